@@ -1,0 +1,1 @@
+"""Compiled building blocks: plain arrays in, plain arrays out."""

@@ -1,0 +1,29 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
+settings.load_profile("repeatable")
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+
+
+@pytest.fixture
+def reference():
+    def read(name):
+        if not (REFERENCE / name).exists():
+            pytest.skip(f"the standard generators' outputs are not in {REFERENCE}")
+        return [json.loads(line) for line in (REFERENCE / name).read_text().splitlines()]
+
+    return read
+
+
+@pytest.fixture(scope="module")
+def shared_ray():
+    """One private instance for a whole module: starting it takes seconds."""
+    from rayindex.actors.instance import ray_instance
+
+    with ray_instance(2):
+        yield
