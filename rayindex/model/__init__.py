@@ -1,0 +1,1 @@
+"""What a problem, a setting, a trial and a result are."""

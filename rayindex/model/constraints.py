@@ -1,0 +1,106 @@
+"""Brings each way of writing a constraint to one form."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rayindex.model.errors import InputError, name_of, suggest
+from rayindex.model.space import Point
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """lower <= function(x, *args) <= upper in every component; equal limits make an equality."""
+
+    label: str
+    function: Callable[..., Any]
+    args: tuple[Any, ...] = ()
+    lower: tuple[float, ...] = (-np.inf,)
+    upper: tuple[float, ...] = (0.0,)
+
+    def residuals(self, values: list[float]) -> tuple[list[float], list[float]]:
+        """Return what must be at most zero, and what must be zero."""
+        if len(self.lower) not in (1, len(values)):
+            raise InputError(f"{self.label} returned {len(values)} values, but has {len(self.lower)} limits")
+        inequalities, equalities = [], []
+        for number, value in enumerate(values):
+            lower, upper = self.lower[number % len(self.lower)], self.upper[number % len(self.upper)]
+            if lower == upper:
+                equalities.append(value - upper)
+                continue
+            if upper < np.inf:
+                inequalities.append(value - upper)
+            if lower > -np.inf:
+                inequalities.append(lower - value)
+        return inequalities, equalities
+
+
+def make_constraints(given: Any, width: int) -> tuple[Constraint, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, Mapping | str) or callable(given) or not isinstance(given, Iterable):
+        given = [given]
+    return tuple(_make_constraint(each, f"constraints[{number}]", width) for number, each in enumerate(given))
+
+
+def _make_constraint(given: Any, label: str, width: int) -> Constraint:
+    if isinstance(given, Constraint):
+        return given
+    if isinstance(given, Mapping):
+        return _from_dictionary(given, label)
+    if hasattr(given, "lb") and hasattr(given, "ub"):
+        if hasattr(given, "fun"):
+            return limited(_labelled(label, given.fun), given.fun, given.lb, given.ub)
+        matrix = getattr(given, "A", np.eye(width))  # scipy.optimize.Bounds has no matrix
+        if matrix.shape[1] != width:
+            raise InputError(f"{label} has {matrix.shape[1]} columns, but there are {width} variables")
+        return limited(label, _Product(matrix), given.lb, given.ub)
+    return Constraint(_labelled(label, given), given)
+
+
+def _from_dictionary(given: Mapping[str, Any], label: str) -> Constraint:
+    keys = ("type", "fun", "args", "jac")
+    for key in given:
+        if key not in keys:
+            raise InputError(f"{label} has the unknown key {key!r}; {suggest(str(key), keys)}")
+    kind = str(given.get("type")).lower()
+    if kind not in ("eq", "ineq"):
+        raise InputError(f"{label} needs a 'type' of 'eq' or 'ineq', got {given.get('type')!r}")
+    function = given.get("fun")
+    upper = 0.0 if kind == "eq" else np.inf
+    return Constraint(
+        _labelled(label, function), given["fun"], as_args(given.get("args", ())), (0.0,), (upper,)
+    )
+
+
+def limited(label: str, function: Callable[..., Any], lower: Any, upper: Any) -> Constraint:
+    try:
+        lows, highs = np.broadcast_arrays(np.ravel(lower).astype(float), np.ravel(upper).astype(float))
+    except (TypeError, ValueError):
+        raise InputError(f"{label}: the limits {lower!r} and {upper!r} do not match") from None
+    if not ((lows <= highs) & (lows < np.inf) & (highs > -np.inf)).all():
+        raise InputError(f"{label}: no value lies between the limits {lower!r} and {upper!r}")
+    return Constraint(label, function, (), tuple(lows.tolist()), tuple(highs.tolist()))
+
+
+def as_args(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, tuple | list) else (given,)
+
+
+def _labelled(label: str, function: object) -> str:
+    if not callable(function):
+        raise InputError(
+            f"{label} must be a function, a NonlinearConstraint, a LinearConstraint or a dict with a "
+            f"function as 'fun'; got {function!r:.100}"
+        )
+    return f"{label} ({name_of(function)})"
+
+
+@dataclass(frozen=True)
+class _Product:
+    matrix: Any
+
+    def __call__(self, x: Point) -> Any:
+        return self.matrix @ x

@@ -1,0 +1,96 @@
+"""The trials of a run, as the user sees them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rayindex.model.space import Point
+from rayindex.model.trial import PEER_SHIFT, Batch, split_outputs
+
+
+class Trial(NamedTuple):
+    x: Point
+    fun: float  # NaN unless the trial is feasible
+    feasible: bool
+    failed: bool
+    function: (
+        int  # the last one evaluated: a constraint's number, or one more than the last for the objective
+    )
+    value: float  # what that function gave
+    constraints: list[Point]  # the residuals of each constraint evaluated
+    peer: int
+
+
+class History(Sequence[Trial]):
+    """A sequence of trials that also gives each field but `constraints` as a column: `trials.x`."""
+
+    def __init__(self, batch: Batch, constraint_count: int) -> None:
+        self._batch = batch
+        self._constraint_count = constraint_count
+
+    def __len__(self) -> int:
+        return len(self._batch.rows)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} trials>"
+
+    @overload
+    def __getitem__(self, which: int) -> Trial: ...
+    @overload
+    def __getitem__(self, which: slice) -> "History": ...
+    def __getitem__(self, which: int | slice) -> "Trial | History":
+        rows, points, outputs = self._batch
+        if isinstance(which, slice):
+            return History(Batch(rows[which], points[which], outputs), self._constraint_count)
+        number = range(len(self))[which]
+        one = self[number : number + 1]
+        groups = [values.copy() for values, _ in split_outputs(self._batch.outputs_of(number))]
+        return Trial(
+            x=one.x[0],
+            fun=float(one.fun[0]),
+            feasible=bool(one.feasible[0]),
+            failed=bool(one.failed[0]),
+            function=int(one.function[0]),
+            value=float(one.value[0]),
+            constraints=groups,
+            peer=int(one.peer[0]),
+        )
+
+    def as_rows(self) -> list[dict[str, Any]]:
+        """The trials as dictionaries of plain values, with None for NaN."""
+        names = ("x", "fun", "feasible", "failed", "function", "value", "peer")
+        columns = [getattr(self, name).tolist() for name in names]
+        return [
+            {name: value if value == value else None for name, value in zip(names, row, strict=True)}
+            for row in zip(*columns, strict=True)
+        ]
+
+    @property
+    def x(self) -> Point:
+        return self._batch.points.copy()
+
+    @property
+    def value(self) -> Point:
+        return np.array(self._batch.rows["value"])
+
+    @property
+    def function(self) -> NDArray[np.int64]:
+        return self._batch.rows["index"].astype(np.int64)
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        return np.isnan(self.value)
+
+    @property
+    def feasible(self) -> NDArray[np.bool_]:
+        return np.asarray(~self.failed & (self.function == self._constraint_count))
+
+    @property
+    def fun(self) -> Point:
+        return np.where(self.feasible, self.value, np.nan)
+
+    @property
+    def peer(self) -> NDArray[np.int64]:
+        return np.asarray(self._batch.rows["name"] >> PEER_SHIFT)

@@ -1,0 +1,44 @@
+"""The keywords that every way of starting a run shares."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+
+from rayindex.model.errors import Checked, suggest
+from rayindex.model.options import OPTIONS
+
+MOST_WORKERS = 4096
+MOST_TRIALS = 10**9  # rows are numbered in 32 bits
+
+
+class Settings(Checked):
+    x0: Any = None
+    method: str = "auto"
+    workers: Annotated[PositiveInt, Field(le=MOST_WORKERS)] = 1
+    engine: Literal["auto", "local", "ray"] = "auto"
+    max_trials: Annotated[PositiveInt, Field(le=MOST_TRIALS)] | None = None
+    max_time: PositiveFloat | None = None
+    target: float | None = None
+    seed: NonNegativeInt | None = 0
+    catch: tuple[type[Exception], ...] = ()
+    callback: Callable[[Any], Any] | None = None
+    progress: bool = False
+    resources: dict[str, NonNegativeFloat] | None = None
+    options: dict[str, Any] | None = None
+
+    @field_validator("catch", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, type) else value
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, value: str) -> str:
+        if value not in OPTIONS:
+            raise ValueError(f"no such method; {suggest(value, OPTIONS)}")
+        return value
+
+    @property
+    def uses_ray(self) -> bool:
+        return self.engine == "ray" or (self.engine == "auto" and self.workers > 1)

@@ -1,0 +1,32 @@
+"""Why a run ends."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Where peers stop for different reasons, the highest stands."""
+
+    RUNNING = 0
+    MAX_TRIALS = 1
+    MAX_TIME = 2
+    CONVERGED = 3
+    EXHAUSTED = 4
+    TARGET = 5
+    STOPPED = 6
+    INTERRUPTED = 7
+    LOST = 8
+    ERROR = 9
+
+
+MESSAGES = {
+    Status.RUNNING: "The run is going on.",
+    Status.MAX_TRIALS: "The trial budget is used up.",
+    Status.MAX_TIME: "The time limit is reached.",
+    Status.CONVERGED: "The search reached its accuracy.",
+    Status.EXHAUSTED: "Every point has been tried.",
+    Status.TARGET: "The target is reached.",
+    Status.STOPPED: "Stopped on request.",
+    Status.INTERRUPTED: "Interrupted.",
+    Status.LOST: "No worker could go on.",
+    Status.ERROR: "An error ended the run.",
+}

@@ -1,0 +1,72 @@
+"""How trials are named and laid out in arrays."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rayindex.model.space import Point
+
+# A name packs (peer, incarnation, sequence number) into one integer. The first two are its *stream*.
+STREAM_SHIFT = 32
+PEER_SHIFT = 50
+NO_NAME = -1
+
+# What chose a trial's point. Those from LOCAL on refine a basin, and so cluster.
+GLOBAL = 0
+GIVEN = 1
+LOCAL = 2
+SOURCES = ("global", "given", "local")
+
+ROW = np.dtype(
+    [
+        ("name", "i8"),
+        ("value", "f8"),  # of the last function evaluated; NaN if that failed
+        ("mark", "i8"),  # the name of an earlier trial that has turned out to be a local minimum
+        ("start", "i8"),  # of its outputs
+        ("size", "i4"),
+        ("index", "i4"),  # of the last function evaluated; the objective comes after the constraints
+        ("task", "i4"),
+        ("source", "i4"),
+    ]
+)
+
+NO_OUTPUTS = np.empty(0)
+
+# Index, value and outputs. For each constraint evaluated the outputs hold how many inequalities and
+# equalities it has, then their residuals.
+Outcome = tuple[int, float, Point]
+
+
+def trial_name(peer: int, incarnation: int, sequence: int) -> int:
+    return peer << PEER_SHIFT | incarnation << STREAM_SHIFT | sequence
+
+
+def split_name(name: int) -> tuple[int, int, int]:
+    peer, rest = divmod(name, 1 << PEER_SHIFT)
+    return peer, *divmod(rest, 1 << STREAM_SHIFT)
+
+
+def split_outputs(outputs: Point) -> Iterator[tuple[Point, int]]:
+    """Yield each function's residuals, and how many of them, from the first, are inequalities."""
+    start = 0
+    while start < len(outputs):
+        inequalities = int(outputs[start])
+        stop = start + 2 + inequalities + int(outputs[start + 1])
+        yield outputs[start + 2 : stop], inequalities
+        start = stop
+
+
+class Batch(NamedTuple):
+    rows: NDArray[Any]
+    points: Point
+    outputs: Point
+
+    def outputs_of(self, number: int) -> Point:
+        row = self.rows[number]
+        return self.outputs[row["start"] : row["start"] + row["size"]]
+
+
+def empty_batch(width: int) -> Batch:
+    return Batch(np.empty(0, ROW), np.empty((0, width)), NO_OUTPUTS)

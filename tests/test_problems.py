@@ -1,0 +1,135 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import rayindex
+from rayindex import InputError, problems
+from rayindex.problems import gkls
+
+
+def grid(problem, ticks):
+    axes = [np.linspace(low, high, ticks) for low, high in problem.bounds]
+    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+
+
+def is_feasible(problem, x, slack=0.0):
+    return all(np.max(constraint(x)) <= slack for constraint in problem.constraints)
+
+
+def test_gkls_matches_the_standard_generator(reference):
+    for line in reference("gkls.jsonl"):
+        dim, number, hard = line["dim"], line["number"], line["hard"]
+        shape = gkls.landscape(dim, number, 10, *gkls.standard_class(dim, hard), -1.0)
+        np.testing.assert_allclose(np.column_stack(shape[:3]), line["minima"], rtol=0, atol=1e-10)
+        assert shape.delta == pytest.approx(line["delta"], abs=1e-10)
+        for place, kind in enumerate(gkls.KINDS):
+            problem = problems.get("gkls", dim=dim, number=number, hard=hard, kind=kind)
+            for probe in line["probes"]:
+                assert problem.objective(probe[:dim]) == pytest.approx(probe[dim + place], abs=1e-10)
+
+
+def test_gkls_with_free_parameters_has_the_published_minima():
+    problem = problems.get("gkls", number=4, kind="ND", distance=2 / 3, radius=1 / 3)
+    for x, value in [((0.1206, 0.6579), -1), ((0.4462, 0.3739), -0.308), ((0.0667, 0.1975), -0.198)]:
+        assert problem.objective(2 * np.array(x) - 1) == pytest.approx(value, abs=1e-3)
+
+
+def test_grishagin_matches_the_standard_generator(reference):
+    for line in reference("grishagin.jsonl"):
+        problem = problems.get("grishagin", number=line["number"])
+        for *x, value in line["probes"]:
+            assert problem.objective(x) == pytest.approx(value, abs=1e-10)
+        assert abs(problem.optimum.x - line["x"]).max() < 2e-3
+        assert problem.optimum.fun <= line["f"] + 1e-10 < problem.optimum.fun + 1e-2
+
+
+@pytest.mark.parametrize(
+    ("form", "formula"),
+    [
+        ("printed", lambda y: np.sum(y**2 - np.cos(18 * y**2))),
+        ("cosine", lambda y: np.sum(y**2 - np.cos(18 * y))),
+        ("standard", lambda y: 30 + np.sum(y**2 - 10 * np.cos(2 * np.pi * y))),
+    ],
+)
+def test_rastrigin(form, formula):
+    x = np.array([0.3, -1.1, 0.7])
+    assert problems.get("rastrigin", dim=3, form=form).objective(x) == pytest.approx(formula(x))
+    shifted = problems.get("rastrigin", dim=3, form=form, shift=5)
+    assert shifted.optimum.x.all()
+    assert shifted.objective(x) == pytest.approx(formula(x - shifted.optimum.x))
+    assert shifted.optimum.fun == formula(np.zeros(3))
+
+
+def test_strongins_example():
+    problem = problems.get("strongin")
+    assert problem.optimum.fun == pytest.approx(-1.489680, abs=1e-6)
+    assert problem.optimum.x == pytest.approx([0.942489, 0.945266], abs=1e-6)
+    assert is_feasible(problem, problem.optimum.x)
+    lowest = min(problem.objective(x) for x in grid(problem, 300) if is_feasible(problem, x))
+    assert problem.optimum.fun <= lowest < problem.optimum.fun + 0.02
+
+
+@pytest.mark.parametrize("base", ["gkls", "grishagin"])
+@pytest.mark.parametrize("placement", ["inside", "outside", "boundary"])
+@pytest.mark.parametrize(
+    ("number", "count", "active", "share"), [(1, 1, 1, 0.7), (30, 2, 2, 0.3), (77, 4, 2, 0.05)]
+)
+def test_generated_constraints_by_brute_force(base, placement, number, count, active, share):
+    problem = problems.get(
+        "gcgen", base=base, number=number, constraints=count, share=share, placement=placement, active=active
+    )
+    x, optimum = problem.optimum
+    points = grid(problem, 121)
+    feasible = np.array([is_feasible(problem, point) for point in points])
+    values = np.array([problem.objective(point) for point in points])
+    assert feasible.mean() == pytest.approx(share, abs=0.015)
+    assert problem.objective(x) == optimum <= values[feasible].min()
+    assert (values.min() < optimum) == (placement == "outside")
+    at_optimum = np.array([constraint(x) for constraint in problem.constraints])
+    assert len(at_optimum) == count
+    assert at_optimum.max() <= 0
+    assert np.sum(at_optimum == 0) == (active if placement == "boundary" else 0)
+    assert is_feasible(problem, x + 1e-5 * (np.mean(problem.bounds) - x))
+
+
+@pytest.mark.parametrize("name", problems.names())
+def test_each_problem_survives_pickling_and_attains_its_optimum(name):
+    problem = pickle.loads(pickle.dumps(problems.get(name)))
+    assert problem.objective(problem.optimum.x) == pytest.approx(problem.optimum.fun, rel=1e-9, abs=1e-9)
+    assert is_feasible(problem, problem.optimum.x)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("gkl", {}, "did you mean 'gkls'"),
+        ("gkls", {"dims": 3}, "did you mean 'dim'"),
+        ("gkls", {"number": 101}, "'number'.*100"),
+        ("gkls", {"radius": 0.5}, "half the distance"),
+        ("gcgen", {"base": "grishagin", "dim": 3}, "two variables"),
+        ("gcgen", {"active": 3}, "cannot be active"),
+    ],
+)
+def test_wrong_parameters_are_named(name, parameters, message):
+    with pytest.raises(InputError, match=message):
+        problems.get(name, **parameters)
+
+
+def test_a_point_of_the_wrong_length_is_refused():
+    with pytest.raises(InputError, match="takes 3 variables"):
+        problems.get("gkls", dim=3).objective([0, 0])
+
+
+def test_users_register_their_own(monkeypatch):
+    monkeypatch.setattr(problems.registry, "_builders", dict(problems.registry._builders))
+
+    @problems.register("slope")
+    def slope(low: float = 0.0):
+        return rayindex.Problem(lambda x: x[0], [(low, 5)])
+
+    assert rayindex.solve(problems.get("slope", low=2), max_trials=50).fun == pytest.approx(2, abs=0.01)
+    with pytest.raises(InputError, match="'low'"):
+        problems.get("slope", low="steep")
+    with pytest.raises(InputError, match="already registered"):
+        problems.register("gkls")(slope)
