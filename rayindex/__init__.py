@@ -1,0 +1,32 @@
+"""Global optimisation of expensive black-box functions under non-convex constraints."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rayindex import problems
+    from rayindex.api.single import minimize, solve
+    from rayindex.model.errors import InputError
+    from rayindex.model.problem import Problem
+
+__all__ = ["InputError", "Problem", "minimize", "problems", "solve"]
+
+# Loaded on first use, so that the command line starts without numba or SciPy.
+_HOMES = {
+    "InputError": "model.errors",
+    "Problem": "model.problem",
+    "minimize": "api.single",
+    "solve": "api.single",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "problems":
+        return importlib.import_module("rayindex.problems")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rayindex' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"rayindex.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,90 @@
+"""Solving one problem."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+from rayindex.api.driving import drive
+from rayindex.model.problem import Problem
+from rayindex.runtime.observer import Observer
+from rayindex.runtime.plan import make_plan, read_settings
+from rayindex.runtime.results import Result
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    args: Any = (),
+    constraints: Any = (),
+    x0: Any = None,
+    integrality: Any = None,
+    method: str = "auto",
+    workers: int = 1,
+    engine: Literal["auto", "local", "ray"] = "auto",
+    max_trials: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    seed: int | None = 0,
+    catch: type[Exception] | Sequence[type[Exception]] = (),
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    resources: Mapping[str, float] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Find the global minimum of `fun(x, *args)` in a box, under constraints.
+
+    Args:
+        fun: Gets a fresh float64 array inside the bounds. NaN or infinity makes a failed trial.
+        bounds: (low, high) pairs or `scipy.optimize.Bounds`; low == high fixes a variable.
+        args: Further arguments for `fun`.
+        constraints: Functions with g(x) <= 0 feasible, or SciPy's constraints with SciPy's signs.
+            They are checked in order, and nothing after the first violated one is called.
+        x0: A point, or several, to try first.
+        integrality: True for each variable that takes only integers.
+        method: "auto", or "index" for the published rules alone.
+        workers: How many peers search at once.
+        engine: "local" runs the peers in this process, repeatably; "ray" runs each as an actor.
+            "auto" is local for one worker.
+        max_trials: Over all peers; never exceeded.
+        max_time: Seconds after which no trial starts.
+        target: Stop at a feasible value this low.
+        seed: Picks the first points; None for a new one each time.
+        catch: Exception types that make a failed trial. Any other ends the run and propagates, with
+            the trials so far as its `partial_result`.
+        callback: Gets the result so far; True or StopIteration ends the run.
+        progress: Show the run on standard error.
+        resources: What each worker reserves on Ray, such as {"CPU": 4, "GPU": 1}.
+        options: Settings of the method; see docs/reference.md.
+
+    >>> import rayindex
+    >>> result = rayindex.minimize(
+    ...     lambda x: x[0] + x[1], [(-2, 2), (-2, 2)], constraints=[lambda x: x @ x - 2], max_trials=2000
+    ... )
+    >>> round(result.fun, 1)
+    -2.0
+    """
+    settings = dict(locals())
+    stated = {name: settings.pop(name) for name in ("bounds", "constraints", "args", "integrality")}
+    return solve(Problem(settings.pop("fun"), **stated), **settings)
+
+
+def solve(problem: Problem, **keywords: Any) -> Result:
+    """Minimise a `Problem`, such as one from `rayindex.problems.get`. The keywords are `minimize`'s.
+
+    >>> import rayindex
+    >>> problem = rayindex.problems.get("grishagin", number=1)
+    >>> rayindex.solve(problem, max_trials=1000).fun < problem.optimum.fun + 0.01
+    True
+    """
+    problem = restated(problem, keywords)
+    settings = read_settings(keywords)
+    return drive(Observer(make_plan(problem, settings), settings.callback))
+
+
+def restated(problem: Problem, keywords: dict[str, Any]) -> Problem:
+    """Take the keywords that belong to the problem out of `keywords`, and apply them."""
+    changes = {
+        name: keywords.pop(name) for name in ("constraints", "args", "integrality") if name in keywords
+    }
+    return dataclasses.replace(problem, **changes) if changes else problem

@@ -1,0 +1,1 @@
+"""What people look at: the monitor, tables and plots."""

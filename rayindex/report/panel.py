@@ -1,0 +1,139 @@
+"""Lays out a snapshot. Names come from users, so everything is `Text` and nothing is markup."""
+
+import bisect
+import math
+
+from rich.console import Group, RenderableType
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from rayindex.runtime.snapshot import Snapshot, WorkerState
+
+BARS = "▁▂▃▄▅▆▇█"
+WIDEST = 100
+LABEL_WIDTH = 9
+FIXED_LINES = 11  # the border, the summary, the table's header, and one for the cursor
+
+
+def printable(text: str) -> str:
+    """Replace what a terminal would obey instead of showing."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def one_line(snapshot: Snapshot) -> str:
+    budget = f"/{snapshot.max_trials}" if snapshot.max_trials else ""
+    parts = [clock(snapshot.seconds), f"{snapshot.trials}{budget} trials", f"best {snapshot.headline}"]
+    return printable("  ".join([*parts, snapshot.message]).rstrip())
+
+
+def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
+    width = min(width, WIDEST)
+    room = max(width - LABEL_WIDTH - 4, 10)
+    summary = Table.grid()
+    summary.add_column(width=LABEL_WIDTH, style="dim")
+    summary.add_column(width=room, no_wrap=True, overflow="ellipsis")
+    outcomes = "   ".join(f"{name} {count:,}" for name, count in snapshot.outcomes.items())
+    for label, text, style in (
+        ("best", snapshot.headline, "bold"),
+        ("at", snapshot.point, ""),
+        ("descent", sparkline(snapshot.records, snapshot.trials, room), "cyan"),
+        ("trials", _budget(snapshot, room), ""),
+        ("time", _time(snapshot), ""),
+        ("ended as", outcomes, ""),
+    ):
+        summary.add_row(label, Text(printable(text), style))
+    return Panel(
+        Group(summary, Text(), _workers(snapshot, max(height - FIXED_LINES, 2))),
+        title=Text(printable(snapshot.title)),
+        subtitle=Text(printable(snapshot.message)),
+        title_align="left",
+        subtitle_align="left",
+        width=width,
+    )
+
+
+def sparkline(records: list[tuple[int, float]], trials: int, width: int) -> str:
+    """The best value against the trial count, as the logarithm of its distance from the present best."""
+    if not records:
+        return ""
+    counts = [count for count, _ in records]
+    places = [bisect.bisect(counts, math.ceil(trials * (step + 1) / width)) - 1 for step in range(width)]
+    gaps = [abs(records[place][1] / 2 - records[-1][1] / 2) if place >= 0 else None for place in places]
+    logarithms = [math.log(gap) for gap in gaps if gap]
+    low, high = min(logarithms, default=0.0), max(logarithms, default=0.0)
+
+    def bar(gap: float | None) -> str:
+        if not gap:
+            return " " if gap is None else BARS[0]
+        return BARS[1 + round((len(BARS) - 2) * ((math.log(gap) - low) / (high - low) if high > low else 1))]
+
+    return "".join(map(bar, gaps))
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def _budget(snapshot: Snapshot, room: int) -> str:
+    if not snapshot.max_trials:
+        return f"{snapshot.trials:,}"
+    counts = f"{snapshot.trials:,} of {snapshot.max_trials:,}  "
+    length = max(room - len(counts), 0)
+    filled = min(length * snapshot.trials // snapshot.max_trials, length)
+    return counts + "━" * filled + "┄" * (length - filled)
+
+
+def _time(snapshot: Snapshot) -> str:
+    made = snapshot.trials - snapshot.inherited
+    left = math.inf if snapshot.max_time is None else snapshot.max_time - snapshot.seconds
+    if snapshot.max_trials and made:
+        left = min(left, snapshot.seconds * (snapshot.max_trials - snapshot.trials) / made)
+    is_known = left < math.inf and not snapshot.message
+    return f"{clock(snapshot.seconds)} gone" + (f", about {clock(max(left, 0))} left" if is_known else "")
+
+
+def _workers(snapshot: Snapshot, lines: int) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="dim", expand=True)
+    for name in ("worker", "node", "state", "trials", "rate", "busy", "inbox", "restarts"):
+        is_text = name in ("node", "state")
+        table.add_column(name, justify="left" if is_text else "right", no_wrap=True, max_width=16)
+    workers = list(enumerate(snapshot.workers))
+    if len(workers) > lines:
+        # There is no room for all: those in trouble come first, and the rest share a line.
+        workers.sort(key=lambda each: (each[1].stage in ("running", "done"), -each[1].restarts))
+        workers, rest = sorted(workers[: lines - 1], key=lambda each: each[0]), workers[lines - 1 :]
+    else:
+        rest = []
+    for number, worker in workers:
+        table.add_row(*_cells(str(number), [worker], snapshot.seconds))
+    if rest:
+        table.add_row(*_cells(f"+{len(rest)}", [worker for _, worker in rest], snapshot.seconds), style="dim")
+    return table
+
+
+def _cells(label: str, workers: list[WorkerState], seconds: float) -> list[Text]:
+    nodes, stages = {each.node for each in workers}, {each.stage for each in workers}
+    trials = sum(each.trials for each in workers)
+    busy, of = sum(each.busy_seconds or 0 for each in workers), sum(each.busy_of for each in workers)
+    inboxes = [each.inbox for each in workers if each.inbox is not None]
+    cells = [
+        label,
+        nodes.pop() if len(nodes) == 1 else f"{len(nodes)} nodes",
+        stages.pop() if len(stages) == 1 else "mixed",
+        f"{trials:,}",
+        _rate(trials / seconds) if seconds > 0 else "-",
+        f"{min(busy / of, 1):.0%}" if of > 0 else "-",
+        str(sum(inboxes)) if inboxes else "-",
+        str(sum(each.restarts for each in workers)),
+    ]
+    return [Text(printable(cell)) for cell in cells]
+
+
+def _rate(per_second: float) -> str:
+    for unit, seconds in (("s", 1), ("min", 60), ("h", 3600)):
+        rate = per_second * seconds
+        if rate >= 1:
+            return f"{rate:,.0f}/{unit}" if rate >= 10 else f"{rate:.1f}/{unit}"
+    return f"{per_second * 86400:.1f}/day"

@@ -1,0 +1,1 @@
+"""What runs peers in one process: evaluation, the drivers, the journal."""

@@ -1,0 +1,98 @@
+"""Calls the user's functions for one trial, and checks what they return."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rayindex.model.errors import InputError
+from rayindex.model.problem import Task
+from rayindex.model.space import Point
+from rayindex.model.trial import NO_OUTPUTS, Outcome
+
+
+class Evaluator:
+    def __init__(self, task: Task, catch: tuple[type[Exception], ...], equality_tolerance: float) -> None:
+        self.last_failure = ""
+        self._task = task
+        self._catch = catch
+        self._tolerance = equality_tolerance
+        self._objective_index = len(task.constraints)
+        self._sizes: dict[int, int] = {}
+
+    def evaluate(self, point: Point) -> Outcome:
+        """Evaluate the constraints in order up to the first violated one; with none, the objective."""
+        task = self._task
+        outputs = NO_OUTPUTS
+        if task.constraints:
+            index, value, outputs = self._check_constraints(point)
+            if index < self._objective_index:
+                return index, value, outputs
+        value = self._call(task.objective, point, task.args, task.label)
+        if type(value) is not float:
+            value = _as_number(value, task.label)
+        if not math.isfinite(value):
+            value = self._fail(value, task.label)
+        return self._objective_index, value, outputs
+
+    def _check_constraints(self, point: Point) -> Outcome:
+        outputs: list[float] = []
+        for index, constraint in enumerate(self._task.constraints):
+            label = constraint.label
+            values = _as_numbers(self._call(constraint.function, point, constraint.args, label), label)
+            for value in values:
+                if not math.isfinite(value):
+                    return index, self._fail(value, label), np.array(outputs)
+            if self._sizes.setdefault(index, len(values)) != len(values):
+                raise InputError(f"{label} returned {len(values)} values, but {self._sizes[index]} before")
+            inequalities, equalities = constraint.residuals(values)
+            outputs += len(inequalities), len(equalities), *inequalities, *equalities
+            violation = max(
+                [*inequalities, *(abs(each) - self._tolerance for each in equalities)], default=0.0
+            )
+            if violation > 0:
+                return index, violation, np.array(outputs)
+        return self._objective_index, 0.0, np.array(outputs)
+
+    def _call(self, function: Callable[..., Any], point: Point, args: tuple[Any, ...], label: str) -> Any:
+        try:
+            return function(point.copy(), *args)
+        except self._catch as error:
+            self.last_failure = f"{label} raised {type(error).__name__}: {error}"
+            return _RAISED
+        except Exception as error:
+            error.add_note(f"rayindex: raised by {label} at x = {point.tolist()}")
+            raise
+
+    def _fail(self, value: float, label: str) -> float:
+        if value is not _RAISED:
+            self.last_failure = f"{label} returned {value}"
+        return math.nan
+
+
+_RAISED = float("nan")  # told from a returned NaN by identity
+
+
+def _as_number(returned: Any, label: str) -> float:
+    values = _as_numbers(returned, label)
+    if len(values) != 1:
+        raise InputError(f"{label} must return one number, but returned shape {np.shape(returned)}")
+    return values[0]
+
+
+def _as_numbers(returned: Any, label: str) -> list[float]:
+    if isinstance(returned, float):
+        return [float(returned)]
+    try:
+        array = np.asarray(returned)
+    except ValueError:
+        raise InputError(f"{label} returned parts of unequal shape: {returned!r:.100}") from None
+    if array.dtype.kind == "b":
+        raise InputError(f"{label} returned True or False; it must return a number, such as by how much")
+    if array.dtype.kind in "iuf":
+        return [float(value) for value in array.ravel().tolist()]
+    if array.dtype.kind == "O" and all(isinstance(each, numbers.Number) for each in array.flat):
+        return [float(each) if abs(each) < 1e308 else math.inf for each in array.flat]
+    raise InputError(f"{label} must return real numbers, but returned {returned!r:.100}")

@@ -1,0 +1,179 @@
+"""Runs many peers in this process on a virtual clock. The same seed gives the same trials."""
+
+import heapq
+import itertools
+import math
+import random
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rayindex.model.status import Status
+from rayindex.runtime.observer import Observer
+from rayindex.search.messages import AWAY, Message, View
+from rayindex.search.peer import Peer
+
+
+@dataclass(frozen=True)
+class Death:
+    time: float
+    peer: int
+    downtime: float = math.inf
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The simulated cluster. Times are in virtual seconds."""
+
+    evaluation_time: float = 1.0
+    spread: float = 0.2  # each evaluation is longer or shorter by up to this share
+    slowness: tuple[float, ...] = (1.0,)  # factors on the evaluation time, dealt out to the peers in turn
+    latency: float = 0.001
+    jitter: float = 0.0  # added to the latency at random, which reorders messages
+    loss: float = 0.0
+    duplication: float = 0.0
+    deaths: tuple[Death, ...] = ()
+    report_delay: float = 0.0  # until the observer has a trial; one that dies sooner may take it along
+
+
+class Simulation:
+    def __init__(self, observer: Observer, conditions: Conditions | None = None) -> None:
+        self.now = 0.0
+        self.messages = 0
+        self.peers: dict[int, Peer] = {}
+        self._observer = observer
+        self._conditions = conditions or Conditions()
+        self._evaluator = observer.plan.new_evaluator()
+        self._random = random.Random(observer.plan.seed)
+        self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._order = itertools.count()
+        self._alarms: dict[Peer, float] = {}
+        self._view = observer.first_view()
+        self._lives = list(self._view.incarnations)
+        for number in self._view.members:
+            self._launch(number)
+        for death in self._conditions.deaths:
+            self._after(death.time, self._kill, death)
+
+    def run(self) -> None:
+        """Go on until the observer sees the end. Evaluations still under way then are never made."""
+        observer = self._observer
+        try:
+            while not observer.stop:
+                if time.monotonic() > observer.deadline:
+                    observer.halt(Status.MAX_TIME)
+                elif not self._events:
+                    observer.halt(Status.LOST)
+                else:
+                    self.step()
+        finally:
+            observer.last_failure = self._evaluator.last_failure
+
+    def step(self) -> None:
+        self.now, _, action, arguments = heapq.heappop(self._events)
+        action(*arguments)
+
+    def _after(self, delay: float, action: Callable[..., None], *arguments: Any) -> None:
+        heapq.heappush(self._events, (self.now + delay, next(self._order), action, arguments))
+
+    def _is_alive(self, peer: Peer) -> bool:
+        return self.peers.get(peer.number) is peer
+
+    def _launch(self, number: int) -> None:
+        observer = self._observer
+        # Only what earlier runs left: the rest a restarted peer must get from the others.
+        ledger = observer.plan.new_ledger(observer.ledger.take(np.arange(observer.inherited)))
+        self.peers[number] = observer.plan.new_peer(number, self._view, ledger, observer.inherited)
+        self._after(0.0, self._wake, self.peers[number])
+
+    def _wake(self, peer: Peer) -> None:
+        if self._is_alive(peer):
+            if self._alarms.get(peer, math.inf) <= self.now:
+                del self._alarms[peer]
+            self._act(peer)
+
+    def _act(self, peer: Peer) -> None:
+        conditions = self._conditions
+        if peer.current is None and peer.propose(self.now) is not None:
+            duration = (
+                conditions.evaluation_time * conditions.slowness[peer.number % len(conditions.slowness)]
+            )
+            self._after(duration * (1 + conditions.spread * self._random.uniform(-1, 1)), self._finish, peer)
+        if (due := peer.due) <= self.now:
+            for addressee, message in peer.outgoing(self.now):
+                self._send(addressee, message)
+            due = peer.due
+        # The budget also counts trials that are under way; those are waited for.
+        if peer.stop > Status.MAX_TRIALS or (peer.stop and self._is_quiet()):
+            self._observer.halt(peer.stop)
+        if due < self._alarms.get(peer, math.inf):
+            self._alarms[peer] = due = max(due, self.now)
+            heapq.heappush(self._events, (due, next(self._order), self._wake, (peer,)))
+
+    def _is_quiet(self) -> bool:
+        return all(peer.current is None for peer in self.peers.values())
+
+    def _send(self, addressee: int, message: Message) -> None:
+        self.messages += 1
+        conditions, chance = self._conditions, self._random.random
+        for _ in range(1 + (chance() < conditions.duplication)):
+            if chance() >= conditions.loss:
+                self._after(self._transit(), self._deliver, self.peers.get(addressee), message)
+
+    def _transit(self) -> float:
+        return self._conditions.latency + self._conditions.jitter * self._random.random()
+
+    def _deliver(self, peer: Peer | None, message: Message) -> None:
+        if peer is not None and self._is_alive(peer):
+            peer.receive(message)
+            self._act(peer)
+
+    def _finish(self, peer: Peer) -> None:
+        if not self._is_alive(peer):
+            return
+        assert peer.current is not None
+        peer.finish(self._evaluator.evaluate(peer.current.point), self.now)
+        if self._conditions.report_delay:
+            self._after(self._conditions.report_delay, self._report, peer, None)
+        else:
+            self._report(peer, peer.ledger.count - 1)
+        self._act(peer)
+
+    def _report(self, peer: Peer, row: int | None) -> None:
+        """Give the observer one of a peer's rows, or all that it lacks."""
+        if not self._is_alive(peer):
+            return
+        observer = self._observer
+        if row is None:
+            observer.ledger.merge(peer.gossip.frontier.beyond(observer.frontier.missing()))
+        else:
+            observer.ledger.merge(peer.ledger.since(row))
+        observer.update()
+        if observer.ledger.count >= observer.plan.max_trials:
+            observer.halt(Status.MAX_TRIALS)
+
+    def _kill(self, death: Death) -> None:
+        if self.peers.pop(death.peer, None) is not None:
+            self._change_view(death.peer, AWAY)
+            if death.downtime < math.inf:
+                self._after(death.downtime, self._revive, death.peer)
+
+    def _revive(self, number: int) -> None:
+        self._lives[number] += 1
+        self._change_view(number, self._lives[number])
+        self._launch(number)
+
+    def _change_view(self, number: int, incarnation: int) -> None:
+        incarnations = list(self._view.incarnations)
+        incarnations[number] = incarnation
+        self._view = View(self._view.number + 1, tuple(incarnations), self._observer.frontier.started())
+        for peer in self.peers.values():
+            self._after(self._transit(), self._announce, peer, self._view)
+
+    def _announce(self, peer: Peer, view: View) -> None:
+        if self._is_alive(peer):
+            peer.enter(view)
+            self._act(peer)

@@ -1,0 +1,1 @@
+"""The methods and the peer. Nothing here reads a clock, a file or a socket."""

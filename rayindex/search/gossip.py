@@ -1,0 +1,62 @@
+"""Keeps one peer's ledger in step with the others: paced news, and digests that mend what was lost."""
+
+import math
+
+from rayindex.model.trial import Batch, empty_batch
+from rayindex.search.blocks import Blocks
+from rayindex.search.frontier import Frontier
+from rayindex.search.ledger import Ledger
+from rayindex.search.messages import Digest, News, Outbox, View
+from rayindex.search.relay import Relay
+
+
+class Gossip:
+    def __init__(self, number: int, view: View, ledger: Ledger, inherited: int, interval: float) -> None:
+        self.frontier = Frontier(ledger, inherited)
+        self.blocks = Blocks(len(view.incarnations), ledger)
+        self._number = number
+        self._ledger = ledger
+        self._interval = interval
+        self._no_blocks = empty_batch(ledger.points.shape[1])
+        self._relayed = ledger.count
+        self._digests = 0
+        self._news_due = -math.inf
+        self.enter(view)
+
+    def enter(self, view: View) -> Batch:
+        """Follow a new view, and return the blocks that died with the old one."""
+        self._relay = Relay(self._number, view)
+        self.neighbours = self._relay.neighbours
+        self._digest_due = -math.inf
+        return self.blocks.expire(view)
+
+    def due(self, has_new_block: bool) -> float:
+        if not self.neighbours:
+            return math.inf
+        has_news = has_new_block or self.blocks.has_unsent or self._relayed < self._ledger.count
+        return min(self._digest_due, self._news_due if has_news else math.inf)
+
+    def is_ready(self, now: float) -> bool:
+        return bool(self.neighbours) and now >= self._news_due
+
+    def hear(self, sender: int, body: News | Digest) -> Outbox:
+        if isinstance(body, News):
+            self._ledger.merge(body.results)
+            self.blocks.note(body.blocks)
+            return []
+        lacking = self.frontier.beyond(body.missing)
+        return [(sender, News(lacking, self._no_blocks))] if len(lacking.rows) else []
+
+    def speak(self, now: float, patience: float) -> Outbox:
+        outbox: Outbox = []
+        if self.is_ready(now) and (self.blocks.has_unsent or self._relayed < self._ledger.count):
+            outbox = self._relay.spread(self._ledger, self._relayed, self.blocks.take_unsent())
+            self._relayed = self._ledger.count
+            # Each message buys a pause, so sending takes a bounded share of the time, even for cheap trials.
+            self._news_due = now + len(outbox) * self._interval
+        if self.neighbours and now >= self._digest_due:
+            self._digests += 1
+            partner = self.neighbours[-self._digests % len(self.neighbours)]
+            outbox.append((partner, Digest(self.frontier.missing())))
+            self._digest_due = now + patience
+        return outbox

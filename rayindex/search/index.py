@@ -1,0 +1,92 @@
+"""Strongin's index method on one evolvent."""
+
+import numpy as np
+
+from rayindex.core import walk
+from rayindex.core.database import grown, new_database
+from rayindex.core.evolvent import rotated_evolvent
+from rayindex.core.jit import direct
+from rayindex.core.rotations import distinct_curves
+from rayindex.model.errors import InputError
+from rayindex.model.options import IndexOptions
+from rayindex.model.problem import Task
+from rayindex.model.status import Status
+from rayindex.model.trial import LOCAL, Batch
+from rayindex.search.ledger import Ledger
+from rayindex.search.method import Method, Proposal, Seat, box_of
+from rayindex.search.untried import UntriedPoints
+
+DEFAULT_RELIABILITY = 4.0
+SHARED_CURVE_WOBBLE = 0.2
+
+
+def default_density(dimension: int) -> int:
+    """As fine as one word of position allows, and no coarser than 4,096 cells a side."""
+    return min(max(64 // dimension, 12), 52)
+
+
+def for_each(setting: float | list[float], count: int, name: str, what: str) -> list[float]:
+    if not isinstance(setting, list):
+        return [setting] * count
+    if len(setting) != count:
+        raise InputError(f"option {name!r} has {len(setting)} entries; give one, or {count}: one for {what}")
+    return setting
+
+
+class IndexSearch(Method):
+    def __init__(self, task: Task, options: IndexOptions, seat: Seat, ledger: Ledger) -> None:
+        dimension, count = task.space.dimension, len(task.constraints)
+        density = options.density or default_density(dimension)
+        reliabilities = for_each(
+            options.r or DEFAULT_RELIABILITY, count + 1, "r", "each constraint and the objective"
+        )
+        reserves = [*for_each(options.reserves, count, "reserves", "each constraint"), 0.0]
+        random = seat.random(0)
+        database = new_database(dimension, density, reliabilities, reserves, options.blocks == "interpolated")
+        # The first split falls anywhere on the curve, so that every peer and seed starts elsewhere.
+        progress = np.array([(0, options.eps or 0.0, 0.5, random.integers(2**62), LOCAL)], walk.PROGRESS)
+        self.walk = walk.Walk(
+            database,
+            rotated_evolvent(dimension, density, 0 if options.evolvents == "single" else seat.number),
+            box_of(task.space),
+            progress,
+            np.zeros_like(database.gap),
+            np.zeros(dimension),
+        )
+        # Peers on one curve can choose an interval before each other's blocks arrive; they split it apart.
+        curves = 1 if options.evolvents == "single" else distinct_curves(dimension)
+        self.wobble = SHARED_CURVE_WOBBLE if seat.peers > curves else 0.0
+        self._is_first = True
+        self._ledger = ledger
+        self._width = len(task.space)
+        self._untried = UntriedPoints(task.space, ledger, random)
+        self._step = direct(walk.step, self.walk, ledger.store, self.walk.unit)
+
+    def propose(self) -> Proposal | None:
+        point = np.empty(self._width)
+        while (outcome := self._step(self.walk, self._ledger.store, point)) == walk.NEEDS_ROOM:
+            self.grow()
+        if self._is_first:
+            self._is_first = False
+            self.walk.progress["wobble"] = self.wobble
+        if outcome == walk.READY and (not self._ledger.taken or self._ledger.is_free(point)):
+            return Proposal(point)
+        if outcome == walk.CONVERGED:
+            self.finished = Status.CONVERGED
+            return None
+        untried = self._untried.find()
+        if self._untried.exhausted:
+            self.finished = Status.EXHAUSTED
+        return None if untried is None else Proposal(untried)
+
+    def block(self, blocks: Batch) -> None:
+        points = blocks.points[blocks.rows["source"] < LOCAL]
+        enter = direct(walk.block, self.walk, self._ledger.store, points)
+        while enter(self.walk, self._ledger.store, points) == walk.NEEDS_ROOM:
+            self.grow()
+
+    def release(self, blocks: Batch) -> None:
+        walk.release(self.walk, blocks.points)
+
+    def grow(self) -> None:
+        self.walk = self.walk._replace(database=grown(self.walk.database))

@@ -1,0 +1,99 @@
+"""Every trial that one peer or observer knows of, once each."""
+
+import numpy as np
+
+from rayindex.core import store
+from rayindex.core.jit import Floats, Integers, Records, direct, enlarged
+from rayindex.model.trial import NO_OUTPUTS, Batch, empty_batch
+
+
+class Ledger:
+    def __init__(self, width: int) -> None:
+        self.count = 0
+        # Points that another peer has the right to evaluate; kept only where two could pick the same.
+        self.taken: dict[tuple[int, bytes], Floats] = {}
+        table = np.empty(0, np.int32)
+        self.store = store.Store(np.zeros(2, np.int64), *empty_batch(width), table, table)
+        self._make_room(64, 0)
+        self._append = direct(store.append, self.store, 0, 0, 0, 0, 0, 0.0, NO_OUTPUTS, NO_OUTPUTS)
+        self._find_point = direct(store.find_point, self.store, NO_OUTPUTS, 0)
+
+    @property
+    def rows(self) -> Records:
+        return self.store.rows[: self.count]
+
+    @property
+    def points(self) -> Floats:
+        return self.store.points[: self.count]
+
+    def all(self) -> Batch:
+        """A view of the trials so far, which later ones do not disturb."""
+        return Batch(self.rows, self.points, self.store.outputs[: self.store.used[1]])
+
+    def take(self, numbers: Integers) -> Batch:
+        rows = self.store.rows.take(numbers)
+        outputs = store.pack_outputs(rows, self.store.outputs) if self.store.used[1] else NO_OUTPUTS
+        return Batch(rows, self.store.points.take(numbers, axis=0), outputs)
+
+    def since(self, start: int) -> Batch:
+        return self.take(np.arange(start, self.count))
+
+    def append(
+        self,
+        name: int,
+        task: int,
+        source: int,
+        mark: int,
+        index: int,
+        value: float,
+        point: Floats,
+        outputs: Floats,
+    ) -> None:
+        if self.count == self._capacity or len(outputs):
+            self._make_room(1, len(outputs))
+        self._append(self.store, name, task, source, mark, index, value, point, outputs)
+        self.count += 1
+
+    def merge(self, batch: Batch) -> None:
+        if len(batch.rows):
+            self._make_room(len(batch.rows), len(batch.outputs))
+            direct(store.merge, self.store, self.store.rows, self.store.points, NO_OUTPUTS)(
+                self.store, *batch
+            )
+            self.count = int(self.store.used[0])
+
+    def find(self, point: Floats, task: int = 0) -> int | None:
+        row = self._find_point(self.store, point, task)
+        return None if row == store.ABSENT else row
+
+    def find_name(self, name: int) -> int | None:
+        row = direct(store.find_name, self.store, 0)(self.store, name)
+        return None if row == store.ABSENT else row
+
+    def is_free(self, point: Floats, task: int = 0) -> bool:
+        """Whether nobody has evaluated a point or is known to be about to."""
+        return self.find(point, task) is None and point_key(point, task) not in self.taken
+
+    def first_missing(self, names: Integers) -> Integers:
+        """For each name, the first from it on that is not here."""
+        names = names.copy()
+        direct(store.skip_known, self.store, names)(self.store, names)
+        return names
+
+    def _make_room(self, rows: int, outputs: int) -> None:
+        needed = self.store.used[1] + outputs
+        if needed > len(self.store.outputs):
+            self.store = self.store._replace(outputs=enlarged(self.store.outputs, 2 * needed))
+        if self.count + rows > len(self.store.rows):
+            self._capacity = 1 << (self.count + rows - 1).bit_length()
+            self.store = self.store._replace(
+                rows=enlarged(self.rows, self._capacity),
+                points=enlarged(self.points, self._capacity),
+                by_name=np.full(2 * self._capacity, store.ABSENT, np.int32),
+                by_point=np.full(2 * self._capacity, store.ABSENT, np.int32),
+            )
+            direct(store.index_rows, self.store, 0, 0)(self.store, 0, self.count)
+
+
+def point_key(point: Floats, task: int) -> tuple[int, bytes]:
+    return task, (point + 0.0).tobytes()
