@@ -1,0 +1,1 @@
+"""Peers as Ray actors."""

@@ -1,0 +1,76 @@
+"""The thread of an actor that chooses and evaluates its trials."""
+
+import math
+import time
+
+from rayindex.actors.courier import Courier
+from rayindex.actors.spool import Spool
+from rayindex.model.status import Status
+from rayindex.model.trial import NO_OUTPUTS, Outcome
+from rayindex.runtime.evaluation import Evaluator
+from rayindex.search.method import Proposal
+from rayindex.search.peer import Peer
+
+# After an evaluation this long, messages leave before the next begins: it may hold the interpreter's lock.
+SLOW_EVALUATION = 0.25
+
+
+class EvaluationLoop:
+    def __init__(self, peer: Peer, evaluator: Evaluator, courier: Courier, spool: Spool) -> None:
+        self.peer = peer
+        self.evaluator = evaluator
+        self._courier = courier
+        self._spool = spool
+        self._began = time.monotonic()
+        self._ended = self._evaluating_since = math.inf
+        self._busy_seconds = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return min(time.monotonic(), self._ended) - self._began
+
+    @property
+    def busy_seconds(self) -> float:
+        return self._busy_seconds + max(time.monotonic() - self._evaluating_since, 0.0)
+
+    def run(self, seconds_left: float, fatal: Proposal | None) -> None:
+        """Go on until the peer stops. If it proposes `fatal`, that fails without being evaluated."""
+        peer, courier = self.peer, self._courier
+        deadline = time.monotonic() + seconds_left
+        outcome: Outcome | None = None
+        duration = math.inf
+        while True:
+            with courier.guard:
+                if outcome is not None:
+                    self._spool.write(peer.last_name, outcome)
+                    peer.finish(outcome, time.monotonic())
+                if (proposal := self._next(deadline)) is None:
+                    self._ended = time.monotonic()
+                    return
+                self._spool.write(peer.last_name, proposal)
+            if duration > SLOW_EVALUATION:
+                courier.send_due(peer)
+            self._evaluating_since = began = time.monotonic()
+            if proposal is fatal:
+                self.evaluator.last_failure = "the worker's process died twice at one point"
+                outcome = 0, math.nan, NO_OUTPUTS
+            else:
+                outcome = self.evaluator.evaluate(proposal.point)
+            duration = time.monotonic() - began
+            self._evaluating_since = math.inf
+            self._busy_seconds += duration
+
+    def _next(self, deadline: float) -> Proposal | None:
+        """Wait for a point to evaluate, or for the end."""
+        peer, courier = self.peer, self._courier
+        while True:
+            if courier.failure is not None:
+                raise courier.failure
+            if (now := time.monotonic()) > deadline:
+                peer.halt(Status.MAX_TIME)
+            courier.drain(peer)
+            proposal = peer.propose(now)
+            courier.nudge(peer)
+            if proposal is not None or peer.stop:
+                return proposal
+            courier.guard.wait(1.0)

@@ -1,0 +1,141 @@
+"""One peer in a process of its own: it evaluates on one thread and takes calls on the others."""
+
+import socket
+from dataclasses import dataclass
+from typing import Any
+
+import ray
+import ray.cloudpickle
+
+from rayindex.actors import spool
+from rayindex.actors.courier import Courier
+from rayindex.actors.evaluation_loop import EvaluationLoop
+from rayindex.core.jit import Integers
+from rayindex.model.errors import InputError
+from rayindex.model.status import Status
+from rayindex.model.trial import STREAM_SHIFT, Batch
+from rayindex.runtime.errors import PackedError, pack_error
+from rayindex.runtime.plan import Plan
+from rayindex.runtime.shipping import Modules
+from rayindex.runtime.warming import warm_up
+from rayindex.search.messages import Message, View
+from rayindex.search.method import Proposal
+from rayindex.search.peer import Peer
+
+
+@dataclass(frozen=True)
+class Arrival:
+    node_id: str
+    host: str
+    spool_path: str
+    remains: spool.Remains
+
+
+@dataclass(frozen=True)
+class Orders:
+    number: int
+    view: View
+    handles: dict[int, Any]
+    inherited: int
+    seconds_left: float
+    retry: Proposal | None  # the point on which the last incarnation died
+    is_fatal: bool  # ...and not for the first time
+
+
+@dataclass(frozen=True)
+class Report:
+    trials: Batch
+    stop: Status
+    busy_seconds: float
+    seconds: float
+    inbox: int
+    last_failure: str
+
+
+class PeerActor:
+    def __init__(self) -> None:
+        self._courier = Courier()
+        self._spool = spool.Spool()
+        self._peer: Peer | None = None
+        self._early_view: tuple[View, dict[int, Any]] | None = None
+        self._early_stop = Status.RUNNING
+
+    def arrive(self, old_spool: str) -> Arrival:
+        node_id = ray.get_runtime_context().get_node_id()
+        return Arrival(node_id, socket.gethostname(), self._spool.path, spool.recover(old_spool))
+
+    def prepare(self, modules: Modules, plan_reference: list["ray.ObjectRef[Plan]"]) -> PackedError | None:
+        """Load the plan. It comes in a list, or Ray would unpickle it before its modules are here."""
+        modules.install()
+        try:
+            self._plan = ray.get(plan_reference[0])
+        except Exception as error:
+            reason = str(error).strip().splitlines()[-1]
+            return pack_error(
+                InputError(f"a worker on {socket.gethostname()} cannot load the problem: {reason}")
+            )
+        warm_up(self._plan)
+        return None
+
+    def run(self, orders: Orders, history: Batch) -> PackedError | None:
+        """Evaluate until the peer stops. The actor goes on answering calls afterwards."""
+        courier = self._courier
+        peer = self._plan.new_peer(
+            orders.number, orders.view, self._plan.new_ledger(history), orders.inherited
+        )
+        if orders.retry is not None:
+            peer.queue.appendleft(orders.retry)
+        self._loop = EvaluationLoop(peer, self._plan.new_evaluator(), courier, self._spool)
+        with courier.guard:
+            self._peer, courier.handles = peer, orders.handles
+            peer.halt(self._early_stop)
+            if self._early_view is not None:
+                self.enter(*self._early_view)
+        courier.start(peer)
+        try:
+            self._loop.run(orders.seconds_left, orders.retry if orders.is_fatal else None)
+        except BaseException as error:
+            self.halt(Status.ERROR)
+            return pack_error(error, ray.cloudpickle.dumps)
+        return None
+
+    def post(self, message: Message) -> None:
+        self._courier.post(message)
+
+    def enter(self, view: View, handles: dict[int, Any]) -> None:
+        # Calls to a threaded actor start in any order, so this one may overtake `run` or a later view.
+        with self._courier.guard:
+            if self._peer is None:
+                if self._early_view is None or self._early_view[0].number < view.number:
+                    self._early_view = view, handles
+            elif view.number > self._peer.view.number:
+                self._courier.handles = handles
+                self._peer.enter(view)
+                self._courier.nudge(self._peer)
+
+    def halt(self, reason: Status) -> None:
+        with self._courier.guard:
+            self._early_stop = max(self._early_stop, reason)
+            if self._peer is not None:
+                self._peer.halt(reason)
+                self._courier.nudge(self._peer)
+                self._courier.guard.notify_all()
+
+    def report(self, missing: Integers) -> Report | None:
+        """Give the observer what it lacks."""
+        with self._courier.guard:
+            if (peer := self._peer) is None:
+                return None
+            for name in missing[missing >> STREAM_SHIFT == peer.last_name >> STREAM_SHIFT].tolist():
+                self._spool.forget_before(name)
+            return Report(
+                peer.gossip.frontier.beyond(missing),
+                peer.stop,
+                self._loop.busy_seconds,
+                self._loop.seconds,
+                len(self._courier.inbox),
+                self._loop.evaluator.last_failure,
+            )
+
+    def leave(self) -> None:
+        spool.discard(self._spool.path)

@@ -1,0 +1,67 @@
+"""The launcher's record of one peer's place, and of the actor that fills it now."""
+
+import time
+from enum import Enum, auto
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from rayindex.actors.peer_actor import PeerActor
+from rayindex.search.method import Proposal
+
+MOST_PENDING_CALLS = 256
+THREADS = 4  # one evaluates; the rest take messages and the observer's calls
+
+_actor_class: Any = ray.remote(PeerActor)
+
+
+class Stage(Enum):
+    WAITING = auto()  # for Ray to find it room
+    LOADING = auto()
+    READY = auto()
+    RUNNING = auto()
+    DRAINING = auto()  # it has stopped, and may hold trials that the observer lacks
+    DONE = auto()
+    GONE = auto()  # and not to be replaced
+
+
+class Worker:
+    def __init__(self, number: int, incarnation: int) -> None:
+        self.number = number
+        self.incarnation = incarnation
+        self.restarts = 0
+        self.false_starts = 0  # deaths in a row before it ran
+        self.node_id = self.host = self.spool_path = ""
+        self.retry: Proposal | None = None
+        self.actor: Any = None
+        self.stage = Stage.GONE
+        self.since = 0.0
+        self.call: Any = None  # whose end moves it to the next stage
+        self.poll: Any = None
+        self.is_last_poll = self.has_reservation = False
+
+    def spawn(self, resources: dict[str, float]) -> None:
+        # A replacement goes to the same node if it can, where the spool is.
+        place: Any = "SPREAD"
+        if self.node_id:
+            place = NodeAffinitySchedulingStrategy(self.node_id, soft=True, _spill_on_unavailable=True)
+        custom = {name: amount for name, amount in resources.items() if name not in ("CPU", "GPU", "memory")}
+        self.actor = _actor_class.options(
+            num_cpus=resources["CPU"],
+            num_gpus=resources.get("GPU", 0),
+            memory=resources.get("memory"),
+            resources=custom,
+            scheduling_strategy=place,
+            max_concurrency=THREADS,
+            max_pending_calls=MOST_PENDING_CALLS,
+            enable_task_events=False,
+        ).remote()
+        self.has_reservation = resources["CPU"] > 0
+        self.stage, self.since = Stage.WAITING, time.monotonic()
+        self.call = self.actor.arrive.remote(self.spool_path)
+
+    def dismiss(self) -> None:
+        if self.actor is not None:
+            ray.kill(self.actor)
+        self.stage, self.actor, self.call, self.poll = Stage.GONE, None, None, None
