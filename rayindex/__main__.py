@@ -1,0 +1,3 @@
+from rayindex.cli.main import main
+
+raise SystemExit(main())

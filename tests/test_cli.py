@@ -1,0 +1,46 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from rayindex.cli.main import main
+
+
+def test_json_is_one_object_with_the_results_fields(capfd):
+    assert main(["solve", "strongin", "--max-trials", "900", "--json", "--option", "r=3"]) == 0
+    out, err = capfd.readouterr()
+    result = json.loads(out, parse_constant=pytest.fail)
+    assert result["fun"] < -1.45 and result["feasible"] and len(result["x"]) == 2
+    assert result["ntrials"] == len(result["trials"]) == 900 and result["minima"][0]["fun"] == result["fun"]
+    assert "900/900 trials" in err and "\x1b" not in err
+
+
+def test_problems_lists_names_and_parameters(capsys):
+    assert main(["problems"]) == 0
+    out = capsys.readouterr().out
+    assert all(word in out for word in ("gkls", "grishagin", "gcgen", "strongin", "placement=inside"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["gkl"], "did you mean 'gkls'"),
+        (["gkls:dim"], "expected NAME=VALUE"),
+        (["gkls:dim=2,dim=3"], "given twice"),
+        (["gkls:dim=[red]"], "'[red]'"),
+        (["gkls", "--workers", "0"], "'workers'"),
+        (["gkls", "--option", "ep=1"], "did you mean 'eps'"),
+    ],
+)
+def test_a_mistake_is_one_line(capfd, arguments, message):
+    assert main(["solve", *arguments]) == 2
+    out, err = capfd.readouterr()
+    assert not out and message in err and err.count("\n") == 1
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "rayindex", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    assert "solve" in run.stdout and "argparse" in imported and not imported & {"numba", "ray", "numpy"}
