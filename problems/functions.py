@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from rayindex.core.jit import Floats
 from rayindex.model.errors import InputError
+from rayindex.model.problem import Optimum, Problem
 from rayindex.model.space import MOST_VARIABLES
 
 Dimension = Annotated[int, Field(ge=1, le=MOST_VARIABLES)]
@@ -45,7 +47,28 @@ def cube(low: float, high: float, dimension: int) -> list[tuple[float, float]]:
     return [(low, high)] * dimension
 
 
-def seeded_point(bounds: list[tuple[float, float]], seed: int) -> Floats:
-    """A point in the middle four fifths of each side."""
-    low, high = np.array(bounds, float).T
-    return np.asarray(low + (high - low) * np.random.default_rng(seed).uniform(0.1, 0.9, len(bounds)))
+@dataclass(frozen=True)
+class _Moved:
+    function: Callable[[Floats], float]
+    origin: Floats  # where the function's own minimiser is
+    centre: Floats  # where it is to be
+    turn: Floats
+    __name__: str
+
+    def __call__(self, x: Any) -> float:
+        return self.function(self.origin + self.turn @ (x - self.centre))
+
+
+def placed(
+    function: Compiled, bounds: list[tuple[float, float]], x: Any, shift: int, rotation: int = 0
+) -> Problem:
+    """Make a problem of a function whose minimiser over all space is x, moved and turned by the two seeds."""
+    origin = centre = np.array(x, float)
+    turn = np.eye(len(origin))
+    if shift:
+        low, high = np.array(bounds, float).T
+        centre = low + (high - low) * np.random.default_rng(shift).uniform(0.1, 0.9, len(bounds))
+    if rotation:
+        turn = np.linalg.qr(np.random.default_rng([rotation, 1]).normal(size=turn.shape))[0]
+    objective = _Moved(function, origin, centre, turn, function.__name__) if shift or rotation else function
+    return Problem(objective, bounds, optimum=Optimum(centre.copy(), function(origin)))

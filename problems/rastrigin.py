@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from rayindex.core.jit import Floats, kernel
-from rayindex.model.problem import Optimum, Problem
-from rayindex.problems.functions import Compiled, Dimension, Seed, cube, seeded_point
+from rayindex.model.problem import Problem
+from rayindex.problems.functions import Compiled, Dimension, Seed, cube, placed
 from rayindex.problems.registry import register
 
 # Half the side; then height, frequency, power and floor in sum(y^2 + floor - height cos(frequency y^power)).
@@ -20,20 +20,19 @@ FORMS = {
 
 @register("rastrigin")
 def rastrigin(
-    dim: Dimension = 2, form: Literal["printed", "cosine", "standard"] = "printed", shift: Seed = 0
+    dim: Dimension = 2,
+    form: Literal["printed", "cosine", "standard"] = "printed",
+    shift: Seed = 0,
+    rotation: Seed = 0,
 ) -> Problem:
     """A rippled bowl; `printed` is the form of Strongin, Gergel and Barkalov (2009)."""
     reach, *shape = FORMS[form]
-    bounds = cube(-reach, reach, dim)
-    centre = seeded_point(bounds, shift) if shift else np.zeros(dim)
-    objective = Compiled(_rastrigin, dim, centre, *shape)
-    return Problem(objective, bounds, optimum=Optimum(centre.copy(), objective(centre)))
+    return placed(Compiled(_rastrigin, dim, *shape), cube(-reach, reach, dim), np.zeros(dim), shift, rotation)
 
 
 @kernel
-def _rastrigin(x: Floats, centre: Floats, height: float, frequency: float, power: int, floor: float) -> float:
+def _rastrigin(x: Floats, height: float, frequency: float, power: int, floor: float) -> float:
     total = 0.0
-    for axis in range(len(x)):
-        offset = x[axis] - centre[axis]
+    for offset in x:
         total += offset**2 + floor - height * math.cos(frequency * offset**power)
     return total

@@ -4,7 +4,9 @@ import sys
 
 import pytest
 
+import rayindex
 from rayindex.cli.main import main
+from rayindex.cli.specs import read_problems
 
 
 def test_json_is_one_object_with_the_results_fields(capfd):
@@ -44,3 +46,22 @@ def test_help_imports_nothing_heavy():
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "solve" in run.stdout and "argparse" in imported and not imported & {"numba", "ray", "numpy"}
+
+
+def test_bench_prints_a_table_and_writes_json_and_a_plot(tmp_path, capsys):
+    files = ["--json", str(tmp_path / "scores.json"), "--plot", str(tmp_path / "scores.png")]
+    assert main(["bench", "grishagin:number=1-3", "--max-trials", "1500", *files]) == 0
+    scores = {each["solver"]: each for each in json.loads((tmp_path / "scores.json").read_text())["solvers"]}
+    assert set(scores) >= {"auto", "index", "direct", "dual_annealing", "differential_evolution", "ags"}
+    assert scores["auto"]["solved"] == scores["direct"]["solved"] == scores["ags"]["solved"] == 3
+    assert f"{scores['auto']['worst']}" in capsys.readouterr().out
+    assert (tmp_path / "scores.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("spec", ["grishagin:number=2", "strongin"])
+def test_bench_counts_what_the_history_shows(capsys, spec):
+    assert main(["bench", spec, "--solvers", "auto", "--json"]) == 0
+    [counted] = json.loads(capsys.readouterr().out)["solvers"][0]["trials"]
+    [problem] = read_problems(spec)
+    near = abs(rayindex.solve(problem, max_trials=counted).trials.x - problem.optimum.x).max(axis=1) <= 0.01
+    assert near.tolist() == [False] * (counted - 1) + [True]

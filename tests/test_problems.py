@@ -93,6 +93,46 @@ def test_generated_constraints_by_brute_force(base, placement, number, count, ac
     assert is_feasible(problem, x + 1e-5 * (np.mean(problem.bounds) - x))
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters", "published"),
+    [
+        ("branin", {}, 0.397887),
+        ("camel", {}, -1.031628),
+        ("goldstein-price", {}, 3),
+        ("shubert", {}, -186.7309),
+        ("hartmann", {"dim": 3}, -3.86278),
+        ("hartmann", {"dim": 6}, -3.32237),
+        ("shekel", {"pits": 5}, -10.1532),
+        ("shekel", {"pits": 10}, -10.5364),
+        ("ackley", {"dim": 3, "rotation": 2}, 0),
+        ("griewank", {"dim": 3, "rotation": 2}, 0),
+        ("schwefel", {"dim": 2}, 0),
+        ("rosenbrock", {"dim": 3, "rotation": 2}, 0),
+    ],
+)
+@pytest.mark.parametrize("shift", [0, 1, 2])
+def test_classics_have_their_published_minimum_wherever_it_is_moved(name, parameters, published, shift):
+    problem = problems.get(name, shift=shift, **parameters)
+    x, value = problem.optimum
+    assert problem.objective(x) == pytest.approx(value) == pytest.approx(published, rel=1e-5, abs=1e-9)
+    low, high = np.array(problem.bounds).T
+    assert (low < x).all() and (x < high).all()
+    assert min(map(problem.objective, np.random.default_rng(0).uniform(low, high, (3000, len(x))))) > value
+
+
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [
+        ("welded-beam", 1.724852),
+        ("spring", 0.0126652),
+        ("pressure-vessel", 5885.333),
+        ("speed-reducer", 2994.471),
+    ],
+)
+def test_designs_have_their_published_optimum(name, published):
+    assert problems.get(name).optimum.fun == pytest.approx(published, rel=5e-6)
+
+
 @pytest.mark.parametrize("name", problems.names())
 def test_each_problem_survives_pickling_and_attains_its_optimum(name):
     problem = pickle.loads(pickle.dumps(problems.get(name)))

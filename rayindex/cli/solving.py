@@ -9,7 +9,7 @@ from typing import Any
 
 from rayindex.api import single
 from rayindex.cli.main import INTERRUPTED
-from rayindex.cli.specs import read_pairs, read_problem
+from rayindex.cli.specs import read_pairs, read_problems
 from rayindex.model.status import Status
 from rayindex.report.summary import as_json, as_text
 
@@ -18,7 +18,7 @@ FLAGS = ("workers", "engine", "method", "max_trials", "max_time", "target", "see
 
 def solve(options: argparse.Namespace) -> int:
     with _output_aside(options.json):
-        result = single.solve(read_problem(options.problem), **_keywords(options))
+        result = single.solve(read_problems(options.problem)[0], **_keywords(options))
     print(as_json(result) if options.json else as_text(result))
     if result.status == Status.INTERRUPTED:
         return INTERRUPTED

@@ -1,12 +1,18 @@
 """Reads the NAME:KEY=VALUE,... notation of the command line."""
 
+import itertools
 import json
-from collections.abc import Iterable
+import math
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rayindex import problems
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
+from rayindex.problems.registry import parameters_of
+
+MOST_PROBLEMS = 10_000
 
 
 def read_pairs(pairs: Iterable[str]) -> dict[str, Any]:
@@ -24,6 +30,33 @@ def read_pairs(pairs: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def read_problem(spec: str) -> Problem:
+def read_problems(spec: str) -> list[Problem]:
+    """Build a problem; or one for each value in ranges such as number=1-100."""
+    return _build(*_split(spec))
+
+
+def read_class(spec: str) -> list[Problem]:
+    """The same, but a numbered family stands for all its members."""
+    name, parameters = _split(spec)
+    if "number" in parameters_of(name).model_fields:
+        parameters.setdefault("number", "1-100")
+    return _build(name, parameters)
+
+
+def _split(spec: str) -> tuple[str, dict[str, Any]]:
     name, _, parameters = spec.partition(":")
-    return problems.get(name.strip(), **read_pairs(filter(str.strip, parameters.split(","))))
+    return name.strip(), read_pairs(filter(str.strip, parameters.split(",")))
+
+
+def _build(name: str, parameters: dict[str, Any]) -> list[Problem]:
+    choices: list[Sequence[Any]] = []
+    for key, value in parameters.items():
+        ends = re.fullmatch(r"(\d{1,9})-(\d{1,9})", str(value))
+        choices.append(range(int(ends[1]), int(ends[2]) + 1) if ends else [value])
+        if not choices[-1]:
+            raise InputError(f"the range {key}={value} is empty")
+    if math.prod(map(len, choices)) > MOST_PROBLEMS:
+        raise InputError(f"the ranges make more than {MOST_PROBLEMS:,} problems")
+    return [
+        problems.get(name, **dict(zip(parameters, each, strict=True))) for each in itertools.product(*choices)
+    ]

@@ -38,6 +38,7 @@ LEVEL = np.dtype(
         ("reserve", "f8"),
         ("lowest", "f8"),
         ("highest", "f8"),
+        ("floor", "f8"),  # lower values are scored as this one
         ("reference", "f8"),  # scores are taken relative to this value, to keep their digits
         ("root", "i8"),  # of this level's tree in `kindred`
         ("start", "i8"),
@@ -81,7 +82,7 @@ def new_database(
     levels["reliability"] = [1, 1, *reliabilities]
     levels["reserve"] = [0, 0, *reserves]
     levels["lowest"] = np.inf
-    levels["highest"] = -np.inf
+    levels["highest"] = levels["floor"] = -np.inf
     levels["root"] = NOBODY
     order = np.empty((2, LINK_COUNT), np.int32)
     root = link(order, link(order, NOBODY, 0, NOBODY, NOBODY), 1, 0, NOBODY)

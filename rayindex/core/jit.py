@@ -16,7 +16,7 @@ Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **flags: bool) -> Function:
+def _compile(function: Function, **flags: object) -> Function:
     try:
         compiled = numba.njit(cache=True, error_model="numpy", **flags)(function)
     except RuntimeError:
@@ -28,6 +28,11 @@ def _compile(function: Function, **flags: bool) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing; without reference counts a call costs a quarter."""
     return _compile(function, _nrt=False)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Compile a kernel whose sums may be taken in any order, which lets them use vector instructions."""
+    return _compile(function, _nrt=False, fastmath={"reassoc"})
 
 
 def allocating_kernel(function: Function) -> Function:

@@ -27,10 +27,10 @@ def _level_of(nodes: Records, order: Links, node: int) -> int:
 @kernel
 def _score(nodes: Records, order: Links, levels: Records, node: int, level: int) -> float:
     left, right = nodes[node], nodes[order[node, BESIDE + 1]]
-    reference = levels[level].reference
-    slope = _slope(levels, level)
+    left_value = max(left.value, levels[level].floor) - levels[level].reference
+    right_value = max(right.value, levels[level].floor) - levels[level].reference
     return characteristic(
-        left.length, left.index, left.value - reference, right.index, right.value - reference, slope
+        left.length, left.index, left_value, right.index, right_value, _slope(levels, level)
     )
 
 
@@ -109,7 +109,7 @@ def best_interval(database: Database) -> tuple[int, float]:
         score = top.score
         index = level + UNKNOWN
         if index >= 0:
-            aim = record.lowest if index == state.top_index else -record.reserve
+            aim = max(record.lowest, record.floor) if index == state.top_index else -record.reserve
             score += 4 * (aim - record.reference) / _slope(database.levels, level)
         elif index == FAILED and state.top_index >= 0:
             leading = database.levels[state.top_index - UNKNOWN]

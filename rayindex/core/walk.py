@@ -67,9 +67,9 @@ def read(walk: Walk, store: Store) -> int:
     while progress.read < store.used[0]:
         if _is_full(walk.database):
             return NEEDS_ROOM
-        _place(walk, store.points[progress.read])
-        kind = COPIED if store.rows[progress.read].source >= progress.refining_source else MEASURED
-        _enter(walk, store, progress.read, kind)
+        if store.rows[progress.read].source < progress.refining_source:
+            _place(walk, store.points[progress.read])
+            _enter(walk, store, progress.read, MEASURED)
         progress.read += 1
     return READY
 

@@ -17,7 +17,9 @@ NO_NAME = -1
 GLOBAL = 0
 GIVEN = 1
 LOCAL = 2
-SOURCES = ("global", "given", "local")
+LINE = 3
+EVOLUTION = 4
+SOURCES = ("global", "given", "local", "line", "evolution")
 
 ROW = np.dtype(
     [
@@ -46,6 +48,11 @@ def trial_name(peer: int, incarnation: int, sequence: int) -> int:
 def split_name(name: int) -> tuple[int, int, int]:
     peer, rest = divmod(name, 1 << PEER_SHIFT)
     return peer, *divmod(rest, 1 << STREAM_SHIFT)
+
+
+def retraction(mark: int) -> int:
+    """The mark that takes a trial off the list of minima again. Its own inverse."""
+    return -2 - mark
 
 
 def split_outputs(outputs: Point) -> Iterator[tuple[Point, int]]:

@@ -2,12 +2,18 @@
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+from scipy.spatial import KDTree
 
+from rayindex.core.box import to_unit
 from rayindex.model.history import History
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import MESSAGES, Status
+from rayindex.model.trial import Batch, retraction
 from rayindex.runtime.tally import Tally
 from rayindex.search.ledger import Ledger
+from rayindex.search.method import box_of
+
+SAME_MINIMUM = 2e-3  # of each side
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
@@ -19,6 +25,9 @@ class Results:
         self.task = task
         self.tally = Tally(len(task.constraints))
         self._ledger = ledger
+        self._box = box_of(task.space)
+        self._listed: list[Optimum] = []
+        self._listed_from: tuple[int | None, int] = None, 0
 
     def build(self, status: Status, detail: str = "", last_failure: str = "") -> Result:
         batch, tally = self._ledger.all(), self.tally
@@ -49,6 +58,29 @@ class Results:
             feasible=feasible,
             maxcv=0.0 if feasible else value,
             violated=None if feasible else index,
-            minima=[Optimum(x.copy(), value)] if feasible else [],
+            minima=self._minima(batch) if feasible else [],
             trials=History(batch, len(constraints)),
         )
+
+    def _minima(self, batch: Batch) -> list[Optimum]:
+        """The best trial, and those that descents ended at, without near copies."""
+        tally = self.tally
+        if self._listed_from != (tally.best, len(tally.marks)):
+            self._listed_from = tally.best, len(tally.marks)
+            marks = set(tally.marks)
+            names = sorted(mark for mark in marks if mark >= 0 and retraction(mark) not in marks)
+            found = [
+                row for row in map(self._ledger.find_name, names) if row is not None and row < tally.count
+            ]
+            values = batch.rows["value"]
+            rows = [tally.best, *sorted(found, key=values.__getitem__)]
+            units = np.empty((len(rows), len(self._box.axes)))
+            for row, unit in zip(rows, units, strict=True):
+                to_unit(self._box, batch.points[row], unit)
+            copies = {worse for _, worse in KDTree(units).query_pairs(SAME_MINIMUM, p=np.inf)}
+            self._listed = [
+                Optimum(batch.points[row].copy(), float(values[row]))
+                for place, row in enumerate(rows)
+                if place not in copies
+            ]
+        return list(self._listed)

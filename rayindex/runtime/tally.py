@@ -16,7 +16,7 @@ class Tally:
         self.calls = 0  # of the objective
         self.ended_at = np.zeros(constraint_count + 1, np.int64)  # by index, failures apart
         self.by_peer: Counter[int] = Counter()
-        self.marks: list[int] = []
+        self.marks: list[int] = []  # minima and retractions, in no particular order
         self.records: list[tuple[int, float]] = []  # each improvement of the objective, with its trial count
         self._best_rank = (1, np.inf, 0)
 

@@ -5,11 +5,12 @@ from typing import Any
 
 from rayindex.model.options import IndexOptions, Options
 from rayindex.model.problem import Task
+from rayindex.search.auto.method import AutoSearch
 from rayindex.search.index import IndexSearch
 from rayindex.search.ledger import Ledger
 from rayindex.search.method import Method, Seat
 
-METHODS: dict[str, Callable[[Task, Any, Seat, Ledger], Method]] = {"auto": IndexSearch, "index": IndexSearch}
+METHODS: dict[str, Callable[[Task, Any, Seat, Ledger], Method]] = {"auto": AutoSearch, "index": IndexSearch}
 
 
 def build_method(name: str, task: Task, options: Options, seat: Seat, ledger: Ledger) -> Method:

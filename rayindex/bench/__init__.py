@@ -1,0 +1,1 @@
+"""Measuring solvers: trials to the solution, and speed-up."""

@@ -1,0 +1,29 @@
+"""Plots of benchmark results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rayindex.bench.counting import Score
+from rayindex.report.figures import log_scale
+
+
+def operating_characteristics(axes: Any, scores: Sequence[Score], budget: int, title: str) -> None:
+    for each in scores:
+        trials = sorted(count for count in each.trials if count is not None)
+        shares = np.arange(len(trials) + 1) / len(each.trials)
+        width = 2.5 if each.solver == "auto" else 1.2
+        axes.step(
+            [1, *trials, budget], [*shares, shares[-1]], where="post", label=each.solver, linewidth=width
+        )
+    log_scale(axes.xaxis)
+    axes.set(
+        xlabel="trials",
+        ylabel="share solved",
+        xlim=(min(10, budget / 2), budget),
+        ylim=(0, 1.02),
+        title=title,
+    )
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left", frameon=False)

@@ -1,0 +1,87 @@
+"""rayindex's methods and other libraries' solvers, behind one signature.
+
+The others keep their defaults, except that none may stop before the budget is spent: tolerances are zero,
+and one that ends anyway starts again with the next seed.
+"""
+
+import importlib.util
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from rayindex.api.single import solve
+from rayindex.model.errors import InputError, suggest
+from rayindex.model.options import OPTIONS
+from rayindex.model.problem import Problem
+
+Solver = Callable[[Problem, int, int], object]  # problem, budget, seed
+
+RESTARTS = 1000
+
+
+def direct(problem: Problem, budget: int, _seed: int) -> None:
+    limits = {"maxfun": budget, "maxiter": budget, "vol_tol": 0, "len_tol": 0}
+    optimize.direct(problem.objective, problem.bounds, locally_biased=False, **limits)
+
+
+def dual_annealing(problem: Problem, _budget: int, seed: int) -> None:
+    for restart in itertools.count(seed * RESTARTS):
+        optimize.dual_annealing(problem.objective, problem.bounds, seed=restart)
+
+
+def differential_evolution(problem: Problem, _budget: int, seed: int) -> None:
+    constraints = [optimize.NonlinearConstraint(each, -np.inf, 0) for each in problem.constraints]
+    for restart in itertools.count(seed * RESTARTS):
+        optimize.differential_evolution(
+            problem.objective, problem.bounds, constraints=constraints, seed=restart
+        )
+
+
+def ags(problem: Problem, budget: int, _seed: int) -> None:
+    import nlopt
+
+    low, high = np.array(problem.bounds, float).T
+    solver = nlopt.opt(nlopt.GN_AGS, len(low))
+    solver.set_lower_bounds(low)
+    solver.set_upper_bounds(high)
+    solver.set_min_objective(lambda x, _: problem.objective(x))
+    for constraint in problem.constraints:
+        solver.add_inequality_constraint(lambda x, _, constraint=constraint: constraint(x))
+    solver.set_maxeval(budget)
+    solver.optimize(low)
+
+
+OTHERS: dict[str, Solver] = {
+    each.__name__: each for each in (direct, dual_annealing, differential_evolution, ags)
+}
+UNCONSTRAINED = ("direct", "dual_annealing", "bisection", "diagonal")
+AGS_MOST_VARIABLES = 10
+
+
+def obstacle(name: str, problem: Problem) -> str:
+    """Why a solver cannot run a problem, if it cannot."""
+    if problem.constraints and name in UNCONSTRAINED:
+        return "it takes no constraints"
+    if name == "ags" and importlib.util.find_spec("nlopt") is None:
+        return "the nlopt package is not installed"
+    if name == "ags" and len(problem.bounds) > AGS_MOST_VARIABLES:
+        return f"it takes at most {AGS_MOST_VARIABLES} variables"
+    return ""
+
+
+def names() -> list[str]:
+    return [*OPTIONS, *OTHERS]
+
+
+def find_solver(name: str, **keywords: Any) -> Solver:
+    """The keywords are for rayindex's own methods."""
+    if name not in names():
+        raise InputError(f"no solver is named {name!r}; {suggest(name, names())}")
+    return OTHERS.get(name) or (
+        lambda problem, budget, seed: solve(
+            problem, method=name, max_trials=budget, seed=seed, engine="local", **keywords
+        )
+    )

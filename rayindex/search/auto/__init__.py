@@ -1,0 +1,1 @@
+"""The default method: the index search, with refinement of what it finds."""

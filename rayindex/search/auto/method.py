@@ -1,0 +1,104 @@
+"""Shares a peer's trials between the index search and the refiners.
+
+Each trial of the index search earns every refiner some credit, and each of a refiner's trials costs it one.
+A new record earns it more, so whatever works on this problem gets most of the trials.
+"""
+
+import math
+
+from rayindex.core.store import ABSENT
+from rayindex.model.options import IndexOptions
+from rayindex.model.problem import Task
+from rayindex.model.trial import EVOLUTION, LINE, LOCAL, Batch
+from rayindex.search.auto.basins import Basins
+from rayindex.search.auto.evolution import evolutions
+from rayindex.search.auto.focus import adapt_reliability
+from rayindex.search.auto.lines import line_searches
+from rayindex.search.auto.refiner import Refiner
+from rayindex.search.auto.samples import Samples
+from rayindex.search.auto.trend import trend_jumps
+from rayindex.search.index import IndexSearch
+from rayindex.search.ledger import Ledger
+from rayindex.search.method import Method, Proposal, Seat
+
+MOST_REFINING = 5  # trials for each of the index search's, which so keeps a sixth
+MANY_MINIMA = 25
+WOBBLE = 0.1  # exact halves of the curve are corners of its cells, and would put trials on a few planes
+
+
+class AutoSearch(Method):
+    def __init__(self, task: Task, options: IndexOptions, seat: Seat, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._index = IndexSearch(task, options, seat, ledger)
+        self._index.wobble = max(self._index.wobble, WOBBLE)
+        self._adapts = options.r is None
+        self._samples = samples = Samples(task, seat, ledger)
+        random, dimension = seat.random(1), samples.dimension
+        self._basins = basins = Basins(samples, random)
+        self._descents = Refiner(samples, LOCAL, basins.next_descent, prize=1)
+        self._lines = Refiner(samples, LINE, lambda: line_searches(samples, random), prize=2 * dimension)
+        self._evolution = Refiner(
+            samples, EVOLUTION, lambda: evolutions(samples, basins, random), prize=3 * dimension
+        )
+        self._jumps = Refiner(samples, LOCAL, lambda: trend_jumps(samples, basins, random), prize=1)
+        self._polish = Refiner(samples, LOCAL, basins.next_polish, prize=2)
+        self._refiners = [self._descents, self._jumps, self._lines, self._evolution, self._polish]
+        self._descents.credit = self._head_start = 10 * dimension
+        self._opening = min(2 * dimension + 2, 22)  # trials of looking round before the first descent
+        self._exploring = self._refining = self._next_review = 0
+
+    def propose(self) -> Proposal | None:
+        samples, basins = self._samples, self._basins
+        while (row := samples.read()) != ABSENT:
+            basins.offer(row)
+        proposal = self._refine() or self._explore()
+        if proposal is not None and basins.marks:
+            proposal.mark = basins.marks.popleft()
+        return proposal
+
+    def block(self, blocks: Batch) -> None:
+        self._index.block(blocks)
+
+    def release(self, blocks: Batch) -> None:
+        self._index.release(blocks)
+        for refiner in self._refiners:
+            refiner.release(blocks.points)
+
+    def _refine(self) -> Proposal | None:
+        if (
+            self._ledger.count <= self._opening
+            or self._refining >= MOST_REFINING * self._exploring + self._head_start
+        ):
+            return None
+        for refiner in self._refiners:
+            if refiner.credit >= 1 and (proposal := refiner.propose()) is not None:
+                self._refining += 1
+                return proposal
+        return None
+
+    def _explore(self) -> Proposal | None:
+        if self._ledger.count >= self._next_review:
+            self._review()
+        self._exploring += 1
+        for refiner in self._refiners:
+            refiner.credit += refiner.wage
+        proposal = self._index.propose()
+        self.finished = self._index.finished
+        return proposal
+
+    def _review(self) -> None:
+        """Set r and the wages. Scoring all intervals again takes O(k), so the reviews grow apart with k."""
+        count, dimension = self._ledger.count, self._samples.dimension
+        self._next_review = count + max(4, count // 8)
+        if self._adapts:
+            adapt_reliability(self._index.walk.database)
+        # Covering the box is the less use the more variables there are, and the more minima turn up.
+        many = len(self._basins.minima) ** 2
+        hope = min(0.2 * (dimension / 5) ** 2, 2) + 0.5 * many / (many + MANY_MINIMA**2)
+        # What has not paid in the first thousand trials a variable is ever less likely to.
+        patience = min(1.0, 1000 * dimension / (self._exploring + self._refining + 1))
+        self._descents.wage = math.sqrt(patience)
+        self._lines.wage = hope * patience
+        self._evolution.wage = max(hope, 0.5 * self._basins.has_kink) * patience
+        self._jumps.wage = hope * patience / 2
+        self._polish.wage = 0.1 * min(1.0, count / (200 * dimension)) * patience
