@@ -29,4 +29,4 @@ lint: install
 	cp -rs "$(CURDIR)/rayindex" build/typed/rayindex
 	cp -rs "$(CURDIR)/actors" "$(CURDIR)/problems" build/typed/rayindex
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p rayindex
-	cd build/typed && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache

@@ -5,14 +5,19 @@ import ray.cloudpickle
 from rayindex.actors.instance import ray_instance
 from rayindex.actors.launch import Launch
 from rayindex.runtime.observer import Observer
+from rayindex.runtime.plan import Plan
 from rayindex.runtime.shipping import check_sendable
 from rayindex.runtime.warming import warm_up
 
 
+def check_plan(plan: Plan) -> None:
+    check_sendable(plan.tasks, ray.cloudpickle.dumps, "a Ray actor")
+
+
 def run_on_ray(observer: Observer) -> None:
     plan = observer.plan
-    check_sendable(plan.task, ray.cloudpickle.dumps, "a Ray actor")
     # Before Ray starts, so that wrong options show at once and the actors find the kernels compiled.
+    plan.new_peer(0, observer.first_view(), plan.new_ledger(), 0)
     warm_up(plan)
     with ray_instance(plan.settings.workers):
         Launch(observer).run()

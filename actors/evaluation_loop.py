@@ -7,7 +7,7 @@ from rayindex.actors.courier import Courier
 from rayindex.actors.spool import Spool
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, Outcome
-from rayindex.runtime.evaluation import Evaluator
+from rayindex.runtime.evaluation import Evaluators
 from rayindex.search.method import Proposal
 from rayindex.search.peer import Peer
 
@@ -16,7 +16,7 @@ SLOW_EVALUATION = 0.25
 
 
 class EvaluationLoop:
-    def __init__(self, peer: Peer, evaluator: Evaluator, courier: Courier, spool: Spool) -> None:
+    def __init__(self, peer: Peer, evaluator: Evaluators, courier: Courier, spool: Spool) -> None:
         self.peer = peer
         self.evaluator = evaluator
         self._courier = courier
@@ -55,7 +55,7 @@ class EvaluationLoop:
                 self.evaluator.last_failure = "the worker's process died twice at one point"
                 outcome = 0, math.nan, NO_OUTPUTS
             else:
-                outcome = self.evaluator.evaluate(proposal.point)
+                outcome = self.evaluator.evaluate(proposal.point, proposal.task)
             duration = time.monotonic() - began
             self._evaluating_since = math.inf
             self._busy_seconds += duration

@@ -62,7 +62,7 @@ def _connect(workers: int, may_start: bool) -> None:
         except ConnectionError as error:
             raise InputError(f"cannot reach the Ray cluster at {address}: {error}") from None
     if handler is not None and threading.current_thread() is threading.main_thread():
-        _cleanup.callback(signal.signal, signal.SIGTERM, handler)
+        _cleanup.callback(_restore_handler, handler)
 
 
 def _address_on_this_machine() -> str | None:
@@ -78,9 +78,7 @@ def _prepare_private(workers: int) -> dict[str, Any]:
             f"{workers} workers need about {workers * ACTOR_MEMORY / 2**30:.0f} GiB of memory and this "
             f"machine has {available / 2**30:.0f} GiB free; use fewer, a cluster, or engine='local'"
         )
-    folder = tempfile.mkdtemp(
-        prefix="ray", dir=None if len(tempfile.gettempdir()) < LONGEST_FOLDER else "/tmp"
-    )
+    folder = tempfile.mkdtemp(prefix="ray", dir=None if len(tempfile.gettempdir()) < LONGEST_FOLDER else "/tmp")
     _cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
 
     _cleanup.callback(AuthenticationTokenLoader.instance().reset_cache)
@@ -106,3 +104,8 @@ def _restore(name: str, value: str | None) -> None:
         os.environ.pop(name, None)
     else:
         os.environ[name] = value
+
+
+def _restore_handler(handler: Any) -> None:
+    with contextlib.suppress(ValueError):  # only the main thread may
+        signal.signal(signal.SIGTERM, handler)

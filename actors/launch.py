@@ -76,6 +76,8 @@ class Launch:
         return [worker for worker in self._workers if worker.stage in stages]
 
     def _is_over(self) -> bool:
+        if self._observer.stop == Status.INTERRUPTED:
+            return True
         # A replacement that is about to arrive may bring its predecessor's last results.
         awaited = [each for each in self._in(Stage.WAITING) if each.spool_path and self._is_in_grace(each)]
         return bool(self._observer.stop) and not self._in(*ACTIVE) and not awaited
@@ -85,9 +87,7 @@ class Launch:
         return time.monotonic() < worker.since + GRACE
 
     def _take_answers(self) -> None:
-        waiting = {
-            call: each for each in self._workers for call in (each.call, each.poll) if call is not None
-        }
+        waiting = {call: each for each in self._workers for call in (each.call, each.poll) if call is not None}
         timeout = min(max(self._next_poll - time.monotonic(), 0.001), POLL_INTERVAL)
         if not ray.wait(list(waiting), timeout=timeout)[0]:
             return
@@ -139,7 +139,7 @@ class Launch:
         observer.halt(report.stop)
         state = observer.workers[worker.number]
         state.busy_seconds, state.busy_of, state.inbox = report.busy_seconds, report.seconds, report.inbox
-        observer.last_failure = report.last_failure or observer.last_failure
+        observer.chronicle.last_failure = report.last_failure or observer.chronicle.last_failure
         if worker.is_last_poll and (len(report.trials.rows) < MOST_ROWS or observer.ledger.count == before):
             worker.stage = Stage.DONE
 
@@ -164,13 +164,11 @@ class Launch:
 
     def _give_up(self, reason: str) -> None:
         if not self._observer.stop:
-            self._observer.detail = f"{reason} {self._last_death}".strip()
+            self._observer.chronicle.detail = f"{reason} {self._last_death}".strip()
             self._observer.halt(Status.LOST)
 
     def _check_stop(self) -> None:
         observer = self._observer
-        if observer.ledger.count >= self._plan.max_trials:
-            observer.halt(Status.MAX_TRIALS)
         if time.monotonic() > observer.deadline:
             observer.halt(Status.MAX_TIME)
         if observer.stop > self._told:
@@ -213,9 +211,7 @@ class Launch:
             retry = worker.retry
             is_fatal = retry is not None and self._killers[point_key(retry.point, retry.task)] > 1
             seconds_left = observer.deadline - time.monotonic()
-            orders = Orders(
-                worker.number, self._view, handles, observer.inherited, seconds_left, retry, is_fatal
-            )
+            orders = Orders(worker.number, self._view, handles, observer.inherited, seconds_left, retry, is_fatal)
             worker.stage, worker.retry = Stage.RUNNING, None
             worker.call = worker.actor.run.remote(orders, history)
 

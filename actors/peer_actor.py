@@ -1,5 +1,6 @@
 """One peer in a process of its own: it evaluates on one thread and takes calls on the others."""
 
+import os
 import socket
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from rayindex.model.status import Status
 from rayindex.model.trial import STREAM_SHIFT, Batch
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.plan import Plan
+from rayindex.runtime.processes import end_descendants
 from rayindex.runtime.shipping import Modules
 from rayindex.runtime.warming import warm_up
 from rayindex.search.messages import Message, View
@@ -71,18 +73,14 @@ class PeerActor:
             self._plan = ray.get(plan_reference[0])
         except Exception as error:
             reason = str(error).strip().splitlines()[-1]
-            return pack_error(
-                InputError(f"a worker on {socket.gethostname()} cannot load the problem: {reason}")
-            )
+            return pack_error(InputError(f"a worker on {socket.gethostname()} cannot load the problem: {reason}"))
         warm_up(self._plan)
         return None
 
     def run(self, orders: Orders, history: Batch) -> PackedError | None:
         """Evaluate until the peer stops. The actor goes on answering calls afterwards."""
         courier = self._courier
-        peer = self._plan.new_peer(
-            orders.number, orders.view, self._plan.new_ledger(history), orders.inherited
-        )
+        peer = self._plan.new_peer(orders.number, orders.view, self._plan.new_ledger(history), orders.inherited)
         if orders.retry is not None:
             peer.queue.appendleft(orders.retry)
         self._loop = EvaluationLoop(peer, self._plan.new_evaluator(), courier, self._spool)
@@ -139,3 +137,4 @@ class PeerActor:
 
     def leave(self) -> None:
         spool.discard(self._spool.path)
+        end_descendants(os.getpid())

@@ -15,9 +15,7 @@ BOUNDS = [(-1.0, 1.0)] * VARIABLES
 
 def rippled(x, _gradient=None):
     a, b, c, d, e = x.tolist()
-    return (
-        (a - 0.3) ** 2 + b * b + c * c + d * d + e * e + math.sin(7 * a + 5 * b) * math.cos(6 * c - 4 * d + e)
-    )
+    return (a - 0.3) ** 2 + b * b + c * c + d * d + e * e + math.sin(7 * a + 5 * b) * math.cos(6 * c - 4 * d + e)
 
 
 def ags():

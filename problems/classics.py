@@ -136,9 +136,7 @@ def _branin(x: Floats) -> float:
 
 @kernel
 def _camel(x: Floats) -> float:
-    return float(
-        (4 - 2.1 * x[0] ** 2 + x[0] ** 4 / 3) * x[0] ** 2 + x[0] * x[1] + 4 * (x[1] ** 2 - 1) * x[1] ** 2
-    )
+    return float((4 - 2.1 * x[0] ** 2 + x[0] ** 4 / 3) * x[0] ** 2 + x[0] * x[1] + 4 * (x[1] ** 2 - 1) * x[1] ** 2)
 
 
 @kernel

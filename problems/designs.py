@@ -25,9 +25,7 @@ class _Entry:
         return float(self.design(x)[self.place])
 
 
-def _design(
-    kernel: Callable[..., Any], bounds: list[tuple[float, float]], best: list[float], names: str
-) -> Problem:
+def _design(kernel: Callable[..., Any], bounds: list[tuple[float, float]], best: list[float], names: str) -> Problem:
     design = Compiled(kernel, len(bounds))
     cost, *constraints = (_Entry(design, place, name) for place, name in enumerate(names.split()))
     return Problem(cost, bounds, constraints, optimum=Optimum(np.array(best), cost(best)))
@@ -45,9 +43,7 @@ def welded_beam() -> Problem:
 def spring() -> Problem:
     """The lightest coil spring: three variables, four constraints."""
     best = [0.0516890610855, 0.356717739839, 11.2889657514]
-    return _design(
-        _spring, [(0.05, 2.0), (0.25, 1.3), (2.0, 15.0)], best, "weight deflection shear surge diameter"
-    )
+    return _design(_spring, [(0.05, 2.0), (0.25, 1.3), (2.0, 15.0)], best, "weight deflection shear surge diameter")
 
 
 @register("pressure-vessel")

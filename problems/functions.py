@@ -59,9 +59,7 @@ class _Moved:
         return self.function(self.origin + self.turn @ (x - self.centre))
 
 
-def placed(
-    function: Compiled, bounds: list[tuple[float, float]], x: Any, shift: int, rotation: int = 0
-) -> Problem:
+def placed(function: Compiled, bounds: list[tuple[float, float]], x: Any, shift: int, rotation: int = 0) -> Problem:
     """Make a problem of a function whose minimiser over all space is x, moved and turned by the two seeds."""
     origin = centre = np.array(x, float)
     turn = np.eye(len(origin))

@@ -61,9 +61,7 @@ def gcgen(
             if cut is not None:
                 break
         else:
-            raise InputError(
-                "gcgen: no constraints fit these parameters; try a larger share or fewer of them"
-            )
+            raise InputError("gcgen: no constraints fit these parameters; try a larger share or fewer of them")
         cuts.append(cut)
         feasible = feasible[cut.at(feasible) <= 0]
     if placement == "outside":
@@ -123,9 +121,7 @@ def _fit_cut(
         middle = (lower + upper) / 2
         anchor = bottom + middle * (top - bottom)
         low, high = member.bounds[0]
-        cut = _Cut(
-            member.objective, anchor, minimiser, mirror, low, high, member.objective(anchor), heights.std()
-        )
+        cut = _Cut(member.objective, anchor, minimiser, mirror, low, high, member.objective(anchor), heights.std())
         values = cut.at(feasible)
         kept = np.mean(values <= 0)
         if abs(kept - wanted) <= (0.01 if is_active else 0.2) * wanted + 1 / len(feasible):

@@ -57,9 +57,7 @@ def standard_class(dimension: int, hard: bool) -> tuple[float, float]:
     return 0.66, 0.2 if hard else 0.3
 
 
-def landscape(
-    dimension: int, number: int, count: int, distance: float, radius: float, value: float
-) -> Landscape:
+def landscape(dimension: int, number: int, count: int, distance: float, radius: float, value: float) -> Landscape:
     random = blocks(number - 1 + 100 * (count - 1) + 10**6 * dimension)
     centres = np.empty((count, dimension))
     centres[0] = 2 * next(random)[:dimension] - 1

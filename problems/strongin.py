@@ -17,9 +17,7 @@ def strongin() -> Problem:
     objective = Compiled(_ridges, 2)
     constraints = [Compiled(each, 2) for each in (_inside_circle, _outside_ellipse, _below_wave)]
     # The published minimiser has six digits; the rest come from following the ellipse it lies on.
-    angle = minimize_scalar(
-        lambda angle: objective(_on_ellipse(angle)), bracket=(2.6, 2.65, 2.7), tol=1e-12
-    ).x
+    angle = minimize_scalar(lambda angle: objective(_on_ellipse(angle)), bracket=(2.6, 2.65, 2.7), tol=1e-12).x
     x = _on_ellipse(float(angle))
     return Problem(objective, [(0.0, 4.0), (-1.0, 3.0)], constraints, optimum=Optimum(x, objective(x)))
 

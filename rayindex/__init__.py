@@ -5,16 +5,35 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rayindex import problems
+    from rayindex.api.ask_tell import Optimizer
+    from rayindex.api.background import attach, start
+    from rayindex.api.several import minimize_many, pareto
     from rayindex.api.single import minimize, solve
     from rayindex.model.errors import InputError
     from rayindex.model.problem import Problem
 
-__all__ = ["InputError", "Problem", "minimize", "problems", "solve"]
+__all__ = [
+    "InputError",
+    "Optimizer",
+    "Problem",
+    "attach",
+    "minimize",
+    "minimize_many",
+    "pareto",
+    "problems",
+    "solve",
+    "start",
+]
 
 # Loaded on first use, so that the command line starts without numba or SciPy.
 _HOMES = {
     "InputError": "model.errors",
     "Problem": "model.problem",
+    "Optimizer": "api.ask_tell",
+    "attach": "api.background",
+    "start": "api.background",
+    "minimize_many": "api.several",
+    "pareto": "api.several",
     "minimize": "api.single",
     "solve": "api.single",
 }

@@ -48,9 +48,7 @@ class PlainIndexMethod:
             elif index == FAILED:
                 score = (delta - 4 * (middling - lowest) / (self.reliability * holders.get(top, 1))) / 2
             elif left_index == right_index:
-                score = (
-                    delta + rise**2 / (slope**2 * delta) - 2 * (right_value + left_value - 2 * aim) / slope
-                )
+                score = delta + rise**2 / (slope**2 * delta) - 2 * (right_value + left_value - 2 * aim) / slope
                 offset = (abs(rise) / holders[index]) ** self.dimension / (2 * self.reliability)
                 share -= math.copysign(offset, rise) / delta**self.dimension
             else:

@@ -10,7 +10,7 @@ from rayindex.model.trial import GLOBAL, LOCAL
 
 
 def sources(result):
-    return result.trials._batch.rows["source"]
+    return result.trials.batch.rows["source"]
 
 
 def turned(dimension):
@@ -32,9 +32,7 @@ def turned(dimension):
 )
 def test_hard_shapes(shape, dimension, budget, target):
     move = turned(dimension)
-    result = rayindex.minimize(
-        lambda x: shape(move(x)), [(-5, 5)] * dimension, max_trials=budget, target=target
-    )
+    result = rayindex.minimize(lambda x: shape(move(x)), [(-5, 5)] * dimension, max_trials=budget, target=target)
     assert result.fun <= target
 
 
@@ -64,16 +62,12 @@ def test_corners_of_constraints_are_reached_without_calling_past_a_violation(nam
 
         return call
 
-    constraints = [
-        guarded(each, problem.constraints[:place]) for place, each in enumerate(problem.constraints)
-    ]
+    constraints = [guarded(each, problem.constraints[:place]) for place, each in enumerate(problem.constraints)]
     if is_vector:
         constraints = lambda x: [each(x) for each in problem.constraints]  # noqa: E731
     target = problem.optimum.fun + 1e-7 * abs(problem.optimum.fun)
     objective = guarded(problem.objective, problem.constraints)
-    result = rayindex.minimize(
-        objective, problem.bounds, constraints=constraints, max_trials=6000, target=target
-    )
+    result = rayindex.minimize(objective, problem.bounds, constraints=constraints, max_trials=6000, target=target)
     assert result.fun <= target
 
 
@@ -97,9 +91,7 @@ def test_equalities():
 
 
 def test_a_tiny_feasible_set_is_found_by_descending_on_the_violation():
-    result = rayindex.minimize(
-        sum, [(0, 1)] * 6, constraints=lambda x: (x - 0.7) @ (x - 0.7) - 1e-6, max_trials=400
-    )
+    result = rayindex.minimize(sum, [(0, 1)] * 6, constraints=lambda x: (x - 0.7) @ (x - 0.7) - 1e-6, max_trials=400)
     assert result.fun == pytest.approx(4.2 - 1e-3 * np.sqrt(6), abs=1e-7)
 
 

@@ -58,9 +58,7 @@ def test_the_first_rotations_are_the_quarter_turns():
             turned = point.copy()
             turned[first], turned[second] = -point[second], point[first]
             expected.add(tuple(turned))
-    assert {
-        tuple(image(rotated_evolvent(4, 10, number), 123456789) - 0.5) for number in range(1, 13)
-    } == expected
+    assert {tuple(image(rotated_evolvent(4, 10, number), 123456789) - 0.5) for number in range(1, 13)} == expected
 
 
 def test_the_cubes_faces_belong_to_the_outermost_cells():

@@ -53,9 +53,7 @@ def test_the_result_describes_the_calls_that_were_made(minimize):
 
 @pytest.mark.parametrize("scale", [1e-14, 1e200, 1e308 / 4])
 def test_the_scale_of_values_does_not_matter(minimize, scale):
-    assert minimize(lambda x: scale * bowl(x)).x == pytest.approx(
-        [0.3, -0.4], abs=0.02 if scale < 1e280 else 2
-    )
+    assert minimize(lambda x: scale * bowl(x)).x == pytest.approx([0.3, -0.4], abs=0.02 if scale < 1e280 else 2)
 
 
 @pytest.mark.parametrize("wrap", [np.atleast_1d, np.atleast_2d, np.float32, np.array, lambda value: [value]])

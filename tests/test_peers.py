@@ -24,7 +24,7 @@ STRONGIN = rayindex.problems.get("strongin")
 
 
 def simulate(problem, conditions, **keywords):
-    observer = Observer(make_plan(problem, read_settings(keywords)))
+    observer = Observer(make_plan([problem], read_settings(keywords)))
     simulation = Simulation(observer, conditions)
     while not observer.stop:
         simulation.step()
@@ -40,9 +40,7 @@ def run_on(simulation, seconds):
 
 @pytest.mark.parametrize("workers", [2, 5, 40])
 def test_the_same_seed_gives_the_same_trials(workers):
-    first, second = (
-        rayindex.solve(STRONGIN, workers=workers, engine="local", max_trials=1200) for _ in range(2)
-    )
+    first, second = (rayindex.solve(STRONGIN, workers=workers, engine="local", max_trials=1200) for _ in range(2))
     assert np.array_equal(first.trials.x, second.trials.x)
     assert first.ntrials == len(np.unique(first.trials.x, axis=0)) == 1200
     assert first.nit == max(Counter(first.trials.peer).values()) <= 1200 / workers + 5
@@ -71,9 +69,7 @@ def test_the_relay_reaches_each_peer_once_in_few_hops(size):
 
 def test_blocks_keep_peers_on_one_curve_apart():
     options = {"evolvents": "single"}
-    result = rayindex.solve(
-        STRONGIN, method="index", workers=6, engine="local", max_trials=600, options=options
-    )
+    result = rayindex.solve(STRONGIN, method="index", workers=6, engine="local", max_trials=600, options=options)
     assert np.median(KDTree(result.trials.x).query(result.trials.x, [2])[0]) > 0.01
     assert len(np.unique(result.trials.x, axis=0)) == 600
 
@@ -98,7 +94,7 @@ def test_a_restarted_peer_catches_up_from_the_others():
 
 
 def test_the_run_ends_when_all_peers_are_dead():
-    observer = Observer(make_plan(STRONGIN, read_settings({"workers": 2, "max_trials": 99})))
+    observer = Observer(make_plan([STRONGIN], read_settings({"workers": 2, "max_trials": 99})))
     Simulation(observer, Conditions(deaths=(Death(5, 0), Death(7, 1)))).run()
     assert observer.stop == Status.LOST and 8 < observer.result().ntrials < 15
 
@@ -139,7 +135,7 @@ def test_invariants_hold_whatever_goes_wrong(day, seed, budget):
     assert len(known) <= budget
     if not conditions.deaths:
         assert len(known) == budget
-    best = {Results(observer.plan.task, ledger).build(Status.RUNNING).x.tobytes() for ledger in ledgers}
+    best = {Results(observer.plan.tasks[0], ledger).build(Status.RUNNING).x.tobytes() for ledger in ledgers}
     assert len(best) <= 1
 
 

@@ -72,9 +72,7 @@ def test_strongins_example():
 
 @pytest.mark.parametrize("base", ["gkls", "grishagin"])
 @pytest.mark.parametrize("placement", ["inside", "outside", "boundary"])
-@pytest.mark.parametrize(
-    ("number", "count", "active", "share"), [(1, 1, 1, 0.7), (30, 2, 2, 0.3), (77, 4, 2, 0.05)]
-)
+@pytest.mark.parametrize(("number", "count", "active", "share"), [(1, 1, 1, 0.7), (30, 2, 2, 0.3), (77, 4, 2, 0.05)])
 def test_generated_constraints_by_brute_force(base, placement, number, count, active, share):
     problem = problems.get(
         "gcgen", base=base, number=number, constraints=count, share=share, placement=placement, active=active
@@ -133,7 +131,7 @@ def test_designs_have_their_published_optimum(name, published):
     assert problems.get(name).optimum.fun == pytest.approx(published, rel=5e-6)
 
 
-@pytest.mark.parametrize("name", problems.names())
+@pytest.mark.parametrize("name", [name for name in problems.names() if problems.get(name).optimum])
 def test_each_problem_survives_pickling_and_attains_its_optimum(name):
     problem = pickle.loads(pickle.dumps(problems.get(name)))
     assert problem.objective(problem.optimum.x) == pytest.approx(problem.optimum.fun, rel=1e-9, abs=1e-9)

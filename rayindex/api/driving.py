@@ -1,44 +1,80 @@
-"""Takes a plan through the right engine to its result."""
+"""Takes problems and keywords through the right engine to their result."""
 
 import contextlib
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from rayindex.model.problem import Kind, Problem
 from rayindex.model.status import Status
 from rayindex.runtime.observer import Observer
-from rayindex.runtime.results import Result
+from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.simulation import Simulation
 from rayindex.runtime.solo import run_solo
+from rayindex.runtime.warming import announcing_compilation
+
+PROBLEM_KEYWORDS = ("constraints", "args", "integrality", "maximize")
 
 
-def drive(observer: Observer) -> Result:
-    settings = observer.plan.settings
+def run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind, origin: list[str] | None = None) -> Any:
+    return drive(open_run(problems, keywords, kind), origin)
+
+
+def open_run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind) -> Observer:
+    """Check everything that can be checked before the first trial, and take over the journal."""
+    changes = {name: value for name, value in keywords.items() if name in PROBLEM_KEYWORDS}
+    settings = read_settings({name: value for name, value in keywords.items() if name not in changes})
+    problems = [dataclasses.replace(each, **changes) if isinstance(each, Problem) else each for each in problems]
+    plan = make_plan(problems, settings, kind)
+    if settings.uses_ray:
+        from rayindex.actors.engine import check_plan
+
+        check_plan(plan)
+    with announcing_compilation():
+        loaded = None
+        if settings.start_from is not None:
+            from rayindex.files.earlier import load_earlier
+
+            loaded = load_earlier(settings.start_from, plan.tasks[0], plan.options.equality_tolerance)
+        return Observer(plan, settings.callback, loaded)
+
+
+def drive(observer: Observer, origin: list[str] | None = None) -> Any:
     try:
         with contextlib.ExitStack() as stack:
-            if settings.progress:
+            stack.enter_context(announcing_compilation())
+            if observer.plan.settings.progress:
                 from rayindex.report.monitor import showing
 
                 stack.enter_context(showing(observer.snapshot))
-            try:
-                _run(observer)
-            except KeyboardInterrupt:
-                observer.halt(Status.INTERRUPTED)
+            stack.callback(observer.close)
+            _search(observer, origin)
     except BaseException as error:
-        observer.halt(Status.ERROR)
-        if observer.ledger.count:
-            error.add_note(
-                f"rayindex: the {observer.ledger.count} trials so far are in this error's .partial_result"
-            )
+        if count := observer.ledger.count:
+            error.add_note(f"rayindex: the {count} trials so far are in this error's .partial_result")
         vars(error)["partial_result"] = observer.result()
         raise
     return observer.result()
 
 
-def _run(observer: Observer) -> None:
+def _search(observer: Observer, origin: list[str] | None) -> None:
     settings = observer.plan.settings
-    if settings.uses_ray:
-        from rayindex.actors.engine import run_on_ray
+    try:
+        if observer.journal is not None:
+            observer.journal.begin(origin)
+        if observer.stop:
+            return
+        if settings.uses_ray:
+            from rayindex.actors.engine import run_on_ray
 
-        run_on_ray(observer)
-    elif settings.workers == 1:
-        run_solo(observer)
-    else:
-        Simulation(observer).run()
+            run_on_ray(observer)
+        elif settings.workers == 1:
+            run_solo(observer)
+        else:
+            Simulation(observer).run()
+    except BaseException as error:
+        # Ctrl-C inside a call from compiled code back into Python comes out as the cause of a SystemError.
+        if not isinstance(error.__cause__ if isinstance(error, SystemError) else error, KeyboardInterrupt):
+            observer.halt(Status.ERROR)
+            raise
+        observer.halt(Status.INTERRUPTED)

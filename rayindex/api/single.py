@@ -1,13 +1,11 @@
 """Solving one problem."""
 
-import dataclasses
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
-from rayindex.api.driving import drive
+from rayindex.api.driving import run
 from rayindex.model.problem import Problem
-from rayindex.runtime.observer import Observer
-from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.results import Result
 
 
@@ -28,6 +26,9 @@ def minimize(
     seed: int | None = 0,
     catch: type[Exception] | Sequence[type[Exception]] = (),
     callback: Callable[[Result], Any] | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    start_from: Any = None,
+    trial_timeout: float | None = None,
     progress: bool = False,
     resources: Mapping[str, float] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -36,13 +37,14 @@ def minimize(
 
     Args:
         fun: Gets a fresh float64 array inside the bounds. NaN or infinity makes a failed trial.
-        bounds: (low, high) pairs or `scipy.optimize.Bounds`; low == high fixes a variable.
+        bounds: (low, high) pairs or `scipy.optimize.Bounds`; low == high fixes a variable. Or a dict
+            of named variables, and then the functions get their values by name.
         args: Further arguments for `fun`.
         constraints: Functions with g(x) <= 0 feasible, or SciPy's constraints with SciPy's signs.
             They are checked in order, and nothing after the first violated one is called.
         x0: A point, or several, to try first.
         integrality: True for each variable that takes only integers.
-        method: "auto", or "index" for the published rules alone.
+        method: "auto"; or a published method: "index", "bisection" or "diagonal".
         workers: How many peers search at once.
         engine: "local" runs the peers in this process, repeatably; "ray" runs each as an actor.
             "auto" is local for one worker.
@@ -53,20 +55,23 @@ def minimize(
         catch: Exception types that make a failed trial. Any other ends the run and propagates, with
             the trials so far as its `partial_result`.
         callback: Gets the result so far; True or StopIteration ends the run.
+        journal: A file that keeps every trial. The same call again resumes from it, and `max_trials`
+            counts its trials too.
+        start_from: Evaluations you already have: a CSV file, an earlier result, or (points, values).
+        trial_timeout: Seconds after which a trial is ended and counts as failed.
         progress: Show the run on standard error.
         resources: What each worker reserves on Ray, such as {"CPU": 4, "GPU": 1}.
         options: Settings of the method; see docs/reference.md.
 
     >>> import rayindex
     >>> result = rayindex.minimize(
-    ...     lambda x: x[0] + x[1], [(-2, 2), (-2, 2)], constraints=[lambda x: x @ x - 2], max_trials=2000
+    ...     lambda x: x[0] + x[1], [(-2, 2), (-2, 2)], constraints=[lambda x: x @ x - 2], max_trials=100
     ... )
-    >>> round(result.fun, 1)
+    >>> round(result.fun, 6)
     -2.0
     """
-    settings = dict(locals())
-    stated = {name: settings.pop(name) for name in ("bounds", "constraints", "args", "integrality")}
-    return solve(Problem(settings.pop("fun"), **stated), **settings)
+    keywords = dict(locals())
+    return solve(Problem(keywords.pop("fun"), keywords.pop("bounds")), **keywords)
 
 
 def solve(problem: Problem, **keywords: Any) -> Result:
@@ -77,14 +82,5 @@ def solve(problem: Problem, **keywords: Any) -> Result:
     >>> rayindex.solve(problem, max_trials=1000).fun < problem.optimum.fun + 0.01
     True
     """
-    problem = restated(problem, keywords)
-    settings = read_settings(keywords)
-    return drive(Observer(make_plan(problem, settings), settings.callback))
-
-
-def restated(problem: Problem, keywords: dict[str, Any]) -> Problem:
-    """Take the keywords that belong to the problem out of `keywords`, and apply them."""
-    changes = {
-        name: keywords.pop(name) for name in ("constraints", "args", "integrality") if name in keywords
-    }
-    return dataclasses.replace(problem, **changes) if changes else problem
+    result: Result = run([problem], keywords, "single")
+    return result

@@ -65,11 +65,7 @@ class Score:
     trials: list[int | None]
 
 
-def score(
-    name: str, solver: Solver, problems: Sequence[Problem], budget: int, delta: float, seed: int = 0
-) -> Score:
-    trials = [
-        trials_to_solve(solver, each, budget, delta, seed + place) for place, each in enumerate(problems)
-    ]
+def score(name: str, solver: Solver, problems: Sequence[Problem], budget: int, delta: float, seed: int = 0) -> Score:
+    trials = [trials_to_solve(solver, each, budget, delta, seed + place) for place, each in enumerate(problems)]
     capped = [each or budget for each in trials]
     return Score(name, len(trials) - trials.count(None), sum(capped) / len(capped), max(capped), trials)

@@ -14,9 +14,7 @@ def operating_characteristics(axes: Any, scores: Sequence[Score], budget: int, t
         trials = sorted(count for count in each.trials if count is not None)
         shares = np.arange(len(trials) + 1) / len(each.trials)
         width = 2.5 if each.solver == "auto" else 1.2
-        axes.step(
-            [1, *trials, budget], [*shares, shares[-1]], where="post", label=each.solver, linewidth=width
-        )
+        axes.step([1, *trials, budget], [*shares, shares[-1]], where="post", label=each.solver, linewidth=width)
     log_scale(axes.xaxis)
     axes.set(
         xlabel="trials",
@@ -27,3 +25,18 @@ def operating_characteristics(axes: Any, scores: Sequence[Score], budget: int, t
     )
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left", frameon=False)
+
+
+def speedups(figure: Any, rows: Sequence[dict[str, Any]], title: str) -> None:
+    workers = [row["workers"] for row in rows]
+    speedup, efficiency = figure.subplots(1, 2)
+    speedup.plot(workers, workers, ":", color="grey", label="linear")
+    for name in ("iterations", "time"):
+        speedup.plot(workers, [row[f"speedup_{name}"] for row in rows], "o-", label=f"in {name}")
+        efficiency.plot(workers, [row[f"efficiency_{name}"] for row in rows], "o-")
+    for axis in (speedup.xaxis, speedup.yaxis, efficiency.xaxis):
+        log_scale(axis, 2)
+    speedup.set(xlabel="peers", ylabel="speed-up")
+    speedup.legend(frameon=False)
+    efficiency.set(xlabel="peers", ylabel="efficiency", ylim=(0, None))
+    figure.suptitle(title)

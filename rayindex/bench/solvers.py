@@ -35,9 +35,7 @@ def dual_annealing(problem: Problem, _budget: int, seed: int) -> None:
 def differential_evolution(problem: Problem, _budget: int, seed: int) -> None:
     constraints = [optimize.NonlinearConstraint(each, -np.inf, 0) for each in problem.constraints]
     for restart in itertools.count(seed * RESTARTS):
-        optimize.differential_evolution(
-            problem.objective, problem.bounds, constraints=constraints, seed=restart
-        )
+        optimize.differential_evolution(problem.objective, problem.bounds, constraints=constraints, seed=restart)
 
 
 def ags(problem: Problem, budget: int, _seed: int) -> None:
@@ -54,9 +52,7 @@ def ags(problem: Problem, budget: int, _seed: int) -> None:
     solver.optimize(low)
 
 
-OTHERS: dict[str, Solver] = {
-    each.__name__: each for each in (direct, dual_annealing, differential_evolution, ags)
-}
+OTHERS: dict[str, Solver] = {each.__name__: each for each in (direct, dual_annealing, differential_evolution, ags)}
 UNCONSTRAINED = ("direct", "dual_annealing", "bisection", "diagonal")
 AGS_MOST_VARIABLES = 10
 

@@ -1,93 +1,60 @@
-"""Reads the command line. A command's module is imported only when it runs, so --help is instant."""
+"""Runs a command, and turns what goes wrong into a message. A command's module is imported only then."""
 
-import argparse
 import importlib
 import os
 import sys
-from collections.abc import Callable, Sequence
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
 
+from rayindex.cli.parser import make_parser
+
+FAILURE = 1
 USER_MISTAKE = 2
 INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    options = make_parser().parse_args(arguments)
     from rayindex.model.errors import InputError
 
     try:
-        module, function = options.run
-        return int(getattr(importlib.import_module(f"rayindex.cli.{module}"), function)(options))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            module, function = options.handler
+            return int(getattr(importlib.import_module(f"rayindex.cli.{module}"), function)(options))
     except BrokenPipeError:
         # The reader has gone, as `head` does; Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+        return FAILURE
     except InputError as error:
-        print(f"rayindex: {error}", file=sys.stderr)
+        _say(str(error))
         return USER_MISTAKE
     except KeyboardInterrupt:
         return INTERRUPTED
+    except Exception as error:
+        if any(note.startswith("rayindex: raised by") for note in getattr(error, "__notes__", ())):
+            _say(_describe_users_error(error))
+            return FAILURE
+        if isinstance(error, OSError) and error.filename:
+            _say(f"{error.filename}: {error.strerror}")
+            return USER_MISTAKE
+        raise
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="rayindex", description="Global optimisation of expensive black-box functions under constraints."
-    )
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(run=(module, name))
-        return added
-
-    solve = command("solve", "solving", "minimise a problem")
-    solve.add_argument("problem", metavar="PROBLEM", help="a registered problem, as in gkls:dim=3,number=7")
-    _add_run_flags(solve)
-
-    bench = command("bench", "measuring", "compare solvers by their trials to the solution on a class")
-    bench.add_argument(
-        "--solvers", metavar="A,B", help="methods and other solvers; by default all that can run"
-    )
-    bench.add_argument("--workers", type=int, default=1, metavar="M", help="simulated peers for our methods")
-    _add_measuring_flags(bench)
-
-    command("problems", "listing", "list the registered problems and their parameters")
-    return parser
+def _say(text: str) -> None:
+    print(f"rayindex: {text}", file=sys.stderr)
 
 
-def _add_run_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--workers", type=int, metavar="M", help="how many peers search at once")
-    parser.add_argument("--engine", choices=["auto", "local", "ray"], help="where the peers run")
-    parser.add_argument("--method", help="auto or index")
-    parser.add_argument("--max-trials", type=int, metavar="K", help="trials over all peers")
-    parser.add_argument("--max-time", type=float, metavar="SECONDS", help="start no trial after this")
-    parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a feasible value this good")
-    parser.add_argument("--seed", type=int)
-    _add_option_flag(parser)
-    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
-
-
-def _add_measuring_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("problem", metavar="CLASS", help="as in gkls:dim=3,hard=true or ackley:shift=1-20")
-    parser.add_argument("--max-trials", type=_positive(int), metavar="K", help="for each problem")
-    parser.add_argument("--delta", type=_positive(float), default=0.01, help="solved means a trial this near")
-    parser.add_argument("--seed", type=int, default=0)
-    _add_option_flag(parser)
-    parser.add_argument(
-        "--json", nargs="?", const="-", metavar="PATH", help="write JSON, or print it instead"
-    )
-    parser.add_argument("--plot", metavar="PATH", help="write a picture")
-
-
-def _add_option_flag(parser: argparse.ArgumentParser) -> None:
-    summary = "a setting of the method; repeatable"
-    parser.add_argument("--option", action="append", default=[], metavar="NAME=VALUE", help=summary)
-
-
-def _positive(kind: type[float]) -> Callable[[str], float]:
-    def positive_number(text: str) -> float:
-        if not 0 < kind(text) < float("inf"):
-            raise ValueError(text)
-        return kind(text)
-
-    return positive_number
+def _describe_users_error(error: Exception) -> str:
+    """The error, the point, and the lines of the user's own code; none of ours."""
+    lines = [f"{type(error).__name__}: {error}", error.__notes__[0].removeprefix("rayindex: ")]
+    is_remote = type(error.__cause__).__name__ == "RemoteTraceback"
+    report = str(error.__cause__) if is_remote else "".join(traceback.format_tb(error.__traceback__))
+    package = Path(__file__).parents[1]
+    # In a checkout the actors lie beside the package; the console script is the first frame.
+    ours = str(package), str(package.parent / "actors"), sys.argv[0], "<frozen"
+    frames = [line for line in report.splitlines() if line.startswith('  File "')]
+    last_of_ours = max((place for place, line in enumerate(frames) if line[8:].startswith(ours)), default=-1)
+    return "\n".join(lines + frames[last_of_ours + 1 :])

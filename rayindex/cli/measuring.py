@@ -1,17 +1,22 @@
-"""rayindex bench"""
+"""rayindex bench, and rayindex scale"""
 
 import argparse
+import contextlib
 import dataclasses
 import sys
+from pathlib import Path
 
-from rayindex.bench import plots, solvers
+from rayindex.bench import plots, scaling, solvers
 from rayindex.bench.counting import score
-from rayindex.cli.specs import read_class, read_pairs
+from rayindex.cli.specs import is_file, read_class, read_pairs
+from rayindex.files.problem_file import read_problem_file
 from rayindex.model.errors import InputError
 from rayindex.report.figures import check_plottable, check_writable, drawing
 from rayindex.report.tables import publish
+from rayindex.runtime.simulation import Conditions
 
 BUDGET_FOR_EACH_VARIABLE = 5000
+TIMED_COLUMNS = ("speedup_iterations", "efficiency_iterations", "seconds", "speedup_time", "efficiency_time")
 
 
 def bench(options: argparse.Namespace) -> int:
@@ -28,16 +33,11 @@ def bench(options: argparse.Namespace) -> int:
             raise InputError(f"{name} cannot run {options.problem}: {reason}")
         else:
             print(f"leaving out {name}: {reason}", file=sys.stderr)
-    scores = [
-        score(name, solver, problems, budget, options.delta, options.seed) for name, solver in chosen.items()
-    ]
+    scores = [score(name, solver, problems, budget, options.delta, options.seed) for name, solver in chosen.items()]
     publish(
         f"{options.problem}: trials to come within {options.delta:g} of the minimiser, at most {budget:,}",
         ["solver", "solved", "mean", "worst"],
-        [
-            [each.solver, f"{each.solved}/{len(problems)}", f"{each.mean:,.0f}", f"{each.worst:,}"]
-            for each in scores
-        ],
+        [[each.solver, f"{each.solved}/{len(problems)}", f"{each.mean:,.0f}", f"{each.worst:,}"] for each in scores],
         {
             "class": options.problem,
             "max_trials": budget,
@@ -49,6 +49,51 @@ def bench(options: argparse.Namespace) -> int:
     if options.plot:
         with drawing(options.plot, 7, 4.5) as figure:
             plots.operating_characteristics(figure.subplots(), scores, budget, options.problem)
+    return 0
+
+
+def scale(options: argparse.Namespace) -> int:
+    _check_outputs(options)
+    spec, is_real = options.problem, options.engine == "ray"
+    problems = [read_problem_file(Path(spec)).problem] if is_file(spec) else read_class(spec)
+    delta = None if options.whole_budget or problems[0].optimum is None else options.delta
+    budget = options.max_trials or BUDGET_FOR_EACH_VARIABLE * len(problems[0].bounds)
+    conditions = Conditions(evaluation_time=options.evaluation_time or 1.0, latency=options.latency)
+
+    def measure(workers: int, place: int) -> scaling.Measure:
+        keywords = {"workers": workers, "method": options.method, "max_trials": budget}
+        keywords |= {"seed": options.seed + place, "options": read_pairs(options.option)}
+        if is_real:
+            return scaling.on_ray(problems[place], keywords, delta, options.evaluation_time or 0, options.busy)
+        return scaling.simulated(problems[place], keywords, delta, conditions)
+
+    with contextlib.ExitStack() as stack:
+        if is_real:
+            from rayindex.actors.instance import ray_instance
+
+            stack.enter_context(ray_instance(max(options.workers)))
+        rows = scaling.compare(
+            {each: [measure(each, place) for place in range(len(problems))] for each in options.workers}
+        )
+    title = f"{spec}, {'on Ray' if is_real else 'simulated'}, to the {'solution' if delta else 'end of the budget'}"
+    publish(
+        title,
+        ["peers", "solved", "trials", "iterations", "speed-up", "effic.", "seconds", "speed-up", "effic."],
+        [
+            [
+                str(row["workers"]),
+                f"{row['solved']:.0%}" if delta else "-",
+                *(f"{row[name]:,.0f}" for name in ("trials", "iterations")),
+                *(f"{row[name]:,.2f}" for name in TIMED_COLUMNS),
+            ]
+            for row in rows
+        ],
+        {"class": spec, "engine": options.engine, "max_trials": budget, "delta": delta, "rows": rows},
+        options.json,
+    )
+    if options.plot:
+        with drawing(options.plot, 9, 4) as figure:
+            plots.speedups(figure, rows, title)
     return 0
 
 

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import os
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -28,6 +29,11 @@ def read_pairs(pairs: Iterable[str]) -> dict[str, Any]:
         except ValueError:
             values[name] = text
     return values
+
+
+def is_file(spec: str) -> bool:
+    name = spec.partition(":")[0].strip()
+    return name not in problems.names() and (os.path.isfile(spec) or "." in name or "/" in name)
 
 
 def read_problems(spec: str) -> list[Problem]:
@@ -57,6 +63,4 @@ def _build(name: str, parameters: dict[str, Any]) -> list[Problem]:
             raise InputError(f"the range {key}={value} is empty")
     if math.prod(map(len, choices)) > MOST_PROBLEMS:
         raise InputError(f"the ranges make more than {MOST_PROBLEMS:,} problems")
-    return [
-        problems.get(name, **dict(zip(parameters, each, strict=True))) for each in itertools.product(*choices)
-    ]
+    return [problems.get(name, **dict(zip(parameters, each, strict=True))) for each in itertools.product(*choices)]

@@ -26,6 +26,18 @@ def rotated_evolvent(dimension: int, density: int, number: int) -> Evolvent:
     return Evolvent(density, source, mirrored, 0.0, 1.0, np.zeros(dimension, np.int64))
 
 
+def shifted_evolvent(dimension: int, density: int, number: int) -> Evolvent:
+    """A curve through a cube twice the size, with the same cells; all but the first are moved by 2**-number."""
+    number %= density + 1
+    return rotated_evolvent(dimension, density + 1, 0)._replace(origin=-(0.5**number) if number else 0.0, side=2.0)
+
+
+@kernel
+def first_index(curve: Evolvent) -> int:
+    """The index of the problem's first function: on a shifted curve, staying in the box comes before it."""
+    return int(curve.side > 1)
+
+
 @kernel
 def _turn_finer_levels(cell: Integers, axis: int, level: int) -> None:
     """Reflect axis 0 below `level` if the axis has its bit set there, else exchange the two. Self-inverse."""

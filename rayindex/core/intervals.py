@@ -61,9 +61,7 @@ def _rank_around(database: Database, node: int) -> None:
 
 @kernel
 def _is_kindred(database: Database, node: int, index: int) -> bool:
-    return bool(
-        node != NOBODY and database.nodes[node].kind == MEASURED and database.nodes[node].index == index
-    )
+    return bool(node != NOBODY and database.nodes[node].kind == MEASURED and database.nodes[node].index == index)
 
 
 @kernel

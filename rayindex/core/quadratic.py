@@ -127,7 +127,5 @@ def fit(
             explained[axis, place] = LINEAR * offsets[chosen[place], axis]
         _whiten(columns, chosen, explained[axis])
         for other in range(axis + 1):
-            doubt[axis, other] = doubt[other, axis] = LINEAR * (axis == other) - dot(
-                explained[axis], explained[other]
-            )
+            doubt[axis, other] = doubt[other, axis] = LINEAR * (axis == other) - dot(explained[axis], explained[other])
     return chosen, doubt

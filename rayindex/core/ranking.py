@@ -29,9 +29,7 @@ def _score(nodes: Records, order: Links, levels: Records, node: int, level: int)
     left, right = nodes[node], nodes[order[node, BESIDE + 1]]
     left_value = max(left.value, levels[level].floor) - levels[level].reference
     right_value = max(right.value, levels[level].floor) - levels[level].reference
-    return characteristic(
-        left.length, left.index, left_value, right.index, right_value, _slope(levels, level)
-    )
+    return characteristic(left.length, left.index, left_value, right.index, right_value, _slope(levels, level))
 
 
 @kernel
@@ -57,9 +55,7 @@ def rank(database: Database, node: int) -> None:
             nodes[node].slot = new.size
             new.size += 1
         score = _score(nodes, database.order, levels, node, level)
-        heap.settle(
-            database.heaps[new.start : new.start + new.size], nodes, wide(nodes[node].slot), score, node
-        )
+        heap.settle(database.heaps[new.start : new.start + new.size], nodes, wide(nodes[node].slot), score, node)
     nodes[node].level = level
 
 

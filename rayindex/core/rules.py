@@ -8,9 +8,7 @@ FAILED = -1
 
 
 @kernel
-def characteristic(
-    length: float, left_index: int, left: float, right_index: int, right: float, slope: float
-) -> float:
+def characteristic(length: float, left_index: int, left: float, right_index: int, right: float, slope: float) -> float:
     """Score an interval; the highest is searched next. `slope` is K = r mu.
 
     The term 4 z*/K is left out: it is the same for a whole heap, so a new record needs no rebuild.

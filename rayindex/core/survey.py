@@ -48,6 +48,15 @@ def is_better(rows: Records, first: int, second: int) -> bool:
 
 
 @kernel
+def best_of(store: Store, rows: Integers) -> int:
+    best: int = rows[0]
+    for row in rows:
+        if is_better(store.rows, row, best):
+            best = row
+    return best
+
+
+@kernel
 def _lead_radius(survey: Survey, store: Store, row: int, size: int) -> float:
     """The distance that holds a trial's nearest `size` - 1 neighbours, if it beats them all; or else 0."""
     found, distances = survey.found[:size], survey.distances[:size]

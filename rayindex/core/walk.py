@@ -1,6 +1,7 @@
 """One step of the index search: read the new trials, then choose a point that has not been tried."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,11 @@ import numpy as np
 from rayindex.core import intervals, ranking
 from rayindex.core.box import Box, to_unit, to_user
 from rayindex.core.database import COPIED, MEASURED, Database
-from rayindex.core.evolvent import Evolvent, image, preimage
-from rayindex.core.jit import Floats, Records, Words, kernel, scramble, wide
+from rayindex.core.evolvent import Evolvent, first_index, image, preimage
+from rayindex.core.jit import Floats, Records, Words, allocating_kernel, kernel, scramble, wide
 from rayindex.core.order import NOBODY
 from rayindex.core.rules import FAILED
-from rayindex.core.store import ABSENT, Store, find_point
+from rayindex.core.store import ABSENT, Store, append, find_point
 
 # What a step ends with.
 READY = 0
@@ -38,8 +39,9 @@ class Walk(NamedTuple):
     curve: Evolvent
     box: Box
     progress: Records  # one record
-    position: Words  # scratch
-    unit: Floats  # scratch
+    position: Words  # of the point last chosen or placed...
+    unit: Floats  # ...which is this one
+    incoming: Floats  # scratch
 
 
 @kernel
@@ -49,14 +51,20 @@ def _is_full(database: Database) -> bool:
 
 @kernel
 def _place(walk: Walk, point: Floats) -> None:
-    to_unit(walk.box, point, walk.unit)
-    preimage(walk.curve, walk.unit, walk.position)
+    to_unit(walk.box, point, walk.incoming)
+    # Most often it is the point last chosen, come back with its value.
+    cells, is_same = (1 << walk.curve.density) / walk.curve.side, True
+    for axis in range(len(walk.unit)):
+        is_same &= np.floor(walk.incoming[axis] * cells) == np.floor(walk.unit[axis] * cells)
+        walk.unit[axis] = walk.incoming[axis]
+    if not is_same:
+        preimage(walk.curve, walk.unit, walk.position)
 
 
 @kernel
 def _enter(walk: Walk, store: Store, row: int, kind: int) -> None:
     trial = store.rows[row]
-    index = FAILED if math.isnan(trial.value) else wide(trial.index)
+    index = FAILED if math.isnan(trial.value) else wide(trial.index) + first_index(walk.curve)
     intervals.insert(walk.database, walk.position, index, trial.value, kind)
 
 
@@ -80,7 +88,8 @@ def step(walk: Walk, store: Store, point: Floats) -> int:
     if read(walk, store) == NEEDS_ROOM:
         return NEEDS_ROOM
     database, progress = walk.database, walk.progress[0]
-    for _ in range(MOST_REPEATS):
+    repeats = 0
+    while repeats < MOST_REPEATS:
         if _is_full(database):
             return NEEDS_ROOM
         node = ranking.best_interval(database)[0]
@@ -89,12 +98,20 @@ def step(walk: Walk, store: Store, point: Floats) -> int:
         progress.random = scramble(progress.random)
         ranking.split(database, node, progress.wobble * (progress.random * 2.0**-62 - 1), walk.position)
         image(walk.curve, walk.position, walk.unit)
+        outside = -1.0
+        for coordinate in walk.unit:
+            outside = max(outside, abs(coordinate - 0.5) - 0.5)
+        if outside > 0:
+            # A shifted curve has left the box: that is a constraint of its own, which costs no trial.
+            intervals.insert(database, walk.position, 0, outside, MEASURED)
+            continue
         to_user(walk.box, walk.unit, point)
         row = find_point(store, point, 0)
         if row == ABSENT:
             return READY
         # Many cells round to one integer point; its value serves them all at no cost.
         _enter(walk, store, row, COPIED)
+        repeats += 1
     return ONLY_REPEATS
 
 
@@ -116,3 +133,27 @@ def release(walk: Walk, points: Floats) -> None:
     for point in points:
         _place(walk, point)
         intervals.release(walk.database, walk.position)
+
+
+@kernel
+def advance(walk: Walk, store: Store, name: int, value: float, point: Floats, is_last: bool) -> bool:
+    """Record an unconstrained trial at `point`, for which there is room. Return whether it now holds the next."""
+    append(store, name, 0, 0, ABSENT, 0, value if math.isfinite(value) else math.nan, point, point[:0])
+    return not is_last and step(walk, store, point) == READY
+
+
+@allocating_kernel
+def run_lap(
+    objective: Callable[[Floats], float],
+    walk: Walk,
+    store: Store,
+    point: Floats,
+    target: float,
+    first: int,
+    last: int,
+) -> None:
+    """Make the trials with these names, or fewer."""
+    for name in range(first, last + 1):
+        value = objective(point.copy())
+        if not advance(walk, store, name, value, point, name == last or -math.inf < value <= target):
+            return

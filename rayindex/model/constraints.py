@@ -1,13 +1,14 @@
 """Brings each way of writing a constraint to one form."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from rayindex.model.calling import adapted
 from rayindex.model.errors import InputError, name_of, suggest
-from rayindex.model.space import Point
+from rayindex.model.space import Point, Space
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Constraint:
     args: tuple[Any, ...] = ()
     lower: tuple[float, ...] = (-np.inf,)
     upper: tuple[float, ...] = (0.0,)
+    name: str = ""  # if the user gave one
 
     def residuals(self, values: list[float]) -> tuple[list[float], list[float]]:
         """Return what must be at most zero, and what must be zero."""
@@ -37,12 +39,16 @@ class Constraint:
         return inequalities, equalities
 
 
-def make_constraints(given: Any, width: int) -> tuple[Constraint, ...]:
+def make_constraints(given: Any, space: Space) -> tuple[Constraint, ...]:
     if given is None:
         return ()
     if isinstance(given, Mapping | str) or callable(given) or not isinstance(given, Iterable):
         given = [given]
-    return tuple(_make_constraint(each, f"constraints[{number}]", width) for number, each in enumerate(given))
+    made = [_make_constraint(each, f"constraints[{number}]", len(space)) for number, each in enumerate(given)]
+    return tuple(
+        each if isinstance(each.function, _Product) else replace(each, function=adapted(each.function, space))
+        for each in made
+    )
 
 
 def _make_constraint(given: Any, label: str, width: int) -> Constraint:
@@ -70,19 +76,17 @@ def _from_dictionary(given: Mapping[str, Any], label: str) -> Constraint:
         raise InputError(f"{label} needs a 'type' of 'eq' or 'ineq', got {given.get('type')!r}")
     function = given.get("fun")
     upper = 0.0 if kind == "eq" else np.inf
-    return Constraint(
-        _labelled(label, function), given["fun"], as_args(given.get("args", ())), (0.0,), (upper,)
-    )
+    return Constraint(_labelled(label, function), given["fun"], as_args(given.get("args", ())), (0.0,), (upper,))
 
 
-def limited(label: str, function: Callable[..., Any], lower: Any, upper: Any) -> Constraint:
+def limited(label: str, function: Callable[..., Any], lower: Any, upper: Any, name: str = "") -> Constraint:
     try:
         lows, highs = np.broadcast_arrays(np.ravel(lower).astype(float), np.ravel(upper).astype(float))
     except (TypeError, ValueError):
         raise InputError(f"{label}: the limits {lower!r} and {upper!r} do not match") from None
     if not ((lows <= highs) & (lows < np.inf) & (highs > -np.inf)).all():
         raise InputError(f"{label}: no value lies between the limits {lower!r} and {upper!r}")
-    return Constraint(label, function, (), tuple(lows.tolist()), tuple(highs.tolist()))
+    return Constraint(label, function, (), tuple(lows.tolist()), tuple(highs.tolist()), name)
 
 
 def as_args(given: Any) -> tuple[Any, ...]:

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Something in the problem, the settings or a file is wrong; the message says what."""
 
 
+class TrialFailed(Exception):
+    """Makes a failed trial whatever `catch` says; raised for a command that gave no value."""
+
+
 class Checked(BaseModel):
     """A model that refuses names it does not know."""
 

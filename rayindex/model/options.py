@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from rayindex.model.errors import Checked
 
@@ -13,6 +13,8 @@ class Options(Checked):
     equality_tolerance: PositiveFloat = 1e-6
     message_interval: NonNegativeFloat = 0.02
     start_timeout: PositiveFloat | None = None
+    check_journal: bool = True
+    first_failures: PositiveInt | None = None
 
 
 class IndexOptions(Options):
@@ -20,8 +22,29 @@ class IndexOptions(Options):
     eps: Annotated[float, Field(ge=0, lt=1)] | None = None
     density: Annotated[int, Field(ge=2, le=52)] | None = None
     reserves: NonNegativeFloat | list[NonNegativeFloat] = 0.0
-    evolvents: Literal["rotated", "single"] = "rotated"
+    evolvents: Literal["rotated", "single", "shifted"] = "rotated"
     blocks: Literal["interpolated", "published"] = "interpolated"
 
 
-OPTIONS: dict[str, type[Options]] = {"auto": IndexOptions, "index": IndexOptions}
+class BisectionOptions(Options):
+    r: Reliability = 2.0
+    eps: Annotated[float, Field(gt=0, lt=1)] | None = None
+    basins: PositiveInt = 5
+    basin_radius: PositiveFloat = 0.1
+    scheme: Literal["list", "domain"] = "list"
+
+
+class DiagonalOptions(Options):
+    r: Reliability = 2.0
+    eps: PositiveFloat | None = None
+    level: float | None = None
+    points: Annotated[int, Field(ge=3, le=100)] = 4
+    small: PositiveFloat = 0.1
+
+
+OPTIONS: dict[str, type[Options]] = {
+    "auto": IndexOptions,
+    "index": IndexOptions,
+    "bisection": BisectionOptions,
+    "diagonal": DiagonalOptions,
+}

@@ -1,12 +1,17 @@
 """A problem as the user states it, and as the solver holds it once checked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from rayindex.model.calling import Together, adapted
 from rayindex.model.constraints import Constraint, as_args, make_constraints
 from rayindex.model.errors import InputError, name_of
 from rayindex.model.space import Point, Space, make_space
+
+Kind = Literal["single", "many", "pareto"]
 
 
 class Optimum(NamedTuple):
@@ -24,14 +29,20 @@ class Problem:
     0.25
     """
 
-    objective: Callable[..., Any]
+    objective: Any
     bounds: Any
     constraints: Any = ()
     _: KW_ONLY
     args: Any = ()
     integrality: Any = None
+    maximize: bool | Sequence[bool] = False
+    objectives: int = 1  # say if one function returns several
     optimum: Optimum | None = None
     name: str = ""
+
+    @property
+    def kind(self) -> Kind:
+        return "pareto" if self.objectives > 1 or isinstance(self.objective, list | tuple) else "single"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +53,34 @@ class Task:
     args: tuple[Any, ...]
     space: Space
     constraints: tuple[Constraint, ...]
+    signs: tuple[float, ...] = (1.0,)  # the solver minimises each objective times its sign
+    is_vector: bool = False
+    optimum: Optimum | None = None
 
 
-def make_task(problem: Problem) -> Task:
+def make_task(problem: Problem, is_vector: bool = False) -> Task:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a rayindex.Problem, as problems.get returns; got {problem!r:.100}")
-    if not callable(problem.objective):
+    is_list = isinstance(problem.objective, list | tuple)
+    if problem.kind == "pareto" and not is_vector:
+        raise InputError("the problem has several objectives; use rayindex.pareto")
+    functions = list(problem.objective) if is_list else [problem.objective]
+    if not functions or not all(map(callable, functions)):
         raise InputError(f"the objective must be a function, got {problem.objective!r:.100}")
+    signs = tuple(-1.0 if each else 1.0 for each in np.ravel(problem.maximize))
+    if len(signs) != 1 and not is_vector:
+        raise InputError("maximize must be True or False for one objective")
     space = make_space(problem.bounds, problem.integrality)
+    names = ", ".join(map(name_of, functions))
+    functions = [adapted(function, space) for function in functions]
     return Task(
-        name=problem.name or name_of(problem.objective),
-        label=f"the objective ({name_of(problem.objective)})",
-        objective=problem.objective,
+        name=problem.name or names,
+        label=f"the objective ({names})",
+        objective=Together(tuple(functions)) if is_list else functions[0],
         args=as_args(problem.args),
         space=space,
-        constraints=make_constraints(problem.constraints, len(space)),
+        constraints=make_constraints(problem.constraints, space),
+        signs=signs,
+        is_vector=is_vector,
+        optimum=problem.optimum,
     )

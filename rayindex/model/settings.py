@@ -1,6 +1,7 @@
 """The keywords that every way of starting a run shares."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
@@ -23,6 +24,10 @@ class Settings(Checked):
     seed: NonNegativeInt | None = 0
     catch: tuple[type[Exception], ...] = ()
     callback: Callable[[Any], Any] | None = None
+    journal: Path | None = None
+    start_from: Any = None
+    trial_timeout: PositiveFloat | None = None
+    points: PositiveInt | None = None
     progress: bool = False
     resources: dict[str, NonNegativeFloat] | None = None
     options: dict[str, Any] | None = None

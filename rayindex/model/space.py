@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rayindex.model.errors import InputError
+from rayindex.model.errors import Checked, InputError, check, suggest
 
 Point = NDArray[np.float64]
 
@@ -23,11 +23,36 @@ class Variable:
     high: float
     integer: bool = False
     log: bool = False
+    choices: tuple[Any, ...] | None = None  # then the variable is a number into these
+
+    def decode(self, number: float) -> Any:
+        if self.choices is not None:
+            return self.choices[int(number)]
+        return int(number) if self.integer else number
+
+    def encode(self, value: Any) -> float:
+        if self.choices is None:
+            return float(value)
+        # Look for the same type first: True equals 1.
+        for is_strict in (True, False):
+            for number, choice in enumerate(self.choices):
+                if choice == value and (not is_strict or type(choice) is type(value)):
+                    return number
+        raise ValueError(f"{value!r} is none of {list(self.choices)}")
+
+
+class _Description(Checked):
+    low: float | None = None
+    high: float | None = None
+    type: Literal["float", "int"] = "float"
+    log: bool = False
+    choices: list[Any] | None = None
 
 
 @dataclass(frozen=True)
 class Space:
     variables: tuple[Variable, ...]
+    is_named: bool = False  # whether the user's functions take names and values, not an array
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -51,8 +76,30 @@ class Space:
             return None
         return math.prod(int(each.high - each.low) + 1 for each in self.variables)
 
+    def decode(self, point: Point) -> dict[str, Any]:
+        return {each.name: each.decode(number) for each, number in zip(self.variables, point.tolist(), strict=True)}
+
+    def encode(self, values: Mapping[str, Any], what: str) -> list[float]:
+        names = [variable.name for variable in self.variables]
+        for name in values:
+            if name not in names:
+                raise InputError(f"{what}: unknown variable {name!r}; {suggest(str(name), names)}")
+        numbers = []
+        for variable in self.variables:
+            if variable.name not in values:
+                raise InputError(f"{what}: no value for {variable.name}")
+            try:
+                numbers.append(variable.encode(values[variable.name]))
+            except (TypeError, ValueError) as error:
+                raise InputError(f"{what}: {variable.name}: {error}") from None
+        return numbers
+
     def read_points(self, given: Any, what: str) -> Point:
         """Check one point or several, and return them as rows."""
+        if isinstance(given, Mapping):
+            given = [given]
+        if isinstance(given, list | tuple):
+            given = [self.encode(each, what) if isinstance(each, Mapping) else each for each in given]
         try:
             points = np.array(given, dtype=float, ndmin=2)
         except (TypeError, ValueError):
@@ -76,6 +123,11 @@ class Space:
 
 
 def make_space(bounds: Any, integrality: Any = None) -> Space:
+    if isinstance(bounds, Mapping):
+        if integrality is not None:
+            raise InputError('named variables take no integrality; give a variable "type": "int"')
+        _check_count(len(bounds))
+        return Space(tuple(_named_variable(*each) for each in bounds.items()), is_named=True)
     pairs = _read_pairs(bounds)
     try:
         integers = np.broadcast_to(np.array(False if integrality is None else integrality, bool), len(pairs))
@@ -94,7 +146,7 @@ def _read_pairs(bounds: Any) -> Point:
     try:
         if hasattr(bounds, "lb"):
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        if isinstance(bounds, Mapping | str):
+        if isinstance(bounds, str):
             raise wrong_shape
         pairs = np.array(bounds if isinstance(bounds, np.ndarray) else list(bounds), dtype=float)
     except (TypeError, ValueError):
@@ -105,7 +157,28 @@ def _read_pairs(bounds: Any) -> Point:
     return pairs
 
 
+def _named_variable(name: Any, given: Any) -> Variable:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"a variable's name must be text, got {name!r}")
+    if isinstance(given, list | tuple) and len(given) == 2:
+        given = {"low": given[0], "high": given[1]}
+    if not isinstance(given, Mapping):
+        raise InputError(f"variable {name!r} must be [low, high], or have low and high, or choices; got {given!r}")
+    stated = check(_Description, given, f"variable {name!r}: key")
+    if stated.choices is None:
+        if stated.low is None or stated.high is None:
+            raise InputError(f"variable {name!r} needs both low and high, or choices")
+        return _make_variable(name, stated.low, stated.high, stated.type == "int", stated.log)
+    if len(given) > 1:
+        raise InputError(f"variable {name!r} has choices, and so takes no other key")
+    if not stated.choices or len(set(map(repr, stated.choices))) < len(stated.choices):
+        raise InputError(f"variable {name!r} needs at least one choice, and none twice")
+    return Variable(name, 0.0, len(stated.choices) - 1.0, True, choices=tuple(stated.choices))
+
+
 def _check_count(count: int) -> None:
+    if count == 0:
+        raise InputError("the problem has no variables")
     if count > MOST_VARIABLES:
         raise InputError(f"the problem has {count} variables; the limit is {MOST_VARIABLES}")
 

@@ -14,8 +14,9 @@ class Status(IntEnum):
     TARGET = 5
     STOPPED = 6
     INTERRUPTED = 7
-    LOST = 8
-    ERROR = 9
+    FAILING = 8
+    LOST = 9
+    ERROR = 10
 
 
 MESSAGES = {
@@ -27,6 +28,7 @@ MESSAGES = {
     Status.TARGET: "The target is reached.",
     Status.STOPPED: "Stopped on request.",
     Status.INTERRUPTED: "Interrupted.",
+    Status.FAILING: "The first trials all failed.",
     Status.LOST: "No worker could go on.",
     Status.ERROR: "An error ended the run.",
 }

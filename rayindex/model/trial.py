@@ -16,10 +16,11 @@ NO_NAME = -1
 # What chose a trial's point. Those from LOCAL on refine a basin, and so cluster.
 GLOBAL = 0
 GIVEN = 1
-LOCAL = 2
-LINE = 3
-EVOLUTION = 4
-SOURCES = ("global", "given", "local", "line", "evolution")
+LOADED = 2  # evaluated by the user before the run
+LOCAL = 3
+LINE = 4
+EVOLUTION = 5
+SOURCES = ("global", "given", "loaded", "local", "line", "evolution")
 
 ROW = np.dtype(
     [
@@ -37,7 +38,7 @@ ROW = np.dtype(
 NO_OUTPUTS = np.empty(0)
 
 # Index, value and outputs. For each constraint evaluated the outputs hold how many inequalities and
-# equalities it has, then their residuals.
+# equalities it has, then their residuals. Several objectives follow in the same form.
 Outcome = tuple[int, float, Point]
 
 
@@ -48,6 +49,10 @@ def trial_name(peer: int, incarnation: int, sequence: int) -> int:
 def split_name(name: int) -> tuple[int, int, int]:
     peer, rest = divmod(name, 1 << PEER_SHIFT)
     return peer, *divmod(rest, 1 << STREAM_SHIFT)
+
+
+def incarnations(names: NDArray[np.int64]) -> NDArray[np.int64]:
+    return (names & (1 << PEER_SHIFT) - 1) >> STREAM_SHIFT
 
 
 def retraction(mark: int) -> int:
@@ -77,3 +82,12 @@ class Batch(NamedTuple):
 
 def empty_batch(width: int) -> Batch:
     return Batch(np.empty(0, ROW), np.empty((0, width)), NO_OUTPUTS)
+
+
+def objective_vectors(batch: Batch, numbers: NDArray[np.int64]) -> Point:
+    """The objectives of some feasible trials of a problem that has several, a row for each."""
+    if not len(numbers):
+        return np.empty((0, 0))
+    *_, (last, _) = split_outputs(batch.outputs_of(numbers[0]))
+    ends = batch.rows["start"][numbers] + batch.rows["size"][numbers]
+    return np.asarray(batch.outputs[ends[:, None] + np.arange(-len(last), 0)])

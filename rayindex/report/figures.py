@@ -32,9 +32,7 @@ def drawing(path: str, width: float, height: float) -> Iterator[Any]:
     from matplotlib.figure import Figure
 
     # A dollar sign in a user's name must stay one; the tick labels are then written without markup too.
-    with matplotlib.rc_context(
-        {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
-    ):
+    with matplotlib.rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         figure.savefig(path, dpi=110)

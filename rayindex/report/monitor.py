@@ -16,14 +16,12 @@ LINE_INTERVAL = 10.0  # the longest silence in a log, if there is news at all
 
 
 @contextlib.contextmanager
-def showing(snapshot: Callable[[], Snapshot], console: Console | None = None) -> Iterator[None]:
+def showing(snapshot: Callable[[], Snapshot], on_stdout: bool = False) -> Iterator[None]:
     """Draw snapshots from another thread until the block ends; the search itself does nothing for it."""
-    console = console or Console(stderr=True)
+    console = Console(stderr=not on_stdout)
     done = threading.Event()
     watch = _watch_live if console.is_terminal and not console.is_dumb_terminal else _watch_in_lines
-    thread = threading.Thread(
-        target=watch, args=(snapshot, console, done), daemon=True, name="rayindex-monitor"
-    )
+    thread = threading.Thread(target=watch, args=(snapshot, console, done), daemon=True, name="rayindex-monitor")
     thread.start()
     try:
         yield

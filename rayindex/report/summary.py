@@ -9,34 +9,66 @@ import numpy as np
 
 from rayindex.model.history import History
 from rayindex.report.panel import printable
+from rayindex.runtime.result_set import ResultSet
+from rayindex.runtime.results import Result, describe_point
+
+FRONT_LINES = 10
 
 
 def plain(value: Any) -> Any:
     """Turn a result into what strict JSON holds; NaN and infinity become null."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, History):
-        return value.as_rows()
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if hasattr(value, "_asdict"):
+        value = value.as_rows()
+    elif isinstance(value, ResultSet):
+        last = {name: getattr(value, name) for name in ("d_avg", "d_max")}
+        last = {name: None if series is None or not len(series) else series[-1] for name, series in last.items()}
+        results = [{"name": each.trials.task.name} | each for each in value]
+        value = {"ntrials": len(value.order), **last, "results": results}
+    elif isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    elif hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, Mapping):
         return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return [plain(each) for each in value] if isinstance(value, list | tuple) else value
 
 
 def as_json(value: Any) -> str:
-    return json.dumps(plain(value), allow_nan=False)
+    return json.dumps(plain(value), allow_nan=False, default=str)
 
 
-def as_text(result: Mapping[str, Any]) -> str:
-    lines = [result["message"]]
-    if result["feasible"]:
-        lines.append(f"fun     {result['fun']:.12g}")
-    if not np.isnan(result["x"]).any():
-        lines.append("x       " + ", ".join(f"{value:.12g}" for value in result["x"]))
-    lines.append(
-        f"trials  {result['ntrials']} ({result['nfev']} reached the objective, {result['nfailed']} failed)"
-    )
+def as_text(result: Result | ResultSet) -> str:
+    lines = _set_lines(result) if isinstance(result, ResultSet) else _lines(result)
     return "\n".join(map(printable, lines))
+
+
+def _lines(result: Result) -> list[str]:
+    lines: list[str] = result.message.split("\n")
+    if "hypervolume" not in result:
+        lines += [f"fun     {result.fun:.12g}"] * result.feasible
+        lines += [f"x       {point}" for point in [describe_point(result, 12)] if point]
+    elif result.feasible:
+        lines.append(
+            f"front   {len(result.fun)} points, spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"
+        )
+        for row in np.unique(np.linspace(0, len(result.fun) - 1, FRONT_LINES).round().astype(int)):
+            point = Result(x=result.x[row], params=result.params[row] if "params" in result else None)
+            lines.append(
+                f"        {', '.join(f'{each:.6g}' for each in result.fun[row])}  at  {describe_point(point, 6)}"
+            )
+    loaded = f", and {result.nloaded} loaded" if result.nloaded else ""
+    return [
+        *lines,
+        f"trials  {result.ntrials} ({result.nfev} reached the objective, {result.nfailed} failed){loaded}",
+    ]
+
+
+def _set_lines(results: ResultSet) -> list[str]:
+    width = max(len(each.trials.task.name) for each in results)
+    lines = [f"{'problem':{width}}  {'trials':>7}  {'fun':>16}  x"]
+    for each in results:
+        value = f"{each.fun:.10g}" if each.feasible else "infeasible"
+        lines.append(f"{each.trials.task.name:{width}}  {each.ntrials:7}  {value:>16}  {describe_point(each, 6)}")
+    return [*lines, "; ".join(filter(None, results.describe()))]

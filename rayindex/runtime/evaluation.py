@@ -2,22 +2,27 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from rayindex.model.errors import InputError
+from rayindex.model.errors import InputError, TrialFailed
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.trial import NO_OUTPUTS, Outcome
+
+
+def violation(inequalities: list[float], equalities: list[float], tolerance: float) -> float:
+    return max([*inequalities, *(abs(each) - tolerance for each in equalities)], default=0.0)
 
 
 class Evaluator:
     def __init__(self, task: Task, catch: tuple[type[Exception], ...], equality_tolerance: float) -> None:
         self.last_failure = ""
         self._task = task
-        self._catch = catch
+        self._catch: tuple[type[Exception], ...] = (*catch, TrialFailed)
+        self._sign = task.signs[0]
         self._tolerance = equality_tolerance
         self._objective_index = len(task.constraints)
         self._sizes: dict[int, int] = {}
@@ -31,11 +36,29 @@ class Evaluator:
             if index < self._objective_index:
                 return index, value, outputs
         value = self._call(task.objective, point, task.args, task.label)
+        if task.is_vector:
+            return self._with_objectives(_as_numbers(value, task.label), outputs)
         if type(value) is not float:
             value = _as_number(value, task.label)
         if not math.isfinite(value):
             value = self._fail(value, task.label)
-        return self._objective_index, value, outputs
+        return self._objective_index, self._sign * value, outputs
+
+    def _with_objectives(self, values: list[float], outputs: Point) -> Outcome:
+        index, label, signs = self._objective_index, self._task.label, self._task.signs
+        for value in values:
+            if not math.isfinite(value):
+                return index, self._fail(value, label), outputs
+        if len(values) < 2 or len(signs) not in (1, len(values)):
+            wanted = len(signs) if len(signs) > 1 else "two or more"
+            raise InputError(f"{label} must give {wanted} values for a Pareto front, but gave {len(values)}")
+        self._check_size(index, values, label)
+        signed = np.multiply(values, signs)
+        return index, float(signed[0]), np.concatenate([outputs, [len(values), 0], signed])
+
+    def _check_size(self, index: int, values: list[float], label: str) -> None:
+        if self._sizes.setdefault(index, len(values)) != len(values):
+            raise InputError(f"{label} returned {len(values)} values, but {self._sizes[index]} before")
 
     def _check_constraints(self, point: Point) -> Outcome:
         outputs: list[float] = []
@@ -45,31 +68,49 @@ class Evaluator:
             for value in values:
                 if not math.isfinite(value):
                     return index, self._fail(value, label), np.array(outputs)
-            if self._sizes.setdefault(index, len(values)) != len(values):
-                raise InputError(f"{label} returned {len(values)} values, but {self._sizes[index]} before")
+            self._check_size(index, values, label)
             inequalities, equalities = constraint.residuals(values)
             outputs += len(inequalities), len(equalities), *inequalities, *equalities
-            violation = max(
-                [*inequalities, *(abs(each) - self._tolerance for each in equalities)], default=0.0
-            )
-            if violation > 0:
-                return index, violation, np.array(outputs)
+            if (amount := violation(inequalities, equalities, self._tolerance)) > 0:
+                return index, amount, np.array(outputs)
         return self._objective_index, 0.0, np.array(outputs)
 
     def _call(self, function: Callable[..., Any], point: Point, args: tuple[Any, ...], label: str) -> Any:
         try:
             return function(point.copy(), *args)
         except self._catch as error:
-            self.last_failure = f"{label} raised {type(error).__name__}: {error}"
+            kind = "" if isinstance(error, TrialFailed) else f"raised {type(error).__name__}: "
+            self.last_failure = f"{label} {kind}{error}"
             return _RAISED
         except Exception as error:
-            error.add_note(f"rayindex: raised by {label} at x = {point.tolist()}")
+            space = self._task.space
+            error.add_note(
+                f"rayindex: raised by {label} at x = {space.decode(point) if space.is_named else point.tolist()}"
+            )
             raise
 
     def _fail(self, value: float, label: str) -> float:
         if value is not _RAISED:
             self.last_failure = f"{label} returned {value}"
         return math.nan
+
+
+class Evaluators:
+    """Evaluates trials of any of a run's problems."""
+
+    def __init__(self, tasks: Sequence[Task], catch: tuple[type[Exception], ...], tolerance: float) -> None:
+        self.last_failure = ""
+        self._each = [(Evaluator(task, catch, tolerance), len(task.space)) for task in tasks]
+
+    def evaluate(self, point: Point, task: int) -> Outcome:
+        evaluator, width = self._each[task]
+        outcome = evaluator.evaluate(point if len(point) == width else point[:width])
+        if outcome[1] != outcome[1]:
+            self.last_failure = evaluator.last_failure
+        return outcome
+
+    def close(self) -> None:
+        """Nothing is held here; the subclass that evaluates in another process ends it."""
 
 
 _RAISED = float("nan")  # told from a returned NaN by identity

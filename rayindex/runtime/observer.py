@@ -1,85 +1,111 @@
-"""Watches a run without taking part: keeps its trials, calls the callback, and says why it ended."""
+"""Watches a run without taking part: keeps and journals its trials, calls the callback, says when to stop."""
 
-import dataclasses
-import threading
+import math
 import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from rayindex.model.settings import MOST_TRIALS
+from rayindex.model.space import Point
 from rayindex.model.status import Status
+from rayindex.model.trial import LOADED, NO_NAME, Batch, incarnations, trial_name
+from rayindex.runtime.chronicle import Chronicle
+from rayindex.runtime.journal import Journal
 from rayindex.runtime.plan import Plan
-from rayindex.runtime.results import Result, Results
 from rayindex.runtime.snapshot import Snapshot, WorkerState
+from rayindex.search import catalogue
 from rayindex.search.frontier import Frontier
 from rayindex.search.messages import View
 
 
 class Observer:
-    def __init__(self, plan: Plan, callback: Callable[[Any], Any] | None = None) -> None:
+    def __init__(self, plan: Plan, callback: Callable[[Any], Any] | None = None, loaded: Batch | None = None) -> None:
         self.plan = plan
-        self.ledger = plan.new_ledger()
-        self.inherited = self.ledger.count
-        self.frontier = Frontier(self.ledger, self.inherited)
-        self.stop = Status.RUNNING
-        self.detail = ""
-        self.last_failure = ""
+        self.ledger = ledger = plan.new_ledger()
+        self.journal = None if plan.settings.journal is None else Journal(plan, ledger)
+        self._incarnation = int(incarnations(ledger.rows["name"]).max(initial=-1)) + 1
+        if loaded is not None:
+            self._load(loaded)
+        self.inherited = ledger.count
+        self.frontier = Frontier(ledger, self.inherited)
+        self.chronicle = Chronicle(plan.kind, plan.tasks, ledger, plan.settings.points)
         self.workers = [WorkerState("local") for _ in range(plan.settings.workers)]
+        self.stop = Status.RUNNING
         self.began = time.monotonic()
-        self.deadline = self.began + (plan.settings.max_time or float("inf"))
+        self.deadline = self.began + (plan.settings.max_time or math.inf)
         # Whether `update` must be called after every trial.
-        self.is_eager = callback is not None
+        self.is_eager = bool(callback or self.journal or plan.options.first_failures)
+        # For benchmarks, which know the answer: whether any of some new points is near enough to it.
+        self.is_solution: Callable[[Point], bool] | None = None
         self._callback = callback
-        self._results = Results(plan.task, self.ledger)
-        self._seen = self.ledger.count
-        self._lock = threading.Lock()  # a monitor reads from its own thread
+        self._left = plan.trials_left(ledger, self.inherited)
+        self._seen = ledger.count
+        # Failures in a row from the start of this run; None once any trial, of any run, has a value.
+        self._failures = 0 if plan.options.first_failures and np.isnan(ledger.rows["value"]).all() else None
+        reached = ledger.rows["index"] == len(plan.tasks[0].constraints)
+        if (ledger.rows["value"][reached] <= plan.target).any():
+            self.halt(Status.TARGET)
+        if self._left == 0:
+            self.halt(Status.MAX_TRIALS)
 
     def first_view(self) -> View:
-        return View(0, (0,) * self.plan.settings.workers)
+        return View(0, (self._incarnation,) * self.plan.settings.workers)
 
     def halt(self, reason: Status) -> None:
         self.stop = max(self.stop, reason)
 
     def update(self) -> None:
         """Act on the trials that have reached the ledger since the last call."""
-        if self._seen == self.ledger.count:
+        seen, self._seen = self._seen, self.ledger.count
+        if seen == self._seen:
             return
-        self._seen = self.ledger.count
+        if self.journal is not None:
+            self.journal.write()
+        if self._seen - self.inherited >= self._left:
+            self.halt(Status.MAX_TRIALS)
+        if self.is_solution is not None and self.is_solution(self.ledger.points[seen:]):
+            self.halt(Status.TARGET)
+        if self._failures is not None:
+            is_failing = np.isnan(self.ledger.rows["value"][seen:]).all()
+            self._failures = self._seen - self.inherited if is_failing else None
+            if (self._failures or 0) >= min(self.plan.options.first_failures or 1, self._left):
+                self.halt(Status.FAILING)
         if self._callback is not None and self.stop < Status.STOPPED:
             try:
-                if self._callback(self.result(Status.RUNNING)):
+                if self._callback(self.chronicle.result(Status.RUNNING)):
                     self.halt(Status.STOPPED)
             except StopIteration:
                 self.halt(Status.STOPPED)
 
-    def result(self, status: Status | None = None) -> Result:
-        with self._lock:
-            return self._results.build(
-                self.stop if status is None else status, self.detail, self.last_failure
-            )
+    def close(self) -> None:
+        self.ledger.recount()
+        if self.journal is not None and (trouble := self.journal.close(self.stop)):
+            self.chronicle.detail = f"{self.chronicle.detail} {trouble}".strip()
+
+    def result(self) -> Any:
+        result, plan = self.chronicle.result(self.stop), self.plan
+        if plan.kind == "single":
+            result.update(catalogue.extras(plan.settings.method, plan.tasks[0], plan.options, result.trials.batch))
+        return result
 
     def snapshot(self) -> Snapshot:
-        result = self.result()
-        task, tally = self.plan.task, self._results.tally
-        outcomes = {"feasible": int(tally.ended_at[-1]), "failed": tally.failed}
-        outcomes |= {f"g{index}>0": count for index, count in enumerate(tally.ended_at[:-1].tolist())}
-        headline = f"{result.fun:.10g}" if result.feasible else "none feasible yet"
-        if result.violated is not None:
-            headline += f"; {task.constraints[result.violated].label} is violated by {result.maxcv:.4g}"
-        return Snapshot(
-            title=task.name,
-            message=result.message if self.stop else "",
-            headline=headline,
-            point="" if tally.best is None else ", ".join(f"{value:.6g}" for value in result.x),
-            records=list(tally.records),
-            trials=tally.count,
-            inherited=self.inherited,
+        return self.chronicle.snapshot(
+            self.stop,
+            self.workers,
+            inherited=int(np.count_nonzero(self.ledger.rows["source"][: self.inherited] != LOADED)),
             max_trials=self.plan.max_trials if self.plan.max_trials < MOST_TRIALS else None,
             seconds=time.monotonic() - self.began,
             max_time=self.plan.settings.max_time,
-            outcomes=outcomes,
-            workers=[
-                dataclasses.replace(worker, trials=tally.by_peer[number])
-                for number, worker in enumerate(self.workers)
-            ],
         )
+
+    def _load(self, loaded: Batch) -> None:
+        """Add the user's own results as a stream of their own, but for points that are here already."""
+        first = self.ledger.count
+        for number, (row, point) in enumerate(zip(loaded.rows, loaded.points, strict=True)):
+            if self.ledger.find(point) is None:
+                name = trial_name(0, self._incarnation, self.ledger.count - first)
+                outcome = int(row["index"]), float(row["value"])
+                self.ledger.append(name, 0, LOADED, NO_NAME, *outcome, point, loaded.outputs_of(number))
+        self._incarnation += 1

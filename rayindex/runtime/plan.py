@@ -2,76 +2,103 @@
 
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rayindex.model.errors import check
+import numpy as np
+
+from rayindex.model.errors import InputError, check
 from rayindex.model.options import OPTIONS, Options
-from rayindex.model.problem import Problem, Task, make_task
+from rayindex.model.problem import Kind, Problem, Task, make_task
 from rayindex.model.settings import MOST_TRIALS, Settings
 from rayindex.model.space import Point
-from rayindex.model.trial import Batch
-from rayindex.runtime.evaluation import Evaluator
-from rayindex.search.catalogue import build_method, default_budget, with_stop_rule
+from rayindex.model.trial import LOADED, Batch
+from rayindex.runtime.evaluation import Evaluators
+from rayindex.search import catalogue
 from rayindex.search.ledger import Ledger
 from rayindex.search.messages import View
 from rayindex.search.method import Seat
 from rayindex.search.peer import Peer, Terms
 
+UNSUITED = {
+    "single": ("one objective", ["points"]),
+    "many": ("a set of problems", ["x0", "target", "start_from", "points"]),
+    "pareto": ("a Pareto front", ["target"]),
+}
+
 
 @dataclass(frozen=True)
 class Plan:
-    task: Task
-    settings: Settings  # without the callback, which stays with the caller
+    kind: Kind
+    tasks: tuple[Task, ...]
+    settings: Settings  # without the callback and the earlier results, which stay with the caller
     options: Options
     seed: int
     max_trials: int
     first_points: Point
 
+    @property
+    def target(self) -> float:
+        return -math.inf if self.settings.target is None else self.settings.target * self.tasks[0].signs[0]
+
     def new_ledger(self, history: Batch | None = None) -> Ledger:
-        ledger = Ledger(len(self.task.space))
+        ledger = Ledger(max(len(task.space) for task in self.tasks))
         if history is not None:
             ledger.merge(history)
         return ledger
 
+    def trials_left(self, ledger: Ledger, inherited: int) -> int:
+        """The budget, less the trials of earlier runs. Results that the user loaded cost nothing."""
+        return max(self.max_trials - int(np.count_nonzero(ledger.rows["source"][:inherited] != LOADED)), 0)
+
     def new_peer(self, number: int, view: View, ledger: Ledger, inherited: int) -> Peer:
         """Build a peer on a ledger whose first `inherited` rows come from earlier runs."""
-        target = self.settings.target
         terms = Terms(
-            trials=max(self.max_trials - inherited, 0),
+            trials=self.trials_left(ledger, inherited),
             inherited=inherited,
-            target=-math.inf if target is None else target,
-            objective_index=len(self.task.constraints),
+            target=self.target,
+            objective_index=len(self.tasks[0].constraints),
             first_points=self.first_points,
-            needs_claims=self.task.space.has_integers,
+            needs_claims=catalogue.needs_claims(self.settings.method, self.tasks),
             message_interval=self.options.message_interval,
         )
         seat = Seat(number, view.incarnations[number], len(view.incarnations), self.seed)
-        method = build_method(self.settings.method, self.task, self.options, seat, ledger)
+        method = catalogue.build_method(self.settings.method, self.kind, self.tasks, self.options, seat, ledger)
         return Peer(number, view, terms, ledger, method)
 
-    def new_evaluator(self) -> Evaluator:
-        return Evaluator(self.task, self.settings.catch, self.options.equality_tolerance)
+    def new_evaluator(self) -> Evaluators:
+        arguments = self.tasks, self.settings.catch, self.options.equality_tolerance
+        if self.settings.trial_timeout is None:
+            return Evaluators(*arguments)
+        from rayindex.runtime.isolation import IsolatedEvaluators
+
+        return IsolatedEvaluators(*arguments, self.settings.trial_timeout)
 
 
 def read_settings(keywords: Mapping[str, Any]) -> Settings:
     return check(Settings, keywords, "argument")
 
 
-def make_plan(problem: Problem, settings: Settings) -> Plan:
-    task = make_task(problem)
+def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "single") -> Plan:
+    tasks = tuple(make_task(problem, is_vector=kind == "pareto") for problem in problems)
+    what, unsuited = UNSUITED[kind]
+    for name in unsuited:
+        if getattr(settings, name) is not None:
+            raise InputError(f"{name} has no meaning for {what}")
     options = check(OPTIONS[settings.method], settings.options or {}, "option")
+    catalogue.check_suits(settings.method, kind, tasks, options)
     max_trials = settings.max_trials or MOST_TRIALS
     if settings.max_trials is None and settings.max_time is None:
-        max_trials = default_budget(settings.method, task)
-        if settings.target is None:
-            options = with_stop_rule(settings.method, options)
+        max_trials = sum(catalogue.default_budget(settings.method, task) for task in tasks)
+        if settings.target is None and kind != "pareto":
+            options = catalogue.with_stop_rule(settings.method, options)
     return Plan(
-        task,
-        settings.model_copy(update={"callback": None}),
+        kind,
+        tasks,
+        settings.model_copy(update={"callback": None, "start_from": None}),
         options,
         secrets.randbits(32) if settings.seed is None else settings.seed,
         max_trials,
-        task.space.read_points([] if settings.x0 is None else settings.x0, "x0"),
+        tasks[0].space.read_points([] if settings.x0 is None else settings.x0, "x0"),
     )

@@ -6,7 +6,7 @@ import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,11 @@ from rayindex.model.errors import InputError
 from rayindex.model.problem import Task
 
 
-def check_sendable(task: Task, dumps: Callable[..., Any], destination: str) -> None:
-    parts: list[tuple[str, object]] = [(task.label, task.objective), ("args", task.args)]
-    parts += [(constraint.label, constraint) for constraint in task.constraints]
+def check_sendable(tasks: Sequence[Task], dumps: Callable[..., Any], destination: str) -> None:
+    parts: list[tuple[str, object]] = []
+    for task in tasks:
+        parts += [(task.label, task.objective), ("args", task.args)]
+        parts += [(constraint.label, constraint) for constraint in task.constraints]
     for label, part in parts:
         try:
             # Large arrays go to the callback, uncopied.

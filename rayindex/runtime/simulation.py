@@ -70,7 +70,7 @@ class Simulation:
                 else:
                     self.step()
         finally:
-            observer.last_failure = self._evaluator.last_failure
+            self._evaluator.close()
 
     def step(self) -> None:
         self.now, _, action, arguments = heapq.heappop(self._events)
@@ -98,9 +98,7 @@ class Simulation:
     def _act(self, peer: Peer) -> None:
         conditions = self._conditions
         if peer.current is None and peer.propose(self.now) is not None:
-            duration = (
-                conditions.evaluation_time * conditions.slowness[peer.number % len(conditions.slowness)]
-            )
+            duration = conditions.evaluation_time * conditions.slowness[peer.number % len(conditions.slowness)]
             self._after(duration * (1 + conditions.spread * self._random.uniform(-1, 1)), self._finish, peer)
         if (due := peer.due) <= self.now:
             for addressee, message in peer.outgoing(self.now):
@@ -135,7 +133,8 @@ class Simulation:
         if not self._is_alive(peer):
             return
         assert peer.current is not None
-        peer.finish(self._evaluator.evaluate(peer.current.point), self.now)
+        peer.finish(self._evaluator.evaluate(peer.current.point, peer.current.task), self.now)
+        self._observer.chronicle.last_failure = self._evaluator.last_failure
         if self._conditions.report_delay:
             self._after(self._conditions.report_delay, self._report, peer, None)
         else:
@@ -152,8 +151,6 @@ class Simulation:
         else:
             observer.ledger.merge(peer.ledger.since(row))
         observer.update()
-        if observer.ledger.count >= observer.plan.max_trials:
-            observer.halt(Status.MAX_TRIALS)
 
     def _kill(self, death: Death) -> None:
         if self.peers.pop(death.peer, None) is not None:

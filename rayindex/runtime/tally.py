@@ -5,13 +5,14 @@ from collections import Counter
 import numpy as np
 
 from rayindex.core.jit import Records
-from rayindex.model.trial import NO_NAME, PEER_SHIFT
+from rayindex.model.trial import LOADED, NO_NAME, PEER_SHIFT
 
 
 class Tally:
     def __init__(self, constraint_count: int) -> None:
         self.count = 0
         self.best: int | None = None  # highest index, then lowest value
+        self.loaded = 0  # in `count`, but in none of the counts below
         self.failed = 0
         self.calls = 0  # of the objective
         self.ended_at = np.zeros(constraint_count + 1, np.int64)  # by index, failures apart
@@ -27,12 +28,13 @@ class Tally:
         self.count = len(all_rows)
         objective = len(self.ended_at) - 1
         index, value, name = rows["index"], rows["value"], rows["name"]
-        good = np.flatnonzero(~np.isnan(value))
-        self.failed += len(rows) - len(good)
-        self.calls += int(np.count_nonzero(index == objective))
-        self.ended_at += np.bincount(index[good], minlength=objective + 1)
-        for peer, count in enumerate(np.bincount(name >> PEER_SHIFT).tolist()):
-            self.by_peer[peer] += count
+        is_good, is_made = ~np.isnan(value), rows["source"] != LOADED
+        good = np.flatnonzero(is_good)
+        self.loaded += len(rows) - int(np.count_nonzero(is_made))
+        self.failed += int(np.count_nonzero(is_made & ~is_good))
+        self.calls += int(np.count_nonzero(is_made & (index == objective)))
+        self.ended_at += np.bincount(index[is_made & is_good], minlength=objective + 1)
+        self.by_peer.update((name[is_made] >> PEER_SHIFT).tolist())
         self.marks += rows["mark"][rows["mark"] != NO_NAME].tolist()
         if not len(good):
             return

@@ -1,18 +1,50 @@
-"""Compiles, or loads from the cache, the kernels that a plan needs."""
+"""Compiling the kernels: once on each machine, and not in silence."""
 
-from rayindex.model.trial import NO_OUTPUTS
-from rayindex.runtime.plan import Plan
-from rayindex.search.messages import View
+import contextlib
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from numba.core import event
+
+from rayindex.model.problem import Problem
+from rayindex.runtime.observer import Observer
+from rayindex.runtime.plan import Plan, make_plan, read_settings
+from rayindex.runtime.simulation import Conditions, Death, Simulation
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    has_spoken = False
+
+    def on_start(self, started: Any) -> None:
+        # numba sends this event only when the cache has missed.
+        if not _Announcer.has_spoken and started.data["dispatcher"].py_func.__module__.startswith("rayindex.core"):
+            _Announcer.has_spoken = True
+            print("rayindex: compiling the search; this takes up to a minute, and only once", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def announcing_compilation() -> Iterator[None]:
+    with event.install_listener("numba:compile", _Announcer()):
+        yield
 
 
 def warm_up(plan: Plan) -> None:
-    """Let two throwaway peers exchange a few made-up trials. None of the user's functions is called."""
-    view = View(0, (0, 0))
-    peers = [plan.new_peer(number, view, plan.new_ledger(), 0) for number in view.members]
-    for now in range(4):
-        for peer in peers:
-            proposal = peer.propose(now)
-            for addressee, message in peer.outgoing(now):
-                peers[addressee].receive(message)
-            if proposal is not None:
-                peer.finish((0, float("nan"), NO_OUTPUTS), now)
+    """Compile or load what a plan's peers need, by rehearsing on a toy problem.
+
+    Processes that start together take turns, so the first compiles and the rest find its cache.
+    """
+    toy = Problem(lambda x: (x @ x, sum(x)) if plan.kind == "pareto" else x @ x, [(-1, 2)] * 2)
+    settings = read_settings({"method": plan.settings.method, "workers": 3, "max_trials": 60})
+    rehearsal = make_plan([toy], settings, plan.kind)
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            stack.enter_context(FileLock(Path(tempfile.gettempdir(), f"rayindex-compile-{os.getuid()}.lock")))
+        Simulation(Observer(rehearsal), Conditions(deaths=(Death(2.5, 2),))).run()

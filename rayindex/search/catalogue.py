@@ -1,20 +1,57 @@
-"""The methods by name, and what each does when the user sets no limit."""
+"""The methods by name: what each can take, and what it does when the user sets no limit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from rayindex.model.errors import InputError
 from rayindex.model.options import IndexOptions, Options
-from rayindex.model.problem import Task
+from rayindex.model.problem import Kind, Task
+from rayindex.model.trial import Batch
 from rayindex.search.auto.method import AutoSearch
+from rayindex.search.boxes.bisection import Bisection
+from rayindex.search.boxes.diagonal import Diagonal, error_bound
+from rayindex.search.front.method import FrontSearch
 from rayindex.search.index import IndexSearch
 from rayindex.search.ledger import Ledger
+from rayindex.search.many import ManySearch
 from rayindex.search.method import Method, Seat
 
-METHODS: dict[str, Callable[[Task, Any, Seat, Ledger], Method]] = {"auto": AutoSearch, "index": IndexSearch}
+METHODS: dict[str, Callable[[Task, Any, Seat, Ledger], Method]] = {
+    "auto": AutoSearch,
+    "index": IndexSearch,
+    "bisection": Bisection,
+    "diagonal": Diagonal,
+}
+BOX_METHODS = ("bisection", "diagonal")
+DEFAULT_ACCURACY = {"index": 0.01, "bisection": 0.01, "diagonal": 1e-4}
+MOST_SHIFTED_VARIABLES = 10  # the box is 2**-N of a shifted curve's cube
 
 
-def build_method(name: str, task: Task, options: Options, seat: Seat, ledger: Ledger) -> Method:
-    return METHODS[name](task, options, seat, ledger)
+def build_method(name: str, kind: Kind, tasks: Sequence[Task], options: Any, seat: Seat, ledger: Ledger) -> Method:
+    if kind == "many":
+        return ManySearch(tasks, ledger, lambda task, own: METHODS[name](task, options, seat, own))
+    if kind == "pareto":
+        return FrontSearch(tasks[0], options, seat, ledger, refines=name == "auto")
+    return METHODS[name](tasks[0], options, seat, ledger)
+
+
+def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) -> None:
+    if name in BOX_METHODS:
+        for is_unsuited, what in (
+            (kind != "single", "solves only one problem with one objective"),
+            (bool(tasks[0].constraints), "cannot take constraints"),
+            (tasks[0].space.has_integers, "cannot take integer or categorical variables"),
+        ):
+            if is_unsuited:
+                raise InputError(f"method {name!r} {what}; use 'auto' or 'index'")
+    is_shifted = isinstance(options, IndexOptions) and options.evolvents == "shifted"
+    if is_shifted and max(task.space.dimension for task in tasks) > MOST_SHIFTED_VARIABLES:
+        raise InputError(f"shifted evolvents take at most {MOST_SHIFTED_VARIABLES} variables")
+
+
+def needs_claims(name: str, tasks: Sequence[Task]) -> bool:
+    """Whether two peers could choose the very same point."""
+    return name in BOX_METHODS or any(task.space.has_integers for task in tasks)
 
 
 def default_budget(name: str, task: Task) -> int:
@@ -22,7 +59,12 @@ def default_budget(name: str, task: Task) -> int:
     return (1_000 if name == "auto" else 10_000) * task.space.dimension
 
 
-def with_stop_rule(name: str, options: Options) -> Options:
-    if name == "index" and isinstance(options, IndexOptions) and options.eps is None:
-        return options.model_copy(update={"eps": 0.01})
-    return options
+def with_stop_rule(name: str, options: Any) -> Any:
+    return options.model_copy(update={"eps": DEFAULT_ACCURACY.get(name)}) if options.eps is None else options
+
+
+def extras(name: str, task: Task, options: Any, trials: Batch) -> dict[str, Any]:
+    """What only one method can add to the result."""
+    if name == "diagonal" and task.space.dimension == 1:
+        return {"error_bound": error_bound(task, options, trials)}
+    return {}

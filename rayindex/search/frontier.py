@@ -34,9 +34,7 @@ class Frontier:
         """The trials held here that a ledger with that digest may lack."""
         self._update()
         starts = self._streams << STREAM_SHIFT
-        _, here, there = np.intersect1d(
-            self._streams, missing >> STREAM_SHIFT, assume_unique=True, return_indices=True
-        )
+        _, here, there = np.intersect1d(self._streams, missing >> STREAM_SHIFT, assume_unique=True, return_indices=True)
         starts[here] = missing[there]
         found = np.empty(min(MOST_ROWS, int(np.maximum(self._ends - starts, 0).sum())), np.int64)
         count = rows_between(self._ledger.store, starts, self._ends, found)

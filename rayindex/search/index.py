@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rayindex.core import walk
+from rayindex.core import ranking, walk
 from rayindex.core.database import grown, new_database
-from rayindex.core.evolvent import rotated_evolvent
+from rayindex.core.evolvent import rotated_evolvent, shifted_evolvent
 from rayindex.core.jit import direct
 from rayindex.core.rotations import distinct_curves
 from rayindex.model.errors import InputError
@@ -37,21 +37,29 @@ class IndexSearch(Method):
     def __init__(self, task: Task, options: IndexOptions, seat: Seat, ledger: Ledger) -> None:
         dimension, count = task.space.dimension, len(task.constraints)
         density = options.density or default_density(dimension)
-        reliabilities = for_each(
-            options.r or DEFAULT_RELIABILITY, count + 1, "r", "each constraint and the objective"
-        )
+        reliabilities = for_each(options.r or DEFAULT_RELIABILITY, count + 1, "r", "each constraint and the objective")
         reserves = [*for_each(options.reserves, count, "reserves", "each constraint"), 0.0]
-        random = seat.random(0)
-        database = new_database(dimension, density, reliabilities, reserves, options.blocks == "interpolated")
+        random, accuracy = seat.random(0), options.eps or 0.0
+        curve = rotated_evolvent(dimension, density, 0 if options.evolvents == "single" else seat.number)
+        if options.evolvents == "shifted":
+            curve = shifted_evolvent(dimension, min(density, 51), seat.number)
+            reliabilities, reserves, accuracy = (
+                [reliabilities[0], *reliabilities],
+                [0.0, *reserves],
+                accuracy / 2,
+            )
+        database = new_database(dimension, curve.density, reliabilities, reserves, options.blocks == "interpolated")
         # The first split falls anywhere on the curve, so that every peer and seed starts elsewhere.
-        progress = np.array([(0, options.eps or 0.0, 0.5, random.integers(2**62), LOCAL)], walk.PROGRESS)
+        progress = np.array([(0, accuracy, 0.5, random.integers(2**62), LOCAL)], walk.PROGRESS)
+        nowhere = np.full(dimension, np.nan)
         self.walk = walk.Walk(
             database,
-            rotated_evolvent(dimension, density, 0 if options.evolvents == "single" else seat.number),
+            curve,
             box_of(task.space),
             progress,
             np.zeros_like(database.gap),
-            np.zeros(dimension),
+            nowhere,
+            nowhere.copy(),
         )
         # Peers on one curve can choose an interval before each other's blocks arrive; they split it apart.
         curves = 1 if options.evolvents == "single" else distinct_curves(dimension)
@@ -78,6 +86,12 @@ class IndexSearch(Method):
         if self._untried.exhausted:
             self.finished = Status.EXHAUSTED
         return None if untried is None else Proposal(untried)
+
+    def priority(self) -> float:
+        read = direct(walk.read, self.walk, self._ledger.store)
+        while read(self.walk, self._ledger.store) == walk.NEEDS_ROOM:
+            self.grow()
+        return direct(ranking.best_interval, self.walk.database)(self.walk.database)[1]
 
     def block(self, blocks: Batch) -> None:
         points = blocks.points[blocks.rows["source"] < LOCAL]

@@ -14,7 +14,7 @@ class Ledger:
         self.taken: dict[tuple[int, bytes], Floats] = {}
         table = np.empty(0, np.int32)
         self.store = store.Store(np.zeros(2, np.int64), *empty_batch(width), table, table)
-        self._make_room(64, 0)
+        self.make_room(64, 0)
         self._append = direct(store.append, self.store, 0, 0, 0, 0, 0, 0.0, NO_OUTPUTS, NO_OUTPUTS)
         self._find_point = direct(store.find_point, self.store, NO_OUTPUTS, 0)
 
@@ -28,7 +28,9 @@ class Ledger:
 
     def all(self) -> Batch:
         """A view of the trials so far, which later ones do not disturb."""
-        return Batch(self.rows, self.points, self.store.outputs[: self.store.used[1]])
+        count = self.count  # first: another thread may be appending
+        arrays = self.store
+        return Batch(arrays.rows[:count], arrays.points[:count], arrays.outputs[: arrays.used[1]])
 
     def take(self, numbers: Integers) -> Batch:
         rows = self.store.rows.take(numbers)
@@ -50,17 +52,19 @@ class Ledger:
         outputs: Floats,
     ) -> None:
         if self.count == self._capacity or len(outputs):
-            self._make_room(1, len(outputs))
+            self.make_room(1, len(outputs))
         self._append(self.store, name, task, source, mark, index, value, point, outputs)
         self.count += 1
 
     def merge(self, batch: Batch) -> None:
         if len(batch.rows):
-            self._make_room(len(batch.rows), len(batch.outputs))
-            direct(store.merge, self.store, self.store.rows, self.store.points, NO_OUTPUTS)(
-                self.store, *batch
-            )
-            self.count = int(self.store.used[0])
+            self.make_room(len(batch.rows), len(batch.outputs))
+            direct(store.merge, self.store, self.store.rows, self.store.points, NO_OUTPUTS)(self.store, *batch)
+            self.recount()
+
+    def recount(self) -> None:
+        """Catch up with rows that a kernel has added."""
+        self.count = self.store.used.item(0)
 
     def find(self, point: Floats, task: int = 0) -> int | None:
         row = self._find_point(self.store, point, task)
@@ -80,8 +84,8 @@ class Ledger:
         direct(store.skip_known, self.store, names)(self.store, names)
         return names
 
-    def _make_room(self, rows: int, outputs: int) -> None:
-        needed = self.store.used[1] + outputs
+    def make_room(self, rows: int, outputs: int) -> None:
+        needed = self.store.used.item(1) + outputs
         if needed > len(self.store.outputs):
             self.store = self.store._replace(outputs=enlarged(self.store.outputs, 2 * needed))
         if self.count + rows > len(self.store.rows):

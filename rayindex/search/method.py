@@ -42,6 +42,10 @@ class Method(ABC):
     def propose(self) -> Proposal | None:
         """Return a point not yet tried; or None, either until more results come or with `finished` set."""
 
+    def priority(self) -> float:
+        """The normalised characteristic of the next trial, for comparing it with other problems'."""
+        raise NotImplementedError
+
     @abstractmethod
     def block(self, blocks: Batch) -> None:
         """Take note of points that are being evaluated."""

@@ -69,6 +69,12 @@ class Peer:
         if value <= self._terms.target and index == self._terms.objective_index:
             self.halt(Status.TARGET)
 
+    def account_for(self, count: int) -> None:
+        """In place of `finish`: a driver has itself put `count` trials in the ledger, from the one proposed on."""
+        self.current = None
+        self._next_name += count - 1
+        self.budget.allowance -= count - 1
+
     def halt(self, reason: Status) -> None:
         """Start no more trials, and tell the others."""
         if reason > self.stop:

@@ -128,8 +128,8 @@ class Descent:
         near = samples.nearest(samples.points[self.centre], models.pool_size)
         offsets = samples.points.take(near, axis=0) - samples.points[self.centre]
         is_inside = ((offsets @ models.root) ** 2).sum(axis=1) <= self.radius**2
-        best = min([self.centre, *near[is_inside & (abs(offsets) @ is_held == 0)].tolist()], key=samples.rank)
-        if best != self.centre and samples.source(best) == LOCAL:
+        best = samples.best_of(np.append(self.centre, near[is_inside & (abs(offsets) @ is_held == 0)]))
+        if best != self.centre and samples.has_one_aim and samples.source(best) == LOCAL:
             return None  # another descent, on this peer or any, is further down this basin
         self.centre = best
         models.fit(best, self.radius, near)
@@ -151,11 +151,7 @@ class Descent:
             models.learn(row)
             if outcome < rank:
                 self.centre = row
-            if (
-                outcome[0] <= rank[0]
-                or outcome == WORST
-                or (outcome[0] == last[0] and outcome[1] > last[1] / 2)
-            ):
+            if outcome[0] <= rank[0] or outcome == WORST or (outcome[0] == last[0] and outcome[1] > last[1] / 2):
                 return
             if last == WORST:
                 models.fit(centre, self.radius, np.array([row]))

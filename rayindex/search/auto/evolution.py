@@ -35,9 +35,7 @@ class Distribution:
         self.longest = spread
 
     def draw(self, random: np.random.Generator) -> Floats:
-        return np.asarray(
-            self.mean + self.spread * random.normal(size=(self.size, len(self.mean))) @ self._root
-        )
+        return np.asarray(self.mean + self.spread * random.normal(size=(self.size, len(self.mean))) @ self._root)
 
     def learn(self, ranked: Floats) -> None:
         dimension = len(self.mean)

@@ -37,9 +37,7 @@ class AutoSearch(Method):
         self._basins = basins = Basins(samples, random)
         self._descents = Refiner(samples, LOCAL, basins.next_descent, prize=1)
         self._lines = Refiner(samples, LINE, lambda: line_searches(samples, random), prize=2 * dimension)
-        self._evolution = Refiner(
-            samples, EVOLUTION, lambda: evolutions(samples, basins, random), prize=3 * dimension
-        )
+        self._evolution = Refiner(samples, EVOLUTION, lambda: evolutions(samples, basins, random), prize=3 * dimension)
         self._jumps = Refiner(samples, LOCAL, lambda: trend_jumps(samples, basins, random), prize=1)
         self._polish = Refiner(samples, LOCAL, basins.next_polish, prize=2)
         self._refiners = [self._descents, self._jumps, self._lines, self._evolution, self._polish]
@@ -56,6 +54,10 @@ class AutoSearch(Method):
             proposal.mark = basins.marks.popleft()
         return proposal
 
+    def priority(self) -> float:
+        self._review_if_due()
+        return self._index.priority()
+
     def block(self, blocks: Batch) -> None:
         self._index.block(blocks)
 
@@ -65,10 +67,7 @@ class AutoSearch(Method):
             refiner.release(blocks.points)
 
     def _refine(self) -> Proposal | None:
-        if (
-            self._ledger.count <= self._opening
-            or self._refining >= MOST_REFINING * self._exploring + self._head_start
-        ):
+        if self._ledger.count <= self._opening or self._refining >= MOST_REFINING * self._exploring + self._head_start:
             return None
         for refiner in self._refiners:
             if refiner.credit >= 1 and (proposal := refiner.propose()) is not None:
@@ -77,8 +76,7 @@ class AutoSearch(Method):
         return None
 
     def _explore(self) -> Proposal | None:
-        if self._ledger.count >= self._next_review:
-            self._review()
+        self._review_if_due()
         self._exploring += 1
         for refiner in self._refiners:
             refiner.credit += refiner.wage
@@ -86,8 +84,10 @@ class AutoSearch(Method):
         self.finished = self._index.finished
         return proposal
 
-    def _review(self) -> None:
+    def _review_if_due(self) -> None:
         """Set r and the wages. Scoring all intervals again takes O(k), so the reviews grow apart with k."""
+        if self._ledger.count < self._next_review:
+            return
         count, dimension = self._ledger.count, self._samples.dimension
         self._next_review = count + max(4, count // 8)
         if self._adapts:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayindex.core import quadratic, trust_region
 from rayindex.core.jit import Floats, Integers, direct
-from rayindex.search.auto.samples import LARGEST, Samples
+from rayindex.search.auto.samples import Samples
 
 
 @dataclass
@@ -60,8 +60,7 @@ class Models:
         # Trials that served before stay on offer: the nearest alone may all lie along one line.
         rows = np.fromiter({*near.tolist(), *self._used.tolist()} - {centre}, np.int64)
         trials = samples.ledger.store.rows.take(rows)
-        values = trials["value"]
-        reached = trials["index"] - np.isnan(values)
+        reached = trials["index"] - np.isnan(trials["value"])
         offsets = (samples.points.take(rows, axis=0) - samples.points[centre]) @ self.root / radius
         self._move(samples.points[centre], radius)
         # The smaller the region, the less the third derivatives matter in it.
@@ -71,8 +70,8 @@ class Models:
         for index in range(1 - rank[0]):
             known = np.flatnonzero(reached >= index)
             if index == samples.objective_index:
-                here, inequalities = np.array([rank[1]]), 1
-                there = values[None, known]
+                both = samples.objective_at(np.append(rows[known], centre))
+                here, there, inequalities = both[:, -1], both[:, :-1], len(both)
             else:
                 here, inequalities = samples.residuals(centre)[index]
                 listed = [samples.residuals(row)[index][0] for row in rows[known].tolist()]
@@ -83,7 +82,7 @@ class Models:
                 self.by_index.append(Model(here, *blank, inequalities, np.zeros(len(here))))
             model = self.by_index[index]
             model.values = here
-            rises = np.ascontiguousarray(np.maximum(np.minimum(there, LARGEST), -LARGEST) - here[:, None])
+            rises = np.ascontiguousarray(there - here[:, None])
             gradients = model.gradients @ self.inverse_root
             hessians = self.inverse_root @ model.hessians @ self.inverse_root
             arguments = offsets.take(known, axis=0), rises, self._most, cubic, gradients, hessians

@@ -14,9 +14,7 @@ MOST_FREE_STEPS = 50  # in a row, to points already tried
 
 
 class Refiner:
-    def __init__(
-        self, samples: Samples, source: int, start: Callable[[], Steps | None], prize: float
-    ) -> None:
+    def __init__(self, samples: Samples, source: int, start: Callable[[], Steps | None], prize: float) -> None:
         self._prize = prize  # credit for a new record
         self.credit = self.wage = 0.0
         self._samples = samples
@@ -60,10 +58,6 @@ class Refiner:
         return None
 
     def release(self, points: Floats) -> None:
-        if (
-            self._steps is not None
-            and self._awaited is not None
-            and (points == self._awaited).all(axis=1).any()
-        ):
+        if self._steps is not None and self._awaited is not None and (points == self._awaited).all(axis=1).any():
             self._steps.close()
             self._steps = self._awaited = None

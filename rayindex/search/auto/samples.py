@@ -21,6 +21,8 @@ LARGEST = 1e280
 
 
 class Samples:
+    has_one_aim = True  # whether all descents lower the same function
+
     def __init__(self, task: Task, seat: Seat, ledger: Ledger) -> None:
         self.ledger = ledger
         self.dimension = task.space.dimension
@@ -46,21 +48,26 @@ class Samples:
     def read(self) -> int:
         """Read on to the next row that may be worth a descent; ABSENT once all are read."""
         if self.ledger.count > len(self.points):
-            self._survey = self._survey._replace(
-                tree=neighbours.with_room(self._survey.tree, 2 * self.ledger.count)
-            )
+            self._survey = self._survey._replace(tree=neighbours.with_room(self._survey.tree, 2 * self.ledger.count))
             self.points = self._survey.tree.points
         return self._read(self._survey, self.ledger.store)
 
     @property
     def record(self) -> int:
-        return int(self._record[0])
+        return int(self._record.item(0))
 
     def rank(self, row: int) -> Rank:
         if row == ABSENT:
             return WORST
         _, value, _, _, _, index, _, _ = self.ledger.store.rows.item(row)
         return (-index, max(min(value, LARGEST), -LARGEST)) if value == value else WORST
+
+    def objective_at(self, rows: Integers) -> Floats:
+        """The components of what is being lowered, a column for each of these feasible trials."""
+        return np.asarray(np.maximum(np.minimum(self.ledger.store.rows["value"][None, rows], LARGEST), -LARGEST))
+
+    def best_of(self, rows: Integers) -> int:
+        return direct(survey.best_of, self.ledger.store, rows)(self.ledger.store, rows)
 
     def name(self, row: int) -> int:
         return int(self.ledger.store.rows[row]["name"])
@@ -73,7 +80,8 @@ class Samples:
         if row not in self._residuals:
             if len(self._residuals) > 2000:
                 self._residuals.clear()
-            self._residuals[row] = list(split_outputs(self.ledger.all().outputs_of(row)))
+            outputs = np.clip(self.ledger.all().outputs_of(row), -LARGEST, LARGEST)
+            self._residuals[row] = list(split_outputs(outputs))[: self.objective_index]
         return self._residuals[row]
 
     def nearest(self, unit: Floats, count: int) -> Integers:

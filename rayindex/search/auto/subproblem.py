@@ -33,9 +33,7 @@ def lowest(models: list[Model], region: Region) -> Floats:
         return step
     size = aim.sizes()[0]
     slope, bend = aim.gradients[0] / size, aim.hessians[0] / size
-    return _solve(
-        lambda step: ((slope + bend @ step / 2) @ step, slope + bend @ step), 0 * step, limits, region
-    )
+    return _solve(lambda step: ((slope + bend @ step / 2) @ step, slope + bend @ step), 0 * step, limits, region)
 
 
 def nearest_allowed(kept: list[Model], wanted: Floats, region: Region) -> Floats:
@@ -64,9 +62,7 @@ class _Limits:
                 self.below.append((value / size + region.resolution, gradient / size, hessian / size))
 
     def hold_at(self, step: Floats) -> bool:
-        return not self.zero and all(
-            value + (slope + bend @ step / 2) @ step <= 0 for value, slope, bend in self.below
-        )
+        return not self.zero and all(value + (slope + bend @ step / 2) @ step <= 0 for value, slope, bend in self.below)
 
 
 def _for_scipy(kind: str, rows: list[Quadratic]) -> dict[str, Any]:
@@ -75,9 +71,7 @@ def _for_scipy(kind: str, rows: list[Quadratic]) -> dict[str, Any]:
     return {"type": kind, "fun": model.at, "jac": model.slopes}
 
 
-def _solve(
-    objective: Callable[[Floats], tuple[Any, Floats]], start: Floats, limits: _Limits, region: Region
-) -> Floats:
+def _solve(objective: Callable[[Floats], tuple[Any, Floats]], start: Floats, limits: _Limits, region: Region) -> Floats:
     metric, lower, upper, _ = region
     # The region is a little wider here, so that a step to its rim still has room to be corrected.
     constraints = [_for_scipy("ineq", [*limits.below, (-0.55, np.zeros(len(start)), metric)])]
@@ -88,9 +82,7 @@ def _solve(
         np.clip(start, lower, upper),
         jac=True,
         method="SLSQP",
-        bounds=np.column_stack(
-            [np.minimum(np.maximum(lower, -1e3), upper), np.maximum(np.minimum(upper, 1e3), lower)]
-        ),
+        bounds=np.column_stack([np.minimum(np.maximum(lower, -1e3), upper), np.maximum(np.minimum(upper, 1e3), lower)]),
         constraints=constraints,
         options={"ftol": 1e-11, "maxiter": 30},
     )
@@ -116,15 +108,9 @@ def _lowest_of_several(limits: _Limits, aim: Model, region: Region) -> Floats:
     for place, size in enumerate(np.maximum(sizes, unit).tolist()):
         for sign in (1.0,) if place < aim.inequalities else (1.0, -1.0):
             slope, bend = np.append(sign * aim.gradients[place], -unit), _bordered(sign * aim.hessians[place])
-            limits.below.append(
-                ((sign * aim.values[place] - heights.max()) / size, slope / size, bend / size)
-            )
+            limits.below.append(((sign * aim.values[place] - heights.max()) / size, slope / size, bend / size))
     # Of steps that do equally well, as along an equality, the shortest is safest.
     pull = np.append(np.full(dimension, 0.01), 0.0)
     last = np.eye(dimension + 1)[-1]
-    wider = Region(
-        _bordered(region.metric), np.append(region.lower, -np.inf), np.append(region.upper, np.inf), 0.0
-    )
-    return _solve(lambda step: (step[-1] + pull @ step**2 / 2, last + pull * step), 0 * last, limits, wider)[
-        :-1
-    ]
+    wider = Region(_bordered(region.metric), np.append(region.lower, -np.inf), np.append(region.upper, np.inf), 0.0)
+    return _solve(lambda step: (step[-1] + pull @ step**2 / 2, last + pull * step), 0 * last, limits, wider)[:-1]

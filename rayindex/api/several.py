@@ -1,0 +1,47 @@
+"""Sets of problems, and problems with several objectives."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rayindex.api.driving import run
+from rayindex.model.errors import InputError
+from rayindex.model.problem import Problem
+from rayindex.runtime.result_set import ResultSet
+from rayindex.runtime.results import Result
+
+
+def minimize_many(problems: Iterable[Problem], **keywords: Any) -> ResultSet:
+    """Solve several problems on one budget, so that all are about equally well solved at any moment.
+
+    The keywords are `minimize`'s, but for x0, target and start_from. Returns a list of results.
+
+    >>> import rayindex
+    >>> problems = [rayindex.problems.get("branin"), rayindex.problems.get("hartmann", dim=3)]
+    >>> [round(each.fun, 3) for each in rayindex.minimize_many(problems, max_trials=600)]
+    [0.398, -3.863]
+    """
+    if not isinstance(problems, Iterable) or not (problems := list(problems)):
+        raise InputError("minimize_many needs a list of at least one rayindex.Problem")
+    results: ResultSet = run(problems, keywords, "many")
+    return results
+
+
+def pareto(funs: Any, bounds: Any = None, **keywords: Any) -> Result:
+    """Find the Pareto front of a list of functions, of one function that returns several values, or of a Problem.
+
+    The keywords are `minimize`'s, but for target; `points=100` thins the front evenly to so many.
+    `.x` and `.fun` of the result have a row for each point that no other trial dominates.
+
+    >>> import rayindex
+    >>> front = rayindex.pareto([lambda x: x[0] ** 2, lambda x: (x[0] - 2) ** 2], [(-5, 5)], max_trials=200, points=3)
+    >>> abs(front.x).round(1).ravel().tolist()
+    [0.0, 1.0, 2.0]
+    """
+    result: Result = run([as_problem(funs, bounds)], keywords, "pareto")
+    return result
+
+
+def as_problem(given: Any, bounds: Any) -> Problem:
+    if isinstance(given, Problem) != (bounds is None):
+        raise InputError("give either a function and its bounds, or a rayindex.Problem alone")
+    return given if isinstance(given, Problem) else Problem(given, bounds)

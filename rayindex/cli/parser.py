@@ -1,0 +1,118 @@
+"""The commands and their flags. Nothing heavy is imported here, so --help is instant."""
+
+import argparse
+from collections.abc import Callable
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rayindex", description="Global optimisation of expensive black-box functions under constraints."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(handler=(module, name))
+        return added
+
+    init = command("init", "starting", "write a commented problem file")
+    init.add_argument("path", nargs="?", default="problem.toml", metavar="PATH")
+
+    solve = command("solve", "solving", "solve a problem, or several on one budget")
+    solve.add_argument("problem", nargs="+", metavar="PROBLEM", help="a problem file, or as in gkls:dim=3,number=7")
+    solve.add_argument("--journal", metavar="PATH", help="keep every trial here; the same command again resumes")
+    _add_run_flags(solve)
+
+    resume = command("resume", "solving", "go on with a run from its journal")
+    resume.add_argument("journal", metavar="JOURNAL")
+    _add_run_flags(resume)
+
+    show = command("show", "reading", "print the result that a journal holds")
+    show.add_argument("journal", metavar="JOURNAL")
+    show.add_argument("--json", action="store_true", help="print it as JSON")
+
+    monitor = command("monitor", "reading", "watch a run")
+    monitor.add_argument("run", metavar="RUN", help="a journal, or the name of a run on the cluster")
+
+    export = command("export", "reading", "write a journal's trials as CSV or JSON")
+    _add_journal_and_output(export, "by default, standard output")
+    export.add_argument("--format", choices=["csv", "json"], help="by default, from the file's name, or csv")
+    export.add_argument("--front", action="store_true", help="only the Pareto front")
+
+    _add_journal_and_output(command("plot", "reading", "draw a journal's trials"), "by default, a PNG beside it")
+
+    command("problems", "listing", "list the registered problems and their parameters")
+
+    bench = command("bench", "measuring", "compare solvers by their trials to the solution on a class")
+    _add_measuring_flags(bench)
+    bench.add_argument("--solvers", metavar="A,B", help="methods and other solvers; by default all that can run")
+    bench.add_argument("--workers", type=int, default=1, metavar="M", help="simulated peers for our methods")
+
+    scale = command("scale", "measuring", "measure speed-up and efficiency at several numbers of peers")
+    _add_measuring_flags(scale)
+    scale.add_argument("--workers", type=_counts, default=[1, 2, 4, 8], metavar="M,M", help="by default 1,2,4,8")
+    scale.add_argument("--engine", choices=["local", "ray"], default="local", help="local is a simulation")
+    scale.add_argument("--method", default="auto")
+    scale.add_argument(
+        "--evaluation-time",
+        type=_positive(float),
+        metavar="SECONDS",
+        help="1 if simulated; on Ray, added to a trial",
+    )
+    scale.add_argument("--latency", type=_positive(float), default=0.001, metavar="SECONDS", help="if simulated")
+    scale.add_argument("--busy", action="store_true", help="on Ray, spend the added time computing, not asleep")
+    scale.add_argument("--whole-budget", action="store_true", help="do not stop at the solution")
+    return parser
+
+
+def _add_run_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="M", help="how many peers search at once")
+    parser.add_argument("--engine", choices=["auto", "local", "ray"], help="where the peers run")
+    parser.add_argument("--method", help="auto, index, bisection or diagonal")
+    parser.add_argument("--max-trials", type=int, metavar="K", help="over all peers, and the journal's too")
+    parser.add_argument("--max-time", type=float, metavar="SECONDS", help="start no trial after this")
+    parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a feasible value this good")
+    parser.add_argument("--trial-timeout", type=float, metavar="SECONDS", help="a slower trial fails")
+    parser.add_argument("--start-from", metavar="CSV", help="evaluations that you already have")
+    parser.add_argument("--points", type=int, metavar="COUNT", help="thin a Pareto front to so many")
+    parser.add_argument("--seed", type=int)
+    _add_option_flag(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _add_journal_and_output(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("journal", metavar="JOURNAL")
+    parser.add_argument("destination", nargs="?", metavar="PATH", help=f"where to write; {default}")
+    parser.add_argument("-o", "--output", metavar="PATH", help="the same, as a flag")
+
+
+def _add_measuring_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", metavar="CLASS", help="as in gkls:dim=3,hard=true or ackley:shift=1-20")
+    parser.add_argument("--max-trials", type=_positive(int), metavar="K", help="for each problem")
+    parser.add_argument("--delta", type=_positive(float), default=0.01, help="solved means a trial this near")
+    parser.add_argument("--seed", type=int, default=0)
+    _add_option_flag(parser)
+    parser.add_argument("--json", nargs="?", const="-", metavar="PATH", help="write JSON, or print it instead")
+    parser.add_argument("--plot", metavar="PATH", help="write a picture")
+
+
+def _add_option_flag(parser: argparse.ArgumentParser) -> None:
+    summary = "a setting of the method; repeatable"
+    parser.add_argument("--option", action="append", default=[], metavar="NAME=VALUE", help=summary)
+
+
+def _positive(kind: type[float]) -> Callable[[str], float]:
+    def positive_number(text: str) -> float:
+        if not 0 < kind(text) < float("inf"):
+            raise ValueError(text)
+        return kind(text)
+
+    return positive_number
+
+
+def _counts(text: str) -> list[int]:
+    try:
+        return sorted({int(each) for each in text.split(",")})
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers with commas between, got {text!r}") from None

@@ -1,0 +1,1 @@
+"""The files that users write: problem files and tables of earlier results."""

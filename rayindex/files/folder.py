@@ -1,0 +1,73 @@
+"""The folder of a problem file, which travels with the problem to machines that lack it."""
+
+import importlib.util
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rayindex.model.errors import InputError, suggest
+from rayindex.runtime.shipping import unpack_files
+
+MOST_BYTES = 256 * 2**20
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._names = {each.name for each in path.glob("*.py")}
+        self._modules: dict[str, Any] = {}
+
+    def need(self, name: str) -> None:
+        """Take a file or folder along. One outside this folder must be on every machine already."""
+        path = self.path / name
+        if not path.exists():
+            raise InputError(f"{name} does not exist in {self.path}")
+        if not Path(name).is_absolute() and ".." not in Path(name).parts:
+            files = [each for each in (path, *path.rglob("*")) if each.is_file() and "__pycache__" not in each.parts]
+            self._names.update(str(each.relative_to(self.path)) for each in files)
+
+    def function(self, file: str, name: str) -> Callable[..., Any]:
+        if file not in self._modules:
+            self._modules[file] = self._import(self.path / file)
+        function = getattr(self._modules[file], name, None)
+        if not callable(function):
+            known = [key for key, value in vars(self._modules[file]).items() if callable(value)]
+            raise InputError(f"{file} has no function {name!r}; {suggest(name, known)}")
+        found: Callable[..., Any] = function
+        return found
+
+    def _import(self, path: Path) -> Any:
+        # Under a name of its own: two problems may each have a model.py.
+        spec = importlib.util.spec_from_file_location(f"rayindex_model_{id(self)}_{len(self._modules)}", path)
+        if spec is None or spec.loader is None:
+            raise InputError(f"{path} is not a Python file")
+        if str(path.parent) not in sys.path:
+            sys.path.insert(0, str(path.parent))
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return module
+
+    def __getstate__(self) -> tuple[Path, dict[str, tuple[bytes, int]]]:
+        paths = {name: self.path / name for name in self._names}
+        if sum(path.stat().st_size for path in paths.values()) > MOST_BYTES:
+            raise InputError(
+                f"the problem's files exceed {MOST_BYTES // 2**20} MiB; put the large ones on every machine "
+                "and name them by absolute path"
+            )
+        return self.path, {name: (path.read_bytes(), path.stat().st_mode) for name, path in paths.items()}
+
+    def __setstate__(self, state: tuple[Path, dict[str, tuple[bytes, int]]]) -> None:
+        self.path, files = state
+        self._names, self._modules = set(files), {}
+        contents = {name: content for name, (content, _) in files.items()}
+        if not self.path.is_dir() or any(not self._holds(*each) for each in contents.items()):
+            self.path = unpack_files(contents)
+            for name, (_, mode) in files.items():
+                (self.path / name).chmod(mode & 0o777)
+
+    def _holds(self, name: str, content: bytes) -> bool:
+        try:
+            return (self.path / name).read_bytes() == content
+        except OSError:
+            return False

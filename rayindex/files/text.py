@@ -1,0 +1,46 @@
+"""Reads a text file in whatever encoding it was saved."""
+
+import codecs
+from pathlib import Path
+
+from rayindex.model.errors import InputError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "latin-1")
+
+
+def readings(path: Path, most_bytes: int) -> list[str]:
+    """The file's text; or, if it is in some legacy code page, each text it could be, likeliest first."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path} is larger than the limit of {most_bytes // 2**20} MiB")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive, not text; save it as CSV")
+    marked = [encoding for mark, encoding in MARKS if data.startswith(mark)][:1]
+    if not marked and data[:400].count(0) > len(data[:400]) / 4:
+        marked = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
+    texts = _decode(data, marked or ["utf-8"]) or ([] if marked else _decode(data, list(CODE_PAGES)))
+    if not texts or "\0" in texts[0]:
+        raise InputError(f"{path} is not text, or its encoding is damaged; save it as UTF-8")
+    return texts
+
+
+def _decode(data: bytes, encodings: list[str]) -> list[str]:
+    texts = []
+    for encoding in encodings:
+        try:
+            texts.append(data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a"))
+        except UnicodeError:
+            continue
+    return list(dict.fromkeys(texts))

@@ -1,0 +1,43 @@
+"""Another library's parameter as one of our variables. A stepped or categorical one is searched by number."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float = 0
+    high: float = 0
+    step: float | None = None
+    log: bool = False
+    is_integer: bool = False
+    choices: list[Any] | None = None
+
+    @property
+    def _step(self) -> float | None:
+        return None if self.is_integer and self.step == 1 else self.step
+
+    def variable(self) -> dict[str, Any]:
+        if self.choices is not None:
+            return {"choices": list(range(len(self.choices)))}
+        if self._step is None:
+            return {
+                "low": self.low,
+                "high": self.high,
+                "log": self.log,
+                "type": "int" if self.is_integer else "float",
+            }
+        if self.log:
+            # Multiples of the step, spread as the logarithm spreads them.
+            return {"low": self.low / self._step, "high": self.high / self._step, "log": True, "type": "int"}
+        return {"low": 0, "high": self.number_of(self.high), "type": "int"}
+
+    def value_of(self, number: Any) -> Any:
+        if self.choices is not None:
+            return self.choices[number]
+        return number if self._step is None else min(self.low * (not self.log) + number * self._step, self.high)
+
+    def number_of(self, value: Any) -> Any:
+        if self.choices is not None:
+            return self.choices.index(value)
+        return value if self._step is None else round((value - self.low * (not self.log)) / self._step)

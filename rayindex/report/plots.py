@@ -1,0 +1,164 @@
+"""Draws a run from its trials alone."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from rayindex.model.history import History
+from rayindex.model.space import Point, Variable
+from rayindex.report.figures import drawing, log_scale
+from rayindex.runtime.result_set import ResultSet
+from rayindex.runtime.results import Result
+
+MOST_VARIABLES = 6
+MOST_POINTS = 20_000
+PIXELS = 300
+
+
+def plot_result(path: str, result: Result) -> None:
+    trials: History = result.trials
+    variables = trials.task.space.variables
+    free = [place for place, each in enumerate(variables) if each.low < each.high] or [0]
+    grid = max(min(len(free), MOST_VARIABLES) - 1, 1)
+    side = max(5.0, 1.9 * grid)
+    with drawing(path, 5.5 + side + 1, side) as figure:
+        left, right = figure.subfigures(1, 2, width_ratios=[5.5, side + 1])
+        (_front if trials.task.is_vector else _convergence)(left, result)
+        _pairs(right, result, free[:MOST_VARIABLES], grid)
+        shown = f" (the first {MOST_VARIABLES} of {len(free)} variables)" if len(free) > MOST_VARIABLES else ""
+        figure.suptitle(f"{trials.task.name}: {len(trials):,} trials{shown}")
+
+
+def plot_set(path: str, results: ResultSet) -> None:
+    with drawing(path, 11, 4.5) as figure:
+        progress, shares = figure.subplots(1, 2)
+        if results.d_avg is None:
+            # With no optima to measure against, show when the problems last improved.
+            ends = [np.flatnonzero(results.order == place) for place in range(len(results))]
+            found = [
+                end[np.flatnonzero(each.trials.fun == each.fun)[0]]
+                for end, each in zip(ends, results, strict=True)
+                if each.feasible
+            ]
+            progress.step(sorted(found), np.arange(len(found)) + 1, where="post")
+            progress.set(xlabel="trials", ylabel="problems at their best value")
+        else:
+            distances(progress, results.d_avg, results.d_max)
+        shares.bar(range(len(results)), [each.ntrials for each in results])
+        shares.set(xlabel="problem", ylabel="trials")
+        figure.suptitle(f"{len(results)} problems: {len(results.order):,} trials")
+
+
+def distances(axes: Any, mean: Any, largest: Any, label: str = "", style: str = "-") -> None:
+    for values, name, colour in ((largest, "D_max", "C3"), (mean, "D_avg", "C0")):
+        axes.plot(np.arange(len(values)) + 1, values, style, color=colour, label=f"{name} {label}".strip())
+    log_scale(axes.yaxis)
+    axes.set(xlabel="trials", ylabel="distance to the minimiser")
+    axes.legend(frameon=False)
+
+
+def _convergence(figure: Any, result: Result) -> None:
+    trials, axes = result.trials, figure.subplots()
+    sign, numbers = trials.task.signs[0], np.arange(len(trials)) + 1
+    values = trials.fun
+    if not result.feasible:
+        sign, values = 1.0, np.where(trials.function == result.violated, trials.value, np.nan)
+    axes.plot(numbers, values, ".", color="0.75", markersize=3, label="trial", rasterized=True)
+    best = sign * np.fmin.accumulate(sign * values)
+    axes.step(numbers, best, where="post", label="best so far")
+    if np.isfinite(best).any():
+        # A few huge values would flatten all the rest.
+        far = sign * np.nanquantile(sign * values, 0.9)
+        if far != best[-1]:
+            axes.set_ylim(sorted([best[-1] - 0.05 * (far - best[-1]), far]))
+    axes.set(xlabel="trials", ylabel="objective" if result.feasible else "violation")
+    axes.legend(loc="upper right")
+
+
+def _front(figure: Any, result: Result) -> None:
+    if not result.feasible:
+        figure.text(0.5, 0.5, "no feasible trial", ha="center")
+        return
+    pairs = list(itertools.combinations(range(result.fun.shape[1]), 2))[:3]
+    for axes, (across, up) in zip(figure.subplots(len(pairs), squeeze=False).flat, pairs, strict=True):
+        axes.plot(
+            *result.trials.fun[:, [across, up]].T,
+            ".",
+            color="0.75",
+            markersize=3,
+            label="trial",
+            rasterized=True,
+        )
+        axes.plot(*result.fun[:, [across, up]].T, ".", color="C3", markersize=4, label="front")
+        for limit, column in ((axes.set_xlim, across), (axes.set_ylim, up)):
+            low, high = result.fun[:, column].min(), result.fun[:, column].max()
+            if high > low:
+                limit(low - 0.2 * (high - low), high + 0.2 * (high - low))
+        axes.set(xlabel=f"objective {across}", ylabel=f"objective {up}")
+    axes.legend()
+
+
+def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
+    trials: History = result.trials[:: 1 + len(result.trials) // MOST_POINTS]
+    variables, x, is_vector = trials.task.space.variables, trials.x, trials.task.is_vector
+    best = np.atleast_2d(result.x)
+    table = figure.subplots(grid, grid, squeeze=False, sharex="col", sharey="row")
+    if len(free) == 1:
+        table[0, 0].plot(x[:, free[0]], trials.fun, ".", markersize=4)
+        _label(table[0, 0].xaxis, variables[free[0]])
+        table[0, 0].set(ylabel="objective")
+        return
+    values = (trials.fun[:, 0] if is_vector else trials.fun)[trials.feasible]
+    worst_first = np.argsort(-trials.task.signs[0] * values)
+    limits = np.quantile(values, [0, 0.9] if trials.task.signs[0] > 0 else [0.1, 1]) if len(values) else (0, 1)
+    for row, column in np.ndindex(grid, grid):
+        axes, pair = table[row, column], [free[column], free[row + 1]]
+        if column > row:
+            axes.set_visible(False)
+            continue
+        if grid == 1 and not trials.feasible.all():
+            _shade_feasible(axes, x[:, pair], trials.feasible, [variables[each] for each in pair])
+        for chosen, marker, colour, label in (
+            (~trials.feasible & ~trials.failed, ".", "0.6", "infeasible"),
+            (trials.failed, "x", "C1", "failed"),
+        ):
+            if chosen.any():
+                axes.plot(*x[chosen][:, pair].T, marker, color=colour, markersize=3, label=label, rasterized=True)
+        points = x[trials.feasible][worst_first][:, pair]
+        dots = axes.scatter(
+            *points.T, 9, values[worst_first], vmin=limits[0], vmax=limits[1], zorder=3, rasterized=True
+        )
+        style = {"marker": ".", "markersize": 3} if is_vector else {"marker": "*", "markersize": 13}
+        axes.plot(
+            *best[:, pair].T,
+            linestyle="",
+            color="C3",
+            label="front" if is_vector else "best",
+            zorder=4,
+            **style,
+        )
+        _label(axes.xaxis, variables[pair[0]])
+        _label(axes.yaxis, variables[pair[1]])
+        axes.label_outer()
+    figure.colorbar(dots, ax=table, label="objective 0" if is_vector else "objective", shrink=0.7)
+    figure.legend(*table[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+
+
+def _shade_feasible(axes: Any, points: Point, is_feasible: Any, variables: list[Variable]) -> None:
+    """The functions are not at hand, so each place takes after the nearest trial."""
+    from scipy.spatial import KDTree
+
+    ticks = [(np.geomspace if each.log else np.linspace)(each.low, each.high, PIXELS) for each in variables]
+    in_pixels = [np.interp(column, tick, np.arange(PIXELS)) for column, tick in zip(points.T, ticks, strict=True)]
+    nearest = KDTree(np.transpose(in_pixels)).query(np.moveaxis(np.indices((PIXELS, PIXELS)), 0, -1))[1]
+    axes.contourf(*ticks, is_feasible[nearest].T * 1.0, levels=[0.5, 1.5], colors=["#d7ecd9"])
+    axes.fill([], [], color="#d7ecd9", label="feasible, by the nearest trial")
+
+
+def _label(axis: Any, variable: Variable) -> None:
+    axis.set_label_text(variable.name)
+    if variable.log:
+        log_scale(axis)
+    if variable.choices is not None:
+        axis.set_ticks(range(len(variable.choices)), [str(choice)[:16] for choice in variable.choices])

@@ -1,0 +1,109 @@
+"""Evaluates in a child process, which is the only way to end a call that hangs in native code."""
+
+import contextlib
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from multiprocessing.connection import Connection, Pipe
+
+import cloudpickle
+
+from rayindex.model.errors import InputError
+from rayindex.model.problem import Task
+from rayindex.model.space import Point
+from rayindex.model.trial import NO_OUTPUTS, Outcome
+from rayindex.runtime.errors import PackedError, pack_error
+from rayindex.runtime.evaluation import Evaluators
+from rayindex.runtime.processes import end_descendants
+from rayindex.runtime.shipping import check_sendable
+
+
+class IsolatedEvaluators(Evaluators):
+    def __init__(
+        self, tasks: Sequence[Task], catch: tuple[type[Exception], ...], tolerance: float, timeout: float
+    ) -> None:
+        super().__init__(tasks, catch, tolerance)
+        check_sendable(tasks, cloudpickle.dumps, "the process that trial_timeout needs")
+        self._payload = cloudpickle.dumps(Evaluators(tasks, catch, tolerance))
+        self._timeout = timeout
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def evaluate(self, point: Point, task: int) -> Outcome:
+        if self._child is None:
+            self._start()
+        try:
+            self._connection.send((point, task))
+            if self._connection.poll(self._timeout):
+                outcome: Outcome
+                outcome, self.last_failure = self._receive()
+                return outcome
+            self.last_failure = f"the trial took longer than {self._timeout:g} seconds"
+        except _ChildDied:
+            self.last_failure = "the process that ran the trial died"
+        self.close()
+        return 0, math.nan, NO_OUTPUTS
+
+    def close(self) -> None:
+        if self._child is not None:
+            end_descendants(self._child.pid, and_itself=True)
+            self._child.wait()
+            self._connection.close()
+            self._child = None
+
+    def _start(self) -> None:
+        """The time this takes does not count against a trial."""
+        self._connection, far_end = Pipe()
+        with far_end:
+            command = [sys.executable, "-P", "-m", __name__, str(far_end.fileno())]
+            self._child = subprocess.Popen(command, pass_fds=[far_end.fileno()], stdin=subprocess.DEVNULL)
+        self._connection.send((sys.path, self._payload))
+        try:
+            self._receive()
+        except _ChildDied:
+            raise InputError("the process that trial_timeout needs died while loading the problem") from None
+
+    def _receive(self) -> tuple[Outcome, str]:
+        try:
+            answer: tuple[Outcome, str] | PackedError = self._connection.recv()
+        except (EOFError, OSError):
+            raise _ChildDied from None
+        if isinstance(answer, PackedError):
+            raise answer.unpack()
+        return answer
+
+
+class _ChildDied(Exception):
+    pass
+
+
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    end_descendants(os.getpid(), and_itself=True)
+
+
+def _serve(connection: "Connection[object, tuple[list[str], bytes]]") -> None:
+    signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+    try:
+        sys.path[:], payload = connection.recv()
+        evaluators = pickle.loads(payload)
+        connection.send(None)
+        while connection.poll(None):
+            request = pickle.loads(connection.recv_bytes())
+            outcome = evaluators.evaluate(*request)
+            sys.stdout.flush()
+            connection.send((outcome, evaluators.last_failure))
+    except BaseException as error:
+        with contextlib.suppress(OSError):  # the parent has gone
+            connection.send(pack_error(error))
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])))

@@ -1,0 +1,1 @@
+"""The published methods that divide the box instead of following a curve."""

@@ -1,0 +1,60 @@
+"""The trials that no other dominates."""
+
+import moocore
+import numpy as np
+
+from rayindex.core.jit import Floats, Integers
+from rayindex.model.trial import Batch, objective_vectors
+
+LARGEST = 1e150  # so that a range can be squared
+
+
+class Archive:
+    def __init__(self, objective_index: int) -> None:
+        self.rows: Integers = np.empty(0, np.int64)
+        self.values: Floats = np.empty((0, 0))
+        self._objective_index = objective_index
+        self._read = 0
+        self._low: Floats | float = np.inf
+        self._high: Floats | float = -np.inf
+
+    def update(self, batch: Batch) -> None:
+        rows = batch.rows[self._read :]
+        new = self._read + np.flatnonzero((rows["index"] == self._objective_index) & ~np.isnan(rows["value"]))
+        self._read = len(batch.rows)
+        if not len(new):
+            return
+        values = objective_vectors(batch, new)
+        self._low, self._high = (
+            np.minimum(self._low, values.min(axis=0)),
+            np.maximum(self._high, values.max(axis=0)),
+        )
+        if len(self.rows):
+            if len(new) == 1 and (self.values <= values).all(axis=1).any():
+                return
+            new, values = np.append(self.rows, new), np.concatenate([self.values, values])
+        is_kept = moocore.is_nondominated(values)
+        self.rows, self.values = new[is_kept], values[is_kept]
+
+    def frame(self) -> tuple[Floats, Floats]:
+        """The front's lowest corner and its sides: they put objectives of any sign and scale on equal terms."""
+        values = np.clip(self.values, -LARGEST, LARGEST)
+        sides = np.ptp(values, axis=0)
+        everywhere = np.clip(self._high, -LARGEST, LARGEST) - np.clip(self._low, -LARGEST, LARGEST)
+        return values.min(axis=0), np.where(sides > 0, sides, np.where(everywhere > 0, everywhere, 1.0))
+
+    def normalised(self, values: Floats) -> Floats:
+        corner, sides = self.frame()
+        return np.asarray(np.clip((np.clip(values, -LARGEST, LARGEST) - corner) / sides, -1e9, 1e9))
+
+
+def spread_out(points: Floats, count: int) -> Integers:
+    """Pick points, each as far as can be from those before, starting with the extremes."""
+    if len(points) <= count:
+        return np.arange(len(points))
+    chosen = list(dict.fromkeys(points.argmin(axis=0).tolist()))[:count]
+    distances = abs(points[:, None] - points[chosen]).sum(axis=2).min(axis=1)
+    while len(chosen) < count:
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, abs(points - points[chosen[-1]]).sum(axis=1))
+    return np.array(chosen)
