@@ -39,9 +39,9 @@ def on_ray(problem: Problem, keywords: dict[str, Any], delta: float | None, seco
     """Every trial is made `seconds` longer, by computing or by sleeping."""
     if seconds and problem.constraints:
         first, *others = problem.constraints
-        problem = dataclasses.replace(problem, constraints=[_Slowed(first, seconds, is_busy), *others])
+        problem = dataclasses.replace(problem, constraints=[Slowed(first, seconds, is_busy), *others])
     elif seconds:
-        problem = dataclasses.replace(problem, objective=_Slowed(problem.objective, seconds, is_busy))
+        problem = dataclasses.replace(problem, objective=Slowed(problem.objective, seconds, is_busy))
     observer = _open(problem, keywords | {"engine": "ray"}, delta)
     drive(observer)
     if observer.stop == Status.INTERRUPTED:
@@ -80,7 +80,7 @@ def _measure(observer: Observer, seconds: float) -> Measure:
 
 
 @dataclass(frozen=True)
-class _Slowed:
+class Slowed:
     function: Callable[..., Any]
     seconds: float
     is_busy: bool

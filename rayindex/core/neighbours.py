@@ -9,7 +9,7 @@ from rayindex.core.jit import Floats, Integers, Links, Records, enlarged, kernel
 BUCKET = 16
 # In many variables an exact search would visit most leaves; it settles for the nearest it has met by then.
 MOST_LEAVES = 128
-DEEPEST = 1024
+DEEPEST = 256
 
 BRANCH = np.dtype([("threshold", "f8"), ("axis", "i4"), ("child", "i4"), ("bucket", "i4"), ("size", "i4")])
 PENDING = np.dtype([("distance", "f8"), ("branch", "i8")])
@@ -21,7 +21,8 @@ class Tree(NamedTuple):
     points: Floats
     branches: Records  # a split's two children are adjacent
     buckets: Links
-    pending: Records  # scratch
+    pending: Records  # scratch: branches yet to be searched...
+    gaps: Floats  # ...and how far each is from the point along every axis, squared
 
 
 def new_tree(dimension: int) -> Tree:
@@ -32,6 +33,7 @@ def new_tree(dimension: int) -> Tree:
         root,
         np.empty((1, BUCKET), np.int32),
         np.empty(DEEPEST, PENDING),
+        np.empty((DEEPEST + 1, dimension)),
     )
     return with_room(empty, 64)
 
@@ -111,6 +113,9 @@ def nearest(tree: Tree, point: Floats, found: Integers, distances: Floats) -> in
     wanted, count, reach = len(found), 0, np.inf
     pending, depth = tree.pending, 1
     pending[0].distance, pending[0].branch = 0.0, 0
+    gaps = tree.gaps
+    for axis in range(len(point)):
+        gaps[0, axis] = 0.0
     leaves_left = MOST_LEAVES + wanted
     while depth > 0 and leaves_left > 0:
         depth -= 1
@@ -120,9 +125,12 @@ def nearest(tree: Tree, point: Floats, found: Integers, distances: Floats) -> in
         while tree.branches[number].axis != LEAF:
             branch = tree.branches[number]
             beyond = point[branch.axis] - branch.threshold
-            if depth < DEEPEST:
-                pending[depth].distance = max(bound, beyond**2)
-                pending[depth].branch = branch.child + int(beyond <= 0)
+            far = bound - gaps[depth, branch.axis] + beyond**2
+            if far < reach and depth < DEEPEST:
+                pending[depth].distance, pending[depth].branch = far, branch.child + int(beyond <= 0)
+                for axis in range(len(point)):
+                    gaps[depth + 1, axis] = gaps[depth, axis]
+                gaps[depth, branch.axis] = beyond**2
                 depth += 1
             number = branch.child + int(beyond > 0)
         leaves_left -= 1

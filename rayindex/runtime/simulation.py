@@ -13,7 +13,7 @@ import numpy as np
 
 from rayindex.model.status import Status
 from rayindex.runtime.observer import Observer
-from rayindex.search.messages import AWAY, Message, View
+from rayindex.search.messages import AWAY, Message, News, View
 from rayindex.search.peer import Peer
 
 
@@ -127,7 +127,10 @@ class Simulation:
     def _deliver(self, peer: Peer | None, message: Message) -> None:
         if peer is not None and self._is_alive(peer):
             peer.receive(message)
-            self._act(peer)
+            # Most messages are news for a busy peer that is about to speak anyway.
+            is_routine = type(message.body) is News and peer.current is not None and not peer.stop
+            if not is_routine or self._alarms.get(peer, math.inf) > peer.gossip.news_due:
+                self._act(peer)
 
     def _finish(self, peer: Peer) -> None:
         if not self._is_alive(peer):

@@ -64,7 +64,7 @@ class Blocks:
     def _file(self) -> None:
         if not self._arrived:
             return
-        rows = np.frombuffer(b"".join([batch.rows.tobytes() for batch in self._arrived]), ROW)
+        rows = np.frombuffer(b"".join([batch.rows.tobytes() for batch in self._arrived]), ROW)  # concatenate is slow
         points = np.concatenate([batch.points for batch in self._arrived])
         self._arrived.clear()
         names = rows["name"]
@@ -73,6 +73,6 @@ class Blocks:
         np.maximum.at(newest, peers, names)
         fresh = np.flatnonzero((names == newest[peers]) & (names > self._names[peers]))
         peers = peers[fresh]
-        self._rows[peers] = rows.take(fresh)
+        self._rows.put(peers, rows.take(fresh))
         self._points[peers] = points[fresh]
         self._unsent[peers] = self._unread[peers] = True

@@ -45,7 +45,7 @@ class Frontier:
         if not len(names):
             return
         self._read = self._ledger.count
-        new = np.setdiff1d(names >> STREAM_SHIFT, self._streams)
+        new = np.array(sorted(set((names >> STREAM_SHIFT).tolist()).difference(self._streams.tolist())), np.int64)
         if len(new):
             places = np.searchsorted(self._streams, new)
             self._streams = np.insert(self._streams, places, new)

@@ -20,7 +20,7 @@ class Gossip:
         self._no_blocks = empty_batch(ledger.points.shape[1])
         self._relayed = ledger.count
         self._digests = 0
-        self._news_due = -math.inf
+        self.news_due = -math.inf
         self.enter(view)
 
     def enter(self, view: View) -> Batch:
@@ -34,10 +34,10 @@ class Gossip:
         if not self.neighbours:
             return math.inf
         has_news = has_new_block or self.blocks.has_unsent or self._relayed < self._ledger.count
-        return min(self._digest_due, self._news_due if has_news else math.inf)
+        return min(self._digest_due, self.news_due if has_news else math.inf)
 
     def is_ready(self, now: float) -> bool:
-        return bool(self.neighbours) and now >= self._news_due
+        return bool(self.neighbours) and now >= self.news_due
 
     def hear(self, sender: int, body: News | Digest) -> Outbox:
         if isinstance(body, News):
@@ -53,7 +53,7 @@ class Gossip:
             outbox = self._relay.spread(self._ledger, self._relayed, self.blocks.take_unsent())
             self._relayed = self._ledger.count
             # Each message buys a pause, so sending takes a bounded share of the time, even for cheap trials.
-            self._news_due = now + len(outbox) * self._interval
+            self.news_due = now + len(outbox) * self._interval
         if self.neighbours and now >= self._digest_due:
             self._digests += 1
             partner = self.neighbours[-self._digests % len(self.neighbours)]

@@ -40,8 +40,8 @@ class Relay:
         for peer, place, offset in self._links:
             limit = min(place, self._size - offset)
             if limit not in news:
-                results = start + np.flatnonzero(result_distance < limit)
-                chosen = np.flatnonzero(block_distance < limit)
+                results = start + (result_distance < limit).nonzero()[0]
+                chosen = (block_distance < limit).nonzero()[0]
                 passed_on = Batch(blocks.rows.take(chosen), blocks.points.take(chosen, axis=0), NO_OUTPUTS)
                 news[limit] = News(ledger.take(results), passed_on) if len(results) or len(chosen) else None
             if news[limit] is not None:

@@ -35,3 +35,9 @@ class Convolution(Samples):
         if not len(feasible):
             return super().best_of(rows)
         return int(feasible[self.objective_at(feasible).max(axis=0).argmin()])
+
+    def is_no_worse(self, row: int, feasible_row: int) -> bool:
+        if -super().rank(row)[0] != self.objective_index:
+            return False
+        values, others = objective_vectors(self.ledger.all(), np.array([row, feasible_row]))
+        return bool((values <= others).all())

@@ -40,7 +40,7 @@ class FrontSearch(Method):
             for source, start, wage in (
                 (LOCAL, moves.push, 3.0),
                 (LINE, moves.fill, 3.0),
-                (LINE, moves.vary, 1.0),
+                (LINE, moves.vary, 2.0),
             ):
                 self._refiners.append(Refiner(samples, source, start, prize=0))
                 self._refiners[-1].wage = wage

@@ -92,10 +92,21 @@ class Moves:
             yield points[first[best]] + shares[best] * (points[second[best]] - points[first[best]])
 
     def _vary(self) -> Steps:
-        random = self._random
-        point = self._samples.points[random.choice(self._archive.rows)].copy()
-        point[random.integers(len(point))] += random.normal() * 10 ** random.uniform(-2, -0.2)
-        yield point
+        """Change each variable in turn, and go on from any trial that is no worse in any objective."""
+        samples, random = self._samples, self._random
+        row = int(random.choice(self._archive.rows))
+        for axis in random.permutation(samples.dimension).tolist():
+            point, stride = samples.points[row].copy(), random.normal() * 10 ** random.uniform(-1.5, -0.3)
+            # What helps is worth doing again, twice as far; what does not at first, the other way.
+            for attempt in range(4):
+                point[axis] = samples.points[row, axis] + stride
+                tried = yield point
+                if tried != row and samples.is_no_worse(tried, row):
+                    row, stride = tried, 2 * stride
+                elif attempt == 0:
+                    stride = -stride
+                else:
+                    break
 
     def _distances(self, values: Floats, others: list[Floats]) -> Floats:
         if not others:
