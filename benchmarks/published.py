@@ -24,14 +24,16 @@ TWO_VARIABLE = {
 
 def evolvents(picture="evolvents.png"):
     members = [problems.get("grishagin", number=number) for number in range(1, 101)]
-    scores = []
-    for kind, peers in (("single", 1), ("shifted", 2), ("rotated", 2)):
-        options = {"evolvents": kind, "density": 12, "r": 2.1, "eps": 0.01, "reserves": 0.05}
-        scores.append(score(kind, solvers.find_solver("index", workers=peers, options=options), members, 1000, 0.01))
-        within = [sum(count is not None and count <= cap for count in scores[-1].trials) for cap in (100, 200, 400, 1000)]
-        print(f"{kind}: solved within 100, 200, 400 and 1,000 trials: {within}", flush=True)
+    for eps in (0.01, 0):
+        scores = []
+        for kind, peers in (("single", 1), ("shifted", 2), ("rotated", 2)):
+            options = {"evolvents": kind, "density": 12, "r": 2.1, "eps": eps, "blocks": "published"}
+            solver = solvers.find_solver("index", workers=peers, options=options)
+            scores.append(score(kind, solver, members, 1000, 0.01))
+            within = [sum(0 < (count or 0) <= cap for count in scores[-1].trials) for cap in (100, 200, 400, 1000)]
+            print(f"eps {eps}, {kind}: solved within 100, 200, 400 and 1,000 trials: {within}", flush=True)
     with drawing(picture, 7, 4.5) as figure:
-        plots.operating_characteristics(figure.subplots(), scores, 1000, "Grishagin's class, r = 2.1")
+        plots.operating_characteristics(figure.subplots(), scores, 1000, "Grishagin's class, r = 2.1, eps = 0")
 
 
 def rastrigin():
@@ -51,7 +53,7 @@ def bisection():
     problem = problems.get("gkls", number=4, kind="ND", distance=2 / 3, radius=1 / 3)
     for scheme in ("domain", "list"):
         for workers in (1, 2, 4):
-            result = rayindex.solve(problem, method="bisection", workers=workers, engine="local", options={"scheme": scheme})
+            result = rayindex.solve(problem, method="bisection", workers=workers, engine="local", options={"scheme": scheme, "basins": 15})
             found = [(minimum.x + 1) / 2 for minimum in result.minima]
             hits = sum(any(math.dist(x, wanted) < 1e-3 for x in found) for wanted in LOWEST_MINIMA)
             print(f"{scheme}, {workers} workers: {result.ntrials} trials, longest path {result.nit}, {hits} of 4 minima")

@@ -27,9 +27,9 @@ class IndexOptions(Options):
 
 
 class BisectionOptions(Options):
-    r: Reliability = 2.0
+    r: Reliability = 3.0
     eps: Annotated[float, Field(gt=0, lt=1)] | None = None
-    basins: PositiveInt = 5
+    basins: PositiveInt = 10
     basin_radius: PositiveFloat = 0.1
     scheme: Literal["list", "domain"] = "list"
 

@@ -42,6 +42,7 @@ def log_scale(axis: Any, base: int = 10) -> None:
     from matplotlib.ticker import NullFormatter
 
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    axis.get_major_locator().set_params(base=base)
+    low, high = axis.get_view_interval()
+    axis.get_major_locator().set_params(base=base, subs=(1, 2, 5) if base == 10 and high < 100 * low else (1,))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())

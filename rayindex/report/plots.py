@@ -160,5 +160,7 @@ def _label(axis: Any, variable: Variable) -> None:
     axis.set_label_text(variable.name)
     if variable.log:
         log_scale(axis)
-    if variable.choices is not None:
+    elif variable.integer and variable.choices is None:
+        axis.get_major_locator().set_params(integer=True)
+    elif variable.choices is not None:
         axis.set_ticks(range(len(variable.choices)), [str(choice)[:16] for choice in variable.choices])

@@ -56,7 +56,9 @@ class AutoSearch(Method):
 
     def priority(self) -> float:
         self._review_if_due()
-        return self._index.priority()
+        # As a volume, and in favour of more variables; as a length they would take nearly all the trials.
+        dimension = self._samples.dimension
+        return dimension**2 * max(self._index.priority(), 0.0) ** dimension
 
     def block(self, blocks: Batch) -> None:
         self._index.block(blocks)

@@ -16,6 +16,7 @@ from rayindex.search.ledger import Ledger
 from rayindex.search.method import Seat
 
 FIRST_DIAGONAL = 0.02  # without eps, the two phases repeat with ever smaller ones
+FIRST_BOXES = 50  # for each variable
 SPLITS_BETWEEN_MERGES = 2
 
 
@@ -38,7 +39,9 @@ class Bisection(Lockstep):
         diagonal, reliability = options.eps or FIRST_DIAGONAL, options.r
         while True:
             self.source, self._is_fine = GLOBAL, False
-            while not self._is_fine:
+            # Without eps the budget ends the run, so the basins are descended each time the boxes double.
+            most = math.inf if options.eps else 2 * len(self._shelf.corners) + FIRST_BOXES * self.dimension
+            while not self._is_fine and len(self._shelf.corners) < most:
                 if options.scheme == "list":
                     self._deal(reliability)
                 count = len(self._shelf.corners)
@@ -49,7 +52,8 @@ class Bisection(Lockstep):
             if options.eps or diagonal < 1e-12:
                 return
             # A finer search with the same r would only dig where the record is.
-            diagonal, reliability = diagonal / 2, reliability * 1.5
+            if self._is_fine:
+                diagonal, reliability = diagonal / 2, reliability * 1.5
 
     def _best(self, owner: int, reliability: float) -> int:
         return best_halved(self._shelf.records, owner, reliability * (self._steepest or 1.0), self._record)

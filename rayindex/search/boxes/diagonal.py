@@ -47,7 +47,7 @@ class Segment:
         edges = np.concatenate([[0.0], places, [1.0]])
         widths = np.diff(edges)
         # The class allows a jump at either end, so a peak can sit on a trial; the gap is halved instead.
-        is_tried = np.isin(peaks, places)
+        is_tried = (peaks == np.append(np.nan, places)) | (peaks == np.append(places, np.nan))
         peaks[is_tried] = (edges[:-1] + widths / 2)[is_tried]
         gaps = np.flatnonzero(widths > NARROWEST)
         best = gaps[np.lexsort((-widths[gaps], -tops[gaps]))[:count]]

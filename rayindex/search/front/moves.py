@@ -1,6 +1,6 @@
 """Three ways to better a front: fill its gaps, push it forward, and vary one variable of a point on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,9 +8,12 @@ from scipy.spatial.distance import cdist
 
 from rayindex.core.jit import Floats
 from rayindex.search.auto.descent import Descent, Steps
+from rayindex.search.auto.lines import Line
 from rayindex.search.front.archive import Archive, spread_out
 from rayindex.search.front.convolution import Convolution
 
+SWEPT_AXES = 3
+SWEEP_TRIALS = 12
 MOST_ANCHORS = 400
 MOST_REMEMBERED = 2000
 LEAST_PROGRESS = 1e-3  # of the front's size, in a few more trials than there are variables
@@ -49,7 +52,10 @@ class Moves:
             samples.aim = archive.values[place]
         self._pushed.append(archive.values[place])
         radius = 0.2 if len(self._pushed) <= count else 10 ** random.uniform(-2, -0.7)
-        descent = Descent(samples, int(archive.rows[place]), radius, is_thorough=True)
+        start = int(archive.rows[place])
+        if turn < count < len(self._pushed):
+            start = yield from self._sweep(start)
+        descent = Descent(samples, start, radius, is_thorough=True)
         heights: list[float] = []
 
         def has_stalled() -> bool:
@@ -58,6 +64,19 @@ class Moves:
             return bool(earlier) and heights[-1] > earlier[-1] - LEAST_PROGRESS
 
         yield from _until(has_stalled, descent.steps())
+
+    def _sweep(self, row: int) -> Generator[Floats, int, int]:
+        """Search along a few axes, and return the best trial: the front may go on beyond a gap."""
+        samples, random = self._samples, self._random
+        for axis in random.permutation(samples.dimension)[:SWEPT_AXES].tolist():
+            line, point = Line(samples.points[row, axis]), samples.points[row].copy()
+            for _ in range(SWEEP_TRIALS):
+                point[axis] = position = line.next_position(random.random())
+                tried = yield point
+                rank, base = samples.rank(tried), samples.rank(row)
+                line.add(position, rank[1] - base[1] if rank[0] == base[0] else np.inf)
+                row = tried if rank < base else row
+        return row
 
     def _reach_feasibility(self) -> Steps:
         start = self._samples.record

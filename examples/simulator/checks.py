@@ -1,0 +1,2 @@
+def slenderness(width, height):
+    return height / width

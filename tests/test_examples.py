@@ -1,0 +1,54 @@
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+from ray_checks import eventually, living_actors
+
+import rayindex
+from rayindex.cli.main import main
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def output_of(capsys, monkeypatch):
+    def run(name):
+        monkeypatch.setattr("sys.argv", [name])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_ode_fit(output_of):
+    assert output_of("ode_fit.py") == "{'growth': 1.1, 'predation': 0.4, 'death': 0.7}\n"
+
+
+def test_classifier(output_of):
+    assert float(output_of("tune_classifier.py").split()[-1]) > 0.97
+
+
+def test_the_simulator_on_two_actors(shared_ray, capfd):
+    assert main(["solve", str(EXAMPLES / "simulator" / "problem.toml"), "--workers", "2", "--json"]) == 0
+    result = json.loads(capfd.readouterr().out)
+    # By hand: aluminium with one rib, as slender and as sagging as allowed. Other rib counts are within 5%.
+    width = (5000 * 2**3 / (3 * 69e9 * 0.01) * 12 / 8**3 / 1.1) ** 0.25
+    assert result["fun"] == pytest.approx(2700 * 2 * 8 * width**2 + 0.4, rel=0.05)
+
+
+def test_two_runs_inside_tasks_share_a_cluster(shared_ray, output_of):
+    assert "beat frequency 4.50" in output_of("pipeline.py")
+    eventually(lambda: not living_actors())
+
+
+def test_sets_fronts_and_box_methods_run_on_actors(shared_ray):
+    branin, keywords = rayindex.problems.get("branin"), {"workers": 2, "max_trials": 400}
+    assert rayindex.solve(branin, method="bisection", **keywords).fun < 0.4
+    assert max(each.fun for each in rayindex.minimize_many([branin, branin], **keywords)) < 0.4
+    assert len(rayindex.pareto(rayindex.problems.get("binh-korn"), **keywords).x) > 50
+
+
+def test_integrations(shared_ray, output_of):
+    out = output_of("integrations.py")
+    assert all(f"{name}: 0.000" in out for name in ("scipy", "optuna", "tune"))

@@ -1,0 +1,87 @@
+import pickle
+import random
+
+import numpy as np
+import optuna
+import pytest
+from ray import tune
+from scipy.optimize import Bounds, minimize, rosen
+
+from rayindex import InputError, Optimizer
+from rayindex.integrations.optuna import RayIndexSampler
+from rayindex.integrations.scipy import method
+from rayindex.integrations.tune import RayIndexSearch
+
+
+def test_ask_and_tell_in_any_order_with_constraints():
+    optimizer, outstanding, chance = Optimizer([(-1, 1)] * 2, constraints=2), [], random.Random(0)
+    for _ in range(300):
+        outstanding += [optimizer.ask() for _ in range(5 - len(outstanding))]
+        x = outstanding.pop(chance.randrange(5))
+        if x[0] < 0.2:
+            optimizer.tell(x, constraints=[0.2 - x[0]])
+        else:
+            optimizer.tell(x.tolist(), x @ x, [0.2 - x[0], [-1, 0.3 - x[1]]])
+    result = optimizer.result()
+    assert result.x == pytest.approx([0.2, 0.3], abs=1e-6) and len(np.unique(result.trials.x, axis=0)) == 300
+    assert pickle.loads(pickle.dumps(optimizer)).result().fun == result.fun
+
+
+def test_a_discrete_space_is_handed_out_once():
+    optimizer = Optimizer({"n": {"low": 1, "high": 3, "type": "int"}, "kind": {"choices": ["a", None]}})
+    points = [optimizer.ask() for _ in range(6)]
+    assert len(set(map(repr, points))) == 6 and optimizer.ask() is None
+    optimizer.cancel(points[2])
+    assert optimizer.ask() == points[2]
+    optimizer.tell(points[0], None)
+    with pytest.raises(InputError, match="told already"):
+        optimizer.tell(points[0], 1)
+    with pytest.raises(InputError, match="one number"):
+        optimizer.tell(points[1], [1, 2])
+    optimizer.tell(points[1], 5)
+    assert optimizer.result().params == points[1] and optimizer.result().nfailed == 1
+
+
+def test_scipys_minimize_agrees_with_slsqp():
+    limit = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+    seen = []
+    common = {"fun": lambda x, scale: scale * rosen(x), "x0": [3, 0], "args": 2, "bounds": Bounds(-2, 2), "constraints": limit}
+    ours = minimize(**common, method=method, tol=1e-9, callback=seen.append, options={"maxfev": 200})
+    assert ours.x == pytest.approx(minimize(**common, method="SLSQP", tol=1e-12).x, abs=1e-4)
+    assert len(seen) == 200 and seen[0].tolist() == [2, 0]
+    with pytest.raises(InputError, match="needs bounds"):
+        minimize(rosen, [0, 0], method=method)
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_optuna_with_every_kind_of_parameter(jobs):
+    def objective(trial):
+        rate, depth = trial.suggest_float("rate", 1e-5, 1, log=True), trial.suggest_int("depth", 2, 10, step=2)
+        share, kind = trial.suggest_float("share", 0.1, 0.9, step=0.2), trial.suggest_categorical("kind", ["a", None])
+        if kind == "a":
+            trial.suggest_float("only for a", 0, 1)
+        if depth == 10:
+            raise optuna.TrialPruned
+        return -((np.log10(rate) + 3) ** 2) - (depth - 6) ** 2 - (share - 0.7) ** 2 - (kind == "a")
+
+    study = optuna.create_study(sampler=RayIndexSampler(), direction="maximize")
+    study.optimize(objective, n_trials=200, n_jobs=jobs)
+    assert study.best_value > (-1e-6 if jobs == 1 else -0.2)
+    pickle.loads(pickle.dumps(study)).optimize(objective, n_trials=2)
+
+
+def test_tunes_spaces_and_checkpoints(tmp_path):
+    space = {"net": {"rate": tune.loguniform(1e-4, 1), "width": tune.qrandint(10, 50, 8)}, "n": tune.randint(0, 3), "fixed": 7}
+    searcher, configs = RayIndexSearch(), []
+    assert searcher.set_search_properties("score", "max", space | {"kind": tune.choice([[1], "b"])})
+    for number in range(150):
+        configs.append(config := searcher.suggest(str(number)))
+        if number == 20:
+            searcher.save(tmp_path / "state")
+            searcher = RayIndexSearch()
+            searcher.restore(tmp_path / "state")
+        searcher.on_trial_complete(str(number), {"score": config["n"] - (np.log10(config["net"]["rate"]) + 2) ** 2})
+    assert {each["net"]["width"] for each in configs} == {16, 24, 32, 40, 48} and {each["n"] for each in configs} == {0, 1, 2}
+    assert any(each["n"] == 2 and each["net"]["rate"] == pytest.approx(0.01, rel=0.01) for each in configs)
+    with pytest.raises(InputError, match="cannot search x"):
+        RayIndexSearch().set_search_properties("score", "max", {"x": tune.randn()})
