@@ -25,7 +25,9 @@ def main():
     report("strongin, 1e-6", [(problems.get("strongin"), 1e-6, 4000, seed) for seed in SEEDS])
     for problem in map(problems.get, DESIGNS):
         budget = 2000 * len(problem.bounds)
-        report(f"{problem.name}, 1e-3 relative", [(problem, 1e-3 * problem.optimum.fun, budget, seed) for seed in SEEDS])
+        report(
+            f"{problem.name}, 1e-3 relative", [(problem, 1e-3 * problem.optimum.fun, budget, seed) for seed in SEEDS]
+        )
     for base, dim in (("gkls", 2), ("grishagin", 2), ("gkls", 3)):
         for placement in ("inside", "outside", "boundary"):
             family = (problems.get("gcgen", base=base, dim=dim, number=k, placement=placement) for k in range(1, 101))

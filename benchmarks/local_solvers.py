@@ -83,7 +83,9 @@ def main():
     solvers = {"rayindex": descent, "BOBYQA": from_nlopt(nlopt.LN_BOBYQA), "COBYLA": from_nlopt(nlopt.LN_COBYLA)}
     for name, solver in (solvers | {"COBYQA": cobyqa}).items():
         began = time.perf_counter()
-        runs = [evaluations(solver, shape, n, seed) for shape in SHAPES.values() for n in (2, 5, 10) for seed in range(3)]
+        runs = [
+            evaluations(solver, shape, n, seed) for shape in SHAPES.values() for n in (2, 5, 10) for seed in range(3)
+        ]
         each = (time.perf_counter() - began) / sum(made for made, _ in runs) * 1e6
         print(f"{name:9} {statistics.geometric_mean(cost for _, cost in runs):5.0f} evaluations  {each:6.0f} us each")
 

@@ -43,7 +43,9 @@ def rastrigin():
         for peers in (1, 30):
             # Messages are paced as they would be on a cluster whose trials take a tenth of a second.
             paced = options | {"message_interval": 0.2}
-            result = rayindex.solve(problem, method="index", workers=peers, engine="local", max_trials=10**6, options=paced)
+            result = rayindex.solve(
+                problem, method="index", workers=peers, engine="local", max_trials=10**6, options=paced
+            )
             iterations.append(result.nit)
             print(f"{problem.name}, {peers} peers: {result.nit:,} iterations, best {result.fun:.3f}", flush=True)
         print(f"speed-up {iterations[0] / iterations[1]:.1f}")
@@ -53,20 +55,28 @@ def bisection():
     problem = problems.get("gkls", number=4, kind="ND", distance=2 / 3, radius=1 / 3)
     for scheme in ("domain", "list"):
         for workers in (1, 2, 4):
-            result = rayindex.solve(problem, method="bisection", workers=workers, engine="local", options={"scheme": scheme, "basins": 15})
+            result = rayindex.solve(
+                problem, method="bisection", workers=workers, engine="local", options={"scheme": scheme, "basins": 15}
+            )
             found = [(minimum.x + 1) / 2 for minimum in result.minima]
             hits = sum(any(math.dist(x, wanted) < 1e-3 for x in found) for wanted in LOWEST_MINIMA)
-            print(f"{scheme}, {workers} workers: {result.ntrials} trials, longest path {result.nit}, {hits} of 4 minima")
+            print(
+                f"{scheme}, {workers} workers: {result.ntrials} trials, longest path {result.nit}, {hits} of 4 minima"
+            )
 
 
 def diagonal():
     for name, function in TWO_VARIABLE.items():
         results = [
-            rayindex.minimize(function, [(-3, 3)] * 2, method="diagonal", workers=each, engine="local", options={"eps": 1e-8})
+            rayindex.minimize(
+                function, [(-3, 3)] * 2, method="diagonal", workers=each, engine="local", options={"eps": 1e-8}
+            )
             for each in (1, 2, 4)
         ]
         speedups = np.round([results[0].nit / each.nit for each in results[1:]], 2)
-        print(f"{name}: {results[0].nit} trials alone, best {max(each.fun for each in results):.9g}, speed-ups {speedups}")
+        print(
+            f"{name}: {results[0].nit} trials alone, best {max(each.fun for each in results):.9g}, speed-ups {speedups}"
+        )
 
 
 if __name__ == "__main__":

@@ -49,7 +49,10 @@ def table():
         for peers in (1, 2, 4, 6):
             observer = until_solved(members, method="index", workers=peers, engine="local", options=options)
             iterations.append(np.bincount(observer.ledger.rows["name"] >> PEER_SHIFT).max())
-            print(f"{name}, p = {peers}: {iterations[-1]:,} iterations, speed-up {iterations[0] / iterations[-1]:.2f}", flush=True)
+            print(
+                f"{name}, p = {peers}: {iterations[-1]:,} iterations, speed-up {iterations[0] / iterations[-1]:.2f}",
+                flush=True,
+            )
 
 
 def default(picture="sets.png"):

@@ -32,7 +32,12 @@ def with_tune():
     from rayindex.integrations.tune import RayIndexSearch
 
     config = tune.TuneConfig(
-        search_alg=RayIndexSearch(), metric="cost", mode="min", num_samples=16, max_concurrent_trials=1, reuse_actors=True
+        search_alg=RayIndexSearch(),
+        metric="cost",
+        mode="min",
+        num_samples=16,
+        max_concurrent_trials=1,
+        reuse_actors=True,
     )
     with tempfile.TemporaryDirectory() as folder:
         tuner = tune.Tuner(

@@ -95,6 +95,13 @@ def test_a_tiny_feasible_set_is_found_by_descending_on_the_violation():
     assert result.fun == pytest.approx(4.2 - 1e-3 * np.sqrt(6), abs=1e-7)
 
 
+def test_a_feasible_pocket_in_a_corner_of_the_box():
+    result = rayindex.minimize(
+        lambda x: -x.sum(), [(0, 1)] * 3, constraints=lambda x: x.sum() - 1 if x.sum() < 2.99 else -1, max_trials=1000
+    )
+    assert result.fun == -3
+
+
 def test_integers_with_continuous_variables_and_constraints():
     vessel, plate = problems.get("pressure-vessel"), np.array([0.0625, 0.0625, 1, 1])
     result = rayindex.minimize(

@@ -88,7 +88,9 @@ def test_export_and_start_from_are_inverses(tmp_path):
 
 def test_loaded_results_are_journalled_once_and_cost_no_budget(tmp_path):
     for _ in range(2):
-        result = rayindex.minimize(sum, [(0, 1)], start_from=([[0.5], [0.25]], [0.5, -7]), max_trials=5, journal=tmp_path / "j")
+        result = rayindex.minimize(
+            sum, [(0, 1)], start_from=([[0.5], [0.25]], [0.5, -7]), max_trials=5, journal=tmp_path / "j"
+        )
         assert (result.fun, result.nloaded, result.ntrials) == (-7, 2, 5)
 
 

@@ -45,7 +45,13 @@ def test_a_discrete_space_is_handed_out_once():
 def test_scipys_minimize_agrees_with_slsqp():
     limit = {"type": "ineq", "fun": lambda x: 1 - x @ x}
     seen = []
-    common = {"fun": lambda x, scale: scale * rosen(x), "x0": [3, 0], "args": 2, "bounds": Bounds(-2, 2), "constraints": limit}
+    common = {
+        "fun": lambda x, scale: scale * rosen(x),
+        "x0": [3, 0],
+        "args": 2,
+        "bounds": Bounds(-2, 2),
+        "constraints": limit,
+    }
     ours = minimize(**common, method=method, tol=1e-9, callback=seen.append, options={"maxfev": 200})
     assert ours.x == pytest.approx(minimize(**common, method="SLSQP", tol=1e-12).x, abs=1e-4)
     assert len(seen) == 200 and seen[0].tolist() == [2, 0]
@@ -71,7 +77,11 @@ def test_optuna_with_every_kind_of_parameter(jobs):
 
 
 def test_tunes_spaces_and_checkpoints(tmp_path):
-    space = {"net": {"rate": tune.loguniform(1e-4, 1), "width": tune.qrandint(10, 50, 8)}, "n": tune.randint(0, 3), "fixed": 7}
+    space = {
+        "net": {"rate": tune.loguniform(1e-4, 1), "width": tune.qrandint(10, 50, 8)},
+        "n": tune.randint(0, 3),
+        "fixed": 7,
+    }
     searcher, configs = RayIndexSearch(), []
     assert searcher.set_search_properties("score", "max", space | {"kind": tune.choice([[1], "b"])})
     for number in range(150):
@@ -81,7 +91,11 @@ def test_tunes_spaces_and_checkpoints(tmp_path):
             searcher = RayIndexSearch()
             searcher.restore(tmp_path / "state")
         searcher.on_trial_complete(str(number), {"score": config["n"] - (np.log10(config["net"]["rate"]) + 2) ** 2})
-    assert {each["net"]["width"] for each in configs} == {16, 24, 32, 40, 48} and {each["n"] for each in configs} == {0, 1, 2}
+    assert {each["net"]["width"] for each in configs} == {16, 24, 32, 40, 48} and {each["n"] for each in configs} == {
+        0,
+        1,
+        2,
+    }
     assert any(each["n"] == 2 and each["net"]["rate"] == pytest.approx(0.01, rel=0.01) for each in configs)
     with pytest.raises(InputError, match="cannot search x"):
         RayIndexSearch().set_search_properties("score", "max", {"x": tune.randn()})

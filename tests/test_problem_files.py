@@ -64,7 +64,9 @@ def test_one_run_feeds_objective_and_constraints_in_a_fresh_folder(solve, tmp_pa
 def test_values_stay_single_arguments_and_a_used_up_space_ends_the_run(solve, tmp_path):
     choices = ["a b", "$(touch pwned); x", "{n}", "model.py", ""]
     script = f'printf "%s|%s|%s\\n" "$#" "$1" "$2" >> {tmp_path}/calls; echo 1.5D+00'
-    variables = f'[variables]\nword = {{ choices = {json.dumps(choices)} }}\nn = {{ low = 1, high = 2, type = "int" }}\n'
+    variables = (
+        f'[variables]\nword = {{ choices = {json.dumps(choices)} }}\nn = {{ low = 1, high = 2, type = "int" }}\n'
+    )
     result = solve(variables + shell(script, "{word}", "n={n} {{n}}"))
     assert "Every point" in result["message"] and result["fun"] == 1.5
     assert sorted((tmp_path / "calls").read_text().splitlines()) == sorted(
@@ -137,7 +139,10 @@ def test_the_files_travel_with_the_problem(tmp_path):
 
 
 def test_several_objectives_make_a_front(solve):
-    text = VARIABLES + '[[objectives]]\npython = "model.py:cost"\n[[objectives]]\npython = "model.py:stress"\nmaximize = true'
+    text = (
+        VARIABLES
+        + '[[objectives]]\npython = "model.py:cost"\n[[objectives]]\npython = "model.py:stress"\nmaximize = true'
+    )
     front = solve(text, "--max-trials", "200", "--points", "5")
     assert front["fun"][0] == pytest.approx([0, 25], abs=0.5) and front["fun"][-1] == pytest.approx([0.5625, 100])
 

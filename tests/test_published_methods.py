@@ -23,7 +23,9 @@ def member(seed):
     frequency, bend = random.uniform(1, 25), random.uniform(0, 9)
 
     def function(x):
-        hills = np.max([height - bend * (x - centre) ** 2 for centre, height in zip(centres, heights, strict=True)], axis=0)
+        hills = np.max(
+            [height - bend * (x - centre) ** 2 for centre, height in zip(centres, heights, strict=True)], axis=0
+        )
         return hills + np.minimum(0.3 * np.sin(frequency * x), 0.2)
 
     return function, heights.min() - bend - 0.3 - 0.3 * frequency
@@ -92,7 +94,9 @@ def test_bisection_reports_the_published_minima():
 
 
 @pytest.mark.parametrize("method", ["bisection", "diagonal"])
-@pytest.mark.parametrize(("keywords", "message"), [({"constraints": sum}, "constraints"), ({"integrality": 1}, "integer")])
+@pytest.mark.parametrize(
+    ("keywords", "message"), [({"constraints": sum}, "constraints"), ({"integrality": 1}, "integer")]
+)
 def test_box_methods_refuse_before_the_first_trial(method, keywords, message):
     with pytest.raises(InputError, match=f"cannot take {message}"):
         rayindex.minimize(lambda x: 1 / 0, [(0, 5)], method=method, **keywords)
@@ -112,7 +116,9 @@ def test_the_compiled_loop_and_the_short_cut_make_the_peers_own_trials():
         return np.sum((x - 0.2) ** 2 + np.sin(7 * x))
 
     def run(function, **keywords):
-        return rayindex.minimize(function, [(-1, 1)] * 3, method="index", max_trials=3000, **{"catch": ArithmeticError} | keywords)
+        return rayindex.minimize(
+            function, [(-1, 1)] * 3, method="index", max_trials=3000, **{"catch": ArithmeticError} | keywords
+        )
 
     compiled = numba.njit(objective)
     usual = run(compiled, callback=lambda _: False).trials

@@ -33,7 +33,7 @@ def test_the_sparkline_falls_with_the_record():
 
 def test_monitor_follows_a_journal_in_plain_lines_to_the_end(tmp_path, capsys):
     journal = tmp_path / "run.jsonl"
-    arguments = lambda x: time.sleep(0.05) or x[0], [(0, 1)]  # noqa: E731
+    arguments = lambda x: time.sleep(0.05) or x[0], [(0, 1)]
     threading.Thread(target=rayindex.minimize, args=arguments, kwargs={"max_trials": 40, "journal": journal}).start()
     eventually(lambda: journal.exists() and '"trial"' in journal.read_text())
     assert main(["monitor", str(journal)]) == 0

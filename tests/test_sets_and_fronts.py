@@ -32,8 +32,14 @@ def test_each_problem_gets_the_trials_it_would_get_alone_and_the_flatter_gets_mo
 @pytest.mark.parametrize("method", ["auto", "index"])
 def test_hopeless_and_finished_problems_neither_starve_nor_stop_the_others(method):
     cube = [(0, 1)] * 5
-    hopeless = [Problem(lambda x: np.nan, cube), Problem(sum, cube, lambda x: 1), Problem(sum, [(0, 2)], integrality=True)]
-    failing, infeasible, small, good = rayindex.minimize_many([*hopeless, problems.get("branin")], method=method, max_trials=1500)
+    hopeless = [
+        Problem(lambda x: np.nan, cube),
+        Problem(sum, cube, lambda x: 1),
+        Problem(sum, [(0, 2)], integrality=True),
+    ]
+    failing, infeasible, small, good = rayindex.minimize_many(
+        [*hopeless, problems.get("branin")], method=method, max_trials=1500
+    )
     assert not failing.success and not infeasible.success and small.ntrials == 3
     assert good.ntrials > 250 and good.fun < 0.5
 

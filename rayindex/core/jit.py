@@ -1,10 +1,13 @@
 """How kernels are compiled, cached and called."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -16,12 +19,22 @@ Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first importing all that numba needs to make it, a sixth of a short run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:
+            return super().load_overload(signature, context)
+
+
 def _compile(function: Function, **flags: object) -> Function:
-    try:
-        compiled = numba.njit(cache=True, error_model="numpy", **flags)(function)
-    except RuntimeError:
-        # Neither the package's folder nor the user's cache can be written.
-        compiled = numba.njit(error_model="numpy", **flags)(function)
+    compiled = numba.njit(error_model="numpy", **flags)(function)
+    # If neither the package's folder nor the user's cache can be written, every process compiles for itself.
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _QuickCache(function)
     return cast(Function, compiled)
 
 

@@ -4,6 +4,7 @@ It covers code, defaults, and the constants, arrays and functions that these ref
 held by a function are left out, since they are more often logs and caches than data; in `args` they count.
 """
 
+import contextlib
 import dataclasses
 import dis
 import functools
@@ -34,8 +35,10 @@ def _parts(value: object, is_data: bool, above: tuple[int, ...]) -> Iterator[byt
         return
     if value is None or isinstance(value, int | float | complex | str | bytes | PurePath | np.generic):
         yield repr(value).encode()
-    elif isinstance(value, np.ndarray):
-        yield b"" if value.dtype.hasobject else value.tobytes()
+    elif hasattr(type(value), "__array__"):
+        with contextlib.suppress(Exception):  # such as a tensor on a GPU
+            array = np.asarray(value)
+            yield b"" if array.dtype.hasobject else array.tobytes()
     else:
         for member in _members(value, is_data):
             yield from _parts(member, is_data, (*above, id(value)))

@@ -1,6 +1,5 @@
 """Turns the trials of a problem with several objectives into its Pareto front."""
 
-import moocore
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -38,6 +37,8 @@ class Fronts(Results):
             chosen = chosen[np.lexsort(values[chosen].T[::-1])]
             corner, sides = archive.frame()
             rows, values, reference = rows[chosen], values[chosen], corner + 1.1 * sides
+            import moocore  # here, since it is slow to import and most runs have one objective
+
             measure = moocore.hypervolume if len(sides) <= MOST_EXACT_OBJECTIVES else moocore.hv_approx
             volume = float(measure(values, ref=reference))
             values, reference = values * self.task.signs, reference * self.task.signs

@@ -7,7 +7,7 @@ import os
 import time
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -107,10 +107,9 @@ class Journal:
         return [each["fingerprint"] for each in self._described]
 
     def _take_over(self) -> JournalReader:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"the journal {self._path} is in use by another run") from None
+        # A monitor takes the lock for an instant, to see whether the run is going on.
+        if not any(_lock(self._file, fcntl.LOCK_EX, pause) for pause in (0, 0.02, 0.1)):
+            raise InputError(f"the journal {self._path} is in use by another run")
         reader = JournalReader(self._path, self._ledger)
         reader.read_header(self._file)
         if not reader.header:
@@ -152,13 +151,18 @@ class Journal:
         return InputError(f"the journal {self._path} is of another problem: {reason}")
 
 
+def _lock(file: BinaryIO, mode: int, pause: float = 0.0) -> bool:
+    time.sleep(pause)
+    try:
+        fcntl.flock(file, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
 def is_in_use(path: Path) -> bool:
     with path.open("rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-    return False
+        return not _lock(file, fcntl.LOCK_SH)
 
 
 def recorded_settings(run: dict[str, Any]) -> dict[str, Any]:

@@ -9,9 +9,10 @@ import math
 from rayindex.core.store import ABSENT
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
-from rayindex.model.trial import EVOLUTION, LINE, LOCAL, Batch
+from rayindex.model.trial import EVOLUTION, GLOBAL, LINE, LOCAL, Batch
 from rayindex.search.auto.basins import Basins
 from rayindex.search.auto.evolution import evolutions
+from rayindex.search.auto.faces import face_trials
 from rayindex.search.auto.focus import adapt_reliability
 from rayindex.search.auto.lines import line_searches
 from rayindex.search.auto.refiner import Refiner
@@ -23,6 +24,7 @@ from rayindex.search.method import Method, Proposal, Seat
 
 MOST_REFINING = 5  # trials for each of the index search's, which so keeps a sixth
 MANY_MINIMA = 25
+FACE_WAGE = 0.04
 WOBBLE = 0.1  # exact halves of the curve are corners of its cells, and would put trials on a few planes
 
 
@@ -41,6 +43,9 @@ class AutoSearch(Method):
         self._jumps = Refiner(samples, LOCAL, lambda: trend_jumps(samples, basins, random), prize=1)
         self._polish = Refiner(samples, LOCAL, basins.next_polish, prize=2)
         self._refiners = [self._descents, self._jumps, self._lines, self._evolution, self._polish]
+        if task.constraints:
+            self._refiners.append(Refiner(samples, GLOBAL, lambda: face_trials(dimension, random), prize=1))
+            self._refiners[-1].wage = FACE_WAGE
         self._descents.credit = self._head_start = 10 * dimension
         self._opening = min(2 * dimension + 2, 22)  # trials of looking round before the first descent
         self._exploring = self._refining = self._next_review = 0

@@ -1,6 +1,5 @@
 """The trials that no other dominates."""
 
-import moocore
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
@@ -33,6 +32,8 @@ class Archive:
             if len(new) == 1 and (self.values <= values).all(axis=1).any():
                 return
             new, values = np.append(self.rows, new), np.concatenate([self.values, values])
+        import moocore  # here, since it is slow to import and most runs have one objective
+
         is_kept = moocore.is_nondominated(values)
         self.rows, self.values = new[is_kept], values[is_kept]
 
