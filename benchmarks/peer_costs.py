@@ -23,7 +23,8 @@ def main():
         print(
             f"{peers:5} peers: {len(simulation.peers[0].gossip.neighbours):3} neighbours,",
             f"{simulation.messages / peers / simulation.now:5.1f} messages a second each,",
-            f"{memory / 2**20:6.2f} MiB each, {(time.process_time() - began) / TRIALS * 1e3:5.1f} ms for each own trial",
+            f"{memory / 2**20:6.2f} MiB each,",
+            f"{(time.process_time() - began) / TRIALS * 1e3:5.1f} ms for each own trial",
             flush=True,
         )
 

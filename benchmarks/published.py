@@ -12,12 +12,13 @@ from rayindex.bench.counting import score
 from rayindex.report.figures import drawing
 
 LOWEST_MINIMA = [(0.1206, 0.6579), (0.4462, 0.3739), (0.0667, 0.1975), (0.0668, 0.3290)]
+ACKLEY = problems.get("ackley")
 # The paper's own five functions are not in our copy of it.
 TWO_VARIABLE = {
     "camel": problems.get("camel").objective,
     "rosenbrock": problems.get("rosenbrock").objective,
     "goldstein-price": problems.get("goldstein-price").objective,
-    "ackley": lambda x, ackley=problems.get("ackley").objective: ackley(x - [0.7, -1.1]),
+    "ackley": lambda x: ACKLEY.objective(x - [0.7, -1.1]),
     "himmelblau": lambda x: (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2,
 }
 

@@ -26,10 +26,11 @@ class Blocks:
         self._unread = np.zeros(peers, bool)
         self.has_unsent = self.has_unread = False
 
-    def note(self, blocks: Batch) -> None:
+    def note(self, blocks: Batch, is_to_be_sent: bool = True) -> None:
         if len(blocks.rows):
             self._arrived.append(blocks)
-            self.has_unsent = self.has_unread = True
+            self.has_unread = True
+            self.has_unsent |= is_to_be_sent
 
     def take_unsent(self) -> Batch:
         self.has_unsent = False

@@ -41,8 +41,11 @@ class Gossip:
 
     def hear(self, sender: int, body: News | Digest) -> Outbox:
         if isinstance(body, News):
+            is_caught_up = self._relayed == self._ledger.count
             self._ledger.merge(body.results)
-            self.blocks.note(body.blocks)
+            self.blocks.note(body.blocks, self._relay.passes_on)
+            if is_caught_up and not self._relay.passes_on:
+                self._relayed = self._ledger.count
             return []
         lacking = self.frontier.beyond(body.missing)
         return [(sender, News(lacking, self._no_blocks))] if len(lacking.rows) else []

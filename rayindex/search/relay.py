@@ -29,6 +29,7 @@ class Relay:
             for offset in range(place, min(RADIX * place, self._size), place):
                 self._links.append((members[(rank + offset) % self._size], place, offset))
             place *= RADIX
+        self.passes_on = self._size > RADIX  # or else every origin reaches every member itself
         self.neighbours = [peer for peer, _, _ in self._links]
 
     def spread(self, ledger: Ledger, start: int, blocks: Batch) -> Outbox:
