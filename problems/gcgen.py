@@ -2,6 +2,8 @@
 
 The objective is a member of a family. Each constraint is another member, mirrored and moved so that a
 chosen point of it, its anchor, lies on the objective's minimiser, and cut off at or above the anchor's value.
+GCGen anchors each at its own minimiser, which `centred` does too. That gives the answer away to a search that
+descends on the violation, so by default the anchor lies part of the way up.
 """
 
 import dataclasses
@@ -34,6 +36,7 @@ def gcgen(
     share: Annotated[float, Field(ge=0.01, le=0.95)] = 0.3,
     placement: Literal["inside", "outside", "boundary"] = "inside",
     active: Annotated[int, Field(ge=1)] = 1,
+    centred: bool = False,
 ) -> Problem:
     """A GKLS or Grishagin function under non-convex constraints that leave `share` of the box."""
     if base == "grishagin" and dim != 2:
@@ -57,7 +60,7 @@ def gcgen(
         for _ in range(ATTEMPTS):
             other = member((number + int(random.integers(99))) % 100 + 1)
             mirror = random.choice([-1.0, 1.0], dim)
-            cut = _fit_cut(other, problem.optimum.x, mirror, sample, feasible, keep, is_active)
+            cut = _fit_cut(other, problem.optimum.x, mirror, sample, feasible, keep, is_active, centred)
             if cut is not None:
                 break
         else:
@@ -109,6 +112,7 @@ def _fit_cut(
     feasible: Floats,
     keep: float,
     is_active: bool,
+    is_centred: bool,
 ) -> _Cut | None:
     """Make a constraint that keeps the share `keep` of the feasible points, if this member allows."""
     assert member.optimum is not None
@@ -116,7 +120,8 @@ def _fit_cut(
     bottom, top = member.optimum.x, sample[heights.argmax()]
     # The higher the anchor, the more lies below it. An inactive constraint's is left well short of the cut.
     wanted = keep if is_active else keep / 2
-    lower, upper = 0.0, 1.0
+    is_at_bottom = is_centred and not is_active
+    lower, upper = 0.0, 0.0 if is_at_bottom else 1.0
     for _ in range(12):
         middle = (lower + upper) / 2
         anchor = bottom + middle * (top - bottom)
@@ -124,7 +129,7 @@ def _fit_cut(
         cut = _Cut(member.objective, anchor, minimiser, mirror, low, high, member.objective(anchor), heights.std())
         values = cut.at(feasible)
         kept = np.mean(values <= 0)
-        if abs(kept - wanted) <= (0.01 if is_active else 0.2) * wanted + 1 / len(feasible):
+        if is_at_bottom or abs(kept - wanted) <= (0.01 if is_active else 0.2) * wanted + 1 / len(feasible):
             break
         lower, upper = (middle, upper) if kept < wanted else (lower, middle)
     else:

@@ -152,3 +152,12 @@ def test_no_integer_point_is_evaluated_twice(conditions, workers):
     observer, _ = simulate(problem, conditions, workers=workers, max_trials=1000)
     assert sorted(points) == [(a, b, c) for a in range(7) for b in range(-2, 3) for c in (0, 1)]
     assert observer.stop == Status.EXHAUSTED
+
+
+@pytest.mark.parametrize("workers", [4, 16])
+@pytest.mark.parametrize("slopes", [[1.0], [1.0, -2.0], [1.0, 1.0, 3.0]])
+def test_peers_that_descend_into_one_corner_pay_for_it_once(workers, slopes):
+    bounds = [(0, 1)] * len(slopes)
+    result = rayindex.minimize(lambda x: x @ slopes, bounds, workers=workers, engine="local", max_trials=400)
+    assert result.fun == np.minimum(slopes, 0).sum()
+    assert len(np.unique(result.trials.x, axis=0)) == 400

@@ -91,6 +91,15 @@ def test_generated_constraints_by_brute_force(base, placement, number, count, ac
     assert is_feasible(problem, x + 1e-5 * (np.mean(problem.bounds) - x))
 
 
+@pytest.mark.parametrize("base", ["gkls", "grishagin"])
+def test_centred_constraints_are_lowest_at_the_optimum(base):
+    problem = problems.get("gcgen", base=base, number=8, centred=True)
+    points = grid(problem, 61)
+    assert np.mean([is_feasible(problem, point) for point in points]) == pytest.approx(0.3, abs=0.02)
+    for constraint in problem.constraints:
+        assert constraint(problem.optimum.x) <= min(map(constraint, points)) < 0
+
+
 @pytest.mark.parametrize(
     ("name", "parameters", "published"),
     [

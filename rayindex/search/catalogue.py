@@ -50,7 +50,7 @@ def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) 
 
 
 def needs_claims(name: str, tasks: Sequence[Task]) -> bool:
-    """Whether two peers could choose the very same point."""
+    """Whether two peers could agree on any point, and not only on the few that a method marks as contested."""
     return name in BOX_METHODS or any(task.space.has_integers for task in tasks)
 
 

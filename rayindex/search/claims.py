@@ -1,4 +1,4 @@
-"""Keeps two peers from evaluating the same point of an integer problem at the same time.
+"""Keeps two peers from evaluating the same point at once, as they would among integers or at a corner.
 
 A block can arrive too late for that. So each point has an umpire, found by its hash, who grants it to
 the first peer that asks.

@@ -52,7 +52,7 @@ class ManySearch(Method):
                 if (proposal := self._methods[task].propose()) is not None:
                     point = np.zeros(self._ledger.store.points.shape[1])
                     point[: len(proposal.point)] = proposal.point
-                    return Proposal(point, proposal.source, proposal.mark, task)
+                    return Proposal(point, proposal.source, proposal.mark, task, proposal.is_contested)
         self.finished = min(method.finished for method in self._methods)
         return None
 

@@ -18,6 +18,7 @@ class Proposal:
     source: int = GLOBAL
     mark: int = NO_NAME
     task: int = 0
+    is_contested: bool = False  # whether another peer may be choosing this very point
 
 
 @dataclass(frozen=True)

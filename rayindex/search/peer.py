@@ -51,7 +51,7 @@ class Peer:
         """Return the point to evaluate next; or None, for now or, once `stop` is set, for good."""
         if self.stop:
             return None
-        proposal = self._choose() if self._claims is None else self._choose_and_claim(self._claims)
+        proposal = self._choose_and_claim()
         if proposal is not None:
             self.current, self._began = proposal, now
             self._next_name += 1
@@ -93,7 +93,7 @@ class Peer:
             return
         elif isinstance(body, Census | Request | Grant):
             self._outbox += self.budget.hear(sender, body)
-        elif self._claims is not None:
+        else:
             self._outbox += self._claims.hear(sender, body)
 
     def enter(self, view: View) -> None:
@@ -102,7 +102,7 @@ class Peer:
         self.method.release(self.gossip.enter(view))
         # Claims end with their view.
         unclaimed = [Proposal(point, task=task) for (task, _), point in self.ledger.taken.items()]
-        if self._claims is not None and self._claims.proposal is not None:
+        if self._claims.proposal is not None:
             unclaimed.append(self._claims.proposal)
         self.ledger.taken.clear()
         for proposal in unclaimed:
@@ -125,7 +125,7 @@ class Peer:
                 self.halt(Status.MAX_TRIALS)
             else:
                 outbox += self.budget.speak(started, self.gossip.neighbours)
-        if self._claims is not None and now >= self._claims.due:
+        if now >= self._claims.due:
             self._claims.due = now + LEAST_PATIENCE
             outbox += self._claims.speak()
         outbox, self._outbox = self._outbox + outbox, []
@@ -144,7 +144,7 @@ class Peer:
         return min(
             self.gossip.due(self._has_new_block),
             self.budget.due if self._is_hungry else math.inf,
-            math.inf if self._claims is None else self._claims.due,
+            self._claims.due,
         )
 
     @property
@@ -156,7 +156,7 @@ class Peer:
         """Whether the peer has to talk about the budget. A census needs it even when it is busy."""
         if self.stop:
             return False
-        is_idle = self.current is None and (self._claims is None or self._claims.proposal is None)
+        is_idle = self.current is None and self._claims.proposal is None
         return not self.budget.is_settled or (is_idle and self.budget.allowance == 0)
 
     def _started(self) -> dict[int, int]:
@@ -167,9 +167,8 @@ class Peer:
         self.view = view
         self.budget = Budget(self._terms.trials, self.number, view, self._started())
         members = view.members
-        self._claims = None
-        if self._terms.needs_claims and len(members) > 1:
-            self._claims = Claims(self.number, view, self.ledger)
+        self._claims = Claims(self.number, view, self.ledger)
+        self._has_rivals = len(members) > 1
         # A first point keeps its peer across views, or two could evaluate it at once.
         for rank, point in enumerate(self._terms.first_points):
             owner = rank % len(view.incarnations)
@@ -195,11 +194,13 @@ class Peer:
             self.budget.allowance -= 1
         return proposal
 
-    def _choose_and_claim(self, claims: Claims) -> Proposal | None:
+    def _choose_and_claim(self) -> Proposal | None:
+        claims = self._claims
         while True:
             if claims.proposal is None:
-                if (proposal := self._choose()) is None:
-                    return None
+                proposal = self._choose()
+                if proposal is None or not self._has_rivals or not (proposal.is_contested or self._terms.needs_claims):
+                    return proposal
                 claims.open(proposal)
             if claims.granted is None:
                 return None

@@ -53,7 +53,8 @@ class Refiner:
                     self._allowance -= 1
                 else:
                     self.credit -= 1
-                return Proposal(self._awaited, self._source)
+                is_corner = all(each <= 0 or each >= 1 for each in unit.tolist())
+                return Proposal(self._awaited, self._source, is_contested=is_corner)
         self.credit = min(self.credit, 0) - 1
         return None
 
