@@ -1,4 +1,7 @@
-"""Sets of 100 constrained problems on one budget. Usage: sets.py table | default [PICTURE] | actors"""
+"""Sets of 100 constrained problems on one budget, with centred constraints as in the published experiment.
+
+Usage: sets.py table [SEEDS [SET...]] | default [SEEDS] | plot [PICTURE] | actors
+"""
 
 import dataclasses
 import sys
@@ -16,12 +19,12 @@ from rayindex.runtime.result_set import ResultSet
 BUDGET = 3_000_000
 
 
-def family(base, dim, count):
-    return [problems.get("gcgen", base=base, dim=dim, number=number + 1) for number in range(count)]
+def family(base, dim, count, centred=True):
+    return [problems.get("gcgen", base=base, dim=dim, number=number + 1, centred=centred) for number in range(count)]
 
 
-def mixed():
-    return family("gkls", 2, 50) + family("grishagin", 2, 50)
+def mixed(centred=True):
+    return family("gkls", 2, 50, centred) + family("grishagin", 2, 50, centred)
 
 
 def until_solved(members, **keywords):
@@ -42,25 +45,35 @@ def until_solved(members, **keywords):
     return observer
 
 
-def table():
-    sets = {"mixed": (mixed(), 0), "GKLS 2": (family("gkls", 2, 100), 0), "GKLS 3": (family("gkls", 3, 100), 0.1)}
-    for name, (members, reserves) in sets.items():
-        options, iterations = {"r": 4.7, "reserves": reserves}, []
+def table(seeds=3, *names):
+    """The last problem to be solved sets the count, so one run says little: these are means over seeds."""
+    sets = {
+        "mixed": (mixed(), 0),
+        "gkls-2": (family("gkls", 2, 100), 0),
+        "gkls-3": (family("gkls", 3, 100), 0.1),
+    }
+    for name in names or sets:
+        members, reserves = sets[name]
+        keywords, means = {"method": "index", "engine": "local", "options": {"r": 4.7, "reserves": reserves}}, []
         for peers in (1, 2, 4, 6):
-            observer = until_solved(members, method="index", workers=peers, engine="local", options=options)
-            iterations.append(np.bincount(observer.ledger.rows["name"] >> PEER_SHIFT).max())
-            print(
-                f"{name}, p = {peers}: {iterations[-1]:,} iterations, speed-up {iterations[0] / iterations[-1]:.2f}",
-                flush=True,
-            )
+            runs = (until_solved(members, workers=peers, seed=seed, **keywords) for seed in range(int(seeds)))
+            counts = [int(np.bincount(each.ledger.rows["name"] >> PEER_SHIFT).max()) for each in runs]
+            means.append(np.mean(counts))
+            print(f"{name}, p = {peers}: {counts}, mean {means[-1]:,.0f}, speed-up {means[0] / means[-1]:.2f}", flush=True)
 
 
-def default(picture="sets.png"):
+def default(seeds=5):
+    for centred in (True, False):
+        members = mixed(centred)
+        counts = [until_solved(members, seed=seed).ledger.count for seed in range(int(seeds))]
+        print(f"trials until all of the mixed set are solved, centred={centred}: {counts}", flush=True)
+
+
+def plot(picture="sets.png", each_budget=800):
     members = mixed()
-    print(f"the default method solves the mixed set in {until_solved(members).ledger.count:,} trials", flush=True)
-    together = minimize_many(members, max_trials=20_000)
-    apart = [solve(each, max_trials=200) for each in members]
-    in_turn = ResultSet(apart, [each.trials.task for each in apart], np.repeat(np.arange(100), 200))
+    together = minimize_many(members, max_trials=100 * each_budget)
+    apart = [solve(each, max_trials=each_budget) for each in members]
+    in_turn = ResultSet(apart, [each.trials.task for each in apart], np.repeat(np.arange(100), each_budget))
     with drawing(picture, 7, 4.5) as figure:
         axes = figure.subplots()
         distances(axes, together.d_avg, together.d_max, "together")
@@ -86,4 +99,4 @@ def actors():
 
 
 if __name__ == "__main__":
-    {"table": table, "default": default, "actors": actors}[sys.argv[1]](*sys.argv[2:])
+    {"table": table, "default": default, "plot": plot, "actors": actors}[sys.argv[1]](*sys.argv[2:])

@@ -2,8 +2,8 @@
 
 The objective is a member of a family. Each constraint is another member, mirrored and moved so that a
 chosen point of it, its anchor, lies on the objective's minimiser, and cut off at or above the anchor's value.
-GCGen anchors each at its own minimiser, which `centred` does too. That gives the answer away to a search that
-descends on the violation, so by default the anchor lies part of the way up.
+GCGen anchors each at its own minimiser and magnifies it, which `centred` does too. That gives the answer away to
+a search that descends on the violation, so by default the anchor lies part of the way up.
 """
 
 import dataclasses
@@ -121,11 +121,17 @@ def _fit_cut(
     # The higher the anchor, the more lies below it. An inactive constraint's is left well short of the cut.
     wanted = keep if is_active else keep / 2
     is_at_bottom = is_centred and not is_active
+    low, high = member.bounds[0]
+    if is_at_bottom:
+        # Magnified until the whole box lies within the member's.
+        room = np.minimum(bottom - low, high - bottom).min()
+        if room < 1e-3 * (high - low):
+            return None
+        mirror = mirror * room / np.maximum(minimiser - low, high - minimiser).max()
     lower, upper = 0.0, 0.0 if is_at_bottom else 1.0
     for _ in range(12):
         middle = (lower + upper) / 2
         anchor = bottom + middle * (top - bottom)
-        low, high = member.bounds[0]
         cut = _Cut(member.objective, anchor, minimiser, mirror, low, high, member.objective(anchor), heights.std())
         values = cut.at(feasible)
         kept = np.mean(values <= 0)
