@@ -36,6 +36,7 @@ LEVEL = np.dtype(
         ("holder", "f8"),  # mu; 0 until a positive one is seen
         ("reliability", "f8"),
         ("reserve", "f8"),
+        ("crossing", "f8"),  # the weight on the length of an interval that crosses a constraint's boundary
         ("lowest", "f8"),
         ("highest", "f8"),
         ("floor", "f8"),  # lower values are scored as this one
@@ -81,6 +82,7 @@ def new_database(
     levels = np.zeros(len(reliabilities) - UNKNOWN, LEVEL)
     levels["reliability"] = [1, 1, *reliabilities]
     levels["reserve"] = [0, 0, *reserves]
+    levels["crossing"] = 2
     levels["lowest"] = np.inf
     levels["highest"] = levels["floor"] = -np.inf
     levels["root"] = NOBODY

@@ -29,7 +29,8 @@ def _score(nodes: Records, order: Links, levels: Records, node: int, level: int)
     left, right = nodes[node], nodes[order[node, BESIDE + 1]]
     left_value = max(left.value, levels[level].floor) - levels[level].reference
     right_value = max(right.value, levels[level].floor) - levels[level].reference
-    return characteristic(left.length, left.index, left_value, right.index, right_value, _slope(levels, level))
+    slope, crossing = _slope(levels, level), levels[level].crossing
+    return characteristic(left.length, left.index, left_value, right.index, right_value, slope, crossing)
 
 
 @kernel

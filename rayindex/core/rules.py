@@ -8,8 +8,10 @@ FAILED = -1
 
 
 @kernel
-def characteristic(length: float, left_index: int, left: float, right_index: int, right: float, slope: float) -> float:
-    """Score an interval; the highest is searched next. `slope` is K = r mu.
+def characteristic(
+    length: float, left_index: int, left: float, right_index: int, right: float, slope: float, crossing: float
+) -> float:
+    """Score an interval; the highest is searched next. `slope` is K = r mu, and `crossing` is published as 2.
 
     The term 4 z*/K is left out: it is the same for a whole heap, so a new record needs no rebuild.
     Values are divided by K before anything is squared, so their scale cannot overflow.
@@ -23,7 +25,8 @@ def characteristic(length: float, left_index: int, left: float, right_index: int
         return length + ((right - left) / slope) ** 2 / length - 2 * (right + left) / slope
     value = left if left_index > right_index else right
     # Beside a failure the function counts as flat; 2 Delta would draw trials to the failing region's rim.
-    reach = 1 if min(left_index, right_index) == FAILED else 2
+    lower = min(left_index, right_index)
+    reach = 1.0 if lower == FAILED else 2.0 if lower == UNKNOWN else crossing
     return reach * length - 4 * value / slope
 
 

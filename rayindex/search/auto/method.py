@@ -33,6 +33,8 @@ class AutoSearch(Method):
         self._ledger = ledger
         self._index = IndexSearch(task, options, seat, ledger)
         self._index.wobble = max(self._index.wobble, WOBBLE)
+        # The published 2 draws the index search to the constraints' boundaries, which here are the descents' work.
+        self._index.walk.database.levels["crossing"] = 1
         self._adapts = options.r is None
         self._samples = samples = Samples(task, seat, ledger)
         random, dimension = seat.random(1), samples.dimension
