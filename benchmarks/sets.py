@@ -1,22 +1,28 @@
-"""Sets of 100 constrained problems on one budget, with centred constraints as in the published experiment.
+"""Sets of 100 constrained problems on one budget.
 
 Usage: sets.py table [SEEDS [SET...]] | default [SEEDS] | plot [PICTURE] | actors
+
+A problem is solved by a trial within 0.01 of its box's diagonal from the minimiser.
 """
 
 import dataclasses
+import math
 import sys
 
 import numpy as np
 
 from rayindex import minimize_many, problems, solve
+from rayindex.actors.instance import ray_instance
 from rayindex.api.driving import drive, open_run
 from rayindex.bench.scaling import Slowed
+from rayindex.model.status import Status
 from rayindex.model.trial import PEER_SHIFT
 from rayindex.report.figures import drawing
 from rayindex.report.plots import distances
 from rayindex.runtime.result_set import ResultSet
 
 BUDGET = 3_000_000
+PUBLISHED = {"r": 4.7, "density": 12}
 
 
 def family(base, dim, count, centred=True):
@@ -27,11 +33,33 @@ def mixed(centred=True):
     return family("gkls", 2, 50, centred) + family("grishagin", 2, 50, centred)
 
 
-def until_solved(members, **keywords):
-    """Run until each problem has had a trial within 0.01 of its box's diagonal from the minimiser."""
-    observer = open_run(members, {"max_trials": BUDGET} | keywords, "many")
-    minimisers = np.array([each.optimum.x for each in members])
-    radii = np.array([0.01 * np.linalg.norm(np.ptp(each.bounds, axis=1)) for each in members])
+def radius(problem):
+    return 0.01 * np.linalg.norm(np.ptp(problem.bounds, axis=1))
+
+
+def with_solved_leaving(members, **keywords):
+    """A solved problem gets no more trials: near its minimiser the objective gives the target."""
+
+    def telling(problem):
+        objective, (minimiser, minimum), near = problem.objective, problem.optimum, radius(problem)
+
+        def told(x):
+            value = objective(x)
+            return minimum if math.dist(x, minimiser) <= near else value
+
+        return dataclasses.replace(problem, objective=told)
+
+    limits = {"max_trials": BUDGET, "target": [each.optimum.fun for each in members]}
+    observer = open_run([telling(each) for each in members], limits | keywords, "many")
+    drive(observer)
+    assert observer.stop == Status.TARGET
+    return observer
+
+
+def with_all_staying(members, seed, budget=200_000):
+    """The search is not told what is solved, as in real use. Returns the trials until all are."""
+    observer = open_run(members, {"max_trials": budget, "seed": seed}, "many")
+    minimisers, radii = np.array([each.optimum.x for each in members]), np.array([radius(each) for each in members])
     unsolved = set(range(len(members)))
 
     def is_solution(points):
@@ -41,35 +69,36 @@ def until_solved(members, **keywords):
 
     observer.is_solution, observer.is_eager = is_solution, True
     drive(observer)
-    assert not unsolved
-    return observer
+    return f"{len(unsolved)} unsolved at {budget}" if unsolved else observer.ledger.count
+
+
+def iterations(observer):
+    return int(np.bincount(observer.ledger.rows["name"] >> PEER_SHIFT).max())
 
 
 def table(seeds=3, *names):
-    """The last problem to be solved sets the count, so one run says little: these are means over seeds."""
-    sets = {
-        "mixed": (mixed(), 0),
-        "gkls-2": (family("gkls", 2, 100), 0),
-        "gkls-3": (family("gkls", 3, 100), 0.1),
-    }
+    sets = {"mixed": (mixed(), 0), "gkls-2": (family("gkls", 2, 100), 0), "gkls-3": (family("gkls", 3, 100), 0.1)}
     for name in names or sets:
         members, reserves = sets[name]
-        keywords, means = {"method": "index", "engine": "local", "options": {"r": 4.7, "reserves": reserves}}, []
+        keywords, means = {"method": "index", "engine": "local", "options": PUBLISHED | {"reserves": reserves}}, []
         for peers in (1, 2, 4, 6):
-            runs = (until_solved(members, workers=peers, seed=seed, **keywords) for seed in range(int(seeds)))
-            counts = [int(np.bincount(each.ledger.rows["name"] >> PEER_SHIFT).max()) for each in runs]
+            runs = (with_solved_leaving(members, workers=peers, seed=seed, **keywords) for seed in range(int(seeds)))
+            counts = [iterations(each) for each in runs]
             means.append(np.mean(counts))
-            print(f"{name}, p = {peers}: {counts}, mean {means[-1]:,.0f}, speed-up {means[0] / means[-1]:.2f}", flush=True)
+            speedup = means[0] / means[-1]
+            print(f"{name}, p = {peers}: {counts}, mean {means[-1]:,.0f}, speed-up {speedup:.2f}", flush=True)
 
 
-def default(seeds=5):
+def default(seeds=3):
     for centred in (True, False):
         members = mixed(centred)
-        counts = [until_solved(members, seed=seed).ledger.count for seed in range(int(seeds))]
-        print(f"trials until all of the mixed set are solved, centred={centred}: {counts}", flush=True)
+        leaving = [iterations(with_solved_leaving(members, seed=seed)) for seed in range(int(seeds))]
+        print(f"centred={centred}, solved problems leave: {leaving}", flush=True)
+        staying = [with_all_staying(members, seed) for seed in range(int(seeds))]
+        print(f"centred={centred}, all stay: {staying}", flush=True)
 
 
-def plot(picture="sets.png", each_budget=800):
+def plot(picture="sets.png", each_budget=700):
     members = mixed()
     together = minimize_many(members, max_trials=100 * each_budget)
     apart = [solve(each, max_trials=each_budget) for each in members]
@@ -90,12 +119,15 @@ def actors():
         )
         for each in mixed()
     ]
-    seconds = []
-    for peers in (1, 2):
-        observer = until_solved(members, method="index", workers=peers, engine="ray", options={"r": 4.7})
-        seconds.append(max(worker.busy_of for worker in observer.workers))
-        print(f"{peers} actors: {observer.ledger.count:,} trials in {seconds[-1]:.1f} s", flush=True)
-    print(f"speed-up in time: {seconds[0] / seconds[1]:.2f}")
+    seconds, counts = [], []
+    with ray_instance(2):
+        for peers in (1, 2):
+            observer = with_solved_leaving(members, method="index", workers=peers, engine="ray", options=PUBLISHED)
+            seconds.append(max(worker.busy_of for worker in observer.workers))
+            counts.append(observer.ledger.count)
+            print(f"{peers} actors: {counts[-1]:,} trials in {seconds[-1]:.1f} s", flush=True)
+    speedup = seconds[0] / seconds[1]
+    print(f"speed-up in time: {speedup:.2f}; for the same number of trials: {speedup * counts[1] / counts[0]:.2f}")
 
 
 if __name__ == "__main__":

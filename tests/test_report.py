@@ -13,6 +13,7 @@ from rayindex import problems
 from rayindex.api.driving import drive, open_run
 from rayindex.cli.main import main
 from rayindex.report.panel import panel, sparkline
+from rayindex.runtime.snapshot import Snapshot, WorkerState
 
 
 def test_the_monitor_fits_80_by_24_with_100_workers_and_shows_names_as_text():
@@ -25,6 +26,14 @@ def test_the_monitor_fits_80_by_24_with_100_workers_and_shows_names_as_text():
     text = console.file.getvalue()
     assert len(text.splitlines()) < 24 and max(map(len, text.splitlines())) == 80
     assert all(part in text for part in ("[/bold]", "[red]x\\x1b[2J", "200 of 200", " 77 ", "+88"))
+
+
+def test_rates_and_the_time_left_leave_out_the_start_up():
+    worker = WorkerState(busy_seconds=9, busy_of=10, trials=50)
+    snapshot = Snapshot("", "", "", "", [], 50, 0, 150, seconds=100, max_time=None, outcomes={}, workers=[worker])
+    console = Console(file=io.StringIO(), width=80)
+    console.print(panel(snapshot, 80, 24))
+    assert all(part in console.file.getvalue() for part in ("0:01:40 gone, about 0:00:20 left", " 5.0/s", " 90%"))
 
 
 def test_the_sparkline_falls_with_the_record():

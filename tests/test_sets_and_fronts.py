@@ -44,6 +44,19 @@ def test_hopeless_and_finished_problems_neither_starve_nor_stop_the_others(metho
     assert good.ntrials > 250 and good.fun < 0.5
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_problem_that_reaches_its_target_gets_no_more_trials(workers, tmp_path):
+    members = [*MIXED, Problem(lambda x: -abs(x[0]), [(-1, 2)], maximize=True)]
+    targets = [*(each.optimum.fun + 1e-3 for each in MIXED), -1e-3]
+    keywords = {"target": targets, "max_trials": 5000, "workers": workers, "engine": "local"}
+    results = rayindex.minimize_many(members, journal=tmp_path / "set.jsonl", **keywords)
+    for result, target, sign in zip(results, targets, [1, 1, 1, 1, -1], strict=True):
+        first = np.flatnonzero(sign * result.trials.fun <= sign * target)[0]
+        assert result.status == 5 and result.ntrials - 1 - first <= 2 * (workers - 1)
+    again = rayindex.minimize_many(members, journal=tmp_path / "set.jsonl", **keywords)
+    assert len(again.order) == len(results.order)
+
+
 def test_a_set_on_the_command_line_resumes(tmp_path, capsys):
     journal = str(tmp_path / "set.jsonl")
     assert main(["solve", "gkls:number=1-3", "hartmann", "--max-trials", "200", "--journal", journal]) == 0
@@ -92,7 +105,9 @@ def test_mistakes_and_an_empty_front():
         rayindex.pareto(sum, [(0, 1)])
     with pytest.raises(InputError, match=r"use rayindex\.pareto"):
         rayindex.solve(problems.get("zdt"))
-    with pytest.raises(InputError, match="target has no meaning"):
-        rayindex.minimize_many(MIXED, target=0)
+    with pytest.raises(InputError, match="x0 has no meaning"):
+        rayindex.minimize_many(MIXED, x0=[0, 0])
+    with pytest.raises(InputError, match="target has 2 entries"):
+        rayindex.minimize_many(MIXED, target=[0, 1])
     empty = rayindex.pareto([sum, max], [(0, 1)], constraints=lambda x: 1 + x[0], max_trials=60)
     assert not empty.success and empty.x.shape == (0, 1)

@@ -16,7 +16,6 @@ from rayindex.runtime.chronicle import Chronicle
 from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.results import Result
 from rayindex.runtime.warming import announcing_compilation
-from rayindex.search import catalogue
 from rayindex.search.blocks import as_block
 from rayindex.search.ledger import point_key
 from rayindex.search.method import Proposal, Seat
@@ -119,9 +118,7 @@ class Optimizer:
         with announcing_compilation():
             self._ledger = plan.new_ledger(history)
             seat = Seat(0, self._ledger.count, 1, plan.seed)
-            self._method = catalogue.build_method(
-                plan.settings.method, "single", plan.tasks, plan.options, seat, self._ledger
-            )
+            self._method = plan.new_method(seat, self._ledger)
         self._chronicle = Chronicle("single", plan.tasks, self._ledger)
         self._evaluator = plan.new_evaluator()
         self._first = deque(Proposal(point, GIVEN) for point in plan.first_points)

@@ -13,7 +13,8 @@ from rayindex.runtime.results import Result
 def minimize_many(problems: Iterable[Problem], **keywords: Any) -> ResultSet:
     """Solve several problems on one budget, so that all are about equally well solved at any moment.
 
-    The keywords are `minimize`'s, but for x0, target and start_from. Returns a list of results.
+    The keywords are `minimize`'s, but for x0 and start_from. A problem that reaches its `target`, one number or
+    a list, leaves the rest of the budget to the others. Returns a list of results.
 
     >>> import rayindex
     >>> problems = [rayindex.problems.get("branin"), rayindex.problems.get("hartmann", dim=3)]

@@ -20,7 +20,7 @@ class Settings(Checked):
     engine: Literal["auto", "local", "ray"] = "auto"
     max_trials: Annotated[PositiveInt, Field(le=MOST_TRIALS)] | None = None
     max_time: PositiveFloat | None = None
-    target: float | None = None
+    target: float | list[float] | None = None
     seed: NonNegativeInt | None = 0
     catch: tuple[type[Exception], ...] = ()
     callback: Callable[[Any], Any] | None = None

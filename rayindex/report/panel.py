@@ -85,11 +85,17 @@ def _budget(snapshot: Snapshot, room: int) -> str:
     return counts + "━" * filled + "┄" * (length - filled)
 
 
+def _working_seconds(snapshot: Snapshot) -> float:
+    """The time without Ray's start-up, which would skew the rates and the time left."""
+    lives = [worker.busy_of for worker in snapshot.workers if not worker.restarts]
+    return max(lives, default=0.0) or snapshot.seconds
+
+
 def _time(snapshot: Snapshot) -> str:
     made = snapshot.trials - snapshot.inherited
     left = math.inf if snapshot.max_time is None else snapshot.max_time - snapshot.seconds
     if snapshot.max_trials and made:
-        left = min(left, snapshot.seconds * (snapshot.max_trials - snapshot.trials) / made)
+        left = min(left, _working_seconds(snapshot) * (snapshot.max_trials - snapshot.trials) / made)
     is_known = left < math.inf and not snapshot.message
     return f"{clock(snapshot.seconds)} gone" + (f", about {clock(max(left, 0))} left" if is_known else "")
 
@@ -107,9 +113,9 @@ def _workers(snapshot: Snapshot, lines: int) -> Table:
     else:
         rest = []
     for number, worker in workers:
-        table.add_row(*_cells(str(number), [worker], snapshot.seconds))
+        table.add_row(*_cells(str(number), [worker], _working_seconds(snapshot)))
     if rest:
-        table.add_row(*_cells(f"+{len(rest)}", [worker for _, worker in rest], snapshot.seconds), style="dim")
+        table.add_row(*_cells(f"+{len(rest)}", [worker for _, worker in rest], _working_seconds(snapshot)), style="dim")
     return table
 
 

@@ -18,12 +18,12 @@ from rayindex.runtime.evaluation import Evaluators
 from rayindex.search import catalogue
 from rayindex.search.ledger import Ledger
 from rayindex.search.messages import View
-from rayindex.search.method import Seat
+from rayindex.search.method import Method, Seat
 from rayindex.search.peer import Peer, Terms
 
 UNSUITED = {
     "single": ("one objective", ["points"]),
-    "many": ("a set of problems", ["x0", "target", "start_from", "points"]),
+    "many": ("a set of problems", ["x0", "start_from", "points"]),
     "pareto": ("a Pareto front", ["target"]),
 }
 
@@ -37,10 +37,16 @@ class Plan:
     seed: int
     max_trials: int
     first_points: Point
+    targets: tuple[float, ...]  # for each problem, as values to be minimised
 
     @property
     def target(self) -> float:
-        return -math.inf if self.settings.target is None else self.settings.target * self.tasks[0].signs[0]
+        """The value that ends the whole run. In a set, each problem's ends only its own search."""
+        return self.targets[0] if self.kind == "single" else -math.inf
+
+    def new_method(self, seat: Seat, ledger: Ledger) -> Method:
+        name = self.settings.method
+        return catalogue.build_method(name, self.kind, self.tasks, self.targets, self.options, seat, ledger)
 
     def new_ledger(self, history: Batch | None = None) -> Ledger:
         ledger = Ledger(max(len(task.space) for task in self.tasks))
@@ -64,8 +70,7 @@ class Plan:
             message_interval=self.options.message_interval,
         )
         seat = Seat(number, view.incarnations[number], len(view.incarnations), self.seed)
-        method = catalogue.build_method(self.settings.method, self.kind, self.tasks, self.options, seat, ledger)
-        return Peer(number, view, terms, ledger, method)
+        return Peer(number, view, terms, ledger, self.new_method(seat, ledger))
 
     def new_evaluator(self) -> Evaluators:
         arguments = self.tasks, self.settings.catch, self.options.equality_tolerance
@@ -101,4 +106,14 @@ def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "sin
         secrets.randbits(32) if settings.seed is None else settings.seed,
         max_trials,
         tasks[0].space.read_points([] if settings.x0 is None else settings.x0, "x0"),
+        _targets(settings.target, tasks),
     )
+
+
+def _targets(target: float | list[float] | None, tasks: Sequence[Task]) -> tuple[float, ...]:
+    if target is None:
+        return (-math.inf,) * len(tasks)
+    targets = target if isinstance(target, list) else [target] * len(tasks)
+    if len(targets) != len(tasks):
+        raise InputError(f"target has {len(targets)} entries; give one number, or one for each problem ({len(tasks)})")
+    return tuple(value * task.signs[0] for value, task in zip(targets, tasks, strict=True))

@@ -27,9 +27,11 @@ DEFAULT_ACCURACY = {"index": 0.01, "bisection": 0.01, "diagonal": 1e-4}
 MOST_SHIFTED_VARIABLES = 10  # the box is 2**-N of a shifted curve's cube
 
 
-def build_method(name: str, kind: Kind, tasks: Sequence[Task], options: Any, seat: Seat, ledger: Ledger) -> Method:
+def build_method(
+    name: str, kind: Kind, tasks: Sequence[Task], targets: Sequence[float], options: Any, seat: Seat, ledger: Ledger
+) -> Method:
     if kind == "many":
-        return ManySearch(tasks, ledger, lambda task, own: METHODS[name](task, options, seat, own))
+        return ManySearch(tasks, targets, ledger, lambda task, own: METHODS[name](task, options, seat, own))
     if kind == "pareto":
         return FrontSearch(tasks[0], options, seat, ledger, refines=name == "auto")
     return METHODS[name](tasks[0], options, seat, ledger)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from rayindex.model.problem import Task
+from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, Batch
 from rayindex.search.ledger import Ledger, point_key
 from rayindex.search.method import Method, Proposal
@@ -21,8 +22,11 @@ HEAD_START = 10
 
 
 class ManySearch(Method):
-    def __init__(self, tasks: Sequence[Task], ledger: Ledger, build: Callable[[Task, Ledger], Method]) -> None:
+    def __init__(
+        self, tasks: Sequence[Task], targets: Sequence[float], ledger: Ledger, build: Callable[[Task, Ledger], Method]
+    ) -> None:
         self._tasks = tasks
+        self._targets = targets
         self._ledger = ledger
         self._router = Router(ledger, tasks)
         self._methods = [build(task, own) for task, own in zip(tasks, self._router.ledgers, strict=True)]
@@ -89,12 +93,14 @@ class ManySearch(Method):
     def _queue(self, task: int, least: int) -> None:
         self._versions[task] += 1
         ledger = self._router.ledgers[task]
-        if self._methods[task].finished:
-            return
-        if not self._has_feasible[task]:
+        if not self._has_feasible[task] or self._targets[task] > -np.inf:
             rows, self._checked[task] = ledger.rows[self._checked[task] :], ledger.count
             reached = rows["value"][rows["index"] == len(self._tasks[task].constraints)]
-            self._has_feasible[task] = not np.isnan(reached).all()
+            self._has_feasible[task] |= not np.isnan(reached).all()
+            if (reached <= self._targets[task]).any():
+                self._methods[task].finished = Status.TARGET
+        if self._methods[task].finished:
+            return
         needed = ledger.count / (MOST_AHEAD if self._has_feasible[task] else MOST_AHEAD_UNSOLVED) - HEAD_START
         if needed > least:
             heapq.heappush(self._set_aside, (needed, task, self._versions[task]))
