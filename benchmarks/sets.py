@@ -109,8 +109,8 @@ def plot(picture="sets.png", each_budget=700):
         distances(axes, in_turn.d_avg, in_turn.d_max, "one after another", "--")
 
 
-def actors():
-    """Each function takes 1 ms of computing."""
+def actors(trials=15_000):
+    """Each function takes 1 ms of computing. Both runs make as many trials, so that luck plays no part."""
     members = [
         dataclasses.replace(
             each,
@@ -119,15 +119,14 @@ def actors():
         )
         for each in mixed()
     ]
-    seconds, counts = [], []
+    keywords, seconds = {"method": "index", "engine": "ray", "options": PUBLISHED, "max_trials": trials}, []
     with ray_instance(2):
         for peers in (1, 2):
-            observer = with_solved_leaving(members, method="index", workers=peers, engine="ray", options=PUBLISHED)
+            observer = open_run(members, keywords | {"workers": peers}, "many")
+            drive(observer)
             seconds.append(max(worker.busy_of for worker in observer.workers))
-            counts.append(observer.ledger.count)
-            print(f"{peers} actors: {counts[-1]:,} trials in {seconds[-1]:.1f} s", flush=True)
-    speedup = seconds[0] / seconds[1]
-    print(f"speed-up in time: {speedup:.2f}; for the same number of trials: {speedup * counts[1] / counts[0]:.2f}")
+            print(f"{peers} actors: {observer.ledger.count:,} trials in {seconds[-1]:.1f} s", flush=True)
+    print(f"speed-up in time: {seconds[0] / seconds[1]:.2f}")
 
 
 if __name__ == "__main__":
