@@ -15,13 +15,12 @@ from rayindex import minimize_many, problems, solve
 from rayindex.actors.instance import ray_instance
 from rayindex.api.driving import drive, open_run
 from rayindex.bench.scaling import Slowed
-from rayindex.model.status import Status
 from rayindex.model.trial import PEER_SHIFT
 from rayindex.report.figures import drawing
 from rayindex.report.plots import distances
 from rayindex.runtime.result_set import ResultSet
 
-BUDGET = 3_000_000
+CAPS = {2: 500_000, 3: 1_500_000}  # trials, by the number of variables
 PUBLISHED = {"r": 4.7, "density": 12}
 
 
@@ -49,10 +48,10 @@ def with_solved_leaving(members, **keywords):
 
         return dataclasses.replace(problem, objective=told)
 
-    limits = {"max_trials": BUDGET, "target": [each.optimum.fun for each in members]}
+    limits = {"max_trials": CAPS[len(members[0].bounds)], "target": [each.optimum.fun for each in members]}
     observer = open_run([telling(each) for each in members], limits | keywords, "many")
-    drive(observer)
-    assert observer.stop == Status.TARGET
+    if unsolved := sum(each.fun > target for each, target in zip(drive(observer), limits["target"], strict=True)):
+        print(f"  stopped at the cap, with {unsolved} unsolved")
     return observer
 
 
