@@ -7,7 +7,7 @@ install: .venv/installed .venv/kernels
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
 # numba does not notice that a kernel's callee in another file has changed.

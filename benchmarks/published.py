@@ -38,18 +38,21 @@ def evolvents(picture="evolvents.png"):
 
 
 def rastrigin():
-    options = {"density": 10, "r": 2, "eps": 0.05}
+    # Messages are paced as they would be on a cluster whose trials take a tenth of a second.
+    options = {"density": 10, "eps": 0.05, "message_interval": 0.2}
     for shift in (0, 1):
-        problem, iterations = problems.get("rastrigin", dim=6, shift=shift), []
-        for peers in (1, 30):
-            # Messages are paced as they would be on a cluster whose trials take a tenth of a second.
-            paced = options | {"message_interval": 0.2}
+        problem = problems.get("rastrigin", dim=6, shift=shift)
+        for peers, r in ((1, 2), (1, 2.5), (1, 3), (30, 2)):
             result = rayindex.solve(
-                problem, method="index", workers=peers, engine="local", max_trials=10**6, options=paced
+                problem, method="index", workers=peers, engine="local", max_trials=450_000, options=options | {"r": r}
             )
-            iterations.append(result.nit)
-            print(f"{problem.name}, {peers} peers: {result.nit:,} iterations, best {result.fun:.3f}", flush=True)
-        print(f"speed-up {iterations[0] / iterations[1]:.1f}")
+            # The next lowest minimum is about -5.65.
+            in_basin = np.flatnonzero(result.trials.fun < -5.7)[:1] // peers + 1
+            print(
+                f"{problem.name}, {peers} peers, r = {r}: {result.nit:,} iterations, best {result.fun:.3f},",
+                f"in the global basin after {in_basin}. {result.message}",
+                flush=True,
+            )
 
 
 def bisection():

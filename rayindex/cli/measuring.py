@@ -84,7 +84,7 @@ def scale(options: argparse.Namespace) -> int:
                 str(row["workers"]),
                 f"{row['solved']:.0%}" if delta else "-",
                 *(f"{row[name]:,.0f}" for name in ("trials", "iterations")),
-                *(f"{row[name]:,.2f}" for name in TIMED_COLUMNS),
+                *(f"{row[name]:,.{2 * (row[name] < 1000)}f}" for name in TIMED_COLUMNS),
             ]
             for row in rows
         ],
