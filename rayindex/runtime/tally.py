@@ -34,7 +34,8 @@ class Tally:
         self.failed += int(np.count_nonzero(is_made & ~is_good))
         self.calls += int(np.count_nonzero(is_made & (index == objective)))
         self.ended_at += np.bincount(index[is_made & is_good], minlength=objective + 1)
-        self.by_peer.update((name[is_made] >> PEER_SHIFT).tolist())
+        by_peer = np.bincount(name[is_made] >> PEER_SHIFT)
+        self.by_peer.update({peer: int(by_peer[peer]) for peer in np.flatnonzero(by_peer).tolist()})
         self.marks += rows["mark"][rows["mark"] != NO_NAME].tolist()
         if not len(good):
             return
