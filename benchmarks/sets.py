@@ -14,8 +14,7 @@ import numpy as np
 from rayindex import minimize_many, problems, solve
 from rayindex.actors.instance import ray_instance
 from rayindex.api.driving import drive, open_run
-from rayindex.bench.scaling import Slowed
-from rayindex.model.trial import PEER_SHIFT
+from rayindex.bench.scaling import Slowed, iterations
 from rayindex.report.figures import drawing
 from rayindex.report.plots import distances
 from rayindex.runtime.result_set import ResultSet
@@ -69,10 +68,6 @@ def with_all_staying(members, seed, budget=200_000):
     observer.is_solution, observer.is_eager = is_solution, True
     drive(observer)
     return f"{len(unsolved)} unsolved at {budget}" if unsolved else observer.ledger.count
-
-
-def iterations(observer):
-    return int(np.bincount(observer.ledger.rows["name"] >> PEER_SHIFT).max())
 
 
 def table(seeds=3, *names):

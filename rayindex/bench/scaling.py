@@ -65,6 +65,11 @@ def compare(by_workers: dict[int, Sequence[Measure]]) -> list[dict[str, Any]]:
     return rows
 
 
+def iterations(observer: Observer) -> int:
+    """The most trials on one peer, over all of a run's problems."""
+    return int(np.bincount(observer.ledger.rows["name"] >> PEER_SHIFT).max())
+
+
 def _open(problem: Problem, keywords: dict[str, Any], delta: float | None) -> Observer:
     """With a delta the run ends at the solution; without, when the budget is spent."""
     observer = open_run([problem], keywords, "single")
@@ -75,8 +80,7 @@ def _open(problem: Problem, keywords: dict[str, Any], delta: float | None) -> Ob
 
 
 def _measure(observer: Observer, seconds: float) -> Measure:
-    iterations = np.bincount(observer.ledger.rows["name"] >> PEER_SHIFT).max()
-    return Measure(observer.ledger.count, int(iterations), seconds, observer.stop == Status.TARGET)
+    return Measure(observer.ledger.count, iterations(observer), seconds, observer.stop == Status.TARGET)
 
 
 @dataclass(frozen=True)

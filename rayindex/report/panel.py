@@ -112,10 +112,11 @@ def _workers(snapshot: Snapshot, lines: int) -> Table:
         workers, rest = sorted(workers[: lines - 1], key=lambda each: each[0]), workers[lines - 1 :]
     else:
         rest = []
+    seconds = _working_seconds(snapshot)
     for number, worker in workers:
-        table.add_row(*_cells(str(number), [worker], _working_seconds(snapshot)))
+        table.add_row(*_cells(str(number), [worker], seconds))
     if rest:
-        table.add_row(*_cells(f"+{len(rest)}", [worker for _, worker in rest], _working_seconds(snapshot)), style="dim")
+        table.add_row(*_cells(f"+{len(rest)}", [worker for _, worker in rest], seconds), style="dim")
     return table
 
 

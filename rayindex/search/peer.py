@@ -168,7 +168,6 @@ class Peer:
         self.budget = Budget(self._terms.trials, self.number, view, self._started())
         members = view.members
         self._claims = Claims(self.number, view, self.ledger)
-        self._has_rivals = len(members) > 1
         # A first point keeps its peer across views, or two could evaluate it at once.
         for rank, point in enumerate(self._terms.first_points):
             owner = rank % len(view.incarnations)
@@ -198,8 +197,9 @@ class Peer:
         claims = self._claims
         while True:
             if claims.proposal is None:
-                proposal = self._choose()
-                if proposal is None or not self._has_rivals or not (proposal.is_contested or self._terms.needs_claims):
+                if (proposal := self._choose()) is None:
+                    return None
+                if not (self.gossip.neighbours and (proposal.is_contested or self._terms.needs_claims)):
                     return proposal
                 claims.open(proposal)
             if claims.granted is None:
