@@ -3,11 +3,11 @@
 import ray.cloudpickle
 
 from rayindex.actors.instance import ray_instance
-from rayindex.actors.launch import Launch
+from rayindex.actors.supervisor import Supervisor
+from rayindex.runtime.compilation import warm_up
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.shipping import check_sendable
-from rayindex.runtime.warming import warm_up
 
 
 def check_plan(plan: Plan) -> None:
@@ -20,4 +20,4 @@ def run_on_ray(observer: Observer) -> None:
     plan.new_peer(0, observer.first_view(), plan.new_ledger(), 0)
     warm_up(plan)
     with ray_instance(plan.settings.workers):
-        Launch(observer).run()
+        Supervisor(observer).run()

@@ -3,24 +3,24 @@
 import math
 import time
 
-from rayindex.actors.courier import Courier
-from rayindex.actors.spool import Spool
+from rayindex.actors.mailbox import Mailbox
+from rayindex.actors.recovery_log import RecoveryLog
+from rayindex.methods.method import Proposal
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, Outcome
+from rayindex.peer.peer import Peer
 from rayindex.runtime.evaluation import Evaluators
-from rayindex.search.method import Proposal
-from rayindex.search.peer import Peer
 
 # After an evaluation this long, messages leave before the next begins: it may hold the interpreter's lock.
 SLOW_EVALUATION = 0.25
 
 
 class EvaluationLoop:
-    def __init__(self, peer: Peer, evaluator: Evaluators, courier: Courier, spool: Spool) -> None:
+    def __init__(self, peer: Peer, evaluator: Evaluators, mailbox: Mailbox, log: RecoveryLog) -> None:
         self.peer = peer
         self.evaluator = evaluator
-        self._courier = courier
-        self._spool = spool
+        self._mailbox = mailbox
+        self._log = log
         self._began = time.monotonic()
         self._ended = self._evaluating_since = math.inf
         self._busy_seconds = 0.0
@@ -35,21 +35,21 @@ class EvaluationLoop:
 
     def run(self, seconds_left: float, fatal: Proposal | None) -> None:
         """Go on until the peer stops. If it proposes `fatal`, that fails without being evaluated."""
-        peer, courier = self.peer, self._courier
+        peer, mailbox = self.peer, self._mailbox
         deadline = time.monotonic() + seconds_left
         outcome: Outcome | None = None
         duration = math.inf
         while True:
-            with courier.guard:
+            with mailbox.guard:
                 if outcome is not None:
-                    self._spool.write(peer.last_name, outcome)
+                    self._log.write(peer.last_name, outcome)
                     peer.finish(outcome, time.monotonic())
                 if (proposal := self._next(deadline)) is None:
                     self._ended = time.monotonic()
                     return
-                self._spool.write(peer.last_name, proposal)
+                self._log.write(peer.last_name, proposal)
             if duration > SLOW_EVALUATION:
-                courier.send_due(peer)
+                mailbox.send_due(peer)
             self._evaluating_since = began = time.monotonic()
             if proposal is fatal:
                 self.evaluator.last_failure = "the worker's process died twice at one point"
@@ -62,15 +62,15 @@ class EvaluationLoop:
 
     def _next(self, deadline: float) -> Proposal | None:
         """Wait for a point to evaluate, or for the end."""
-        peer, courier = self.peer, self._courier
+        peer, mailbox = self.peer, self._mailbox
         while True:
-            if courier.failure is not None:
-                raise courier.failure
+            if mailbox.failure is not None:
+                raise mailbox.failure
             if (now := time.monotonic()) > deadline:
                 peer.halt(Status.MAX_TIME)
-            courier.drain(peer)
+            mailbox.drain(peer)
             proposal = peer.propose(now)
-            courier.nudge(peer)
+            mailbox.nudge(peer)
             if proposal is not None or peer.stop:
                 return proposal
-            courier.guard.wait(1.0)
+            mailbox.guard.wait(1.0)

@@ -15,10 +15,10 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from rayindex.actors.instance import ray_instance
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Kind, Problem, make_task
+from rayindex.results.snapshot import Snapshot
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.plan import read_settings
 from rayindex.runtime.shipping import Modules, check_sendable, local_modules
-from rayindex.runtime.snapshot import Snapshot
 
 NAMESPACE = "rayindex"
 

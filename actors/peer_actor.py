@@ -8,35 +8,35 @@ from typing import Any
 import ray
 import ray.cloudpickle
 
-from rayindex.actors import spool
-from rayindex.actors.courier import Courier
+from rayindex.actors import recovery_log
 from rayindex.actors.evaluation_loop import EvaluationLoop
+from rayindex.actors.mailbox import Mailbox
 from rayindex.core.jit import Integers
+from rayindex.methods.method import Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.status import Status
 from rayindex.model.trial import STREAM_SHIFT, Batch
+from rayindex.peer.messages import Membership, Message
+from rayindex.peer.peer import Peer
+from rayindex.runtime.compilation import warm_up
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.processes import end_descendants
 from rayindex.runtime.shipping import Modules
-from rayindex.runtime.warming import warm_up
-from rayindex.search.messages import Message, View
-from rayindex.search.method import Proposal
-from rayindex.search.peer import Peer
 
 
 @dataclass(frozen=True)
 class Arrival:
     node_id: str
     host: str
-    spool_path: str
-    remains: spool.Remains
+    log_path: str
+    recovered: recovery_log.RecoveredTrials
 
 
 @dataclass(frozen=True)
-class Orders:
+class Assignment:
     number: int
-    view: View
+    view: Membership
     handles: dict[int, Any]
     inherited: int
     seconds_left: float
@@ -56,15 +56,15 @@ class Report:
 
 class PeerActor:
     def __init__(self) -> None:
-        self._courier = Courier()
-        self._spool = spool.Spool()
+        self._mailbox = Mailbox()
+        self._log = recovery_log.RecoveryLog()
         self._peer: Peer | None = None
-        self._early_view: tuple[View, dict[int, Any]] | None = None
+        self._early_view: tuple[Membership, dict[int, Any]] | None = None
         self._early_stop = Status.RUNNING
 
-    def arrive(self, old_spool: str) -> Arrival:
+    def arrive(self, old_log: str) -> Arrival:
         node_id = ray.get_runtime_context().get_node_id()
-        return Arrival(node_id, socket.gethostname(), self._spool.path, spool.recover(old_spool))
+        return Arrival(node_id, socket.gethostname(), self._log.path, recovery_log.recover(old_log))
 
     def prepare(self, modules: Modules, plan_reference: list["ray.ObjectRef[Plan]"]) -> PackedError | None:
         """Load the plan. It comes in a list, or Ray would unpickle it before its modules are here."""
@@ -77,64 +77,66 @@ class PeerActor:
         warm_up(self._plan)
         return None
 
-    def run(self, orders: Orders, history: Batch) -> PackedError | None:
+    def run(self, assignment: Assignment, history: Batch) -> PackedError | None:
         """Evaluate until the peer stops. The actor goes on answering calls afterwards."""
-        courier = self._courier
-        peer = self._plan.new_peer(orders.number, orders.view, self._plan.new_ledger(history), orders.inherited)
-        if orders.retry is not None:
-            peer.queue.appendleft(orders.retry)
-        self._loop = EvaluationLoop(peer, self._plan.new_evaluator(), courier, self._spool)
-        with courier.guard:
-            self._peer, courier.handles = peer, orders.handles
+        mailbox = self._mailbox
+        peer = self._plan.new_peer(
+            assignment.number, assignment.view, self._plan.new_ledger(history), assignment.inherited
+        )
+        if assignment.retry is not None:
+            peer.queue.appendleft(assignment.retry)
+        self._loop = EvaluationLoop(peer, self._plan.new_evaluator(), mailbox, self._log)
+        with mailbox.guard:
+            self._peer, mailbox.handles = peer, assignment.handles
             peer.halt(self._early_stop)
             if self._early_view is not None:
                 self.enter(*self._early_view)
-        courier.start(peer)
+        mailbox.start(peer)
         try:
-            self._loop.run(orders.seconds_left, orders.retry if orders.is_fatal else None)
+            self._loop.run(assignment.seconds_left, assignment.retry if assignment.is_fatal else None)
         except BaseException as error:
             self.halt(Status.ERROR)
             return pack_error(error, ray.cloudpickle.dumps)
         return None
 
     def post(self, message: Message) -> None:
-        self._courier.post(message)
+        self._mailbox.post(message)
 
-    def enter(self, view: View, handles: dict[int, Any]) -> None:
+    def enter(self, view: Membership, handles: dict[int, Any]) -> None:
         # Calls to a threaded actor start in any order, so this one may overtake `run` or a later view.
-        with self._courier.guard:
+        with self._mailbox.guard:
             if self._peer is None:
                 if self._early_view is None or self._early_view[0].number < view.number:
                     self._early_view = view, handles
             elif view.number > self._peer.view.number:
-                self._courier.handles = handles
+                self._mailbox.handles = handles
                 self._peer.enter(view)
-                self._courier.nudge(self._peer)
+                self._mailbox.nudge(self._peer)
 
     def halt(self, reason: Status) -> None:
-        with self._courier.guard:
+        with self._mailbox.guard:
             self._early_stop = max(self._early_stop, reason)
             if self._peer is not None:
                 self._peer.halt(reason)
-                self._courier.nudge(self._peer)
-                self._courier.guard.notify_all()
+                self._mailbox.nudge(self._peer)
+                self._mailbox.guard.notify_all()
 
     def report(self, missing: Integers) -> Report | None:
         """Give the observer what it lacks."""
-        with self._courier.guard:
+        with self._mailbox.guard:
             if (peer := self._peer) is None:
                 return None
             for name in missing[missing >> STREAM_SHIFT == peer.last_name >> STREAM_SHIFT].tolist():
-                self._spool.forget_before(name)
+                self._log.forget_before(name)
             return Report(
-                peer.gossip.frontier.beyond(missing),
+                peer.gossip.progress.beyond(missing),
                 peer.stop,
                 self._loop.busy_seconds,
                 self._loop.seconds,
-                len(self._courier.inbox),
+                len(self._mailbox.inbox),
                 self._loop.evaluator.last_failure,
             )
 
     def leave(self) -> None:
-        spool.discard(self._spool.path)
+        recovery_log.discard(self._log.path)
         end_descendants(os.getpid())

@@ -1,4 +1,4 @@
-"""The launcher's record of one peer's place, and of the actor that fills it now."""
+"""The supervisor's record of one peer's place, and of the actor that fills it now."""
 
 import time
 from enum import Enum, auto
@@ -8,7 +8,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rayindex.actors.peer_actor import PeerActor
-from rayindex.search.method import Proposal
+from rayindex.methods.method import Proposal
 
 MOST_PENDING_CALLS = 256
 THREADS = 4  # one evaluates; the rest take messages and the observer's calls
@@ -16,7 +16,7 @@ THREADS = 4  # one evaluates; the rest take messages and the observer's calls
 _actor_class: Any = ray.remote(PeerActor)
 
 
-class Stage(Enum):
+class Phase(Enum):
     WAITING = auto()  # for Ray to find it room
     LOADING = auto()
     READY = auto()
@@ -32,17 +32,17 @@ class Worker:
         self.incarnation = incarnation
         self.restarts = 0
         self.false_starts = 0  # deaths in a row before it ran
-        self.node_id = self.host = self.spool_path = ""
+        self.node_id = self.host = self.log_path = ""
         self.retry: Proposal | None = None
         self.actor: Any = None
-        self.stage = Stage.GONE
+        self.phase = Phase.GONE
         self.since = 0.0
-        self.call: Any = None  # whose end moves it to the next stage
+        self.call: Any = None  # whose end moves it to the next phase
         self.poll: Any = None
         self.is_last_poll = self.has_reservation = False
 
     def spawn(self, resources: dict[str, float]) -> None:
-        # A replacement goes to the same node if it can, where the spool is.
+        # A replacement goes to the same node if it can, where the recovery log is.
         place: Any = "SPREAD"
         if self.node_id:
             place = NodeAffinitySchedulingStrategy(self.node_id, soft=True, _spill_on_unavailable=True)
@@ -58,10 +58,10 @@ class Worker:
             enable_task_events=False,
         ).remote()
         self.has_reservation = resources["CPU"] > 0
-        self.stage, self.since = Stage.WAITING, time.monotonic()
-        self.call = self.actor.arrive.remote(self.spool_path)
+        self.phase, self.since = Phase.WAITING, time.monotonic()
+        self.call = self.actor.arrive.remote(self.log_path)
 
     def dismiss(self) -> None:
         if self.actor is not None:
             ray.kill(self.actor)
-        self.stage, self.actor, self.call, self.poll = Stage.GONE, None, None, None
+        self.phase, self.actor, self.call, self.poll = Phase.GONE, None, None, None

@@ -8,7 +8,7 @@ from pymoo.optimize import minimize
 from scipy.stats import qmc
 
 import rayindex
-from rayindex.search.front.archive import spread_out
+from rayindex.trials.archive import spread_out
 
 EVALUATIONS = 1000
 SEEDS = range(5)

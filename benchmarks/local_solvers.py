@@ -10,12 +10,12 @@ from scipy import optimize
 
 from rayindex import Problem
 from rayindex.bench.counting import Finished
+from rayindex.methods.method import PeerIdentity
+from rayindex.methods.stages.descent.descent import Descent
+from rayindex.methods.strategy.samples import Samples
 from rayindex.model.problem import make_task
 from rayindex.model.trial import LOCAL, NO_NAME, NO_OUTPUTS
-from rayindex.search.auto.descent import Descent
-from rayindex.search.auto.samples import Samples
-from rayindex.search.ledger import Ledger
-from rayindex.search.method import Seat
+from rayindex.trials.ledger import Ledger
 
 SHAPES = {
     "ellipsoid": lambda z: np.logspace(0, 6, len(z)) @ z**2,
@@ -28,7 +28,7 @@ FIRST_STEP, REACH = 0.5, 5.0
 
 def descent(function, start):
     ledger = Ledger(len(start))
-    samples = Samples(make_task(Problem(function, [(-REACH, REACH)] * len(start))), Seat(0, 0, 1, 0), ledger)
+    samples = Samples(make_task(Problem(function, [(-REACH, REACH)] * len(start))), PeerIdentity(0, 0, 1, 0), ledger)
 
     def evaluate(x):
         ledger.append(ledger.count, 0, LOCAL, NO_NAME, 0, function(x), x, NO_OUTPUTS)

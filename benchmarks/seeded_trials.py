@@ -1,4 +1,4 @@
-"""Prints a hash of the trials of some seeded runs. A change that only moves or renames code leaves every line as it is."""
+"""Prints a hash of the trials of some seeded runs. A change that only moves code leaves every line as it is."""
 
 import hashlib
 

@@ -17,7 +17,7 @@ from rayindex.api.driving import drive, open_run
 from rayindex.bench.scaling import Slowed, iterations
 from rayindex.report.figures import drawing
 from rayindex.report.plots import distances
-from rayindex.runtime.result_set import ResultSet
+from rayindex.results.result_set import ResultSet
 
 CAPS = {2: 500_000, 3: 1_500_000}  # trials, by the number of variables
 PUBLISHED = {"r": 4.7, "density": 12}

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.methods.method import PeerIdentity, Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
 from rayindex.model.space import Point
 from rayindex.model.status import Status
 from rayindex.model.trial import GIVEN, Batch
-from rayindex.runtime.chronicle import Chronicle
+from rayindex.peer.blocks import as_block
+from rayindex.results.result import Result
+from rayindex.results.summary import RunSummary
+from rayindex.runtime.compilation import announcing_compilation
 from rayindex.runtime.plan import make_plan, read_settings
-from rayindex.runtime.results import Result
-from rayindex.runtime.warming import announcing_compilation
-from rayindex.search.blocks import as_block
-from rayindex.search.ledger import point_key
-from rayindex.search.method import Proposal, Seat
+from rayindex.trials.ledger import point_key
 
 
 class AlreadyTold(InputError):
@@ -102,7 +102,7 @@ class Optimizer:
 
     def result(self) -> Result:
         """The result so far, as from `minimize`."""
-        result: Result = self._chronicle.result(self._method.finished or Status.RUNNING)
+        result: Result = self._summary.result(self._method.finished or Status.RUNNING)
         return result
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -117,9 +117,9 @@ class Optimizer:
         self._space = plan.tasks[0].space
         with announcing_compilation():
             self._ledger = plan.new_ledger(history)
-            seat = Seat(0, self._ledger.count, 1, plan.seed)
-            self._method = plan.new_method(seat, self._ledger)
-        self._chronicle = Chronicle("single", plan.tasks, self._ledger)
+            identity = PeerIdentity(0, self._ledger.count, 1, plan.seed)
+            self._method = plan.new_method(identity, self._ledger)
+        self._summary = RunSummary("single", plan.tasks, self._ledger)
         self._evaluator = plan.new_evaluator()
         self._first = deque(Proposal(point, GIVEN) for point in plan.first_points)
         self._outstanding: dict[tuple[int, bytes], Proposal] = {}

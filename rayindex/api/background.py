@@ -13,7 +13,7 @@ from rayindex.api.several import as_problem
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Kind, Problem
 from rayindex.model.status import Status
-from rayindex.runtime.snapshot import Snapshot
+from rayindex.results.snapshot import Snapshot
 
 POLL_INTERVAL = 0.05
 

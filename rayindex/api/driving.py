@@ -7,11 +7,11 @@ from typing import Any
 
 from rayindex.model.problem import Kind, Problem
 from rayindex.model.status import Status
+from rayindex.runtime.compilation import announcing_compilation
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.simulation import Simulation
-from rayindex.runtime.solo import run_solo
-from rayindex.runtime.warming import announcing_compilation
+from rayindex.runtime.single_peer import run_single_peer
 
 PROBLEM_KEYWORDS = ("constraints", "args", "integrality", "maximize")
 
@@ -33,9 +33,9 @@ def open_run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kin
     with announcing_compilation():
         loaded = None
         if settings.start_from is not None:
-            from rayindex.files.earlier import load_earlier
+            from rayindex.files.start_from import load_start_from
 
-            loaded = load_earlier(settings.start_from, plan.tasks[0], plan.options.equality_tolerance)
+            loaded = load_start_from(settings.start_from, plan.tasks[0], plan.options.equality_tolerance)
         return Observer(plan, settings.callback, loaded)
 
 
@@ -69,7 +69,7 @@ def _search(observer: Observer, origin: list[str] | None) -> None:
 
             run_on_ray(observer)
         elif settings.workers == 1:
-            run_solo(observer)
+            run_single_peer(observer)
         else:
             Simulation(observer).run()
     except BaseException as error:

@@ -6,8 +6,8 @@ from typing import Any
 from rayindex.api.driving import run
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
-from rayindex.runtime.result_set import ResultSet
-from rayindex.runtime.results import Result
+from rayindex.results.result import Result
+from rayindex.results.result_set import ResultSet
 
 
 def minimize_many(problems: Iterable[Problem], **keywords: Any) -> ResultSet:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from rayindex.api.driving import run
 from rayindex.model.problem import Problem
-from rayindex.runtime.results import Result
+from rayindex.results.result import Result
 
 
 def minimize(

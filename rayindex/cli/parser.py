@@ -15,40 +15,40 @@ def make_parser() -> argparse.ArgumentParser:
         added.set_defaults(handler=(module, name))
         return added
 
-    init = command("init", "starting", "write a commented problem file")
+    init = command("init", "init", "write a commented problem file")
     init.add_argument("path", nargs="?", default="problem.toml", metavar="PATH")
 
-    solve = command("solve", "solving", "solve a problem, or several on one budget")
+    solve = command("solve", "solve", "solve a problem, or several on one budget")
     solve.add_argument("problem", nargs="+", metavar="PROBLEM", help="a problem file, or as in gkls:dim=3,number=7")
     solve.add_argument("--journal", metavar="PATH", help="keep every trial here; the same command again resumes")
     _add_run_flags(solve)
 
-    resume = command("resume", "solving", "go on with a run from its journal")
+    resume = command("resume", "solve", "go on with a run from its journal")
     resume.add_argument("journal", metavar="JOURNAL")
     _add_run_flags(resume)
 
-    show = command("show", "reading", "print the result that a journal holds")
+    show = command("show", "show", "print the result that a journal holds")
     show.add_argument("journal", metavar="JOURNAL")
     show.add_argument("--json", action="store_true", help="print it as JSON")
 
-    monitor = command("monitor", "reading", "watch a run")
+    monitor = command("monitor", "show", "watch a run")
     monitor.add_argument("run", metavar="RUN", help="a journal, or the name of a run on the cluster")
 
-    export = command("export", "reading", "write a journal's trials as CSV or JSON")
+    export = command("export", "show", "write a journal's trials as CSV or JSON")
     _add_journal_and_output(export, "by default, standard output")
     export.add_argument("--format", choices=["csv", "json"], help="by default, from the file's name, or csv")
     export.add_argument("--front", action="store_true", help="only the Pareto front")
 
-    _add_journal_and_output(command("plot", "reading", "draw a journal's trials"), "by default, a PNG beside it")
+    _add_journal_and_output(command("plot", "show", "draw a journal's trials"), "by default, a PNG beside it")
 
-    command("problems", "listing", "list the registered problems and their parameters")
+    command("problems", "problems", "list the registered problems and their parameters")
 
-    bench = command("bench", "measuring", "compare solvers by their trials to the solution on a class")
+    bench = command("bench", "bench", "compare solvers by their trials to the solution on a class")
     _add_measuring_flags(bench)
     bench.add_argument("--solvers", metavar="A,B", help="methods and other solvers; by default all that can run")
     bench.add_argument("--workers", type=int, default=1, metavar="M", help="simulated peers for our methods")
 
-    scale = command("scale", "measuring", "measure speed-up and efficiency at several numbers of peers")
+    scale = command("scale", "bench", "measure speed-up and efficiency at several numbers of peers")
     _add_measuring_flags(scale)
     scale.add_argument("--workers", type=_counts, default=[1, 2, 4, 8], metavar="M,M", help="by default 1,2,4,8")
     scale.add_argument("--engine", choices=["local", "ray"], default="local", help="local is a simulation")

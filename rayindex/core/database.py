@@ -10,9 +10,9 @@ import numpy as np
 
 from rayindex.core.heap import ENTRY
 from rayindex.core.jit import Links, Records, Words, enlarged
-from rayindex.core.order import LINK_COUNT, NOBODY, link
 from rayindex.core.positions import to_words, word_count
 from rayindex.core.rules import UNKNOWN
+from rayindex.core.treap import LINK_COUNT, NOBODY, link
 
 # What a node's value is worth, from least to most.
 BLOCKED = 0  # a guess, until the result comes

@@ -3,9 +3,9 @@
 from rayindex.core import positions
 from rayindex.core.database import BLOCKED, MEASURED, Database
 from rayindex.core.jit import Words, kernel, wide
-from rayindex.core.order import BESIDE, NOBODY, link, locate, unlink
 from rayindex.core.ranking import rank
 from rayindex.core.rules import UNKNOWN, holder_estimate
+from rayindex.core.treap import BESIDE, NOBODY, link, locate, unlink
 
 # Larger values are cut to this, so that a difference over the shortest length is still finite.
 LARGEST = 1e280

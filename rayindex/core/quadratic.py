@@ -2,7 +2,7 @@
 
 Offsets are in units of the trust radius. The change from the previous model is taken as a random polynomial:
 its linear part is nearly free, its quadratic part is penalised by the Frobenius norm, as in Powell's NEWUOA,
-and higher orders make far trials count for less. The fit is its mean given the trials. So it needs no
+and higher assignment make far trials count for less. The fit is its mean given the trials. So it needs no
 particular number or layout of trials, and uses those that the global search has paid for already.
 """
 
@@ -121,11 +121,13 @@ def fit(
         _update(offsets, rises[model], chosen, columns, gradients[model], hessians[model])
     dimension = offsets.shape[1]
     explained = np.empty((dimension, len(chosen)))
-    doubt = np.empty((dimension, dimension))
+    covariance = np.empty((dimension, dimension))
     for axis in range(dimension):
         for place in range(len(chosen)):
             explained[axis, place] = LINEAR * offsets[chosen[place], axis]
         _whiten(columns, chosen, explained[axis])
         for other in range(axis + 1):
-            doubt[axis, other] = doubt[other, axis] = LINEAR * (axis == other) - dot(explained[axis], explained[other])
-    return chosen, doubt
+            covariance[axis, other] = covariance[other, axis] = LINEAR * (axis == other) - dot(
+                explained[axis], explained[other]
+            )
+    return chosen, covariance

@@ -3,8 +3,8 @@
 from rayindex.core import heap, positions
 from rayindex.core.database import Database
 from rayindex.core.jit import Links, Records, Words, kernel, wide
-from rayindex.core.order import BESIDE, NOBODY
 from rayindex.core.rules import FAILED, UNKNOWN, characteristic, next_point
+from rayindex.core.treap import BESIDE, NOBODY
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from rayindex.api.single import solve
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
-from rayindex.runtime.results import Result
+from rayindex.results.result import Result
 
 __all__ = ["method"]
 

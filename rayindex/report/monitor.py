@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.live import Live
 
 from rayindex.report.panel import one_line, panel
-from rayindex.runtime.snapshot import Snapshot
+from rayindex.results.snapshot import Snapshot
 
 REFRESH_INTERVAL = 0.5
 LINE_INTERVAL = 10.0  # the longest silence in a log, if there is news at all

@@ -8,7 +8,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from rayindex.runtime.snapshot import Snapshot, WorkerState
+from rayindex.results.snapshot import Snapshot, WorkerState
 
 BARS = "▁▂▃▄▅▆▇█"
 WIDEST = 100
@@ -108,7 +108,7 @@ def _workers(snapshot: Snapshot, lines: int) -> Table:
     workers = list(enumerate(snapshot.workers))
     if len(workers) > lines:
         # There is no room for all: those in trouble come first, and the rest share a line.
-        workers.sort(key=lambda each: (each[1].stage in ("running", "done"), -each[1].restarts))
+        workers.sort(key=lambda each: (each[1].phase in ("running", "done"), -each[1].restarts))
         workers, rest = sorted(workers[: lines - 1], key=lambda each: each[0]), workers[lines - 1 :]
     else:
         rest = []
@@ -121,14 +121,14 @@ def _workers(snapshot: Snapshot, lines: int) -> Table:
 
 
 def _cells(label: str, workers: list[WorkerState], seconds: float) -> list[Text]:
-    nodes, stages = {each.node for each in workers}, {each.stage for each in workers}
+    nodes, phases = {each.node for each in workers}, {each.phase for each in workers}
     trials = sum(each.trials for each in workers)
     busy, of = sum(each.busy_seconds or 0 for each in workers), sum(each.busy_of for each in workers)
     inboxes = [each.inbox for each in workers if each.inbox is not None]
     cells = [
         label,
         nodes.pop() if len(nodes) == 1 else f"{len(nodes)} nodes",
-        stages.pop() if len(stages) == 1 else "mixed",
+        phases.pop() if len(phases) == 1 else "mixed",
         f"{trials:,}",
         _rate(trials / seconds) if seconds > 0 else "-",
         f"{min(busy / of, 1):.0%}" if of > 0 else "-",

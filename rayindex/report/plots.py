@@ -8,8 +8,8 @@ import numpy as np
 from rayindex.model.history import History
 from rayindex.model.space import Point, Variable
 from rayindex.report.figures import drawing, log_scale
-from rayindex.runtime.result_set import ResultSet
-from rayindex.runtime.results import Result
+from rayindex.results.result import Result
+from rayindex.results.result_set import ResultSet
 
 MOST_VARIABLES = 6
 MOST_POINTS = 20_000

@@ -9,8 +9,8 @@ import numpy as np
 
 from rayindex.model.history import History
 from rayindex.report.panel import printable
-from rayindex.runtime.result_set import ResultSet
-from rayindex.runtime.results import Result, describe_point
+from rayindex.results.result import Result, describe_point
+from rayindex.results.result_set import ResultSet
 
 FRONT_LINES = 10
 

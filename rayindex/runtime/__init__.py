@@ -1,1 +1,1 @@
-"""What runs peers in one process: evaluation, the drivers, the journal."""
+"""Plans, evaluation, the observer, and the drivers that run in this process."""

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.journal.writer import Journal
+from rayindex.methods import catalogue
 from rayindex.model.settings import MOST_TRIALS
 from rayindex.model.space import Point
 from rayindex.model.status import Status
 from rayindex.model.trial import LOADED, NO_NAME, Batch, incarnations, trial_name
-from rayindex.runtime.chronicle import Chronicle
-from rayindex.runtime.journal import Journal
+from rayindex.peer.messages import Membership
+from rayindex.results.snapshot import Snapshot, WorkerState
+from rayindex.results.summary import RunSummary
 from rayindex.runtime.plan import Plan
-from rayindex.runtime.snapshot import Snapshot, WorkerState
-from rayindex.search import catalogue
-from rayindex.search.frontier import Frontier
-from rayindex.search.messages import View
+from rayindex.trials.progress import StreamProgress
 
 
 class Observer:
@@ -29,8 +29,8 @@ class Observer:
         if loaded is not None:
             self._load(loaded)
         self.inherited = ledger.count
-        self.frontier = Frontier(ledger, self.inherited)
-        self.chronicle = Chronicle(plan.kind, plan.tasks, ledger, plan.settings.points)
+        self.progress = StreamProgress(ledger, self.inherited)
+        self.summary = RunSummary(plan.kind, plan.tasks, ledger, plan.settings.points)
         self.workers = [WorkerState("local") for _ in range(plan.settings.workers)]
         self.stop = Status.RUNNING
         self.began = time.monotonic()
@@ -50,8 +50,8 @@ class Observer:
         if self._left == 0:
             self.halt(Status.MAX_TRIALS)
 
-    def first_view(self) -> View:
-        return View(0, (self._incarnation,) * self.plan.settings.workers)
+    def first_view(self) -> Membership:
+        return Membership(0, (self._incarnation,) * self.plan.settings.workers)
 
     def halt(self, reason: Status) -> None:
         self.stop = max(self.stop, reason)
@@ -74,7 +74,7 @@ class Observer:
                 self.halt(Status.FAILING)
         if self._callback is not None and self.stop < Status.STOPPED:
             try:
-                if self._callback(self.chronicle.result(Status.RUNNING)):
+                if self._callback(self.summary.result(Status.RUNNING)):
                     self.halt(Status.STOPPED)
             except StopIteration:
                 self.halt(Status.STOPPED)
@@ -82,16 +82,16 @@ class Observer:
     def close(self) -> None:
         self.ledger.recount()
         if self.journal is not None and (trouble := self.journal.close(self.stop)):
-            self.chronicle.detail = f"{self.chronicle.detail} {trouble}".strip()
+            self.summary.detail = f"{self.summary.detail} {trouble}".strip()
 
     def result(self) -> Any:
-        result, plan = self.chronicle.result(self.stop), self.plan
+        result, plan = self.summary.result(self.stop), self.plan
         if plan.kind == "single":
             result.update(catalogue.extras(plan.settings.method, plan.tasks[0], plan.options, result.trials.batch))
         return result
 
     def snapshot(self) -> Snapshot:
-        return self.chronicle.snapshot(
+        return self.summary.snapshot(
             self.stop,
             self.workers,
             inherited=int(np.count_nonzero(self.ledger.rows["source"][: self.inherited] != LOADED)),

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.methods import catalogue
+from rayindex.methods.method import Method, PeerIdentity
 from rayindex.model.errors import InputError, check
 from rayindex.model.options import OPTIONS, Options
 from rayindex.model.problem import Kind, Problem, Task, make_task
 from rayindex.model.settings import MOST_TRIALS, Settings
 from rayindex.model.space import Point
 from rayindex.model.trial import LOADED, Batch
+from rayindex.peer.messages import Membership
+from rayindex.peer.peer import Peer, PeerConfig
 from rayindex.runtime.evaluation import Evaluators
-from rayindex.search import catalogue
-from rayindex.search.ledger import Ledger
-from rayindex.search.messages import View
-from rayindex.search.method import Method, Seat
-from rayindex.search.peer import Peer, Terms
+from rayindex.trials.ledger import Ledger
 
 UNSUITED = {
     "single": ("one objective", ["points"]),
@@ -44,9 +44,9 @@ class Plan:
         """The value that ends the whole run. In a set, each problem's ends only its own search."""
         return self.targets[0] if self.kind == "single" else -math.inf
 
-    def new_method(self, seat: Seat, ledger: Ledger) -> Method:
+    def new_method(self, identity: PeerIdentity, ledger: Ledger) -> Method:
         name = self.settings.method
-        return catalogue.build_method(name, self.kind, self.tasks, self.targets, self.options, seat, ledger)
+        return catalogue.build_method(name, self.kind, self.tasks, self.targets, self.options, identity, ledger)
 
     def new_ledger(self, history: Batch | None = None) -> Ledger:
         ledger = Ledger(max(len(task.space) for task in self.tasks))
@@ -55,12 +55,12 @@ class Plan:
         return ledger
 
     def trials_left(self, ledger: Ledger, inherited: int) -> int:
-        """The budget, less the trials of earlier runs. Results that the user loaded cost nothing."""
+        """The budget, less the trials of earlier runs. ResultBuilder that the user loaded cost nothing."""
         return max(self.max_trials - int(np.count_nonzero(ledger.rows["source"][:inherited] != LOADED)), 0)
 
-    def new_peer(self, number: int, view: View, ledger: Ledger, inherited: int) -> Peer:
+    def new_peer(self, number: int, view: Membership, ledger: Ledger, inherited: int) -> Peer:
         """Build a peer on a ledger whose first `inherited` rows come from earlier runs."""
-        terms = Terms(
+        config = PeerConfig(
             trials=self.trials_left(ledger, inherited),
             inherited=inherited,
             target=self.target,
@@ -69,8 +69,8 @@ class Plan:
             needs_claims=catalogue.needs_claims(self.settings.method, self.tasks),
             message_interval=self.options.message_interval,
         )
-        seat = Seat(number, view.incarnations[number], len(view.incarnations), self.seed)
-        return Peer(number, view, terms, ledger, self.new_method(seat, ledger))
+        identity = PeerIdentity(number, view.incarnations[number], len(view.incarnations), self.seed)
+        return Peer(number, view, config, ledger, self.new_method(identity, ledger))
 
     def new_evaluator(self) -> Evaluators:
         arguments = self.tasks, self.settings.catch, self.options.equality_tolerance

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from rayindex.model.status import Status
+from rayindex.peer.messages import AWAY, Membership, Message, News
+from rayindex.peer.peer import Peer
 from rayindex.runtime.observer import Observer
-from rayindex.search.messages import AWAY, Message, News, View
-from rayindex.search.peer import Peer
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class Simulation:
             return
         assert peer.current is not None
         peer.finish(self._evaluator.evaluate(peer.current.point, peer.current.task), self.now)
-        self._observer.chronicle.last_failure = self._evaluator.last_failure
+        self._observer.summary.last_failure = self._evaluator.last_failure
         if self._conditions.report_delay:
             self._after(self._conditions.report_delay, self._report, peer, None)
         else:
@@ -150,7 +150,7 @@ class Simulation:
             return
         observer = self._observer
         if row is None:
-            observer.ledger.merge(peer.gossip.frontier.beyond(observer.frontier.missing()))
+            observer.ledger.merge(peer.gossip.progress.beyond(observer.progress.missing()))
         else:
             observer.ledger.merge(peer.ledger.since(row))
         observer.update()
@@ -169,11 +169,11 @@ class Simulation:
     def _change_view(self, number: int, incarnation: int) -> None:
         incarnations = list(self._view.incarnations)
         incarnations[number] = incarnation
-        self._view = View(self._view.number + 1, tuple(incarnations), self._observer.frontier.started())
+        self._view = Membership(self._view.number + 1, tuple(incarnations), self._observer.progress.started())
         for peer in self.peers.values():
             self._after(self._transit(), self._announce, peer, self._view)
 
-    def _announce(self, peer: Peer, view: View) -> None:
+    def _announce(self, peer: Peer, view: Membership) -> None:
         if self._is_alive(peer):
             peer.enter(view)
             self._act(peer)

@@ -1,0 +1,80 @@
+"""A peer's last results and the point it is on, kept on its node for the actor that replaces it.
+
+An actor that crashes in the user's code has often not yet sent the result before, nor said where it was.
+"""
+
+import contextlib
+import os
+import pickle
+import tempfile
+from collections import deque
+from pathlib import Path
+from typing import NamedTuple
+
+from rayindex.methods.method import Proposal
+from rayindex.model.trial import Outcome
+from rayindex.trials.ledger import Ledger
+
+LARGEST_FILE = 2**20
+
+
+class RecoveredTrials(NamedTuple):
+    results: list[tuple[int, Proposal, Outcome]]  # each with its name
+    unfinished: Proposal | None
+
+    def add_to(self, ledger: Ledger) -> None:
+        for name, trial, (index, value, outputs) in self.results:
+            if ledger.find_name(name) is None:
+                ledger.append(name, trial.task, trial.source, trial.mark, index, value, trial.point.copy(), outputs)
+
+
+class RecoveryLog:
+    """Best effort: with no room on the disk the run goes on without it."""
+
+    def __init__(self) -> None:
+        self.path = ""
+        self._file = -1
+        self._records: deque[tuple[int, bytes]] = deque()
+        self._size = 0
+        with contextlib.suppress(OSError):
+            self._file, self.path = tempfile.mkstemp(prefix="rayindex-recovery-")
+
+    def write(self, name: int, entry: Proposal | Outcome) -> None:
+        """Note that a trial begins, or how it ended."""
+        record = pickle.dumps((name, entry))
+        self._records.append((name, record))
+        self._append(record)
+
+    def forget_before(self, name: int) -> None:
+        while self._records and self._records[0][0] < name:
+            self._records.popleft()
+        if self._size > LARGEST_FILE:
+            self._size = 0
+            with contextlib.suppress(OSError):
+                os.ftruncate(self._file, 0)
+            self._append(b"".join(record for _, record in self._records))
+
+    def _append(self, data: bytes) -> None:
+        with contextlib.suppress(OSError):
+            self._size += os.pwrite(self._file, data, self._size)
+
+
+def discard(path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)
+
+
+def recover(path: str) -> RecoveredTrials:
+    """Read and remove a dead actor's log. There is none if it was on another node."""
+    results, unfinished = [], None
+    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), Path(path).open("rb") as file:
+        # In a shared temporary folder on another node, the name could be someone else's file.
+        while os.fstat(file.fileno()).st_uid == os.getuid():
+            name, entry = pickle.load(file)
+            if isinstance(entry, Proposal):
+                unfinished = entry
+            elif unfinished is not None:
+                results.append((name, unfinished, entry))
+                unfinished = None
+    discard(path)
+    return RecoveredTrials(results, unfinished)

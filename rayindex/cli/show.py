@@ -1,0 +1,92 @@
+"""The commands that look at a run: show, export, plot and monitor."""
+
+import argparse
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rayindex.files.export import trial_records, write_csv
+from rayindex.journal.view import JournalView
+from rayindex.model.errors import InputError
+from rayindex.report import plots
+from rayindex.report.figures import check_plottable
+from rayindex.report.monitor import showing
+from rayindex.report.summary import as_json, as_text
+from rayindex.results.snapshot import Snapshot
+
+
+def _result(path: str) -> Any:
+    view = JournalView(Path(path))
+    if view.is_torn:
+        warnings.warn(f"{path} ends in a torn record, which is left out", RuntimeWarning, stacklevel=1)
+    return view.result()
+
+
+def show(options: argparse.Namespace) -> int:
+    result = _result(options.journal)
+    print(as_json(result) if options.json else as_text(result))
+    return 0
+
+
+def export(options: argparse.Namespace) -> int:
+    result = _result(options.journal)
+    output = _output_path(options)
+    if isinstance(result, list):
+        records = [
+            {"problem": each.trials.task.name} | record
+            for each in result
+            for record in trial_records(each.trials.task, each.trials)
+        ]
+    else:
+        records = list(trial_records(result.trials.task, result.trials))
+    if options.front:
+        if "hypervolume" not in result:
+            raise InputError(f"{options.journal} is not of a problem with several objectives, so it has no front")
+        rows = {point.tobytes(): row for row, point in enumerate(result.trials.x)}
+        records = [records[rows[point.tobytes()]] for point in result.x]
+    with open(output or sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=bool(output)) as file:
+        if (options.format or Path(output or "").suffix[1:].lower()) == "json":
+            file.write(as_json(records) + "\n")
+        else:
+            write_csv(records, file)
+    return 0
+
+
+def plot(options: argparse.Namespace) -> int:
+    output = _output_path(options) or f"{Path(options.journal).with_suffix('')}.png"
+    check_plottable(output)
+    result = _result(options.journal)
+    if not any(len(each.trials) for each in (result if isinstance(result, list) else [result])):
+        raise InputError(f"{options.journal} holds no trials yet")
+    (plots.plot_set if isinstance(result, list) else plots.plot_result)(output, result)
+    print(output)
+    return 0
+
+
+def _output_path(options: argparse.Namespace) -> str | None:
+    output: str | None = options.output or options.destination
+    if output and Path(output).exists() and Path(output).samefile(options.journal):
+        raise InputError(f"writing to {output} would destroy the journal")
+    return output
+
+
+def monitor(options: argparse.Namespace) -> int:
+    take: Callable[[], Snapshot]
+    if Path(options.run).exists():
+        take = JournalView(Path(options.run)).snapshot
+    else:
+        from rayindex.actors.hosting import find_hosted
+
+        try:
+            take = find_hosted(options.run).snapshot
+        except InputError as error:
+            raise InputError(f"there is no journal {options.run!r}, and no such run to attach to: {error}") from None
+    latest = take()
+    with showing(lambda: latest, on_stdout=True):
+        while not latest.message:
+            time.sleep(0.5)
+            latest = take()
+    return 0

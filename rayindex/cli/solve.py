@@ -1,0 +1,111 @@
+"""rayindex solve, and rayindex resume"""
+
+import argparse
+import contextlib
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rayindex.api.driving import run
+from rayindex.cli.main import INTERRUPTED
+from rayindex.cli.specs import is_file, read_pairs, read_problems
+from rayindex.files.problem_file import read_problem_file
+from rayindex.journal.reader import read_journal
+from rayindex.journal.writer import recorded_settings
+from rayindex.model.errors import InputError
+from rayindex.model.problem import Problem
+from rayindex.model.status import Status
+from rayindex.problems import names
+from rayindex.report.summary import as_json, as_text
+
+FLAGS = (
+    *("workers", "engine", "method", "max_trials", "max_time", "target", "seed"),
+    *("journal", "start_from", "trial_timeout", "points"),
+)
+
+
+def solve(options: argparse.Namespace) -> int:
+    return _solve(options.problem, {}, options)
+
+
+def resume(options: argparse.Namespace) -> int:
+    journal = read_journal(Path(options.journal))
+    specs = journal.run.get("origin")
+    if not specs:
+        specs = [task.name for task in journal.tasks]
+        if any(
+            spec.partition(":")[0] not in names() or not task.optimum
+            for spec, task in zip(specs, journal.tasks, strict=True)
+        ):
+            raise InputError(
+                f"{journal.path} was written from Python, and holds no functions; make the same call again"
+            )
+    return _solve(specs, recorded_settings(journal.run), options)
+
+
+def _solve(specs: list[str], recorded: dict[str, Any], options: argparse.Namespace) -> int:
+    origin = [str(Path(spec).absolute()) if is_file(spec) else spec for spec in specs]
+    # A scheduler's request to end is treated as Ctrl-C is.
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with _output_aside(options.json):
+            problems, from_files = _read(specs)
+            flags = {name: value for name in FLAGS if (value := getattr(options, name, None)) is not None}
+            layers = from_files, recorded, flags | {"options": read_pairs(options.option)}
+            keywords: dict[str, Any] = {"progress": not options.quiet} | {
+                key: value for each in layers for key, value in each.items()
+            }
+            keywords["options"] = {key: value for each in layers for key, value in each.get("options", {}).items()}
+            kind = "many" if len(problems) > 1 else problems[0].kind
+            result = run(problems, keywords, kind, origin)
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+    print(as_json(result) if options.json else as_text(result))
+    results = result if isinstance(result, list) else [result]
+    if results[0].status == Status.INTERRUPTED:
+        print(_how_to_resume(keywords.get("journal")), file=sys.stderr if options.json else sys.stdout)
+        return INTERRUPTED
+    return 0 if all(each.success for each in results) else 1
+
+
+def _read(specs: list[str]) -> tuple[list[Problem], dict[str, Any]]:
+    problems: list[Problem] = []
+    settings: dict[str, Any] = {}
+    for spec in specs:
+        if not is_file(spec):
+            problems += read_problems(spec)
+            continue
+        stated = read_problem_file(Path(spec))
+        problems.append(stated.problem)
+        for key, value in stated.settings.items():
+            if settings.setdefault(key, value) != value and key != "options":
+                raise InputError(f"the problem files differ in the solver's {key!r}; a set has one solver")
+    return problems, settings
+
+
+def _how_to_resume(journal: str | Path | None) -> str:
+    if journal is None:
+        return "To be able to resume a run, start it with --journal PATH."
+    return f"To go on: rayindex resume {shlex.quote(os.path.abspath(journal))}"
+
+
+@contextlib.contextmanager
+def _output_aside(is_wanted: bool) -> Iterator[None]:
+    """Send to standard error whatever the user's code, native code or Ray prints."""
+    if not is_wanted:
+        yield
+        return
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,120 @@
+"""The journal's lines. docs/journal.md describes them; a change here needs a new version and a migration."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rayindex.journal.fingerprint import fingerprint
+from rayindex.model.constraints import Constraint
+from rayindex.model.problem import Optimum, Task
+from rayindex.model.space import Space, Variable
+from rayindex.model.trial import NO_NAME, SOURCES, Batch, retraction, split_name, split_outputs, trial_name
+from rayindex.trials.ledger import Ledger
+
+FORMAT = "rayindex journal"
+VERSION = 1
+OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+
+
+def line(record: dict[str, Any]) -> bytes:
+    return json.dumps(record, default=_describe).encode() + b"\n"
+
+
+def _describe(value: object) -> Any:
+    """What stands for a choice or an option that JSON cannot hold; unlike a repr, it has no address."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return getattr(value, "__qualname__", type(value).__qualname__)
+
+
+def describe_task(task: Task) -> dict[str, Any]:
+    described = {
+        "name": task.name,
+        "variables": [vars(variable) for variable in task.space.variables],
+        "named": task.space.is_named,
+        "constraints": [{"label": each.label, "name": each.name} for each in task.constraints],
+        "maximize": [sign < 0 for sign in task.signs],
+        "optimum": task.optimum and {"x": np.asarray(task.optimum.x), "fun": task.optimum.fun},
+        "fingerprint": fingerprint(task),
+    }
+    return dict(json.loads(line(described)))
+
+
+def restore_task(described: dict[str, Any], is_vector: bool) -> Task:
+    """A task that can be shown but not evaluated."""
+    variables = [
+        Variable(**each | {"choices": each["choices"] and tuple(each["choices"])}) for each in described["variables"]
+    ]
+    optimum = described["optimum"]
+    return Task(
+        name=described["name"],
+        label="the objective",
+        objective=_not_stored,
+        args=(),
+        space=Space(tuple(variables), described["named"]),
+        constraints=tuple(
+            Constraint(each["label"], _not_stored, name=each["name"]) for each in described["constraints"]
+        ),
+        signs=tuple(-1.0 if each else 1.0 for each in described["maximize"]),
+        is_vector=is_vector,
+        optimum=optimum and Optimum(np.array(optimum["x"]), optimum["fun"]),
+    )
+
+
+def _not_stored(*_: object) -> float:
+    raise NotImplementedError("a journal does not hold the problem's functions")
+
+
+def trial_lines(batch: Batch, start: int, tasks: tuple[Task, ...]) -> Iterator[bytes]:
+    for (name, value, mark, first, size, index, task, source), point in zip(
+        batch.rows[start:].tolist(), batch.points[start:].tolist(), strict=True
+    ):
+        record = {
+            "trial": split_name(name),
+            "x": point[: len(tasks[task].space)],
+            "index": index,
+            "value": None if math.isnan(value) else value,
+            "source": SOURCES[source],
+        }
+        if task:
+            record["problem"] = task
+        if size:
+            groups = split_outputs(batch.outputs[first : first + size])
+            record["outputs"] = [[values[:count].tolist(), values[count:].tolist()] for values, count in groups]
+        if mark != NO_NAME:
+            record["minimum" if mark >= 0 else "not_minimum"] = split_name(max(mark, retraction(mark)))
+        yield line(record)
+
+
+def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger) -> None:
+    """Add a trial line's record to a ledger. Raises LookupError, TypeError or ValueError on a damaged one."""
+    number, index = int(record.get("problem", 0)), int(record["index"])
+    task = tasks[range(len(tasks)).index(number)]
+    value = math.nan if record["value"] is None else float(record["value"])
+    groups = record.get("outputs", [])
+    has_own = not math.isnan(value) and (index < len(task.constraints) or task.is_vector)
+    if len(record["x"]) != len(task.space) or not 0 <= index <= len(task.constraints) or len(groups) != index + has_own:
+        raise ValueError("it does not fit the problem")
+    point = np.zeros(ledger.store.points.shape[1])
+    point[: len(task.space)] = record["x"]
+    if not np.isfinite(point).all():
+        raise ValueError("its point is not finite")
+    outputs = np.array([entry for below, zero in groups for entry in (len(below), len(zero), *below, *zero)], float)
+    mark = NO_NAME
+    if "minimum" in record:
+        mark = _name(record["minimum"])
+    elif "not_minimum" in record:
+        mark = retraction(_name(record["not_minimum"]))
+    name = _name(record["trial"])
+    if ledger.find_name(name) is None:
+        ledger.append(name, number, SOURCES.index(record["source"]), mark, index, value, point, outputs)
+
+
+def _name(parts: list[int]) -> int:
+    name = trial_name(*parts)
+    if not 0 <= name < 2**63 or list(split_name(name)) != parts:
+        raise ValueError(f"{parts} is no trial's name")
+    return name

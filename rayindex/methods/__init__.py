@@ -1,0 +1,1 @@
+"""The search methods, with no I/O and no clock."""

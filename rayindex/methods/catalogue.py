@@ -1,0 +1,78 @@
+"""The methods by name: what each can take, and what it does when the user sets no limit."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rayindex.methods.boxes.bisection import Bisection
+from rayindex.methods.boxes.diagonal import Diagonal, error_bound
+from rayindex.methods.index import IndexSearch
+from rayindex.methods.method import Method, PeerIdentity
+from rayindex.methods.pareto.index import FrontSearch
+from rayindex.methods.sets import SetSearch
+from rayindex.methods.strategy.scheduler import AutoSearch
+from rayindex.model.errors import InputError
+from rayindex.model.options import IndexOptions, Options
+from rayindex.model.problem import Kind, Task
+from rayindex.model.trial import Batch
+from rayindex.trials.ledger import Ledger
+
+METHODS: dict[str, Callable[[Task, Any, PeerIdentity, Ledger], Method]] = {
+    "auto": AutoSearch,
+    "index": IndexSearch,
+    "bisection": Bisection,
+    "diagonal": Diagonal,
+}
+BOX_METHODS = ("bisection", "diagonal")
+DEFAULT_ACCURACY = {"index": 0.01, "bisection": 0.01, "diagonal": 1e-4}
+MOST_SHIFTED_VARIABLES = 10  # the box is 2**-N of a shifted curve's cube
+
+
+def build_method(
+    name: str,
+    kind: Kind,
+    tasks: Sequence[Task],
+    targets: Sequence[float],
+    options: Any,
+    identity: PeerIdentity,
+    ledger: Ledger,
+) -> Method:
+    if kind == "many":
+        return SetSearch(tasks, targets, ledger, lambda task, own: METHODS[name](task, options, identity, own))
+    if kind == "pareto":
+        return FrontSearch(tasks[0], options, identity, ledger, refines=name == "auto")
+    return METHODS[name](tasks[0], options, identity, ledger)
+
+
+def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) -> None:
+    if name in BOX_METHODS:
+        for is_unsuited, what in (
+            (kind != "single", "solves only one problem with one objective"),
+            (bool(tasks[0].constraints), "cannot take constraints"),
+            (tasks[0].space.has_integers, "cannot take integer or categorical variables"),
+        ):
+            if is_unsuited:
+                raise InputError(f"method {name!r} {what}; use 'auto' or 'index'")
+    is_shifted = isinstance(options, IndexOptions) and options.evolvents == "shifted"
+    if is_shifted and max(task.space.dimension for task in tasks) > MOST_SHIFTED_VARIABLES:
+        raise InputError(f"shifted evolvents take at most {MOST_SHIFTED_VARIABLES} variables")
+
+
+def needs_claims(name: str, tasks: Sequence[Task]) -> bool:
+    """Whether two peers could agree on any point, and not only on the few that a method marks as contested."""
+    return name in BOX_METHODS or any(task.space.has_integers for task in tasks)
+
+
+def default_budget(name: str, task: Task) -> int:
+    # The default method has no other stop rule; for the rest this is only a safety net.
+    return (1_000 if name == "auto" else 10_000) * task.space.dimension
+
+
+def with_stop_rule(name: str, options: Any) -> Any:
+    return options.model_copy(update={"eps": DEFAULT_ACCURACY.get(name)}) if options.eps is None else options
+
+
+def extras(name: str, task: Task, options: Any, trials: Batch) -> dict[str, Any]:
+    """What only one method can add to the result."""
+    if name == "diagonal" and task.space.dimension == 1:
+        return {"error_bound": error_bound(task, options, trials)}
+    return {}

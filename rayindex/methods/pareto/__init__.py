@@ -1,0 +1,1 @@
+"""What a search needs for several objectives."""

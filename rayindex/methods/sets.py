@@ -1,0 +1,110 @@
+"""Solves a set of problems on one budget: each trial goes to the highest characteristic over all of them.
+
+The characteristic of a problem with no values, or with many variables, stays high far longer than the
+others'. So a problem that gets too far ahead of the least served one is set aside until that catches up.
+"""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from rayindex.methods.method import Method, Proposal
+from rayindex.model.problem import Task
+from rayindex.model.status import Status
+from rayindex.model.trial import NO_OUTPUTS, Batch
+from rayindex.trials.ledger import Ledger, point_key
+from rayindex.trials.router import Router
+
+MOST_AHEAD = 16  # times the trials of the least served problem
+MOST_AHEAD_UNSOLVED = 2  # while it has no feasible trial
+HEAD_START = 10
+
+
+class SetSearch(Method):
+    def __init__(
+        self, tasks: Sequence[Task], targets: Sequence[float], ledger: Ledger, build: Callable[[Task, Ledger], Method]
+    ) -> None:
+        self._tasks = tasks
+        self._targets = targets
+        self._ledger = ledger
+        self._router = Router(ledger, tasks)
+        self._methods = [build(task, own) for task, own in zip(tasks, self._router.ledgers, strict=True)]
+        self._touched = set(range(len(tasks)))
+        self._has_feasible = [False] * len(tasks)
+        self._checked = [0] * len(tasks)
+        # Heaps of (key, problem, version); an entry of an older version is void.
+        self._versions = [0] * len(tasks)
+        self._by_priority: list[tuple[float, int, int]] = []
+        self._set_aside: list[tuple[float, int, int]] = []
+        self._by_count = [(0, task) for task in range(len(tasks))]
+
+    def propose(self) -> Proposal | None:
+        self._touched |= self._router.update()
+        least = self._least_count()
+        while self._set_aside and self._set_aside[0][0] <= least:
+            self._touched.add(heapq.heappop(self._set_aside)[1])
+        for task in self._touched:
+            self._queue(task, least)
+        self._touched.clear()
+        for heap in (self._by_priority, self._set_aside):
+            while heap:
+                _, task, version = heapq.heappop(heap)
+                if version != self._versions[task]:
+                    continue
+                self._touched.add(task)
+                if (proposal := self._methods[task].propose()) is not None:
+                    point = np.zeros(self._ledger.store.points.shape[1])
+                    point[: len(proposal.point)] = proposal.point
+                    return Proposal(point, proposal.source, proposal.mark, task, proposal.is_contested)
+        self.finished = min(method.finished for method in self._methods)
+        return None
+
+    def block(self, blocks: Batch) -> None:
+        self._touched |= self._router.update()
+        for task, own, is_taken in self._split(blocks):
+            self._methods[task].block(own)
+            if is_taken:
+                self._router.ledgers[task].taken[point_key(own.points[0], 0)] = own.points[0]
+
+    def release(self, blocks: Batch) -> None:
+        for task, own, _ in self._split(blocks):
+            self._methods[task].release(own)
+            self._router.ledgers[task].taken.pop(point_key(own.points[0], 0), None)
+
+    def _split(self, blocks: Batch) -> Iterator[tuple[int, Batch, bool]]:
+        for place, task in enumerate(blocks.rows["task"].tolist()):
+            self._touched.add(task)
+            points = blocks.points[place : place + 1, : self._router.widths[task]].copy()
+            is_taken = point_key(blocks.points[place], task) in self._ledger.taken
+            yield task, Batch(blocks.rows[place : place + 1], points, NO_OUTPUTS), is_taken
+
+    def _least_count(self) -> int:
+        while self._by_count:
+            count, task = self._by_count[0]
+            if self._methods[task].finished:
+                heapq.heappop(self._by_count)
+            elif count < self._router.ledgers[task].count:
+                heapq.heapreplace(self._by_count, (self._router.ledgers[task].count, task))
+            else:
+                return count
+        return 0
+
+    def _queue(self, task: int, least: int) -> None:
+        self._versions[task] += 1
+        ledger = self._router.ledgers[task]
+        if not self._has_feasible[task] or self._targets[task] > -np.inf:
+            rows, self._checked[task] = ledger.rows[self._checked[task] :], ledger.count
+            reached = rows["value"][rows["index"] == len(self._tasks[task].constraints)]
+            self._has_feasible[task] |= not np.isnan(reached).all()
+            if (reached <= self._targets[task]).any():
+                self._methods[task].finished = Status.TARGET
+        if self._methods[task].finished:
+            return
+        needed = ledger.count / (MOST_AHEAD if self._has_feasible[task] else MOST_AHEAD_UNSOLVED) - HEAD_START
+        if needed > least:
+            heapq.heappush(self._set_aside, (needed, task, self._versions[task]))
+        else:
+            heapq.heappush(self._by_priority, (-self._methods[task].priority(), task, self._versions[task]))
+        if len(self._by_priority) > 4 * len(self._tasks):
+            self._by_priority = sorted(each for each in self._by_priority if each[2] == self._versions[each[1]])

@@ -1,0 +1,159 @@
+"""A trust-region descent from one trial to the bottom of its basin, or to a corner of the constraints.
+
+It lowers the function at which its best trial stopped, while keeping those before it satisfied: first each
+violated constraint in turn, then the objective.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+from rayindex.methods.stages.descent import steps, subproblem
+from rayindex.methods.stages.descent.models import Models
+from rayindex.methods.strategy.samples import WORST, Samples
+from rayindex.model.trial import LOCAL
+
+# A refiner yields points of the unit cube, and is sent the row of each one's trial.
+Steps = Generator[Floats, int, None]
+
+LARGEST_RADIUS = 0.5
+SMALLEST_RADIUS = 1e-10
+EXACT_RADIUS = 1e-5
+# A descent that is behind the record stops at a wider radius, once it expects to close little of the gap.
+ROUGH_RADIUS = 0.1
+ROUGH_RADIUS_BESIDE_CONSTRAINTS = 0.005  # there a short step may only mean that a model is poor
+HOPELESS = 0.2
+BLIND = 300.0  # a gradient's variance at which no step is worth trying
+MOST_CORRECTIONS = 10
+
+
+class Descent:
+    def __init__(
+        self,
+        samples: Samples,
+        centre: int,
+        radius: float,
+        is_thorough: bool = False,
+        moves_integers: bool = True,
+    ) -> None:
+        self.centre = centre
+        self.radius = self._first_radius = radius
+        self.is_at_minimum = False
+        self.setbacks = 0  # steps that failed although the models had the trials they needed
+        self._samples = samples
+        self._is_thorough = is_thorough
+        self._models = Models(samples)
+        # An axis is held still while the radius is below this.
+        is_held = samples.is_constant | ((samples.spacing > 0) & (not moves_integers))
+        self._least_move = np.where(is_held, np.inf, samples.spacing)
+
+    @property
+    def is_exact(self) -> bool:
+        return self.radius < EXACT_RADIUS
+
+    def steps(self) -> Steps:
+        samples, models = self._samples, self._models
+        is_suspect = True  # whether the models must be sound before the next step
+        probes, has_excuse = 0, False
+        for _ in range(200 * (samples.dimension + 2)):
+            if (region := self._refit()) is None:
+                return
+            aim, variance = models.by_index[-1], models.gradient_covariance.trace()
+            step = steps.downhill(models, region, samples)
+            length, gain = models.length(step), aim.worst(0 * step) - aim.worst(step)
+            before = samples.rank(self.centre)
+            rounding, lag = 1e-14 * abs(before[1]), self._lag()
+            is_settling = not gain > rounding or (gain <= HOPELESS * lag and length < 0.9)
+
+            is_sound = variance < steps.SOUND or probes > samples.dimension
+            if not is_sound and (is_suspect or is_settling or variance > BLIND):
+                if (probe := steps.probe(models, region)) is not None:
+                    probes += 1
+                    is_suspect = is_suspect and variance > BLIND
+                    yield from self._try(probe, region)
+                    continue
+                is_sound = True
+            probes, is_suspect = 0, False
+
+            if is_settling and self.radius < self._last_radius(is_behind=lag > 1e3 * rounding):
+                self.is_at_minimum = True
+                return
+            if not gain > rounding:
+                # With integers, each halving of the radius rounds the step another way.
+                self.radius *= 0.5 if samples.has_integers and self.radius > 0.01 else 0.1
+                continue
+            yield from self._try(step, region)
+            after = samples.rank(self.centre)
+            if after[0] < before[0]:
+                # The radius suited the constraint just met; the next function may allow more.
+                self.radius = max(self.radius, self._first_radius / 2)
+                continue
+            ratio = (before[1] - after[1]) / gain
+            # A failure may be the models' fault and not the radius's; but not twice running.
+            has_excuse = ratio <= 0.1 and not is_sound and not has_excuse
+            is_suspect = has_excuse and steps.probe(models, region) is not None
+            if not is_suspect:
+                self._resize(ratio, length, follows_valley=is_sound and models.is_unhindered(step))
+
+    def _resize(self, ratio: float, length: float, follows_valley: bool) -> None:
+        if ratio > 0.1:
+            factor = max(0.5, 2 * length if ratio > 0.7 else length)
+        else:
+            factor = max(min(0.5, length), 0.2)
+            self.setbacks += 1
+        if follows_valley:
+            factor *= self._models.reshape()
+        self.radius = min(self.radius * factor, LARGEST_RADIUS)
+
+    def _lag(self) -> float:
+        """How far the centre is behind the record, or from meeting a constraint that the record meets."""
+        own, record = self._samples.rank(self.centre), self._samples.rank(self._samples.record)
+        if own[0] != record[0]:
+            return own[1]
+        return 0.0 if self._is_thorough else own[1] - record[1]
+
+    def _last_radius(self, is_behind: bool) -> float:
+        if not is_behind:
+            return EXACT_RADIUS
+        return ROUGH_RADIUS if len(self._models.by_index) == 1 else ROUGH_RADIUS_BESIDE_CONSTRAINTS
+
+    def _refit(self) -> subproblem.Region | None:
+        """Fit the models at the best trial in the trust region; or return None if the descent is over."""
+        samples, models = self._samples, self._models
+        is_held = self._least_move > self.radius
+        if self.radius < SMALLEST_RADIUS or is_held.all():
+            self.is_at_minimum = True
+            return None
+        near = samples.nearest(samples.points[self.centre], models.pool_size)
+        offsets = samples.points.take(near, axis=0) - samples.points[self.centre]
+        is_inside = ((offsets @ models.root) ** 2).sum(axis=1) <= self.radius**2
+        best = samples.best_of(np.append(self.centre, near[is_inside & (abs(offsets) @ is_held == 0)]))
+        if best != self.centre and samples.has_one_aim and samples.source(best) == LOCAL:
+            return None  # another descent, on this peer or any, is further down this basin
+        self.centre = best
+        models.fit(best, self.radius, near)
+        reach = ~is_held / self.radius
+        return subproblem.Region(
+            models.root @ models.root,
+            -models.centre * reach,
+            (1 - models.centre) * reach,
+            1e-10 + 1e-15 / self.radius,
+        )
+
+    def _try(self, step: Floats, region: subproblem.Region) -> Steps:
+        """Evaluate a step. While it breaks a constraint that held, and by less each time, pull it back."""
+        samples, models, centre = self._samples, self._models, self.centre
+        rank, last = samples.rank(centre), WORST
+        for _ in range(MOST_CORRECTIONS):
+            row = yield models.centre + self.radius * step
+            outcome = samples.rank(row)
+            models.learn(row)
+            if outcome < rank:
+                self.centre = row
+            if outcome[0] <= rank[0] or outcome == WORST or (outcome[0] == last[0] and outcome[1] > last[1] / 2):
+                return
+            if last == WORST:
+                models.fit(centre, self.radius, np.array([row]))
+            last = outcome
+            step = subproblem.nearest_allowed(models.pinned_at(row)[:-1], models.step_to(row), region)

@@ -1,0 +1,60 @@
+"""The two kinds of step in a descent: one that lowers the value, and one that teaches the models."""
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+from rayindex.methods.stages.descent import subproblem
+from rayindex.methods.stages.descent.models import Models
+from rayindex.methods.stages.descent.subproblem import Region
+from rayindex.methods.strategy.samples import Samples
+
+# The gradient's variance, that of a curvature being 1, up to which a model counts as sound.
+SOUND = 5.0
+
+
+def downhill(models: Models, region: Region, samples: Samples) -> Floats:
+    step = subproblem.lowest(models.by_index, region)
+    if not samples.has_integers or not step[samples.spacing > 0].any():
+        return step
+    # Round the integers, and choose the rest again to suit them.
+    *kept, aim = models.by_index
+    is_integer = samples.spacing > 0
+    choices = []
+    # Where the nearest integers break a constraint, all rounded up or all down may not.
+    for bias in (0.0, 0.49, -0.49) if kept else (0.0,):
+        point = samples.snapped(models.centre + models.radius * step + bias * samples.spacing)
+        whole = (point - models.centre) / models.radius
+        if not is_integer.all():
+            lower, upper = (np.where(is_integer, whole, bound) for bound in (region.lower, region.upper))
+            whole = subproblem.lowest(models.by_index, region._replace(lower=lower, upper=upper))
+        is_broken = any(model.worst(whole) > 1e-6 * model.sizes().max(initial=0) for model in kept)
+        choices.append((is_broken, aim.worst(whole), whole))
+    return min(choices, key=lambda choice: choice[:2])[2]
+
+
+def probe(models: Models, region: Region) -> Floats | None:
+    """A step along which the models know too little, if there is one that the constraints allow."""
+    covariance = models.gradient_covariance
+    if covariance.trace() < SOUND:
+        return None
+    *kept, aim = models.by_index
+    # Nothing can be learnt across an equality or along a fixed axis.
+    fixed = np.eye(len(covariance))[region.lower == region.upper]
+    across = np.concatenate([fixed, *(model.gradients[model.inequalities :] for model in kept)])
+    if len(across):
+        across = across @ models.inverse_root
+        along = np.eye(len(covariance)) - np.linalg.pinv(across) @ across
+        covariance = along @ covariance @ along
+    variances, directions = np.linalg.eigh(covariance)
+    if variances[-1] < SOUND:
+        return None
+    direction = models.inverse_root @ directions[:, -1]
+    steps = []
+    for wanted in sorted((direction, -direction), key=aim.worst):
+        step = subproblem.nearest_allowed(kept, wanted, region)
+        steps.append((abs(step @ region.metric @ direction), step))
+        if steps[-1][0] > 0.5:
+            break
+    reach, step = max(steps, key=lambda each: each[0])
+    # In a thin wedge only a sliver of the direction can be reached; if nothing is known, that teaches much.
+    return step if reach**2 * variances[-1] > SOUND / 100 else None

@@ -1,0 +1,116 @@
+"""Chooses a step from the models: inside the trust region, and keeping the constraints met so far."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from rayindex.core import trust_region
+from rayindex.core.jit import Floats, direct
+from rayindex.methods.stages.descent.models import Model
+
+Quadratic = tuple[float, Floats, Floats]  # value, gradient, Hessian
+
+
+class Region(NamedTuple):
+    """The steps s with s' metric s <= 1 and lower <= s <= upper."""
+
+    metric: Floats
+    lower: Floats
+    upper: Floats
+    resolution: float  # a shorter step is lost in rounding
+
+
+def lowest(models: list[Model], region: Region) -> Floats:
+    """Lower the last model's worst component, keeping the others satisfied."""
+    *kept, aim = models
+    if not aim.is_smooth:
+        return _lowest_of_several(_Limits(kept, region), aim, region)
+    arguments = aim.gradients[0], aim.hessians[0], region.metric, region.lower, region.upper
+    step = direct(trust_region.minimise, *arguments)(*arguments)
+    if not kept or (limits := _Limits(kept, region)).hold_at(step):
+        return step
+    size = aim.sizes()[0]
+    slope, bend = aim.gradients[0] / size, aim.hessians[0] / size
+    return _solve(lambda step: ((slope + bend @ step / 2) @ step, slope + bend @ step), 0 * step, limits, region)
+
+
+def nearest_allowed(kept: list[Model], wanted: Floats, region: Region) -> Floats:
+    step = np.minimum(np.maximum(wanted, region.lower), region.upper)
+    if not kept or (limits := _Limits(kept, region)).hold_at(step):
+        return step
+    return _solve(lambda step: ((step - wanted) @ (step - wanted) / 2, step - wanted), step, limits, region)
+
+
+class _Limits:
+    """The constraints of a subproblem, each scaled to change by about 1 across the region."""
+
+    def __init__(self, models: list[Model], region: Region) -> None:
+        self.below: list[Quadratic] = []
+        self.zero: list[Quadratic] = []
+        for model in models:
+            for place, size in enumerate(model.sizes().tolist()):
+                value, gradient, hessian = model.values[place], model.gradients[place], model.hessians[place]
+                if size <= 1e-300 or value < -(len(gradient) + 1) * size:
+                    continue  # it is flat, or out of reach
+                if place >= model.inequalities:
+                    self.zero.append((value / size, gradient / size, hessian / size))
+                    continue
+                # Aim inside by the model's recent error: a step just outside yields no later value.
+                hessian = hessian + 2 * min(model.padding[place], size) * np.eye(len(gradient))
+                self.below.append((value / size + region.resolution, gradient / size, hessian / size))
+
+    def hold_at(self, step: Floats) -> bool:
+        return not self.zero and all(value + (slope + bend @ step / 2) @ step <= 0 for value, slope, bend in self.below)
+
+
+def _for_scipy(kind: str, rows: list[Quadratic]) -> dict[str, Any]:
+    values, gradients, hessians = (-np.array(part) for part in zip(*rows, strict=True))
+    model = Model(values, gradients, hessians, 0, values)
+    return {"type": kind, "fun": model.at, "jac": model.slopes}
+
+
+def _solve(objective: Callable[[Floats], tuple[Any, Floats]], start: Floats, limits: _Limits, region: Region) -> Floats:
+    metric, lower, upper, _ = region
+    # The region is a little wider here, so that a step to its rim still has room to be corrected.
+    constraints = [_for_scipy("ineq", [*limits.below, (-0.55, np.zeros(len(start)), metric)])]
+    if limits.zero:
+        constraints.append(_for_scipy("eq", limits.zero))
+    found = minimize(
+        objective,
+        np.clip(start, lower, upper),
+        jac=True,
+        method="SLSQP",
+        bounds=np.column_stack([np.minimum(np.maximum(lower, -1e3), upper), np.maximum(np.minimum(upper, 1e3), lower)]),
+        constraints=constraints,
+        options={"ftol": 1e-11, "maxiter": 30},
+    )
+    # Where the models contradict each other SLSQP gives up anywhere; the trial will judge its last point.
+    step: Floats = np.clip(np.nan_to_num(found.x), lower, upper)
+    return np.clip(step / max(1.0, float(np.sqrt(step @ metric @ step)) / 1.1), lower, upper)
+
+
+def _bordered(matrix: Floats) -> Floats:
+    bordered = np.zeros((len(matrix) + 1,) * 2)
+    bordered[:-1, :-1] = matrix
+    return bordered
+
+
+def _lowest_of_several(limits: _Limits, aim: Model, region: Region) -> Floats:
+    """Minimise a further variable that bounds every component from above."""
+    dimension = len(region.lower)
+    for rows in (limits.below, limits.zero):
+        rows[:] = [(value, np.append(slope, 0.0), _bordered(bend)) for value, slope, bend in rows]
+    sizes = aim.sizes()
+    heights = np.where(np.arange(len(sizes)) < aim.inequalities, aim.values, abs(aim.values))
+    unit = sizes[heights.argmax()]
+    for place, size in enumerate(np.maximum(sizes, unit).tolist()):
+        for sign in (1.0,) if place < aim.inequalities else (1.0, -1.0):
+            slope, bend = np.append(sign * aim.gradients[place], -unit), _bordered(sign * aim.hessians[place])
+            limits.below.append(((sign * aim.values[place] - heights.max()) / size, slope / size, bend / size))
+    # Of steps that do equally well, as along an equality, the shortest is safest.
+    pull = np.append(np.full(dimension, 0.01), 0.0)
+    last = np.eye(dimension + 1)[-1]
+    wider = Region(_bordered(region.metric), np.append(region.lower, -np.inf), np.append(region.upper, np.inf), 0.0)
+    return _solve(lambda step: (step[-1] + pull @ step**2 / 2, last + pull * step), 0 * last, limits, wider)[:-1]

@@ -1,0 +1,46 @@
+"""Jumps to the bottom of the bowl that the best-known basins lie in, and descends from there.
+
+Under many ripples there is often one funnel, and its shape shows best in the ripples' own minima.
+"""
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+from rayindex.methods.stages.descent.basins import Basins
+from rayindex.methods.stages.descent.descent import Steps
+from rayindex.methods.strategy.samples import WORST, Samples
+
+MOST_MINIMA = 500  # the latest that are looked at
+
+
+def trend_jumps(samples: Samples, basins: Basins, random: np.random.Generator) -> Steps:
+    record = samples.record
+    index, centre = samples.rank(record)[0], samples.points[record]
+    rows = [row for row in {record, *basins.minima[-MOST_MINIMA:]} if samples.rank(row)[0] == index]
+    rows.sort(key=samples.rank)
+    distances = np.linalg.norm(samples.points[rows] - centre, axis=1)
+    spacing = distances[distances > 1e-4].min(initial=0.2)
+    aim = None
+    least = samples.dimension + 3
+    if len(rows) >= least and random.random() < 0.5:
+        rows = rows[: random.integers(least, min(len(rows), 4 * least) + 1)]
+        aim = _bottom(samples.points[rows] - centre, np.array([samples.rank(row)[1] for row in rows]))
+    if aim is None or aim @ aim < (spacing / 3) ** 2:
+        # No trend, or it points at the record: try a basin about as far off as the nearest known one.
+        aim = random.normal(size=samples.dimension)
+        aim *= spacing * 2 ** random.uniform(-2, 0.5) / np.linalg.norm(aim)
+    row = yield centre + aim
+    if samples.rank(row) != WORST:
+        yield from basins.explore(row, 0.2 * min(spacing, float(np.linalg.norm(aim))))
+
+
+def _bottom(offsets: Floats, values: Floats) -> Floats | None:
+    """The minimiser of a least-squares bowl: round, or with a curvature for each axis if the data allow."""
+    count, dimension = offsets.shape
+    scale = abs(offsets).max() + 1e-300
+    offsets = offsets / scale
+    squares = offsets**2 if count > 2 * dimension + 3 else (offsets**2).sum(axis=1, keepdims=True)
+    heights = (values - values[0]) / (values[-1] - values[0] + 1e-300)
+    fitted = np.linalg.lstsq(np.column_stack([offsets, squares, np.ones(count)]), heights)[0]
+    slopes, curvatures = fitted[:dimension], fitted[dimension:-1]
+    return -scale * slopes / (2 * curvatures) if curvatures.min() > 1e-9 else None

@@ -1,0 +1,84 @@
+"""Global searches along each axis through the record.
+
+Where variables interact little, this finds in N small searches what would take the curve one huge one.
+Intervals are chosen as in STEP (Swarzberg, Seront and Bersini, 1994), and the axes take turns and try
+parabolas as in Baudiš and Pošík (2015).
+"""
+
+import bisect
+import math
+
+import numpy as np
+
+from rayindex.methods.stages.descent.descent import Steps
+from rayindex.methods.strategy.samples import Samples
+
+MOST_POINTS = 100  # on one line, before it is begun afresh
+SAME_BASIN = 0.02
+NARROWEST = 1e-9
+
+
+class Line:
+    """Positions along one axis, with how far each lies above the centre."""
+
+    def __init__(self, centre: float) -> None:
+        self.positions = [centre]
+        self.heights = [0.0]
+
+    def add(self, position: float, height: float) -> None:
+        place = bisect.bisect(self.positions, position)
+        self.positions.insert(place, position)
+        self.heights.insert(place, height)
+        if height < 0:
+            self.heights = [each - height for each in self.heights]
+
+    def next_position(self, chance: float) -> float:
+        finite = [height for height in self.heights if height < math.inf]
+        top = max(finite) or 1.0
+        heights = [min(height / top, 1.0) for height in self.heights]
+        vertex = _best_vertex(self.positions, heights) if chance < 0.7 else None
+        if vertex is not None:
+            return vertex
+        # The interval that needs the least curvature to dip below the centre; the ends count as level.
+        roots = [math.sqrt(height + 0.003) for height in (heights[0], *heights, heights[-1])]
+        edges = [0.0, *self.positions, 1.0]
+        ease = [(edges[at + 1] - edges[at]) / (roots[at] + roots[at + 1]) for at in range(len(edges) - 1)]
+        best = ease.index(max(ease))
+        return edges[best] + (edges[best + 1] - edges[best]) * (0.4 + 0.2 * (chance * 100 % 1))
+
+
+def _best_vertex(positions: list[float], heights: list[float]) -> float | None:
+    """The lowest vertex of a parabola through three neighbours around a minimum, if below the centre."""
+    best, lowest = None, -1e-5
+    for at in range(1, len(positions) - 1):
+        if heights[at - 1] > heights[at] < heights[at + 1]:
+            left, right = positions[at] - positions[at - 1], positions[at + 1] - positions[at]
+            if min(left, right) > NARROWEST:
+                fall, rise = (heights[at - 1] - heights[at]) / left, (heights[at + 1] - heights[at]) / right
+                bend = (fall + rise) / (left + right)
+                offset = (fall - bend * left) / (2 * bend)
+                if heights[at] - bend * offset**2 < lowest:
+                    best, lowest = positions[at] + offset, heights[at] - bend * offset**2
+    return best
+
+
+def line_searches(samples: Samples, random: np.random.Generator) -> Steps:
+    centre = samples.record
+    lines = [Line(position) for position in samples.points[centre].tolist()]
+    while True:
+        for axis in random.permutation(samples.dimension).tolist():
+            if samples.rank(samples.record) < samples.rank(centre):
+                moves = abs(samples.points[samples.record] - samples.points[centre])
+                is_other_function = samples.rank(samples.record)[0] != samples.rank(centre)[0]
+                centre = samples.record
+                for moved in np.flatnonzero((moves > SAME_BASIN) | is_other_function).tolist():
+                    lines[moved] = Line(samples.points[centre, moved])
+            point = samples.points[centre].copy()
+            if len(lines[axis].positions) > MOST_POINTS:
+                lines[axis] = Line(point[axis])
+            point[axis] = position = lines[axis].next_position(random.random())
+            row = yield point
+            rank, base = samples.rank(row), samples.rank(centre)
+            lines[axis].add(position, rank[1] - base[1] if rank[0] == base[0] else math.inf)
+            if rank[0] == base[0] and rank < base:
+                centre = row

@@ -1,0 +1,1 @@
+"""A search as a graph of stages, and what runs it."""

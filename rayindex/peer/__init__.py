@@ -1,0 +1,1 @@
+"""The protocol between peers, with no I/O and no clock."""

@@ -1,0 +1,65 @@
+"""Keeps one peer's ledger in step with the others: paced news, and digests that mend what was lost."""
+
+import math
+
+from rayindex.model.trial import Batch, empty_batch
+from rayindex.peer.blocks import Blocks
+from rayindex.peer.messages import Digest, Membership, News, Outbox
+from rayindex.peer.relay import Relay
+from rayindex.trials.ledger import Ledger
+from rayindex.trials.progress import StreamProgress
+
+
+class Gossip:
+    def __init__(self, number: int, view: Membership, ledger: Ledger, inherited: int, interval: float) -> None:
+        self.progress = StreamProgress(ledger, inherited)
+        self.blocks = Blocks(len(view.incarnations), ledger)
+        self._number = number
+        self._ledger = ledger
+        self._interval = interval
+        self._no_blocks = empty_batch(ledger.points.shape[1])
+        self._relayed = ledger.count
+        self._digests = 0
+        self.news_due = -math.inf
+        self.enter(view)
+
+    def enter(self, view: Membership) -> Batch:
+        """Follow a new view, and return the blocks that died with the old one."""
+        self._relay = Relay(self._number, view)
+        self.neighbours = self._relay.neighbours
+        self._digest_due = -math.inf
+        return self.blocks.expire(view)
+
+    def due(self, has_new_block: bool) -> float:
+        if not self.neighbours:
+            return math.inf
+        has_news = has_new_block or self.blocks.has_unsent or self._relayed < self._ledger.count
+        return min(self._digest_due, self.news_due if has_news else math.inf)
+
+    def is_ready(self, now: float) -> bool:
+        return bool(self.neighbours) and now >= self.news_due
+
+    def hear(self, sender: int, body: News | Digest) -> Outbox:
+        if isinstance(body, News):
+            is_caught_up = self._relayed == self._ledger.count
+            self._ledger.merge(body.results)
+            self.blocks.note(body.blocks, self._relay.passes_on)
+            if is_caught_up and not self._relay.passes_on:
+                self._relayed = self._ledger.count
+            return []
+        lacking = self.progress.beyond(body.missing)
+        return [(sender, News(lacking, self._no_blocks))] if len(lacking.rows) else []
+
+    def speak(self, now: float, patience: float) -> Outbox:
+        outbox: Outbox = []
+        if self.is_ready(now) and (self.blocks.has_unsent or self._relayed < self._ledger.count):
+            outbox = self._relay.spread(self._ledger, self._relayed, self.blocks.take_unsent())
+            self._relayed = self._ledger.count
+            # Each message buys a pause, so sending takes a bounded share of the time, even for cheap trials.
+            self.news_due = now + len(outbox) * self._interval
+        if self.neighbours and now >= self._digest_due:
+            self._digests += 1
+            partner = self.neighbours[-self._digests % len(self.neighbours)]
+            outbox.append((partner, Digest(self.progress.missing())))
+            self._digest_due = now + patience
+        return outbox

@@ -1,0 +1,71 @@
+"""What peers say to each other. Any message may be lost, late or repeated."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from rayindex.core.jit import Floats, Integers
+from rayindex.model.status import Status
+from rayindex.model.trial import Batch
+
+AWAY = -1
+
+
+@dataclass(frozen=True)
+class Membership:
+    """Who is in the run. Whoever starts the peers issues a new view when one dies or joins."""
+
+    number: int
+    incarnations: tuple[int, ...]  # for each peer, or AWAY
+    seen: dict[int, int] = field(default_factory=dict)  # trials of each stream that the observer holds
+
+    @cached_property
+    def members(self) -> list[int]:
+        return [peer for peer, incarnation in enumerate(self.incarnations) if incarnation != AWAY]
+
+
+class News(NamedTuple):
+    results: Batch
+    blocks: Batch
+
+
+class Digest(NamedTuple):
+    """Asks for what the sender lacks: it holds every trial before each of these names in its stream."""
+
+    missing: Integers
+
+
+class Census(NamedTuple):
+    """The trials each stream had started when the view began, as far as the peers in `heard` know."""
+
+    started: dict[int, int]
+    heard: int  # a bit for each peer
+
+
+class Request(NamedTuple):
+    """Asks for some of the receiver's budget."""
+
+
+class Grant(NamedTuple):
+    total: int  # all that the sender has given the receiver in this view, so a repeat adds nothing
+
+
+class Claim(NamedTuple):
+    task: int
+    point: Floats
+
+
+class Verdict(NamedTuple):
+    claim: Claim
+    granted: bool
+
+
+Body = News | Digest | Census | Request | Grant | Claim | Verdict | None
+Outbox = list[tuple[int, Body]]
+
+
+class Message(NamedTuple):
+    sender: int
+    view: int
+    stop: Status
+    body: Body

@@ -1,0 +1,213 @@
+"""One peer: messages go in; trial points and messages come out. Its driver supplies the time."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from rayindex.core.jit import Floats
+from rayindex.methods.method import Method, Proposal
+from rayindex.model.status import Status
+from rayindex.model.trial import GIVEN, STREAM_SHIFT, Outcome, trial_name
+from rayindex.peer.blocks import as_block
+from rayindex.peer.budget import Budget
+from rayindex.peer.claims import Claims
+from rayindex.peer.gossip import Gossip
+from rayindex.peer.messages import Census, Digest, Grant, Membership, Message, News, Outbox, Request
+from rayindex.trials.ledger import Ledger, point_key
+
+LEAST_PATIENCE = 1.0  # seconds before an unanswered message is sent again
+
+
+@dataclass(frozen=True)
+class PeerConfig:
+    """What all peers of a run have agreed to."""
+
+    trials: int  # left for this run, over all peers
+    inherited: int  # rows of the ledger that come from earlier runs
+    target: float
+    objective_index: int
+    first_points: Floats
+    needs_claims: bool
+    message_interval: float
+
+
+class Peer:
+    def __init__(self, number: int, view: Membership, config: PeerConfig, ledger: Ledger, method: Method) -> None:
+        self.number = number
+        self.ledger = ledger
+        self.method = method
+        self.stop = Status.RUNNING
+        self.current: Proposal | None = None
+        self.queue: deque[Proposal] = deque()  # tried before anything the method proposes
+        self.gossip = Gossip(number, view, ledger, config.inherited, config.message_interval)
+        self._config = config
+        self._first_name = self._next_name = trial_name(number, view.incarnations[number], 0)
+        self._announced = self._next_name
+        self._began = self._duration = 0.0
+        self._outbox: Outbox = []
+        self._start_view(view)
+
+    def propose(self, now: float) -> Proposal | None:
+        """Return the point to evaluate next; or None, for now or, once `stop` is set, for good."""
+        if self.stop:
+            return None
+        proposal = self._choose_and_claim()
+        if proposal is not None:
+            self.current, self._began = proposal, now
+            self._next_name += 1
+        return proposal
+
+    def finish(self, outcome: Outcome, now: float) -> None:
+        """Take the outcome of the point last proposed."""
+        trial, self.current = self.current, None
+        assert trial is not None
+        index, value, outputs = outcome
+        self.ledger.append(
+            self._next_name - 1, trial.task, trial.source, trial.mark, index, value, trial.point, outputs
+        )
+        self._duration = now - self._began
+        if value <= self._config.target and index == self._config.objective_index:
+            self.halt(Status.TARGET)
+
+    def account_for(self, count: int) -> None:
+        """In place of `finish`: a driver has itself put `count` trials in the ledger, from the one proposed on."""
+        self.current = None
+        self._next_name += count - 1
+        self.budget.allowance -= count - 1
+
+    def halt(self, reason: Status) -> None:
+        """Start no more trials, and tell the others."""
+        if reason > self.stop:
+            self.stop = reason
+            self._outbox += [(peer, None) for peer in self.gossip.neighbours]
+
+    def receive(self, message: Message) -> None:
+        self.halt(message.stop)
+        sender, body = message.sender, message.body
+        # The census has not counted trials that were still on their way when the view changed.
+        if message.view < self.view.number or body is None:
+            return
+        if isinstance(body, News | Digest):
+            self._outbox += self.gossip.hear(sender, body)
+        elif message.view > self.view.number:
+            return
+        elif isinstance(body, Census | Request | Grant):
+            self._outbox += self.budget.hear(sender, body)
+        else:
+            self._outbox += self._claims.hear(sender, body)
+
+    def enter(self, view: Membership) -> None:
+        if view.number <= self.view.number:
+            return
+        self.method.release(self.gossip.enter(view))
+        # Claims end with their view.
+        unclaimed = [Proposal(point, task=task) for (task, _), point in self.ledger.taken.items()]
+        if self._claims.proposal is not None:
+            unclaimed.append(self._claims.proposal)
+        self.ledger.taken.clear()
+        for proposal in unclaimed:
+            self.method.release(as_block(proposal))
+        self._outbox.clear()
+        self._start_view(view)
+
+    def outgoing(self, now: float) -> list[tuple[int, Message]]:
+        """Return the messages that are due, each with its addressee."""
+        patience = max(LEAST_PATIENCE, self._duration)
+        if self._has_new_block and self.gossip.is_ready(now):
+            assert self.current is not None
+            self._announced = self._next_name
+            self.gossip.blocks.note(as_block(self.current, self._next_name - 1))
+        outbox = self.gossip.speak(now, patience)
+        if self._is_hungry and now >= self.budget.due:
+            self.budget.due = now + (patience if self.budget.is_settled else LEAST_PATIENCE)
+            started = self._started()
+            if self.budget.is_used_up(started):
+                self.halt(Status.MAX_TRIALS)
+            else:
+                outbox += self.budget.speak(started, self.gossip.neighbours)
+        if now >= self._claims.due:
+            self._claims.due = now + LEAST_PATIENCE
+            outbox += self._claims.speak()
+        outbox, self._outbox = self._outbox + outbox, []
+        return [(peer, Message(self.number, self.view.number, self.stop, body)) for peer, body in outbox]
+
+    @property
+    def last_name(self) -> int:
+        """The name of the trial last proposed; before the first, the name that one will have."""
+        return max(self._next_name - 1, self._first_name)
+
+    @property
+    def due(self) -> float:
+        """When `outgoing` next has something, if nothing happens before."""
+        if self._outbox:
+            return -math.inf
+        return min(
+            self.gossip.due(self._has_new_block),
+            self.budget.due if self._is_hungry else math.inf,
+            self._claims.due,
+        )
+
+    @property
+    def _has_new_block(self) -> bool:
+        return self.current is not None and self._announced < self._next_name
+
+    @property
+    def _is_hungry(self) -> bool:
+        """Whether the peer has to talk about the budget. A census needs it even when it is busy."""
+        if self.stop:
+            return False
+        is_idle = self.current is None and self._claims.proposal is None
+        return not self.budget.is_settled or (is_idle and self.budget.allowance == 0)
+
+    def _started(self) -> dict[int, int]:
+        own = {self._first_name >> STREAM_SHIFT: self._next_name - self._first_name}
+        return self.gossip.progress.started() | own
+
+    def _start_view(self, view: Membership) -> None:
+        self.view = view
+        self.budget = Budget(self._config.trials, self.number, view, self._started())
+        members = view.members
+        self._claims = Claims(self.number, view, self.ledger)
+        # A first point keeps its peer across views, or two could evaluate it at once.
+        for rank, point in enumerate(self._config.first_points):
+            owner = rank % len(view.incarnations)
+            if (owner if owner in members else members[rank % len(members)]) == self.number:
+                self.queue.append(Proposal(point, GIVEN))
+
+    def _choose(self) -> Proposal | None:
+        """Pick a point, and pay for it from the allowance."""
+        if self.budget.allowance == 0:
+            return None
+        proposal = None
+        while self.queue and proposal is None:
+            proposal = self.queue.popleft()
+            if not self.ledger.is_free(proposal.point, proposal.task):
+                proposal = None
+        if proposal is None:
+            if self.gossip.blocks.has_unread:
+                self.method.block(self.gossip.blocks.take_unread())
+            proposal = self.method.propose()
+        if proposal is None:
+            self.halt(self.method.finished)
+        else:
+            self.budget.allowance -= 1
+        return proposal
+
+    def _choose_and_claim(self) -> Proposal | None:
+        claims = self._claims
+        while True:
+            if claims.proposal is None:
+                if (proposal := self._choose()) is None:
+                    return None
+                if not (self.gossip.neighbours and (proposal.is_contested or self._config.needs_claims)):
+                    return proposal
+                claims.open(proposal)
+            if claims.granted is None:
+                return None
+            proposal, claims.proposal = claims.proposal, None
+            assert proposal is not None
+            if claims.granted:
+                return proposal
+            self.budget.allowance += 1
+            self.ledger.taken[point_key(proposal.point, proposal.task)] = proposal.point
+            self.method.block(as_block(proposal))

@@ -1,0 +1,106 @@
+"""Turns one problem's trials into the result that the user gets."""
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from scipy.spatial import KDTree
+
+from rayindex.core.box import to_unit
+from rayindex.methods.method import box_of
+from rayindex.model.history import History
+from rayindex.model.problem import Optimum, Task
+from rayindex.model.status import MESSAGES, Status
+from rayindex.model.trial import Batch, retraction
+from rayindex.results.tally import Tally
+from rayindex.trials.ledger import Ledger
+
+SAME_MINIMUM = 2e-3  # of each side
+
+
+class Result(OptimizeResult):  # type: ignore[misc]
+    """A `scipy.optimize.OptimizeResult`; docs/reference.md lists the fields."""
+
+
+def describe_point(result: Result, digits: int) -> str:
+    def show(value: object) -> str:
+        return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+    if result.get("params"):
+        return ", ".join(f"{name} = {show(value)}" for name, value in result.params.items())
+    return "" if np.isnan(result.x).any() else ", ".join(map(show, result.x.tolist()))
+
+
+class ResultBuilder:
+    def __init__(self, task: Task, ledger: Ledger) -> None:
+        self.task = task
+        self.tally = Tally(len(task.constraints))
+        self._ledger = ledger
+        self._box = box_of(task.space)
+        self._listed: list[Optimum] = []
+        self._listed_from: tuple[int | None, int] = None, 0
+
+    def build(self, status: Status, detail: str = "", last_failure: str = "") -> Result:
+        batch, tally = self._ledger.all(), self.tally
+        tally.update(batch.rows)
+        constraints = self.task.constraints
+        message = f"{MESSAGES[status]} {detail}".strip()
+        x, value, index = np.full(len(self.task.space), np.nan), np.nan, None
+        if tally.best is not None:
+            x = batch.points[tally.best].copy()
+            value, index = float(batch.rows[tally.best]["value"]), int(batch.rows[tally.best]["index"])
+        feasible = index == len(constraints)
+        if index is not None and not feasible:
+            message += f" No feasible point was found: {constraints[index].label} is violated by {value:.6g}."
+        elif index is None and tally.count and status != Status.FAILING:
+            message += " Every trial failed."
+        if not feasible and last_failure:
+            message += f" The last failure: {last_failure}"
+        result = Result(
+            x=x,
+            fun=self.task.signs[0] * (value if feasible else np.inf),
+            success=feasible and status < Status.INTERRUPTED,
+            status=int(status),
+            message=message,
+            nfev=tally.calls,
+            ntrials=tally.count - tally.loaded,
+            nit=max(tally.by_peer.values(), default=0),
+            nfailed=tally.failed,
+            nloaded=tally.loaded,
+            feasible=feasible,
+            maxcv=0.0 if feasible else value,
+            violated=None if feasible else index,
+            minima=self._minima(batch) if feasible else [],
+            trials=History(batch, self.task),
+        )
+        if self.task.space.is_named:
+            result["params"] = None if index is None else self.task.space.decode(x)
+        return result
+
+    def describe(self, result: Result) -> tuple[str, str]:
+        """The best value and point, in a line each."""
+        if result.feasible:
+            return f"{result.fun:.10g}", describe_point(result, 6)
+        headline = "none feasible yet"
+        if result.violated is not None:
+            headline += f"; {self.task.constraints[result.violated].label} is violated by {result.maxcv:.4g}"
+        return headline, describe_point(result, 6)
+
+    def _minima(self, batch: Batch) -> list[Optimum]:
+        """The best trial, and those that descents ended at, without near copies."""
+        tally = self.tally
+        if self._listed_from != (tally.best, len(tally.marks)):
+            self._listed_from = tally.best, len(tally.marks)
+            marks = set(tally.marks)
+            names = sorted(mark for mark in marks if mark >= 0 and retraction(mark) not in marks)
+            found = [row for row in map(self._ledger.find_name, names) if row is not None and row < tally.count]
+            values = batch.rows["value"]
+            rows = [tally.best, *sorted(found, key=values.__getitem__)]
+            units = np.empty((len(rows), len(self._box.axes)))
+            for row, unit in zip(rows, units, strict=True):
+                to_unit(self._box, batch.points[row], unit)
+            copies = {worse for _, worse in KDTree(units).query_pairs(SAME_MINIMUM, p=np.inf)}
+            self._listed = [
+                Optimum(batch.points[row].copy(), self.task.signs[0] * float(values[row]))
+                for place, row in enumerate(rows)
+                if place not in copies
+            ]
+        return list(self._listed)

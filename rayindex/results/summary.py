@@ -1,0 +1,73 @@
+"""What a ledger of trials amounts to, for any kind of run, going on or read from a journal."""
+
+import dataclasses
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from rayindex.model.problem import Kind, Task
+from rayindex.model.status import MESSAGES, Status
+from rayindex.results.front import FrontBuilder
+from rayindex.results.result import Result, ResultBuilder
+from rayindex.results.result_set import ResultSet
+from rayindex.results.snapshot import Snapshot, WorkerState
+from rayindex.trials.ledger import Ledger
+from rayindex.trials.router import Router
+
+
+class RunSummary:
+    def __init__(self, kind: Kind, tasks: Sequence[Task], ledger: Ledger, front_points: int | None = None) -> None:
+        self.kind = kind
+        self.tasks = tasks
+        self.ledger = ledger
+        self.detail = self.last_failure = ""
+        self._router = Router(ledger, tasks) if kind == "many" else None
+        ledgers = self._router.ledgers if self._router else [ledger]
+        self._parts = [ResultBuilder(*pair) for pair in zip(tasks, ledgers, strict=True)]
+        if kind == "pareto":
+            self._parts = [FrontBuilder(tasks[0], ledger, front_points)]
+        self._latest: list[Result] = []
+        self._latest_status: Status | None = None
+        self._lock = threading.RLock()  # a monitor reads from its own thread
+
+    def result(self, status: Status) -> Any:
+        """A `Result`, or for a set of problems a list of them."""
+        with self._lock:
+            if self._router is None:
+                return self._parts[0].build(status, self.detail, self.last_failure)
+            touched = self._router.update()
+            if status or self._latest_status != status:
+                self._latest = [part.build(status, self.detail) for part in self._parts]
+                self._latest_status = status
+            else:
+                for task in touched:
+                    self._latest[task] = self._parts[task].build(status)
+            return ResultSet(self._latest, self.tasks, self.ledger.rows["task"][: self._router.read])
+
+    def snapshot(self, status: Status, workers: list[WorkerState], **clock_and_budget: Any) -> Snapshot:
+        with self._lock:
+            result, part = self.result(status), self._parts[0]
+            tallies = [each.tally for each in self._parts]
+            outcomes = {"feasible": sum(int(each.ended_at[-1]) for each in tallies)}
+            outcomes["failed"] = sum(each.failed for each in tallies)
+            if self._router is None:
+                title, (headline, point) = part.task.name, part.describe(result)
+                for index, constraint in enumerate(part.task.constraints):
+                    outcomes[constraint.name or f"g{index}>0"] = int(part.tally.ended_at[index])
+            else:
+                title, (headline, point) = f"{len(result)} problems", result.describe()
+                outcomes["infeasible"] = sum(int(each.ended_at[:-1].sum()) for each in tallies)
+            return Snapshot(
+                title=title,
+                message=MESSAGES[status] if status else "",
+                headline=headline,
+                point=point,
+                records=list(part.tally.records) if self.kind == "single" else [],
+                trials=sum(each.count - each.loaded for each in tallies),
+                outcomes=outcomes,
+                workers=[
+                    dataclasses.replace(worker, trials=sum(each.by_peer[number] for each in tallies))
+                    for number, worker in enumerate(workers)
+                ],
+                **clock_and_budget,
+            )

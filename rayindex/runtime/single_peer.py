@@ -1,0 +1,28 @@
+"""Runs one peer in this process."""
+
+import contextlib
+import time
+
+from rayindex.model.status import Status
+from rayindex.runtime import compiled_loop
+from rayindex.runtime.observer import Observer
+
+
+def run_single_peer(observer: Observer) -> None:
+    plan = observer.plan
+    # With nobody else to hear from, the peer and the observer share a ledger.
+    peer = plan.new_peer(0, observer.first_view(), observer.ledger, observer.inherited)
+    with contextlib.closing(plan.new_evaluator()) as evaluator:
+        runner = compiled_loop.loop_for(observer, peer)
+        while not observer.stop:
+            if time.monotonic() > observer.deadline:
+                observer.halt(Status.MAX_TIME)
+            elif (proposal := peer.propose(0.0)) is None:
+                observer.halt(peer.stop or Status.MAX_TRIALS)
+            elif runner is not None and runner.run(proposal):
+                observer.summary.last_failure = runner.evaluator.last_failure
+            else:
+                peer.finish(evaluator.evaluate(proposal.point, proposal.task), 0.0)
+                observer.summary.last_failure = evaluator.last_failure
+                if observer.is_eager:
+                    observer.update()

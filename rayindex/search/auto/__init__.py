@@ -1,1 +1,0 @@
-"""The default method: the index search, with refinement of what it finds."""

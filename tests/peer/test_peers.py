@@ -1,0 +1,163 @@
+"""Many peers on the virtual clock, in good conditions and bad."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial import KDTree
+
+import rayindex
+from rayindex.model.status import Status
+from rayindex.model.trial import NO_OUTPUTS, empty_batch, trial_name
+from rayindex.peer.messages import Membership
+from rayindex.peer.relay import Relay
+from rayindex.results.result import ResultBuilder
+from rayindex.runtime.observer import Observer
+from rayindex.runtime.plan import make_plan, read_settings
+from rayindex.runtime.simulation import Conditions, Death, Simulation
+from rayindex.trials.ledger import Ledger
+
+STRONGIN = rayindex.problems.get("strongin")
+
+
+def simulate(problem, conditions, **keywords):
+    observer = Observer(make_plan([problem], read_settings(keywords)))
+    simulation = Simulation(observer, conditions)
+    while not observer.stop:
+        simulation.step()
+        assert simulation.now < 20_000, "the run does not end"
+    return observer, simulation
+
+
+def run_on(simulation, seconds):
+    end = simulation.now + seconds
+    while len(simulation.peers) > 1 and simulation.now < end:
+        simulation.step()
+
+
+@pytest.mark.parametrize("workers", [2, 5, 40])
+def test_the_same_seed_gives_the_same_trials(workers):
+    first, second = (rayindex.solve(STRONGIN, workers=workers, engine="local", max_trials=1200) for _ in range(2))
+    assert np.array_equal(first.trials.x, second.trials.x)
+    assert first.ntrials == len(np.unique(first.trials.x, axis=0)) == 1200
+    assert first.nit == max(Counter(first.trials.peer).values()) <= 1200 / workers + 5
+    assert first.fun < -1.4
+
+
+def test_fewer_trials_than_peers():
+    assert rayindex.solve(STRONGIN, workers=9, engine="local", max_trials=4).ntrials == 4
+
+
+@pytest.mark.parametrize("size", [2, 8, 9, 65, 200])
+def test_the_relay_reaches_each_peer_once_in_few_hops(size):
+    view = Membership(0, (0,) * size)
+    origin = size // 3
+    ledger = Ledger(1)
+    ledger.append(trial_name(origin, 0, 0), 0, 0, -1, 0, 0.0, np.zeros(1), NO_OUTPUTS)
+    reached, wave, hops = [origin], [origin], -1
+    while wave:
+        wave = [peer for each in wave for peer, _ in Relay(each, view).spread(ledger, 0, empty_batch(1))]
+        reached += wave
+        hops += 1
+    assert sorted(reached) == list(range(size))
+    assert hops <= math.ceil(math.log(size, 8) - 1e-9)
+    assert len(Relay(0, view).neighbours) <= 7 * math.ceil(math.log(size, 8) - 1e-9)
+
+
+def test_blocks_keep_peers_on_one_curve_apart():
+    options = {"evolvents": "single"}
+    result = rayindex.solve(STRONGIN, method="index", workers=6, engine="local", max_trials=600, options=options)
+    assert np.median(KDTree(result.trials.x).query(result.trials.x, [2])[0]) > 0.01
+    assert len(np.unique(result.trials.x, axis=0)) == 600
+
+
+def test_slow_and_fast_peers_share_the_budget():
+    observer, simulation = simulate(STRONGIN, Conditions(slowness=(1, 1, 10, 1)), workers=4, max_trials=620)
+    assert observer.ledger.count == 620
+    assert simulation.now < 620 / 3.1 + 15
+
+
+def test_a_dead_peers_budget_is_used_and_its_block_expires():
+    observer, simulation = simulate(STRONGIN, Conditions(deaths=(Death(5.5, 1),)), workers=3, max_trials=300)
+    assert observer.ledger.count == 300
+    assert Counter(observer.result().trials.peer)[1] < 8
+    assert not any(1 in peer.gossip.blocks._names >> 50 for peer in simulation.peers.values())
+
+
+def test_a_restarted_peer_catches_up_from_the_others():
+    _, simulation = simulate(STRONGIN, Conditions(deaths=(Death(50, 1, 3),)), workers=3, max_trials=300)
+    run_on(simulation, 5)
+    assert simulation.peers[1].ledger.count == 300
+
+
+def test_the_run_ends_when_all_peers_are_dead():
+    observer = Observer(make_plan([STRONGIN], read_settings({"workers": 2, "max_trials": 99})))
+    Simulation(observer, Conditions(deaths=(Death(5, 0), Death(7, 1)))).run()
+    assert observer.stop == Status.LOST and 8 < observer.result().ntrials < 15
+
+
+def test_a_peer_that_reaches_the_target_stops_the_others():
+    _, simulation = simulate(STRONGIN, Conditions(loss=0.3), workers=12, target=-1.4, max_trials=10_000)
+    run_on(simulation, 30)
+    assert {peer.stop for peer in simulation.peers.values()} == {Status.TARGET}
+
+
+@st.composite
+def bad_days(draw):
+    workers = draw(st.sampled_from([2, 3, 5, 11]))
+    # Peer 0 may die too, but always comes back.
+    deaths = st.builds(Death, st.floats(0, 40), st.integers(0, workers - 1), st.floats(0, 10)) | st.builds(
+        Death, st.floats(0, 40), st.integers(1, workers - 1)
+    )
+    conditions = Conditions(
+        evaluation_time=draw(st.sampled_from([0.3, 1.0])),
+        slowness=draw(st.sampled_from([(1,), (1, 6)])),
+        jitter=draw(st.sampled_from([0, 0.5, 8])),
+        loss=draw(st.sampled_from([0, 0.1, 0.5])),
+        duplication=draw(st.sampled_from([0, 0.3])),
+        deaths=tuple(draw(st.lists(deaths, max_size=5))),
+        report_delay=draw(st.sampled_from([0, 2])),
+    )
+    return workers, conditions
+
+
+@settings(max_examples=80)
+@given(bad_days(), st.integers(0, 1000), st.sampled_from([7, 60, 150]))
+def test_invariants_hold_whatever_goes_wrong(day, seed, budget):
+    workers, conditions = day
+    observer, simulation = simulate(STRONGIN, conditions, workers=workers, max_trials=budget, seed=seed)
+    run_on(simulation, 150)
+    ledgers = [peer.ledger for peer in simulation.peers.values()]
+    known = set().union(*(ledger.rows["name"].tolist() for ledger in [observer.ledger, *ledgers]))
+    assert len(known) <= budget
+    if not conditions.deaths:
+        assert len(known) == budget
+    best = {ResultBuilder(observer.plan.tasks[0], ledger).build(Status.RUNNING).x.tobytes() for ledger in ledgers}
+    assert len(best) <= 1
+
+
+@pytest.mark.parametrize("conditions", [Conditions(), Conditions(jitter=3, loss=0.2, duplication=0.2)])
+@pytest.mark.parametrize("workers", [1, 6])
+def test_no_integer_point_is_evaluated_twice(conditions, workers):
+    points = []
+
+    def objective(x):
+        points.append(tuple(x))
+        return (x[0] - 3) ** 2 + abs(x[1]) + x[2]
+
+    problem = rayindex.Problem(objective, [(0, 6), (-2.5, 2.5), (0, 1)], integrality=True)
+    observer, _ = simulate(problem, conditions, workers=workers, max_trials=1000)
+    assert sorted(points) == [(a, b, c) for a in range(7) for b in range(-2, 3) for c in (0, 1)]
+    assert observer.stop == Status.EXHAUSTED
+
+
+@pytest.mark.parametrize("workers", [4, 16])
+@pytest.mark.parametrize("slopes", [[1.0], [1.0, -2.0], [1.0, 1.0, 3.0]])
+def test_peers_that_descend_into_one_corner_pay_for_it_once(workers, slopes):
+    bounds = [(0, 1)] * len(slopes)
+    result = rayindex.minimize(lambda x: x @ slopes, bounds, workers=workers, engine="local", max_trials=400)
+    assert result.fun == np.minimum(slopes, 0).sum()
+    assert len(np.unique(result.trials.x, axis=0)) == 400
