@@ -1,25 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-slow test-all lint
 
-install: .venv/installed .venv/kernels
+install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
-# numba does not notice that a kernel's callee in another file has changed.
-.venv/kernels: $(wildcard rayindex/core/*.py) | .venv/installed
-	rm -rf rayindex/core/__pycache__
-	touch $@
-
 demo: install
 	$(BIN)/rayindex solve strongin --workers 2 --max-trials 1000
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest -m "not slow"
+
+test-slow: install
+	$(BIN)/pytest -m slow
+
+test-all: test test-slow
 
 # mypy and import-linter do not follow package-dir, so they get the package as it is installed.
 lint: install

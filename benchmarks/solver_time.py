@@ -1,8 +1,10 @@
 """The solver's own cost, each figure beside its yardstick in one run. Usage: solver_time.py [ags | growth | start]"""
 
 import math
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 
@@ -99,7 +101,13 @@ def start():
         name: lambda each=each: subprocess.run([sys.executable, "-c", each], check=True)
         for name, each in scripts.items()
     }
-    times = seconds(runs, 4)
+
+    def first_solve():
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-c", scripts["a small solve"]]
+            subprocess.run(command, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True)
+
+    times = seconds(runs, 4) | seconds({"the same, with nothing compiled": first_solve}, 2)
     for name, each in times.items():
         print(f"{name:32} {each:.2f} s, ratio {each / min(times.values()):.2f}")
 

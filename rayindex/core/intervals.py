@@ -2,7 +2,7 @@
 
 from rayindex.core import positions
 from rayindex.core.database import BLOCKED, MEASURED, Database
-from rayindex.core.jit import Words, kernel, wide
+from rayindex.core.jit import Words, kernel
 from rayindex.core.ranking import rank
 from rayindex.core.rules import UNKNOWN, holder_estimate
 from rayindex.core.treap import BESIDE, NOBODY, link, locate, unlink
@@ -29,7 +29,7 @@ def _measure(database: Database, left: int, right: int) -> None:
 def _find(database: Database, position: Words) -> tuple[int, int]:
     state = database.state[0]
     before = state.chosen
-    after = wide(database.order[before, BESIDE + 1])
+    after = database.order[before, BESIDE + 1]
     if (
         after != NOBODY
         and positions.compare(database.positions[before], position) <= 0
@@ -55,7 +55,7 @@ def _add_node(database: Database, position: Words, before: int, after: int) -> i
 @kernel
 def _rank_around(database: Database, node: int) -> None:
     if database.order[node, BESIDE] != NOBODY:
-        rank(database, wide(database.order[node, BESIDE]))
+        rank(database, database.order[node, BESIDE])
     rank(database, node)
 
 
@@ -68,13 +68,13 @@ def _is_kindred(database: Database, node: int, index: int) -> bool:
 def _update_holder(database: Database, node: int) -> None:
     """Link a measured node to its nearest neighbours of the same index, and raise mu if they demand it."""
     nodes, kindred = database.nodes, database.kindred
-    index = wide(nodes[node].index)
+    index = nodes[node].index
     level = database.levels[index - UNKNOWN]
-    left, right = wide(database.order[node, BESIDE]), wide(database.order[node, BESIDE + 1])
+    left, right = database.order[node, BESIDE], database.order[node, BESIDE + 1]
     if _is_kindred(database, left, index):
-        before, after = left, wide(kindred[left, BESIDE + 1])
+        before, after = left, kindred[left, BESIDE + 1]
     elif _is_kindred(database, right, index):
-        before, after = wide(kindred[right, BESIDE]), right
+        before, after = kindred[right, BESIDE], right
     else:
         before, after = locate(kindred, database.positions, level.root, database.positions[node])
     level.root = link(kindred, level.root, node, before, after)
@@ -146,7 +146,7 @@ def release(database: Database, position: Words) -> None:
     if database.nodes[node].kind != BLOCKED or positions.compare(database.positions[node], position) != 0:
         return
     state = database.state[0]
-    before = wide(database.order[node, BESIDE])
+    before = database.order[node, BESIDE]
     database.nodes[node].length = 0.0
     rank(database, node)
     state.root = unlink(database.order, state.root, node)

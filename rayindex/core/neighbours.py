@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayindex.core.jit import Floats, Integers, Links, Records, enlarged, kernel, wide
+from rayindex.core.jit import Floats, Integers, Links, Records, enlarged, kernel
 
 BUCKET = 16
 # In many variables an exact search would visit most leaves; it settles for the nearest it has met by then.
@@ -143,7 +143,7 @@ def nearest(tree: Tree, point: Floats, found: Integers, distances: Floats) -> in
                 while place > 0 and distances[place - 1] > distance:
                     found[place], distances[place] = found[place - 1], distances[place - 1]
                     place -= 1
-                found[place], distances[place] = wide(member), distance
+                found[place], distances[place] = member, distance
                 if count == wanted:
                     reach = distances[count - 1]
     return count

@@ -2,7 +2,7 @@
 
 Offsets are in units of the trust radius. The change from the previous model is taken as a random polynomial:
 its linear part is nearly free, its quadratic part is penalised by the Frobenius norm, as in Powell's NEWUOA,
-and higher assignment make far trials count for less. The fit is its mean given the trials. So it needs no
+and higher terms make far trials count for less. The fit is its mean given the trials. So it needs no
 particular number or layout of trials, and uses those that the global search has paid for already.
 """
 
@@ -38,7 +38,7 @@ def _select(offsets: Floats, most: int, cubic: float) -> tuple[Integers, Floats]
         square = dot(offsets[trial], offsets[trial])
         unexplained[trial] = _covariance(square, cubic)
         noise[trial] = cubic**2 * square**4 + ROUNDING * (unexplained[trial] + 100)
-    chosen, columns = np.empty(most, np.int64), np.zeros((count, most))
+    chosen, columns = np.empty(most, np.int64), np.empty((count, most))
     size = 0
     while size < most:
         pivot, gain = -1, 1.0

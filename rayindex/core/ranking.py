@@ -2,7 +2,7 @@
 
 from rayindex.core import heap, positions
 from rayindex.core.database import Database
-from rayindex.core.jit import Links, Records, Words, kernel, wide
+from rayindex.core.jit import Links, Records, Words, kernel
 from rayindex.core.rules import FAILED, UNKNOWN, characteristic, next_point
 from rayindex.core.treap import BESIDE, NOBODY
 
@@ -46,7 +46,7 @@ def rank(database: Database, node: int) -> None:
         last = database.heaps[old.start + old.size]
         if last.node != node:
             entries = database.heaps[old.start : old.start + old.size]
-            heap.settle(entries, nodes, wide(nodes[node].slot), last.score, last.node)
+            heap.settle(entries, nodes, nodes[node].slot, last.score, last.node)
     if level != NOBODY:
         new = levels[level]
         if nodes[node].level != level:
@@ -56,7 +56,7 @@ def rank(database: Database, node: int) -> None:
             nodes[node].slot = new.size
             new.size += 1
         score = _score(nodes, database.order, levels, node, level)
-        heap.settle(database.heaps[new.start : new.start + new.size], nodes, wide(nodes[node].slot), score, node)
+        heap.settle(database.heaps[new.start : new.start + new.size], nodes, nodes[node].slot, score, node)
     nodes[node].level = level
 
 
@@ -80,7 +80,7 @@ def _rebuild(database: Database) -> None:
         start += record.room
         record.reference = record.lowest if record.lowest < 1e308 else 0.0
     for node in range(state.count):
-        level = wide(nodes[node].level)
+        level = nodes[node].level
         if level != NOBODY:
             record = levels[level]
             score = _score(nodes, database.order, levels, node, level)

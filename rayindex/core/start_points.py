@@ -8,7 +8,7 @@ import numpy as np
 from rayindex.core import neighbours
 from rayindex.core.box import Box, to_unit
 from rayindex.core.dip_test import dip, term_count
-from rayindex.core.jit import Floats, Integers, Records, allocating_kernel, kernel, scramble, wide
+from rayindex.core.jit import Floats, Integers, Records, allocating_kernel, kernel, scramble
 from rayindex.core.store import ABSENT, Store
 
 STANDARD_ERRORS = 3.0
@@ -105,7 +105,7 @@ def read(near: Neighbourhood, store: Store) -> int:
     """Read on to the next trial of this peer's that is a record or a seed, or return ABSENT."""
     tree, watch = near.tree, near.watch[0]
     while tree.used[0] < store.used[0]:
-        row = wide(tree.used[0])
+        row = tree.used[0]
         to_unit(near.box, store.points[row], tree.points[row])
         neighbours.add(tree)
         trial = store.rows[row]

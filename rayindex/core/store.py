@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayindex.core.jit import Floats, Integers, Links, Records, allocating_kernel, kernel, scramble, wide
+from rayindex.core.jit import Floats, Integers, Links, Records, allocating_kernel, kernel, scramble
 
 ABSENT = -1
 
@@ -53,19 +53,19 @@ def _point_slot(store: Store, point: Floats, task: int) -> int:
 
 @kernel
 def find_name(store: Store, name: int) -> int:
-    return wide(store.by_name[_name_slot(store, name)])
+    return store.by_name[_name_slot(store, name)]
 
 
 @kernel
 def find_point(store: Store, point: Floats, task: int) -> int:
-    return wide(store.by_point[_point_slot(store, point, task)])
+    return store.by_point[_point_slot(store, point, task)]
 
 
 @kernel
 def index_rows(store: Store, start: int, stop: int) -> None:
     for row in range(start, stop):
         store.by_name[_name_slot(store, store.rows[row].name)] = row
-        store.by_point[_point_slot(store, store.points[row], wide(store.rows[row].task))] = row
+        store.by_point[_point_slot(store, store.points[row], store.rows[row].task)] = row
 
 
 @kernel
@@ -101,7 +101,7 @@ def merge(store: Store, rows: Records, points: Floats, outputs: Floats) -> None:
         row = rows[number]
         if find_name(store, row.name) == ABSENT:
             own = outputs[row.start : row.start + row.size]
-            task, source, index = wide(row.task), wide(row.source), wide(row.index)
+            task, source, index = row.task, row.source, row.index
             append(store, row.name, task, source, row.mark, index, row.value, points[number], own)
 
 

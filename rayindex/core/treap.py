@@ -4,7 +4,7 @@ A node's priority is a hash of its number, so the expected depth is O(log k) for
 and inserting beside a known node takes O(1) rotations.
 """
 
-from rayindex.core.jit import Links, Words, kernel, scramble, wide
+from rayindex.core.jit import Links, Words, kernel, scramble
 from rayindex.core.positions import compare
 
 NOBODY = -1
@@ -69,7 +69,7 @@ def link(links: Links, root: int, node: int, before: int, after: int) -> int:
         links[after, CHILD] = node
         links[node, PARENT] = after
     priority = scramble(node)
-    while links[node, PARENT] != NOBODY and scramble(wide(links[node, PARENT])) < priority:
+    while links[node, PARENT] != NOBODY and scramble(links[node, PARENT]) < priority:
         _raise(links, node)
     return node if links[node, PARENT] == NOBODY else root
 
@@ -78,7 +78,7 @@ def link(links: Links, root: int, node: int, before: int, after: int) -> int:
 def unlink(links: Links, root: int, node: int) -> int:
     """Take a node out. Return the new root."""
     while True:
-        low, high = wide(links[node, CHILD]), wide(links[node, CHILD + 1])
+        low, high = links[node, CHILD], links[node, CHILD + 1]
         if low == NOBODY and high == NOBODY:
             break
         child = high if low == NOBODY or (high != NOBODY and scramble(high) > scramble(low)) else low

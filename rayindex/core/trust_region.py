@@ -10,30 +10,63 @@ from rayindex.core.quadratic import dot
 MOST_STRETCH = 1e10  # of W's eigenvalues
 
 
+# numba compiles each form of `@` apart, at a third of a second each; so all products go through these two.
+@allocating_kernel
+def _times(matrix: Floats, vector: Floats) -> Floats:
+    product = np.empty(len(matrix))
+    for row in range(len(matrix)):
+        product[row] = dot(matrix[row], vector)
+    return product
+
+
+@allocating_kernel
+def _dots(first: Floats, second: Floats) -> Floats:
+    """first @ second'"""
+    product = np.empty((len(first), len(second)))
+    for row in range(len(first)):
+        for column in range(len(second)):
+            product[row, column] = dot(first[row], second[column])
+    return product
+
+
 @allocating_kernel
 def congruent(matrix: Floats, basis: Floats) -> Floats:
-    """basis' @ matrix @ basis"""
-    return basis.T @ matrix @ basis
+    """basis @ matrix @ basis', for a symmetric matrix."""
+    return _dots(_dots(basis, matrix), basis)
+
+
+@allocating_kernel
+def _eigen(matrix: Floats) -> tuple[Floats, Floats]:
+    """Rising eigenvalues, and the eigenvectors as columns of an array in C's order, which `dot` needs."""
+    values, found = np.linalg.eigh(matrix)
+    vectors = np.empty((len(values), len(values)))
+    for row in range(len(values)):
+        for column in range(len(values)):
+            vectors[row, column] = found[row, column]
+    return values, vectors
 
 
 @allocating_kernel
 def _spectral(vectors: Floats, values: Floats) -> Floats:
-    scaled = vectors.copy()
+    scaled = np.empty((len(values), len(values)))
     for row in range(len(values)):
         for column in range(len(values)):
-            scaled[row, column] *= values[column]
-    return scaled @ vectors.T
+            scaled[row, column] = vectors[row, column] * values[column]
+    return _dots(scaled, vectors)
 
 
 @allocating_kernel
 def _in_ball(gradient: Floats, hessian: Floats, radius: float) -> Floats:
     """Newton's method on the secular equation of Moré and Sorensen (1983), in the eigenvectors' basis."""
-    curvatures, vectors = np.linalg.eigh(hessian)
-    slopes = np.dot(gradient, vectors)
+    curvatures, vectors = _eigen(hessian)
+    slopes, step = np.empty(len(gradient)), np.empty(len(gradient))
+    for mode in range(len(slopes)):
+        slopes[mode] = 0.0
+        for axis in range(len(slopes)):
+            slopes[mode] += gradient[axis] * vectors[axis, mode]
     if curvatures[0] < 0 and abs(slopes[0]) < 1e-9:
         slopes[0] = 1e-9  # on a saddle, either way down will do
     shift = max(0.0, abs(slopes[0]) / radius - curvatures[0]) + 1e-14
-    step = np.zeros(len(slopes))
     for _ in range(50):
         bend = 0.0
         for mode in range(len(slopes)):
@@ -43,7 +76,7 @@ def _in_ball(gradient: Floats, hessian: Floats, radius: float) -> Floats:
         if square <= 1.001 * radius**2:
             break
         shift += (math.sqrt(square) / radius - 1) * square / bend
-    return np.asarray(vectors @ step)
+    return _times(vectors, step)
 
 
 @allocating_kernel
@@ -51,13 +84,12 @@ def _on_face(gradient: Floats, hessian: Floats, metric: Floats, is_free: Floats,
     """Choose the step's free entries, the others being fixed. Return False if they leave no room."""
     size = len(step)
     # A fixed axis is cut out of the problem: it keeps a unit of metric and curvature, and no slope.
-    face = np.eye(size)
+    face = np.empty((size, size))
     for row in range(size):
         step[row] *= 1 - is_free[row]
         for column in range(size):
-            if is_free[row] and is_free[column]:
-                face[row, column] = metric[row, column]
-    stretches, vectors = np.linalg.eigh(face)
+            face[row, column] = metric[row, column] if is_free[row] and is_free[column] else 1.0 * (row == column)
+    stretches, vectors = _eigen(face)
     for mode in range(size):
         stretches[mode] = 1 / math.sqrt(stretches[mode])
     basis = _spectral(vectors, stretches)
@@ -65,14 +97,14 @@ def _on_face(gradient: Floats, hessian: Floats, metric: Floats, is_free: Floats,
         for column in range(size):
             basis[row, column] *= is_free[row] * is_free[column]
     # The slice of an ellipsoid has a centre of its own.
-    offset = np.dot(basis, np.dot(basis, np.dot(metric, step)))
-    slopes = gradient.copy()
+    offset = _times(basis, _times(basis, _times(metric, step)))
     for axis in range(size):
         step[axis] -= offset[axis]
+    slopes = _times(hessian, step)
     for axis in range(size):
-        slopes[axis] += dot(hessian[axis], step)
-    room = 1 - dot(step, np.dot(metric, step))
-    slopes, curvatures = np.dot(basis, slopes), congruent(hessian, basis)
+        slopes[axis] += gradient[axis]
+    room = 1 - dot(step, _times(metric, step))
+    slopes, curvatures = _times(basis, slopes), congruent(hessian, basis)
     scale = 0.0
     for axis in range(size):
         scale = max(scale, abs(slopes[axis]), abs(curvatures[axis, axis]))
@@ -83,7 +115,7 @@ def _on_face(gradient: Floats, hessian: Floats, metric: Floats, is_free: Floats,
         for column in range(size):
             curvatures[row, column] /= scale
         curvatures[row, row] += 1 - is_free[row]
-    inner = np.dot(basis, _in_ball(slopes, curvatures, math.sqrt(room)))
+    inner = _times(basis, _in_ball(slopes, curvatures, math.sqrt(room)))
     for axis in range(size):
         step[axis] += inner[axis]
     return True
@@ -93,7 +125,7 @@ def _on_face(gradient: Floats, hessian: Floats, metric: Floats, is_free: Floats,
 def minimise(gradient: Floats, hessian: Floats, metric: Floats, lower: Floats, upper: Floats) -> Floats:
     """Solve in the ellipsoid; fix the axis whose bound the step meets first, and solve again for the rest."""
     size = len(gradient)
-    step, is_free = np.zeros(size), np.zeros(size)
+    step, is_free = np.empty(size), np.empty(size)
     for axis in range(size):
         is_free[axis] = lower[axis] < upper[axis]
         step[axis] = min(max(0.0, lower[axis]), upper[axis])
@@ -122,8 +154,8 @@ def reshape(gradient: Floats, hessian: Floats, root: Floats, inverse: Floats) ->
     `root`, the square root of W, and its `inverse` are updated, and scaled so that the longest half-axis
     is 1. The factor for the trust radius is returned.
     """
-    curvatures, vectors = np.linalg.eigh(congruent(hessian, inverse))
-    slopes = np.dot(inverse, gradient)
+    curvatures, vectors = _eigen(congruent(hessian, inverse))
+    slopes = _times(inverse, gradient)
     # Where the slope outweighs the curvature, the contours say nothing about the valley's shape.
     floor = 1e-3 * max(abs(curvatures[0]), abs(curvatures[-1])) + 1e-300
     for slope in slopes:
@@ -134,7 +166,7 @@ def reshape(gradient: Floats, hessian: Floats, root: Floats, inverse: Floats) ->
         mean += curvatures[mode] / len(curvatures)
     for mode in range(len(curvatures)):
         curvatures[mode] = math.exp(curvatures[mode] - mean)
-    stretches, axes = np.linalg.eigh(congruent(_spectral(vectors, curvatures), root))
+    stretches, axes = _eigen(congruent(_spectral(vectors, curvatures), root))
     least = max(stretches[0], stretches[-1] / MOST_STRETCH)
     lengths = np.empty(len(stretches))
     for mode in range(len(stretches)):

@@ -55,7 +55,7 @@ class Plan:
         return ledger
 
     def trials_left(self, ledger: Ledger, inherited: int) -> int:
-        """The budget, less the trials of earlier runs. ResultBuilder that the user loaded cost nothing."""
+        """The budget, less the trials of earlier runs. Results that the user loaded cost nothing."""
         return max(self.max_trials - int(np.count_nonzero(ledger.rows["source"][:inherited] != LOADED)), 0)
 
     def new_peer(self, number: int, view: Membership, ledger: Ledger, inherited: int) -> Peer:

@@ -1,0 +1,67 @@
+"""The kernels' cache, on a copy of the compiler beside two small kernels."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rayindex.core import compiler
+
+CALLEE = "from compiler import Kernel\n@Kernel\ndef callee(x):\n    return x + {}\n"
+CALLER = """
+from callee import callee
+from compiler import Kernel
+@Kernel
+def caller(x):
+    return 2 * callee(x)
+print(caller(1), "loaded" if caller.entry.stats.cache_hits else "compiled")
+"""
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copy(compiler.__file__, tmp_path)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    (tmp_path / "caller.py").write_text(CALLER)
+    return tmp_path
+
+
+def run(folder, **environment):
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | environment
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", "import caller"], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.stderr == ""
+    return done.stdout.strip()
+
+
+def test_a_change_in_another_file_is_compiled(folder):
+    assert [run(folder), run(folder)] == ["4 compiled", "4 loaded"]
+    (folder / "callee.py").write_text(CALLEE.format(2))
+    assert run(folder) == "6 compiled"
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_an_empty_cache_file_is_made_again(folder, pattern):
+    run(folder)
+    [file] = (folder / "__pycache__").glob(pattern)
+    file.write_bytes(b"")
+    assert [run(folder), run(folder)] == ["4 compiled", "4 loaded"]
+
+
+def test_with_nowhere_to_cache_each_process_compiles(folder):
+    # Files where the folders should be: permissions would not stop root.
+    (folder / "__pycache__").touch()
+    nowhere = str(folder / "__pycache__" / "below")
+    assert run(folder, HOME=nowhere, XDG_CACHE_HOME=nowhere) == "4 compiled"
+
+
+def test_a_cache_file_that_cannot_be_replaced_is_no_error(folder):
+    run(folder)
+    [index] = (folder / "__pycache__").glob("*.nbi")
+    index.unlink()
+    Path(index).mkdir()
+    assert run(folder) == "4 compiled"
