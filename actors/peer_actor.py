@@ -27,6 +27,8 @@ from rayindex.runtime.shipping import Modules
 
 @dataclass(frozen=True)
 class Arrival:
+    """A new actor's first answer: where it is, and what its predecessor left there."""
+
     node_id: str
     host: str
     log_path: str
@@ -35,6 +37,8 @@ class Arrival:
 
 @dataclass(frozen=True)
 class Assignment:
+    """Which peer an actor is to be, and where the run stands."""
+
     number: int
     view: Membership
     handles: dict[int, Any]
@@ -46,7 +50,10 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Report:
+    """An actor's answer to the observer's poll."""
+
     trials: Batch
+    marks: list[int]
     stop: Status
     busy_seconds: float
     seconds: float
@@ -121,7 +128,7 @@ class PeerActor:
                 self._mailbox.nudge(self._peer)
                 self._mailbox.guard.notify_all()
 
-    def report(self, missing: Integers) -> Report | None:
+    def report(self, missing: Integers, marks_known: int) -> Report | None:
         """Give the observer what it lacks."""
         with self._mailbox.guard:
             if (peer := self._peer) is None:
@@ -130,6 +137,7 @@ class PeerActor:
                 self._log.forget_before(name)
             return Report(
                 peer.gossip.progress.beyond(missing),
+                peer.ledger.marks.listed[marks_known:],
                 peer.stop,
                 self._loop.busy_seconds,
                 self._loop.seconds,

@@ -25,7 +25,7 @@ class RecoveredTrials(NamedTuple):
     def add_to(self, ledger: Ledger) -> None:
         for name, trial, (index, value, outputs) in self.results:
             if ledger.find_name(name) is None:
-                ledger.append(name, trial.task, trial.source, trial.mark, index, value, trial.point.copy(), outputs)
+                ledger.append(name, trial.task, trial.source, trial.stage, index, value, trial.point.copy(), outputs)
 
 
 class RecoveryLog:

@@ -135,6 +135,8 @@ class Supervisor:
         observer = self._observer
         before = observer.ledger.count
         observer.ledger.merge(report.trials)
+        observer.ledger.marks.add(*report.marks)
+        worker.marks_known += len(report.marks)
         self._note_progress(before)
         observer.halt(report.stop)
         state = observer.workers[worker.number]
@@ -226,7 +228,7 @@ class Supervisor:
         for worker in due:
             if worker.poll is None:
                 worker.is_last_poll = worker.phase == Phase.DRAINING
-                worker.poll = worker.actor.report.remote(self._observer.progress.missing())
+                worker.poll = worker.actor.report.remote(self._observer.progress.missing(), worker.marks_known)
 
     def _publish(self) -> None:
         for worker, state in zip(self._workers, self._observer.workers, strict=True):
@@ -236,9 +238,10 @@ class Supervisor:
         """Take what the actors still hold, without waiting for their evaluations, and end them."""
         try:
             missing = self._observer.progress.missing()
-            for report in self._ask(self._in(*ACTIVE), lambda actor: actor.report.remote(missing)):
+            for report in self._ask(self._in(*ACTIVE), lambda actor: actor.report.remote(missing, 0)):
                 if report is not None:
                     self._observer.ledger.merge(report.trials)
+                    self._observer.ledger.marks.add(*report.marks)
             present = self._in(Phase.LOADING, Phase.READY, *ACTIVE, Phase.DONE)
             self._ask(present, lambda actor: actor.leave.remote())
         finally:

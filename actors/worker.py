@@ -31,6 +31,7 @@ class Worker:
         self.number = number
         self.incarnation = incarnation
         self.restarts = 0
+        self.marks_known = 0  # how many of its actor's the observer has
         self.false_starts = 0  # deaths in a row before it ran
         self.node_id = self.host = self.log_path = ""
         self.retry: Proposal | None = None
@@ -58,6 +59,7 @@ class Worker:
             enable_task_events=False,
         ).remote()
         self.has_reservation = resources["CPU"] > 0
+        self.marks_known = 0
         self.phase, self.since = Phase.WAITING, time.monotonic()
         self.call = self.actor.arrive.remote(self.log_path)
 

@@ -14,7 +14,7 @@ from rayindex.methods.method import PeerIdentity
 from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.strategy.samples import Samples
 from rayindex.model.problem import make_task
-from rayindex.model.trial import LOCAL, NO_NAME, NO_OUTPUTS
+from rayindex.model.trial import LOCAL, NO_OUTPUTS
 from rayindex.trials.ledger import Ledger
 
 SHAPES = {
@@ -31,7 +31,7 @@ def descent(function, start):
     samples = Samples(make_task(Problem(function, [(-REACH, REACH)] * len(start))), PeerIdentity(0, 0, 1, 0), ledger)
 
     def evaluate(x):
-        ledger.append(ledger.count, 0, LOCAL, NO_NAME, 0, function(x), x, NO_OUTPUTS)
+        ledger.append(ledger.count, 0, LOCAL, 0, 0, function(x), x, NO_OUTPUTS)
         while samples.read() >= 0:
             pass
         return ledger.count - 1

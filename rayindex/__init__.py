@@ -4,11 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rayindex import problems
+    from rayindex import problems, stages
     from rayindex.api.ask_tell import Optimizer
     from rayindex.api.background import attach, start
     from rayindex.api.several import minimize_many, pareto
     from rayindex.api.single import minimize, solve
+    from rayindex.methods.strategy.graph import Strategy
     from rayindex.model.errors import InputError
     from rayindex.model.problem import Problem
 
@@ -16,12 +17,14 @@ __all__ = [
     "InputError",
     "Optimizer",
     "Problem",
+    "Strategy",
     "attach",
     "minimize",
     "minimize_many",
     "pareto",
     "problems",
     "solve",
+    "stages",
     "start",
 ]
 
@@ -29,6 +32,7 @@ __all__ = [
 _HOMES = {
     "InputError": "model.errors",
     "Problem": "model.problem",
+    "Strategy": "methods.strategy.graph",
     "Optimizer": "api.ask_tell",
     "attach": "api.background",
     "start": "api.background",
@@ -40,8 +44,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "problems":
-        return importlib.import_module("rayindex.problems")
+    if name in ("problems", "stages"):
+        return importlib.import_module(f"rayindex.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'rayindex' has no attribute {name!r}")
     return getattr(importlib.import_module(f"rayindex.{_HOMES[name]}"), name)

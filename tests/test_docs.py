@@ -13,7 +13,8 @@ from rayindex.cli.main import main
 from rayindex.files.problem_file import read_problem_file
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODEL = "def stress(x): ...\ndef probe(search, step=0): ...\ndef is_light(trial): ..."
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +33,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
             commands = [shlex.split(line, comments=True) for line in code.splitlines()]
             assert all(main(words[1:]) == 0 for words in commands if words[0] == "rayindex")
         elif language == "toml":
-            for name, content in (("problem.toml", code), ("sim.py", ""), ("model.py", "def stress(x): ...")):
+            for name, content in (("problem.toml", code), ("sim.py", ""), ("model.py", MODEL)):
                 (tmp_path / name).write_text(content)
             read_problem_file(tmp_path / "problem.toml")
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
@@ -47,7 +48,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
     "module",
     [
         *("api.ask_tell", "api.background", "api.several", "api.single"),
-        *("integrations.optuna", "integrations.scipy", "model.problem", "problems.registry"),
+        *("integrations.optuna", "integrations.scipy", "methods.strategy.graph", "model.problem", "problems.registry"),
     ],
 )
 def test_docstring_examples(module):

@@ -25,6 +25,10 @@ def test_ode_fit(output_of):
     assert output_of("ode_fit.py") == "{'growth': 1.1, 'predation': 0.4, 'death': 0.7}\n"
 
 
+def test_bisection_basins_and_nelder_mead_find_the_four_lowest_minima(output_of):
+    assert output_of("basins.py").endswith("the lowest minima: -1.000 -0.308 -0.198 0.000\n")
+
+
 def test_classifier(output_of):
     assert float(output_of("tune_classifier.py").split()[-1]) > 0.97
 
@@ -37,11 +41,13 @@ def test_the_simulator_on_two_actors(shared_ray, capfd):
     assert result["fun"] == pytest.approx(2700 * 2 * 8 * width**2 + 0.4, rel=0.05)
 
 
+@pytest.mark.slow
 def test_two_runs_inside_tasks_share_a_cluster(shared_ray, output_of):
     assert "beat frequency 4.50" in output_of("pipeline.py")
     eventually(lambda: not living_actors())
 
 
+@pytest.mark.slow
 def test_sets_fronts_and_box_methods_run_on_actors(shared_ray):
     branin, keywords = rayindex.problems.get("branin"), {"workers": 2, "max_trials": 400}
     assert rayindex.solve(branin, method="bisection", **keywords).fun < 0.4
@@ -49,6 +55,7 @@ def test_sets_fronts_and_box_methods_run_on_actors(shared_ray):
     assert len(rayindex.pareto(rayindex.problems.get("binh-korn"), **keywords).x) > 50
 
 
+@pytest.mark.slow
 def test_integrations(shared_ray, output_of):
     out = output_of("integrations.py")
     assert all(f"{name}: 0.000" in out for name in ("scipy", "optuna", "tune"))

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.journal.lines import first_version_stage
 from rayindex.methods.method import PeerIdentity, Proposal
+from rayindex.methods.strategy.graph import Strategy
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
 from rayindex.model.space import Point
 from rayindex.model.status import Status
-from rayindex.model.trial import GIVEN, Batch
+from rayindex.model.trial import GIVEN, NO_NAME, ROW, Batch
 from rayindex.peer.blocks import as_block
 from rayindex.results.result import Result
 from rayindex.results.summary import RunSummary
 from rayindex.runtime.compilation import announcing_compilation
-from rayindex.runtime.plan import make_plan, read_settings
+from rayindex.runtime.plan import Plan, make_plan, read_settings
 from rayindex.trials.ledger import point_key
 
 
@@ -49,7 +51,7 @@ class Optimizer:
         integrality: Any = None,
         maximize: bool = False,
         x0: Any = None,
-        method: str = "auto",
+        method: str | Strategy = "auto",
         seed: int | None = 0,
         options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -92,13 +94,13 @@ class Optimizer:
         if len(constraints) <= index < len(self._told) - 1 and value is not None and np.isfinite(value).all():
             raise InputError(f"constraint {index} has no value, and none before it is violated")
         trial = self._close(point) or Proposal(point, GIVEN)
-        self._ledger.append(self._ledger.count, 0, trial.source, trial.mark, index, outcome, point, outputs)
+        self._ledger.append(self._ledger.count, 0, trial.source, trial.stage, index, outcome, point, outputs)
 
     def cancel(self, x: Any) -> None:
         """Say that a point which was asked for will not be evaluated."""
         if (trial := self._close(self._read(x))) is None:
             raise InputError(f"the point {x!r} is not outstanding")
-        self._method.release(as_block(trial))
+        self._method.cancel(as_block(trial))
 
     def result(self) -> Result:
         """The result so far, as from `minimize`."""
@@ -106,11 +108,14 @@ class Optimizer:
         return result
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._told, self._plan, self._ledger.since(0)
+        return self._told, self._plan, self._ledger.since(0), self._ledger.marks.listed
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._told, self._plan, history = state
+        self._told, self._plan, history, *marks = state
+        if "mark" in (history.rows.dtype.names or ()):
+            history, marks = _from_first_release(history, self._plan)
         self._begin(history)
+        self._ledger.marks.add(*marks[0])
 
     def _begin(self, history: Batch | None) -> None:
         plan = self._plan
@@ -133,6 +138,19 @@ class Optimizer:
     def _close(self, point: Point) -> Proposal | None:
         self._ledger.taken.pop(point_key(point, 0), None)
         return self._outstanding.pop(point_key(point, 0), None)
+
+
+def _from_first_release(history: Batch, plan: Plan) -> tuple[Batch, list[list[int]]]:
+    """Its rows carried the marks, and had a source for each of the stages."""
+    old, rows = history.rows, np.zeros(len(history.rows), ROW)
+    for field in set(ROW.names or ()) - {"stage"}:
+        rows[field] = old[field]
+    ledger = plan.new_ledger()
+    for number, name in enumerate(("global", "given", "loaded", "local", "line", "evolution")):
+        source, stage = first_version_stage(name, plan.settings.method_name, is_vector=False)
+        is_it = old["source"] == number
+        rows["source"][is_it], rows["stage"][is_it] = source, ledger.stage_number(stage) if stage else 0
+    return history._replace(rows=rows), [old["mark"][old["mark"] != NO_NAME].tolist()]
 
 
 class _Told:

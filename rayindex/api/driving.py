@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rayindex.methods.strategy.runner import RAISED_BY_STAGE
 from rayindex.model.problem import Kind, Problem
 from rayindex.model.status import Status
 from rayindex.runtime.compilation import announcing_compilation
@@ -76,5 +77,8 @@ def _search(observer: Observer, origin: list[str] | None) -> None:
         # Ctrl-C inside a call from compiled code back into Python comes out as the cause of a SystemError.
         if not isinstance(error.__cause__ if isinstance(error, SystemError) else error, KeyboardInterrupt):
             observer.halt(Status.ERROR)
+            for note in getattr(error, "__notes__", ()):
+                if note.startswith(RAISED_BY_STAGE):
+                    observer.summary.detail = f"It was {note.removeprefix('rayindex: ')}."
             raise
         observer.halt(Status.INTERRUPTED)

@@ -29,7 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
     except InputError as error:
-        _say(str(error))
+        # A ready stage's complaint about its options does not say which stage it is.
+        notes = [note for note in getattr(error, "__notes__", ()) if note.startswith("rayindex: raised by stage")]
+        _say("\n".join([str(error), *(note.removeprefix("rayindex: ") for note in notes)]))
         return USER_MISTAKE
     except KeyboardInterrupt:
         return INTERRUPTED

@@ -41,6 +41,10 @@ def make_parser() -> argparse.ArgumentParser:
 
     _add_journal_and_output(command("plot", "show", "draw a journal's trials"), "by default, a PNG beside it")
 
+    strategy = command("strategy", "strategy", "check and draw a search's graph of stages")
+    strategy.add_argument("file", nargs="?", metavar="FILE", help="a problem file; by default, all of auto's stages")
+    strategy.add_argument("--mermaid", action="store_true", help="print it as a Mermaid flowchart")
+
     command("problems", "problems", "list the registered problems and their parameters")
 
     bench = command("bench", "bench", "compare solvers by their trials to the solution on a class")

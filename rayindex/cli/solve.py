@@ -44,6 +44,11 @@ def resume(options: argparse.Namespace) -> int:
             raise InputError(
                 f"{journal.path} was written from Python, and holds no functions; make the same call again"
             )
+    if journal.run.get("method", "auto") is None and not any(map(is_file, specs)) and not options.method:
+        raise InputError(
+            f"{journal.path} was written with a strategy from Python, and holds none of its functions; make the "
+            "same call again, or go on with another --method"
+        )
     return _solve(specs, recorded_settings(journal.run), options)
 
 

@@ -20,6 +20,12 @@ AXIS = np.dtype(
 )
 
 
+# What `snap` finds a point to be.
+NOT_A_NUMBER = 0
+INSIDE = 1
+CORNER = 2
+
+
 class Box(NamedTuple):
     axes: Records
     template: Floats  # a point with the fixed variables in place
@@ -62,3 +68,24 @@ def to_unit(box: Box, point: Floats, unit: Floats) -> None:
         axis = box.axes[number]
         value = math.log(point[axis.column]) if axis.log else point[axis.column]
         unit[number] = min(max((value - axis.origin) / axis.span, 0.0), 1.0) if axis.span > 0 else 0.5
+
+
+@kernel
+def snap(box: Box, point: Floats) -> int:
+    """Move a point in the user's units to the nearest that is in the box and whole in its integers."""
+    found = CORNER
+    for value in point:
+        if math.isnan(value):
+            return NOT_A_NUMBER
+    number = 0
+    for column in range(len(point)):
+        if number == len(box.axes) or box.axes[number].column != column:
+            point[column] = box.template[column]
+            continue
+        axis = box.axes[number]
+        number += 1
+        value = np.floor(point[column] + 0.5) if axis.integer else point[column]
+        if axis.low < value < axis.high:
+            found = INSIDE
+        point[column] = min(max(value, axis.low), axis.high)
+    return found

@@ -138,7 +138,7 @@ def release(state: IndexState, points: Floats) -> None:
 @kernel
 def advance(state: IndexState, store: Store, name: int, value: float, point: Floats, is_last: bool) -> bool:
     """Record an unconstrained trial at `point`, for which there is room. Return whether it now holds the next."""
-    append(store, name, 0, 0, ABSENT, 0, value if math.isfinite(value) else math.nan, point, point[:0])
+    append(store, name, 0, 0, 0, 0, value if math.isfinite(value) else math.nan, point, point[:0])
     return not is_last and step(state, store, point) == READY
 
 

@@ -10,6 +10,7 @@ from rayindex.core.box import Box, to_unit
 from rayindex.core.dip_test import dip, term_count
 from rayindex.core.jit import Floats, Integers, Records, allocating_kernel, kernel, scramble
 from rayindex.core.store import ABSENT, Store
+from rayindex.core.trial_order import is_better
 
 STANDARD_ERRORS = 3.0
 MOST_DIP_VARIABLES = 6  # with more, the neighbours that fix a quadratic are no longer near
@@ -33,27 +34,6 @@ class Neighbourhood(NamedTuple):
     watch: Records  # one record
     found: Integers  # scratch
     distances: Floats
-
-
-@kernel
-def is_better(rows: Records, first: int, second: int) -> bool:
-    """The index method's order: a higher index, then a lower value. A failed trial beats nothing."""
-    if math.isnan(rows[first].value):
-        return False
-    if second == ABSENT or math.isnan(rows[second].value):
-        return True
-    if rows[first].index != rows[second].index:
-        return bool(rows[first].index > rows[second].index)
-    return bool(rows[first].value < rows[second].value)
-
-
-@kernel
-def best_of(store: Store, rows: Integers) -> int:
-    best: int = rows[0]
-    for row in rows:
-        if is_better(store.rows, row, best):
-            best = row
-    return best
 
 
 @kernel
@@ -105,7 +85,7 @@ def read(near: Neighbourhood, store: Store) -> int:
     """Read on to the next trial of this peer's that is a record or a seed, or return ABSENT."""
     tree, watch = near.tree, near.watch[0]
     while tree.used[0] < store.used[0]:
-        row = tree.used[0]
+        row: int = tree.used[0]
         to_unit(near.box, store.points[row], tree.points[row])
         neighbours.add(tree)
         trial = store.rows[row]

@@ -53,12 +53,12 @@ def _point_slot(store: Store, point: Floats, task: int) -> int:
 
 @kernel
 def find_name(store: Store, name: int) -> int:
-    return store.by_name[_name_slot(store, name)]
+    return int(store.by_name[_name_slot(store, name)])
 
 
 @kernel
 def find_point(store: Store, point: Floats, task: int) -> int:
-    return store.by_point[_point_slot(store, point, task)]
+    return int(store.by_point[_point_slot(store, point, task)])
 
 
 @kernel
@@ -74,7 +74,7 @@ def append(
     name: int,
     task: int,
     source: int,
-    mark: int,
+    stage: int,
     index: int,
     value: float,
     point: Floats,
@@ -83,7 +83,7 @@ def append(
     """Add a trial that is known to be new. The caller leaves room."""
     number, start = store.used[0], store.used[1]
     row = store.rows[number]
-    row.name, row.task, row.source, row.mark = name, task, source, mark
+    row.name, row.task, row.source, row.stage = name, task, source, stage
     row.index, row.value, row.start, row.size = index, value, start, len(outputs)
     for column in range(len(point)):
         store.points[number, column] = point[column]
@@ -101,8 +101,7 @@ def merge(store: Store, rows: Records, points: Floats, outputs: Floats) -> None:
         row = rows[number]
         if find_name(store, row.name) == ABSENT:
             own = outputs[row.start : row.start + row.size]
-            task, source, index = row.task, row.source, row.index
-            append(store, row.name, task, source, row.mark, index, row.value, points[number], own)
+            append(store, row.name, row.task, row.source, row.stage, row.index, row.value, points[number], own)
 
 
 @allocating_kernel

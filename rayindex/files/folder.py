@@ -1,8 +1,10 @@
 """The folder of a problem file, which travels with the problem to machines that lack it."""
 
+import contextlib
 import importlib.util
 import sys
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,13 @@ from rayindex.model.errors import InputError, suggest
 from rayindex.runtime.shipping import unpack_files
 
 MOST_BYTES = 256 * 2**20
+
+
+def split_reference(reference: str, key: str) -> tuple[str, str]:
+    file, _, name = (part.strip() for part in reference.replace("\\", "/").rpartition(":"))
+    if not file or not name:
+        raise InputError(f"{key!r} must be FILE:FUNCTION, as in model.py:cost; got {reference!r}")
+    return file if Path(file).suffix else f"{file}.py", name
 
 
 class Folder:
@@ -36,6 +45,19 @@ class Folder:
             raise InputError(f"{file} has no function {name!r}; {suggest(name, known)}")
         found: Callable[..., Any] = function
         return found
+
+    @staticmethod
+    @contextlib.contextmanager
+    def importing(file: str) -> Iterator[None]:
+        """Turn what the user's file raises into a message with its line."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename.endswith(file)]
+            place = f" at line {frames[-1].lineno}" if frames else ""
+            raise InputError(f"importing {file} failed{place}: {type(error).__name__}: {error}") from None
 
     def _import(self, path: Path) -> Any:
         # Under a name of its own: two problems may each have a model.py.

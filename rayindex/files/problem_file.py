@@ -3,7 +3,6 @@
 import math
 import re
 import tomllib
-import traceback
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +11,12 @@ from typing import Annotated, Any
 from pydantic import Field, PositiveFloat
 
 from rayindex.files.commands import Command
-from rayindex.files.folder import Folder
+from rayindex.files.folder import Folder, split_reference
+from rayindex.files.keys import folded
 from rayindex.files.outputs import Output, PythonFunction, Source
+from rayindex.files.strategy_table import read_strategy
 from rayindex.files.text import readings
+from rayindex.methods.strategy.checks import check_graph
 from rayindex.model.constraints import Constraint, limited
 from rayindex.model.errors import Checked, InputError, check
 from rayindex.model.problem import Problem
@@ -23,7 +25,6 @@ from rayindex.model.space import make_space
 
 MOST_BYTES = 2**20
 FIRST_FAILURES = 10
-SYNONYMS = {"maximise": "maximize", "objectives": "objective", "constraint": "constraints"}
 
 
 class _Quantity(Checked):
@@ -51,6 +52,7 @@ class _File(Checked):
     objective: Annotated[list[dict[str, Any]], Field(min_length=1)]
     constraints: list[dict[str, Any]] = Field(default_factory=list)
     solver: dict[str, Any] = Field(default_factory=dict)
+    strategy: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -84,21 +86,6 @@ def _line_of(message: str, text: str) -> str:
     return ""
 
 
-def _folded(table: Any) -> Any:
-    """Our own keys, unlike the user's names, may be in any letter case."""
-    if not isinstance(table, dict):
-        return table
-    folded = {}
-    for key, value in table.items():
-        plain = key.strip().lower().replace("-", "_")
-        if SYNONYMS.get(plain, plain) in folded:
-            raise InputError(f"the key {key!r} is given twice")
-        folded[SYNONYMS.get(plain, plain)] = (
-            value.lower() if plain in ("type", "method", "engine") and isinstance(value, str) else value
-        )
-    return folded
-
-
 class _Builder:
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -107,18 +94,18 @@ class _Builder:
         self._sources: dict[object, Source] = {}
 
     def build(self, content: dict[str, Any]) -> ProblemFile:
-        content = _folded(content)
+        content = folded(content)
         for key in ("objective", "constraints"):
             if isinstance(content.get(key), dict):
                 content[key] = [content[key]]
         stated = check(_File, content, "table")
-        bounds = {name: _folded(each) for name, each in stated.variables.items()}
+        bounds = {name: folded(each) for name, each in stated.variables.items()}
         make_space(bounds)
         self._variables = list(bounds)
-        objectives = [check(_Objective, _folded(each), "objective key") for each in stated.objective]
+        objectives = [check(_Objective, folded(each), "objective key") for each in stated.objective]
         outputs = [self._output(each, "the objective") for each in objectives]
         constraints = [
-            self._constraint(check(_Constraint, _folded(each), f"constraint {number + 1} key"), number)
+            self._constraint(check(_Constraint, folded(each), f"constraint {number + 1} key"), number)
             for number, each in enumerate(stated.constraints)
         ]
         problem = Problem(
@@ -128,13 +115,19 @@ class _Builder:
             maximize=[each.maximize for each in objectives],
             name=stated.name or self._path.name,
         )
-        return ProblemFile(problem, self._settings(_folded(stated.solver)))
+        settings = self._settings(folded(stated.solver))
+        if stated.strategy is not None:
+            if settings.get("method", "auto") != "auto":
+                raise InputError(f"there is a [strategy], so the solver's 'method' cannot be {settings['method']!r}")
+            settings["method"] = strategy = read_strategy(stated.strategy, self._folder)
+            check_graph(strategy.stages, strategy.edges, [], None)
+        return ProblemFile(problem, settings)
 
     def _settings(self, settings: dict[str, Any]) -> dict[str, Any]:
         for key in ("journal", "start_from"):
             if isinstance(settings.get(key), str):
                 settings[key] = self._folder.path / settings[key]
-        settings["options"] = _folded(settings.get("options", {}))
+        settings["options"] = folded(settings.get("options", {}))
         check(Settings, settings, "solver key")
         if any(isinstance(source.identity, Command) for source in self._sources.values()):
             settings["options"].setdefault("first_failures", FIRST_FAILURES)
@@ -171,14 +164,6 @@ class _Builder:
     def _function(self, stated: _Quantity) -> Command | PythonFunction:
         if stated.command is not None:
             return Command(stated.command, self._folder, stated.files, stated.timeout, self._variables)
-        file, _, name = (part.strip() for part in str(stated.python).replace("\\", "/").rpartition(":"))
-        if not file or not name:
-            raise InputError(f"'python' must be FILE:FUNCTION, as in model.py:cost; got {stated.python!r}")
-        try:
-            return PythonFunction(self._folder, file if Path(file).suffix else f"{file}.py", name, self._variables)
-        except InputError:
-            raise
-        except Exception as error:
-            frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename.endswith(file)]
-            place = f" at line {frames[-1].lineno}" if frames else ""
-            raise InputError(f"importing {file} failed{place}: {type(error).__name__}: {error}") from None
+        file, name = split_reference(str(stated.python), "python")
+        with self._folder.importing(file):
+            return PythonFunction(self._folder, file, name, self._variables)

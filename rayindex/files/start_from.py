@@ -16,7 +16,7 @@ from rayindex.model.errors import InputError
 from rayindex.model.history import History
 from rayindex.model.problem import Task
 from rayindex.model.space import Variable
-from rayindex.model.trial import NO_NAME, Batch, split_outputs
+from rayindex.model.trial import Batch, split_outputs
 from rayindex.runtime.evaluation import violation
 from rayindex.trials.ledger import Ledger
 
@@ -36,7 +36,7 @@ def load_start_from(given: Any, task: Task, tolerance: float) -> Batch:
     for point, groups, objectives in evaluations:
         if all(each.low <= value <= each.high for each, value in zip(task.space.variables, point, strict=True)):
             index, value, outputs = _outcome(task, groups, objectives, tolerance)
-            ledger.append(ledger.count, 0, 0, NO_NAME, index, value, np.array(point, float), np.array(outputs, float))
+            ledger.append(ledger.count, 0, 0, 0, index, value, np.array(point, float), np.array(outputs, float))
         else:
             outside += 1
     if outside:

@@ -11,11 +11,22 @@ from rayindex.journal.fingerprint import fingerprint
 from rayindex.model.constraints import Constraint
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.space import Space, Variable
-from rayindex.model.trial import NO_NAME, SOURCES, Batch, retraction, split_name, split_outputs, trial_name
+from rayindex.model.trial import (
+    CLUSTERED,
+    GIVEN,
+    GLOBAL,
+    LOADED,
+    LOCAL,
+    SOURCES,
+    retraction,
+    split_name,
+    split_outputs,
+    trial_name,
+)
 from rayindex.trials.ledger import Ledger
 
 FORMAT = "rayindex journal"
-VERSION = 1
+VERSION = 2
 OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
@@ -68,8 +79,9 @@ def _not_stored(*_: object) -> float:
     raise NotImplementedError("a journal does not hold the problem's functions")
 
 
-def trial_lines(batch: Batch, start: int, tasks: tuple[Task, ...]) -> Iterator[bytes]:
-    for (name, value, mark, first, size, index, task, source), point in zip(
+def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...]) -> Iterator[bytes]:
+    batch = ledger.all()
+    for (name, value, first, size, index, task, source, stage), point in zip(
         batch.rows[start:].tolist(), batch.points[start:].tolist(), strict=True
     ):
         record = {
@@ -79,17 +91,27 @@ def trial_lines(batch: Batch, start: int, tasks: tuple[Task, ...]) -> Iterator[b
             "value": None if math.isnan(value) else value,
             "source": SOURCES[source],
         }
+        if source not in (GIVEN, LOADED):
+            record["stage"] = ledger.stages[stage]
         if task:
             record["problem"] = task
         if size:
             groups = split_outputs(batch.outputs[first : first + size])
             record["outputs"] = [[values[:count].tolist(), values[count:].tolist()] for values, count in groups]
-        if mark != NO_NAME:
-            record["minimum" if mark >= 0 else "not_minimum"] = split_name(max(mark, retraction(mark)))
         yield line(record)
 
 
-def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger) -> None:
+def mark_line(mark: int) -> bytes:
+    return line({"event": "minimum" if mark >= 0 else "not_minimum", "of": split_name(max(mark, retraction(mark)))})
+
+
+def read_event(record: dict[str, Any], ledger: Ledger) -> None:
+    """An event of an unknown kind is passed over: none is needed to read the trials."""
+    if record["event"] in ("minimum", "not_minimum"):
+        _read_marks({record["event"]: record["of"]}, ledger)
+
+
+def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger, method: str | None) -> None:
     """Add a trial line's record to a ledger. Raises LookupError, TypeError or ValueError on a damaged one."""
     number, index = int(record.get("problem", 0)), int(record["index"])
     task = tasks[range(len(tasks)).index(number)]
@@ -103,14 +125,39 @@ def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger) -> Non
     if not np.isfinite(point).all():
         raise ValueError("its point is not finite")
     outputs = np.array([entry for below, zero in groups for entry in (len(below), len(zero), *below, *zero)], float)
-    mark = NO_NAME
-    if "minimum" in record:
-        mark = _name(record["minimum"])
-    elif "not_minimum" in record:
-        mark = retraction(_name(record["not_minimum"]))
+    source, stage = record["source"], record.get("stage")
+    if stage is None:
+        source, stage = first_version_stage(source, method or "auto", task.is_vector)
+    elif isinstance(stage, str):
+        source = SOURCES.index(source)
+    else:
+        raise ValueError("its stage is no name")
     name = _name(record["trial"])
+    _read_marks(record, ledger)  # in version 1, a later trial carried them
     if ledger.find_name(name) is None:
-        ledger.append(name, number, SOURCES.index(record["source"]), mark, index, value, point, outputs)
+        ledger.append(name, number, source, ledger.stage_number(stage) if stage else 0, index, value, point, outputs)
+
+
+def first_version_stage(source: str, method: str, is_vector: bool) -> tuple[int, str]:
+    """The source and the stage that stand for a source of version 1, which named no stages."""
+    stages = {
+        "given": (GIVEN, ""),
+        "loaded": (LOADED, ""),
+        "global": (GLOBAL, "index" if method == "auto" else method),
+        "local": (LOCAL, "nelder_mead" if method == "bisection" else "front_descent" if is_vector else "descent"),
+        "line": (CLUSTERED, "fill_gaps" if is_vector else "line_search"),
+        "evolution": (CLUSTERED, "cmaes"),
+    }
+    if source not in stages:
+        raise ValueError(f"{source!r} is no source of a trial without a stage")
+    return stages[source]
+
+
+def _read_marks(record: dict[str, Any], ledger: Ledger) -> None:
+    if "minimum" in record:
+        ledger.marks.add(_name(record["minimum"]))
+    elif "not_minimum" in record:
+        ledger.marks.add(retraction(_name(record["not_minimum"])))
 
 
 def _name(parts: list[int]) -> int:

@@ -15,6 +15,8 @@ LONGEST_LINE = 2**26
 
 
 class JournalReader:
+    """What has been read of a journal of any version, and how far."""
+
     def __init__(self, path: Path, ledger: Ledger | None = None) -> None:
         self.path = path
         self.header: dict[str, Any] = {}
@@ -44,7 +46,7 @@ class JournalReader:
             header = json.loads(body)
             if header["format"] != lines.FORMAT:
                 raise ValueError
-            if header["version"] != lines.VERSION:
+            if header["version"] not in range(1, lines.VERSION + 1):
                 raise NotImplementedError
             is_vector = ("single", "many", "pareto").index(header["kind"]) == 2
             self.tasks = [lines.restore_task(each, is_vector) for each in header["problems"]]
@@ -86,8 +88,10 @@ class JournalReader:
             self.run, self.status, self.trials_before_run = dict(record["run"]), Status.RUNNING, ledger.count
         elif "end" in record:
             self.status = Status[record["end"].upper()]
+        elif "event" in record:
+            lines.read_event(record, ledger)
         else:
-            lines.read_trial(record, self.tasks, ledger)
+            lines.read_trial(record, self.tasks, ledger, self.run.get("method"))
 
     def _damaged(self, reason: str) -> InputError:
         return InputError(

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import math
 import os
+import re
 import time
 import warnings
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
+from rayindex.core.trial_order import best_first
 from rayindex.journal import lines
 from rayindex.journal.reader import JournalReader
 from rayindex.model.errors import InputError
@@ -48,6 +50,7 @@ class Planned(Protocol):
     def options(self) -> Options: ...
     @property
     def seed(self) -> int: ...
+    def describe_strategy(self) -> dict[str, Any] | None: ...
     def new_evaluator(self) -> Any: ...
 
 
@@ -72,7 +75,7 @@ class Journal:
         except BaseException:
             self._file.close()
             raise
-        self._written = ledger.count
+        self._written, self._marks_written = ledger.count, len(ledger.marks.listed)
 
     def begin(self, origin: list[str] | None) -> None:
         """Start this run's part. `origin` is what the command line was given as the problem."""
@@ -85,16 +88,22 @@ class Journal:
             self._unwritten = lines.line(opening | {"kind": self._plan.kind, "problems": self._described})
         elif os.pread(descriptor, 1, reader.offset - 1) != b"\n":
             self._unwritten = b"\n"
+        if reader.header and reader.header["version"] != lines.VERSION:
+            self._raise_version()
         settings = self._plan.settings
         run = {name: getattr(settings, name) for name in (*RECORDED, "options")} | {"seed": self._plan.seed}
         run |= {"time": time.time(), "origin": origin, "fingerprints": self._fingerprints()}
-        self._unwritten += lines.line({"run": run})
+        run |= {"method": settings.method if isinstance(settings.method, str) else None}
+        self._unwritten += lines.line({"run": run | {"strategy": self._plan.describe_strategy()}})
         self._has_begun = True
         self.write()
 
     def write(self) -> None:
-        new = lines.trial_lines(self._ledger.all(), self._written, self._plan.tasks)
-        self._unwritten, self._written = self._unwritten + b"".join(new), self._ledger.count
+        ledger = self._ledger
+        marks = ledger.marks.listed[self._marks_written :]
+        new = b"".join([*lines.trial_lines(ledger, self._written, self._plan.tasks), *map(lines.mark_line, marks)])
+        self._unwritten, self._written = self._unwritten + new, ledger.count
+        self._marks_written += len(marks)
         now = time.monotonic()
         if now < self._failed_at + SYNC_INTERVAL:
             return
@@ -111,15 +120,30 @@ class Journal:
             if is_new:
                 warnings.warn(f"{self._trouble} The run goes on.", RuntimeWarning, stacklevel=2)
 
-    def close(self, status: Status) -> str:
+    def close(self, status: Status, stages: dict[str, dict[str, int]]) -> str:
         """Return what went wrong, if the file is incomplete."""
         with contextlib.suppress(OSError), self._file:
             if self._has_begun:
                 self.write()
-                self._unwritten += lines.line({"end": status.name.lower()})
+                self._unwritten += lines.line({"end": status.name.lower(), "stages": stages})
                 self._synced_at = self._failed_at = -math.inf
                 self.write()
         return f"{self._trouble} It lacks the last trials." if self._unwritten else ""
+
+    def _raise_version(self) -> None:
+        """Each version reads the lines of those before, so only the header's digit changes: one byte, in place."""
+        descriptor = self._file.fileno()
+        self._file.seek(0)
+        found = re.search(rb'"version"\s*:\s*(\d)', self._file.readline())
+        assert found is not None
+        flags = fcntl.fcntl(descriptor, fcntl.F_GETFL)
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_SETFL, flags & ~os.O_APPEND)
+            os.pwrite(descriptor, str(lines.VERSION).encode(), found.start(1))
+        except OSError:
+            pass  # only an older release needs the digit, to say that it is too old for the file
+        finally:
+            fcntl.fcntl(descriptor, fcntl.F_SETFL, flags)
 
     def _fingerprints(self) -> list[str]:
         return [each["fingerprint"] for each in self._described]
@@ -155,7 +179,8 @@ class Journal:
         if not len(usable):
             return
         # The worst of those that got furthest: near their minima, different problems often agree.
-        row = usable[np.lexsort((rows["value"][usable], rows["index"][usable]))[-1]]
+        furthest = usable[rows["index"][usable] == rows["index"][usable].max()]
+        row = furthest[best_first(rows[furthest])[-1]]
         with contextlib.closing(self._plan.new_evaluator()) as evaluator:
             _, value, outputs = evaluator.evaluate(batch.points[row], task)
         now, then = np.append(outputs, value), np.append(batch.outputs_of(row), rows["value"][row])

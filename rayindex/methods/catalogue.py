@@ -9,26 +9,27 @@ from rayindex.methods.index import IndexSearch
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.pareto.index import FrontSearch
 from rayindex.methods.sets import SetSearch
-from rayindex.methods.strategy.scheduler import AutoSearch
+from rayindex.methods.strategy.graph import Strategy
+from rayindex.methods.strategy.scheduler import Scheduler
 from rayindex.model.errors import InputError
 from rayindex.model.options import IndexOptions, Options
 from rayindex.model.problem import Kind, Task
 from rayindex.model.trial import Batch
 from rayindex.trials.ledger import Ledger
 
-METHODS: dict[str, Callable[[Task, Any, PeerIdentity, Ledger], Method]] = {
-    "auto": AutoSearch,
+PUBLISHED: dict[str, Callable[[Task, Any, PeerIdentity, Ledger], Method]] = {
     "index": IndexSearch,
     "bisection": Bisection,
     "diagonal": Diagonal,
 }
+STAGES = {"index": ["index"], "bisection": ["bisection", "nelder_mead"], "diagonal": ["diagonal"]}
 BOX_METHODS = ("bisection", "diagonal")
 DEFAULT_ACCURACY = {"index": 0.01, "bisection": 0.01, "diagonal": 1e-4}
 MOST_SHIFTED_VARIABLES = 10  # the box is 2**-N of a shifted curve's cube
 
 
 def build_method(
-    name: str,
+    method: str | Strategy,
     kind: Kind,
     tasks: Sequence[Task],
     targets: Sequence[float],
@@ -36,11 +37,19 @@ def build_method(
     identity: PeerIdentity,
     ledger: Ledger,
 ) -> Method:
-    if kind == "many":
-        return SetSearch(tasks, targets, ledger, lambda task, own: METHODS[name](task, options, identity, own))
-    if kind == "pareto":
-        return FrontSearch(tasks[0], options, identity, ledger, refines=name == "auto")
-    return METHODS[name](tasks[0], options, identity, ledger)
+    def build(task: Task, own: Ledger) -> Method:
+        if isinstance(method, Strategy):
+            return Scheduler(method, task, options, identity, own)
+        return (FrontSearch if kind == "pareto" else PUBLISHED[method])(task, options, identity, own)
+
+    return SetSearch(tasks, targets, ledger, build) if kind == "many" else build(tasks[0], ledger)
+
+
+def stage_names(method: str | Strategy, tasks: Sequence[Task]) -> list[str]:
+    """The stages that can make trials in a run."""
+    if not isinstance(method, Strategy):
+        return STAGES[method]
+    return [stage.name for stage in method.stages if not all(stage.lacks(task) for task in tasks)]
 
 
 def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) -> None:

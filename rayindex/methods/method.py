@@ -1,7 +1,9 @@
 """What a peer asks of a search method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +11,27 @@ from rayindex.core.box import Box, new_box
 from rayindex.core.jit import Floats
 from rayindex.model.space import Space
 from rayindex.model.status import Status
-from rayindex.model.trial import GLOBAL, NO_NAME, Batch
+from rayindex.model.trial import GLOBAL, Batch
 
 
 @dataclass(slots=True)
 class Proposal:
+    """A point that a method wants evaluated, with what its trial will say of where it came from."""
+
     point: Floats
     source: int = GLOBAL
-    mark: int = NO_NAME
+    stage: int = 0
     task: int = 0
     is_contested: bool = False  # whether another peer may be choosing this very point
+
+
+class Handover(NamedTuple):
+    """A trial that is to start a stage on another peer."""
+
+    peer: int
+    edge: int
+    name: int
+    task: int = 0
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,29 @@ class Method(ABC):
     @abstractmethod
     def release(self, blocks: Batch) -> None:
         """Forget blocked points whose results will not come."""
+
+    def cancel(self, blocks: Batch) -> None:
+        """Release points that the user does not want evaluated."""
+        self.release(blocks)
+
+    # The rest matters only to a method whose peers do different things.
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it will propose nothing more unless it is handed a trial."""
+        return False
+
+    def enter(self, members: Sequence[int]) -> None:
+        """Take note of which peers are in the run. Handovers made before are to be made again."""
+        return
+
+    def handovers(self) -> list[Handover]:
+        """Those made since the last call."""
+        return []
+
+    def take(self, handover: Handover) -> None:
+        """Take a handover whose trial is in the ledger."""
+        raise NotImplementedError
 
 
 def box_of(space: Space) -> Box:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from rayindex.methods.method import Method, Proposal
+from rayindex.methods.method import Handover, Method, Proposal
 from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, Batch
@@ -22,6 +22,8 @@ HEAD_START = 10
 
 
 class SetSearch(Method):
+    """Holds a method for each problem, and chooses which of them makes the next trial."""
+
     def __init__(
         self, tasks: Sequence[Task], targets: Sequence[float], ledger: Ledger, build: Callable[[Task, Ledger], Method]
     ) -> None:
@@ -30,6 +32,7 @@ class SetSearch(Method):
         self._ledger = ledger
         self._router = Router(ledger, tasks)
         self._methods = [build(task, own) for task, own in zip(tasks, self._router.ledgers, strict=True)]
+        self._handovers: list[Handover] = []
         self._touched = set(range(len(tasks)))
         self._has_feasible = [False] * len(tasks)
         self._checked = [0] * len(tasks)
@@ -53,10 +56,12 @@ class SetSearch(Method):
                 if version != self._versions[task]:
                     continue
                 self._touched.add(task)
-                if (proposal := self._methods[task].propose()) is not None:
+                proposal = self._methods[task].propose()
+                self._handovers += [each._replace(task=task) for each in self._methods[task].handovers()]
+                if proposal is not None:
                     point = np.zeros(self._ledger.store.points.shape[1])
                     point[: len(proposal.point)] = proposal.point
-                    return Proposal(point, proposal.source, proposal.mark, task, proposal.is_contested)
+                    return Proposal(point, proposal.source, proposal.stage, task, proposal.is_contested)
         self.finished = min(method.finished for method in self._methods)
         return None
 
@@ -71,6 +76,25 @@ class SetSearch(Method):
         for task, own, _ in self._split(blocks):
             self._methods[task].release(own)
             self._router.ledgers[task].taken.pop(point_key(own.points[0], 0), None)
+
+    @property
+    def is_idle(self) -> bool:
+        return all(method.finished or method.is_idle for method in self._methods)
+
+    def enter(self, members: Sequence[int]) -> None:
+        self._handovers.clear()
+        for task, method in enumerate(self._methods):
+            method.enter(members)
+            self._handovers += [each._replace(task=task) for each in method.handovers()]
+            self._touched.add(task)
+
+    def handovers(self) -> list[Handover]:
+        made, self._handovers = self._handovers, []
+        return made
+
+    def take(self, handover: Handover) -> None:
+        self._touched |= self._router.update() | {handover.task}
+        self._methods[handover.task].take(handover)
 
     def _split(self, blocks: Batch) -> Iterator[tuple[int, Batch, bool]]:
         for place, task in enumerate(blocks.rows["task"].tolist()):

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
-from rayindex.model.trial import PEER_SHIFT, Batch, objective_vectors, split_outputs
+from rayindex.model.trial import PEER_SHIFT, Batch, objective_vectors, split_outputs, stage_names
 
 
-class Trial(NamedTuple):
+class _Fields(NamedTuple):
     x: Point
     fun: Any  # a number, or an array of objectives; NaN unless the trial is feasible
     feasible: bool
@@ -22,12 +22,19 @@ class Trial(NamedTuple):
     peer: int
 
 
+class Trial(_Fields):
+    """One trial. `stage` is not among the tuple's entries, so programs that unpack the eight keep working."""
+
+    stage: str
+
+
 class History(Sequence[Trial]):
     """A sequence of trials that also gives each field but `constraints` as a column: `trials.x`."""
 
-    def __init__(self, batch: Batch, task: Task) -> None:
+    def __init__(self, batch: Batch, task: Task, stages: Sequence[str] = ()) -> None:
         self.batch = batch
         self.task = task
+        self._stages = stages
         self._constraint_count = len(task.constraints)
 
     def __len__(self) -> int:
@@ -43,11 +50,11 @@ class History(Sequence[Trial]):
     def __getitem__(self, which: int | slice) -> "Trial | History":
         rows, points, outputs = self.batch
         if isinstance(which, slice):
-            return History(Batch(rows[which], points[which], outputs), self.task)
+            return History(Batch(rows[which], points[which], outputs), self.task, self._stages)
         number = range(len(self))[which]
         one = self[number : number + 1]
         groups = [values.copy() for values, _ in split_outputs(self.batch.outputs_of(number))]
-        return Trial(
+        trial = Trial(
             x=one.x[0],
             fun=one.fun[0] if self.task.is_vector else float(one.fun[0]),
             feasible=bool(one.feasible[0]),
@@ -57,10 +64,12 @@ class History(Sequence[Trial]):
             constraints=groups[: self._constraint_count],
             peer=int(one.peer[0]),
         )
+        trial.stage = one.stage[0]
+        return trial
 
     def as_rows(self) -> list[dict[str, Any]]:
         """The trials as dictionaries of plain values, without `constraints`."""
-        names = ("x", "fun", "feasible", "failed", "function", "value", "peer")
+        names = ("x", "fun", "feasible", "failed", "function", "value", "peer", "stage")
         columns = [getattr(self, name).tolist() for name in names]
         return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
@@ -99,3 +108,7 @@ class History(Sequence[Trial]):
     @property
     def peer(self) -> NDArray[np.int64]:
         return np.asarray(self.batch.rows["name"] >> PEER_SHIFT)
+
+    @property
+    def stage(self) -> NDArray[np.object_]:
+        return stage_names(self.batch.rows, self._stages)

@@ -13,9 +13,13 @@ MOST_WORKERS = 4096
 MOST_TRIALS = 10**9  # rows are numbered in 32 bits
 
 
+class Graph:
+    """What `method` may be besides a name: the base of `Strategy`, which this layer cannot import."""
+
+
 class Settings(Checked):
     x0: Any = None
-    method: str = "auto"
+    method: Any = "auto"
     workers: Annotated[PositiveInt, Field(le=MOST_WORKERS)] = 1
     engine: Literal["auto", "local", "ray"] = "auto"
     max_trials: Annotated[PositiveInt, Field(le=MOST_TRIALS)] | None = None
@@ -39,10 +43,17 @@ class Settings(Checked):
 
     @field_validator("method")
     @classmethod
-    def _known_method(cls, value: str) -> str:
-        if value not in OPTIONS:
+    def _known_method(cls, value: Any) -> Any:
+        if not isinstance(value, str | Graph):
+            raise ValueError("it must be a method's name or a Strategy")
+        if isinstance(value, str) and value not in OPTIONS:
             raise ValueError(f"no such method; {suggest(value, OPTIONS)}")
         return value
+
+    @property
+    def method_name(self) -> str:
+        """Any strategy takes the options and the budget of "auto"."""
+        return self.method if isinstance(self.method, str) else "auto"
 
     @property
     def uses_ray(self) -> bool:

@@ -23,7 +23,7 @@ MESSAGES = {
     Status.RUNNING: "The run is going on.",
     Status.MAX_TRIALS: "The trial budget is used up.",
     Status.MAX_TIME: "The time limit is reached.",
-    Status.CONVERGED: "The search reached its accuracy.",
+    Status.CONVERGED: "The search reached its accuracy, or the end of its stages.",
     Status.EXHAUSTED: "Every point has been tried.",
     Status.TARGET: "The target is reached.",
     Status.STOPPED: "Stopped on request.",

@@ -1,6 +1,6 @@
 """How trials are named and laid out in arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,25 +13,24 @@ STREAM_SHIFT = 32
 PEER_SHIFT = 50
 NO_NAME = -1
 
-# What chose a trial's point. Those from LOCAL on refine a basin, and so cluster.
+# What kind of choice a trial's point was. Those from LOCAL on gather in a few places.
 GLOBAL = 0
 GIVEN = 1
 LOADED = 2  # evaluated by the user before the run
-LOCAL = 3
-LINE = 4
-EVOLUTION = 5
-SOURCES = ("global", "given", "loaded", "local", "line", "evolution")
+LOCAL = 3  # a step of a descent
+CLUSTERED = 4
+SOURCES = ("global", "given", "loaded", "local", "clustered")
 
 ROW = np.dtype(
     [
         ("name", "i8"),
         ("value", "f8"),  # of the last function evaluated; NaN if that failed
-        ("mark", "i8"),  # the name of an earlier trial that has turned out to be a local minimum
         ("start", "i8"),  # of its outputs
         ("size", "i4"),
         ("index", "i4"),  # of the last function evaluated; the objective comes after the constraints
         ("task", "i4"),
         ("source", "i4"),
+        ("stage", "i8"),  # its place in the ledger's `stages`; void for a given or loaded point
     ]
 )
 
@@ -53,6 +52,14 @@ def split_name(name: int) -> tuple[int, int, int]:
 
 def incarnations(names: NDArray[np.int64]) -> NDArray[np.int64]:
     return (names & (1 << PEER_SHIFT) - 1) >> STREAM_SHIFT
+
+
+def stage_names(rows: NDArray[Any], stages: Sequence[str]) -> NDArray[np.object_]:
+    """For each row, the stage that chose it; or "given" or "loaded", for the user's own points."""
+    is_users = (rows["source"] == GIVEN) | (rows["source"] == LOADED)
+    # Another run's stages are known by name only to the ledger that read the journal.
+    numbers = np.where(is_users, rows["source"], len(SOURCES) + np.minimum(rows["stage"], len(stages)))
+    return np.asarray(np.array([*SOURCES, *stages, "earlier"], object)[numbers])
 
 
 def retraction(mark: int) -> int:

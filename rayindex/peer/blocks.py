@@ -10,11 +10,13 @@ from rayindex.trials.ledger import Ledger
 
 
 def as_block(proposal: Proposal, name: int = NO_NAME) -> Batch:
-    rows = np.array([(name, np.nan, NO_NAME, 0, 0, 0, proposal.task, proposal.source)], ROW)
+    rows = np.array([(name, np.nan, 0, 0, 0, proposal.task, proposal.source, proposal.stage)], ROW)
     return Batch(rows, proposal.point[None], NO_OUTPUTS)
 
 
 class Blocks:
+    """Each peer's newest block, and whether this peer has yet to pass it on or show it to its method."""
+
     def __init__(self, peers: int, ledger: Ledger) -> None:
         self._ledger = ledger
         self._rows = np.zeros(peers, ROW)

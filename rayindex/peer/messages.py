@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rayindex.core.jit import Floats, Integers
+from rayindex.methods.method import Handover
 from rayindex.model.status import Status
 from rayindex.model.trial import Batch
 
@@ -60,7 +61,30 @@ class Verdict(NamedTuple):
     granted: bool
 
 
-Body = News | Digest | Census | Request | Grant | Claim | Verdict | None
+class Delivery(NamedTuple):
+    """A handover with its trial. It is sent again until its receipt comes."""
+
+    number: int  # among the sender's to this receiver, in this view
+    handover: Handover
+    trial: Batch
+
+
+class Receipt(NamedTuple):
+    number: int
+
+
+class Idle(NamedTuple):
+    """What a peer had sent and received in this view when it last had nothing to do."""
+
+    received: int
+    sent: dict[int, int]
+
+
+class IdleReports(NamedTuple):
+    reports: dict[int, Idle]
+
+
+Body = News | Digest | Census | Request | Grant | Claim | Verdict | Delivery | Receipt | IdleReports | None
 Outbox = list[tuple[int, Body]]
 
 

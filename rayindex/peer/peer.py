@@ -12,7 +12,20 @@ from rayindex.peer.blocks import as_block
 from rayindex.peer.budget import Budget
 from rayindex.peer.claims import Claims
 from rayindex.peer.gossip import Gossip
-from rayindex.peer.messages import Census, Digest, Grant, Membership, Message, News, Outbox, Request
+from rayindex.peer.handovers import Handovers
+from rayindex.peer.messages import (
+    Census,
+    Delivery,
+    Digest,
+    Grant,
+    IdleReports,
+    Membership,
+    Message,
+    News,
+    Outbox,
+    Receipt,
+    Request,
+)
 from rayindex.trials.ledger import Ledger, point_key
 
 LEAST_PATIENCE = 1.0  # seconds before an unanswered message is sent again
@@ -32,6 +45,8 @@ class PeerConfig:
 
 
 class Peer:
+    """Joins a method to the protocol: the gossip, the budget, the claims and the handovers."""
+
     def __init__(self, number: int, view: Membership, config: PeerConfig, ledger: Ledger, method: Method) -> None:
         self.number = number
         self.ledger = ledger
@@ -52,6 +67,8 @@ class Peer:
         if self.stop:
             return None
         proposal = self._choose_and_claim()
+        if len(self.view.incarnations) > 1:
+            self._hand_over(proposal is None and self._is_idle)
         if proposal is not None:
             self.current, self._began = proposal, now
             self._next_name += 1
@@ -63,7 +80,7 @@ class Peer:
         assert trial is not None
         index, value, outputs = outcome
         self.ledger.append(
-            self._next_name - 1, trial.task, trial.source, trial.mark, index, value, trial.point, outputs
+            self._next_name - 1, trial.task, trial.source, trial.stage, index, value, trial.point, outputs
         )
         self._duration = now - self._began
         if value <= self._config.target and index == self._config.objective_index:
@@ -93,6 +110,9 @@ class Peer:
             return
         elif isinstance(body, Census | Request | Grant):
             self._outbox += self.budget.hear(sender, body)
+        elif isinstance(body, Delivery | Receipt | IdleReports):
+            self._outbox += self._handovers.hear(sender, body)
+            self._end_if_all_done()
         else:
             self._outbox += self._claims.hear(sender, body)
 
@@ -128,6 +148,8 @@ class Peer:
         if now >= self._claims.due:
             self._claims.due = now + LEAST_PATIENCE
             outbox += self._claims.speak()
+        if now >= self._handovers.due:
+            outbox += self._handovers.speak(now, patience, self.gossip.neighbours)
         outbox, self._outbox = self._outbox + outbox, []
         return [(peer, Message(self.number, self.view.number, self.stop, body)) for peer, body in outbox]
 
@@ -145,6 +167,7 @@ class Peer:
             self.gossip.due(self._has_new_block),
             self.budget.due if self._is_hungry else math.inf,
             self._claims.due,
+            self._handovers.due,
         )
 
     @property
@@ -156,8 +179,22 @@ class Peer:
         """Whether the peer has to talk about the budget. A census needs it even when it is busy."""
         if self.stop:
             return False
-        is_idle = self.current is None and self._claims.proposal is None
-        return not self.budget.is_settled or (is_idle and self.budget.allowance == 0)
+        is_free = self.current is None and self._claims.proposal is None
+        return not self.budget.is_settled or (is_free and self.budget.allowance == 0 and not self._is_idle)
+
+    @property
+    def _is_idle(self) -> bool:
+        """Whether only another peer can give this one more to do."""
+        return self.current is None and self._claims.proposal is None and not self.queue and self.method.is_idle
+
+    def _hand_over(self, is_idle: bool) -> None:
+        self._outbox += self._handovers.collect(is_idle)
+        if is_idle:
+            self._end_if_all_done()
+
+    def _end_if_all_done(self) -> None:
+        if not self.stop and self._handovers.is_all_done:
+            self.halt(Status.CONVERGED)
 
     def _started(self) -> dict[int, int]:
         own = {self._first_name >> STREAM_SHIFT: self._next_name - self._first_name}
@@ -168,6 +205,9 @@ class Peer:
         self.budget = Budget(self._config.trials, self.number, view, self._started())
         members = view.members
         self._claims = Claims(self.number, view, self.ledger)
+        self.method.enter(members)
+        self._handovers = Handovers(self.number, view, self.ledger, self.method)
+        self._outbox += self._handovers.collect(is_idle=False)
         # A first point keeps its peer across views, or two could evaluate it at once.
         for rank, point in enumerate(self._config.first_points):
             owner = rank % len(view.incarnations)

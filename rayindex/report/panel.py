@@ -13,7 +13,7 @@ from rayindex.results.snapshot import Snapshot, WorkerState
 BARS = "▁▂▃▄▅▆▇█"
 WIDEST = 100
 LABEL_WIDTH = 9
-FIXED_LINES = 11  # the border, the summary, the table's header, and one for the cursor
+FIXED_LINES = 12  # the border, the summary, the table's header, and one for the cursor
 
 
 def printable(text: str) -> str:
@@ -41,6 +41,7 @@ def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
         ("trials", _budget(snapshot, room), ""),
         ("time", _time(snapshot), ""),
         ("ended as", outcomes, ""),
+        ("stages", describe_stages(snapshot.stages), ""),
     ):
         summary.add_row(label, Text(printable(text), style))
     return Panel(
@@ -51,6 +52,12 @@ def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
         subtitle_align="left",
         width=width,
     )
+
+
+def describe_stages(stages: dict[str, dict[str, int]]) -> str:
+    """Each stage's trials, and in brackets its records; the busiest first."""
+    busiest = sorted(stages.items(), key=lambda each: -each[1]["trials"])
+    return "  ".join(f"{name} {counts['trials']:,} ({counts['records']:,})" for name, counts in busiest)
 
 
 def sparkline(records: list[tuple[int, float]], trials: int, width: int) -> str:

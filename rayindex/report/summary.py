@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rayindex.model.history import History
-from rayindex.report.panel import printable
+from rayindex.report.panel import describe_stages, printable
 from rayindex.results.result import Result, describe_point
 from rayindex.results.result_set import ResultSet
 
@@ -62,6 +62,7 @@ def _lines(result: Result) -> list[str]:
     return [
         *lines,
         f"trials  {result.ntrials} ({result.nfev} reached the objective, {result.nfailed} failed){loaded}",
+        *[f"stages  {describe_stages(result.stages)}; records in brackets"] * bool(result.stages),
     ]
 
 

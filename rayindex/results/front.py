@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.status import Status
+from rayindex.model.trial import Batch
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.trials.archive import Archive, spread_out
 from rayindex.trials.ledger import Ledger
@@ -47,6 +48,12 @@ class FrontBuilder(ResultBuilder):
         if space.is_named:
             result["params"] = [space.decode(point) for point in x]
         return result
+
+    def _record_rows(self, batch: Batch) -> list[int]:
+        """Of a front, the records are the trials that are on it."""
+        self._archive.update(batch)
+        rows: list[int] = self._archive.rows.tolist()
+        return rows
 
     def describe(self, result: Result) -> tuple[str, str]:
         if not result.feasible:

@@ -1,5 +1,7 @@
 """Turns one problem's trials into the result that the user gets."""
 
+from collections import Counter
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 from scipy.spatial import KDTree
@@ -9,7 +11,7 @@ from rayindex.methods.method import box_of
 from rayindex.model.history import History
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import MESSAGES, Status
-from rayindex.model.trial import Batch, retraction
+from rayindex.model.trial import Batch, stage_names
 from rayindex.results.tally import Tally
 from rayindex.trials.ledger import Ledger
 
@@ -30,12 +32,15 @@ def describe_point(result: Result, digits: int) -> str:
 
 
 class ResultBuilder:
+    """Builds the result again and again as the ledger grows, reading only what is new."""
+
     def __init__(self, task: Task, ledger: Ledger) -> None:
         self.task = task
         self.tally = Tally(len(task.constraints))
         self._ledger = ledger
         self._box = box_of(task.space)
         self._listed: list[Optimum] = []
+        self._awaited: list[int] = []
         self._listed_from: tuple[int | None, int] = None, 0
 
     def build(self, status: Status, detail: str = "", last_failure: str = "") -> Result:
@@ -69,7 +74,8 @@ class ResultBuilder:
             maxcv=0.0 if feasible else value,
             violated=None if feasible else index,
             minima=self._minima(batch) if feasible else [],
-            trials=History(batch, self.task),
+            stages=self.stages(),
+            trials=History(batch, self.task, self._ledger.stages),
         )
         if self.task.space.is_named:
             result["params"] = None if index is None else self.task.space.decode(x)
@@ -84,14 +90,30 @@ class ResultBuilder:
             headline += f"; {self.task.constraints[result.violated].label} is violated by {result.maxcv:.4g}"
         return headline, describe_point(result, 6)
 
+    def stages(self) -> dict[str, dict[str, int]]:
+        """How many trials and records each stage has had, with "given" for `x0` if there was one."""
+        ledger, tally = self._ledger, self.tally
+        batch = ledger.all()
+        tally.update(batch.rows)
+        trials = {name: tally.by_stage[number] for number, name in enumerate(ledger.stages)}
+        records = Counter(stage_names(batch.rows.take(self._record_rows(batch)), ledger.stages).tolist())
+        trials = {"given": tally.given} | trials
+        return {name: {"trials": count, "records": records[name]} for name, count in trials.items() if count}
+
+    def _record_rows(self, batch: Batch) -> list[int]:
+        return self.tally.record_rows
+
     def _minima(self, batch: Batch) -> list[Optimum]:
         """The best trial, and those that descents ended at, without near copies."""
         tally = self.tally
-        if self._listed_from != (tally.best, len(tally.marks)):
-            self._listed_from = tally.best, len(tally.marks)
-            marks = set(tally.marks)
-            names = sorted(mark for mark in marks if mark >= 0 and retraction(mark) not in marks)
-            found = [row for row in map(self._ledger.find_name, names) if row is not None and row < tally.count]
+        marks = self._ledger.marks
+        # A mark can come before its trial.
+        is_due = any(self._ledger.find_name(name) is not None for name in self._awaited)
+        if is_due or self._listed_from != (tally.best, len(marks.listed)):
+            self._listed_from = tally.best, len(marks.listed)
+            rows_of = {name: self._ledger.find_name(name) for name in marks.standing()}
+            self._awaited = [name for name, row in rows_of.items() if row is None or row >= tally.count]
+            found = [row for row in rows_of.values() if row is not None and row < tally.count]
             values = batch.rows["value"]
             rows = [tally.best, *sorted(found, key=values.__getitem__)]
             units = np.empty((len(rows), len(self._box.axes)))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from rayindex.core.trial_order import best_so_far
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.results.result import Result
@@ -46,10 +47,7 @@ class ResultSet(list[Result]):
         total, largest = np.zeros(len(self.order)), np.zeros(len(self.order))
         for place, (x, side) in self._known.items():
             rows, points, _ = self[place].trials.batch
-            # Ranked as the index method ranks; the best so far is then a running minimum.
-            is_failed = np.isnan(rows["value"])
-            by_rank = np.lexsort((rows["value"], -rows["index"], is_failed))
-            best = by_rank[np.minimum.accumulate(by_rank.argsort())]
+            best, is_failed = best_so_far(rows), np.isnan(rows["value"])
             distances = np.where(is_failed[best], side, abs(points[best] - x).max(axis=1))
             distance = np.append(side, distances)[np.cumsum(self.order == place)]
             total += distance

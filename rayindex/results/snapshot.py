@@ -30,3 +30,4 @@ class Snapshot:
     max_time: float | None
     outcomes: dict[str, int]  # how the trials split over feasible, each constraint, and failed
     workers: list[WorkerState] = field(default_factory=list)
+    stages: dict[str, dict[str, int]] = field(default_factory=dict)  # the trials and records of each

@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -44,6 +45,17 @@ class RunSummary:
                     self._latest[task] = self._parts[task].build(status)
             return ResultSet(self._latest, self.tasks, self.ledger.rows["task"][: self._router.read])
 
+    def stages(self) -> dict[str, dict[str, int]]:
+        """Each stage's trials and records, over all the problems."""
+        with self._lock:
+            if self._router is not None and self._router.update():
+                self._latest_status = None  # `result` has not seen which problems these were
+            total: dict[str, Counter[str]] = {}
+            for part in self._parts:
+                for name, counts in part.stages().items():
+                    total.setdefault(name, Counter()).update(counts)
+            return {name: dict(counts) for name, counts in total.items()}
+
     def snapshot(self, status: Status, workers: list[WorkerState], **clock_and_budget: Any) -> Snapshot:
         with self._lock:
             result, part = self.result(status), self._parts[0]
@@ -65,6 +77,7 @@ class RunSummary:
                 records=list(part.tally.records) if self.kind == "single" else [],
                 trials=sum(each.count - each.loaded for each in tallies),
                 outcomes=outcomes,
+                stages=self.stages(),
                 workers=[
                     dataclasses.replace(worker, trials=sum(each.by_peer[number] for each in tallies))
                     for number, worker in enumerate(workers)

@@ -5,21 +5,23 @@ from collections import Counter
 import numpy as np
 
 from rayindex.core.jit import Records
-from rayindex.model.trial import LOADED, NO_NAME, PEER_SHIFT
+from rayindex.core.trial_order import best_first, best_so_far
+from rayindex.model.trial import GIVEN, LOADED, PEER_SHIFT
 
 
 class Tally:
     def __init__(self, constraint_count: int) -> None:
         self.count = 0
-        self.best: int | None = None  # highest index, then lowest value
+        self.best: int | None = None
         self.loaded = 0  # in `count`, but in none of the counts below
         self.failed = 0
         self.calls = 0  # of the objective
         self.ended_at = np.zeros(constraint_count + 1, np.int64)  # by index, failures apart
         self.by_peer: Counter[int] = Counter()
-        self.marks: list[int] = []  # minima and retractions, in no particular order
+        self.given = 0
+        self.by_stage: Counter[int] = Counter()  # without those given
+        self.record_rows: list[int] = []  # each was the best when it came
         self.records: list[tuple[int, float]] = []  # each improvement of the objective, with its trial count
-        self._best_rank = (1, np.inf, 0)
 
     def update(self, all_rows: Records) -> None:
         start, rows = self.count, all_rows[self.count :]
@@ -29,26 +31,24 @@ class Tally:
         objective = len(self.ended_at) - 1
         index, value, name = rows["index"], rows["value"], rows["name"]
         is_good, is_made = ~np.isnan(value), rows["source"] != LOADED
-        good = np.flatnonzero(is_good)
         self.loaded += len(rows) - int(np.count_nonzero(is_made))
         self.failed += int(np.count_nonzero(is_made & ~is_good))
         self.calls += int(np.count_nonzero(is_made & (index == objective)))
         self.ended_at += np.bincount(index[is_made & is_good], minlength=objective + 1)
         by_peer = np.bincount(name[is_made] >> PEER_SHIFT)
         self.by_peer.update({peer: int(by_peer[peer]) for peer in np.flatnonzero(by_peer).tolist()})
-        self.marks += rows["mark"][rows["mark"] != NO_NAME].tolist()
-        if not len(good):
+        made = rows["stage"][is_made & (rows["source"] != GIVEN)]
+        self.by_stage.update({stage: count for stage, count in enumerate(np.bincount(made).tolist()) if count})
+        self.given += int(np.count_nonzero(is_made)) - len(made)
+        # With the best so far in front, so that the first new row is compared with it.
+        numbers = np.append(np.array([] if self.best is None else [self.best], int), start + np.flatnonzero(is_good))
+        if not len(numbers):
             return
-
-        highest = good[index[good] == index[good].max()]
-        tied = highest[value[highest] == value[highest].min()]
+        ranked = all_rows.take(numbers)
+        places = np.arange(len(numbers))
+        is_record = (best_so_far(ranked) == places) & (numbers >= start)
+        self.record_rows += numbers[is_record].tolist()
+        is_record &= ranked["index"] == objective
+        self.records += zip((numbers[is_record] + 1).tolist(), ranked["value"][is_record].tolist(), strict=True)
         # The name breaks ties, so the best does not depend on the order of arrival.
-        best = int(tied[name[tied].argmin()])
-        rank = (-int(index[best]), float(value[best]), int(name[best]))
-        if rank < self._best_rank:
-            self.best, self._best_rank = start + best, rank
-            if index[best] == objective:
-                record = self.records[-1][1] if self.records else np.inf
-                before = np.minimum.accumulate(np.append(record, value[highest]))[:-1]
-                improved = highest[value[highest] < before]
-                self.records += zip((start + improved + 1).tolist(), value[improved].tolist(), strict=True)
+        self.best = int(numbers[best_first(ranked, ranked["name"])[0]])

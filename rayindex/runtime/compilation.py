@@ -42,7 +42,7 @@ def warm_up(plan: Plan) -> None:
     Processes that start together take turns, so the first compiles and the rest find its cache.
     """
     toy = Problem(lambda x: (x @ x, sum(x)) if plan.kind == "pareto" else x @ x, [(-1, 2)] * 2)
-    settings = read_settings({"method": plan.settings.method, "workers": 3, "max_trials": 60})
+    settings = read_settings({"method": plan.settings.method_name, "workers": 3, "max_trials": 60})
     rehearsal = make_plan([toy], settings, plan.kind)
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):

@@ -78,7 +78,7 @@ class CompiledLoop:
 
 def loop_for(observer: Observer, peer: Peer) -> CompiledLoop | None:
     plan, search = observer.plan, peer.method
-    if not isinstance(search, IndexSearch) or observer.is_eager or plan.settings.trial_timeout:
+    if type(search) is not IndexSearch or observer.is_eager or plan.settings.trial_timeout:
         return None
     return (
         None if plan.tasks[0].constraints or plan.tasks[0].space.has_integers else CompiledLoop(observer, peer, search)

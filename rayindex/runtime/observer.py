@@ -12,7 +12,7 @@ from rayindex.methods import catalogue
 from rayindex.model.settings import MOST_TRIALS
 from rayindex.model.space import Point
 from rayindex.model.status import Status
-from rayindex.model.trial import LOADED, NO_NAME, Batch, incarnations, trial_name
+from rayindex.model.trial import LOADED, Batch, incarnations, trial_name
 from rayindex.peer.messages import Membership
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
@@ -21,6 +21,8 @@ from rayindex.trials.progress import StreamProgress
 
 
 class Observer:
+    """The calling process's side of a run, under every driver."""
+
     def __init__(self, plan: Plan, callback: Callable[[Any], Any] | None = None, loaded: Batch | None = None) -> None:
         self.plan = plan
         self.ledger = ledger = plan.new_ledger()
@@ -81,13 +83,13 @@ class Observer:
 
     def close(self) -> None:
         self.ledger.recount()
-        if self.journal is not None and (trouble := self.journal.close(self.stop)):
+        if self.journal is not None and (trouble := self.journal.close(self.stop, self.summary.stages())):
             self.summary.detail = f"{self.summary.detail} {trouble}".strip()
 
     def result(self) -> Any:
         result, plan = self.summary.result(self.stop), self.plan
         if plan.kind == "single":
-            result.update(catalogue.extras(plan.settings.method, plan.tasks[0], plan.options, result.trials.batch))
+            result.update(catalogue.extras(plan.settings.method_name, plan.tasks[0], plan.options, result.trials.batch))
         return result
 
     def snapshot(self) -> Snapshot:
@@ -107,5 +109,5 @@ class Observer:
             if self.ledger.find(point) is None:
                 name = trial_name(0, self._incarnation, self.ledger.count - first)
                 outcome = int(row["index"]), float(row["value"])
-                self.ledger.append(name, 0, LOADED, NO_NAME, *outcome, point, loaded.outputs_of(number))
+                self.ledger.append(name, 0, LOADED, 0, *outcome, point, loaded.outputs_of(number))
         self._incarnation += 1

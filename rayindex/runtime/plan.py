@@ -10,6 +10,9 @@ import numpy as np
 
 from rayindex.methods import catalogue
 from rayindex.methods.method import Method, PeerIdentity
+from rayindex.methods.strategy.checks import check_graph
+from rayindex.methods.strategy.drawing import as_data
+from rayindex.methods.strategy.graph import Strategy
 from rayindex.model.errors import InputError, check
 from rayindex.model.options import OPTIONS, Options
 from rayindex.model.problem import Kind, Problem, Task, make_task
@@ -44,12 +47,20 @@ class Plan:
         """The value that ends the whole run. In a set, each problem's ends only its own search."""
         return self.targets[0] if self.kind == "single" else -math.inf
 
+    @property
+    def method(self) -> str | Strategy:
+        method: str | Strategy = self.settings.method
+        return Strategy.default() if method == "auto" else method
+
+    def describe_strategy(self) -> dict[str, Any] | None:
+        method = self.method
+        return as_data(method.stages, method.edges) if isinstance(method, Strategy) else None
+
     def new_method(self, identity: PeerIdentity, ledger: Ledger) -> Method:
-        name = self.settings.method
-        return catalogue.build_method(name, self.kind, self.tasks, self.targets, self.options, identity, ledger)
+        return catalogue.build_method(self.method, self.kind, self.tasks, self.targets, self.options, identity, ledger)
 
     def new_ledger(self, history: Batch | None = None) -> Ledger:
-        ledger = Ledger(max(len(task.space) for task in self.tasks))
+        ledger = Ledger(max(len(task.space) for task in self.tasks), catalogue.stage_names(self.method, self.tasks))
         if history is not None:
             ledger.merge(history)
         return ledger
@@ -66,7 +77,7 @@ class Plan:
             target=self.target,
             objective_index=len(self.tasks[0].constraints),
             first_points=self.first_points,
-            needs_claims=catalogue.needs_claims(self.settings.method, self.tasks),
+            needs_claims=catalogue.needs_claims(self.settings.method_name, self.tasks),
             message_interval=self.options.message_interval,
         )
         identity = PeerIdentity(number, view.incarnations[number], len(view.incarnations), self.seed)
@@ -91,13 +102,15 @@ def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "sin
     for name in unsuited:
         if getattr(settings, name) is not None:
             raise InputError(f"{name} has no meaning for {what}")
-    options = check(OPTIONS[settings.method], settings.options or {}, "option")
-    catalogue.check_suits(settings.method, kind, tasks, options)
+    options = check(OPTIONS[settings.method_name], settings.options or {}, "option")
+    catalogue.check_suits(settings.method_name, kind, tasks, options)
+    if isinstance(settings.method, Strategy):
+        check_graph(settings.method.stages, settings.method.edges, tasks, settings.workers)
     max_trials = settings.max_trials or MOST_TRIALS
     if settings.max_trials is None and settings.max_time is None:
-        max_trials = sum(catalogue.default_budget(settings.method, task) for task in tasks)
+        max_trials = sum(catalogue.default_budget(settings.method_name, task) for task in tasks)
         if settings.target is None and kind != "pareto":
-            options = catalogue.with_stop_rule(settings.method, options)
+            options = catalogue.with_stop_rule(settings.method_name, options)
     return Plan(
         kind,
         tasks,

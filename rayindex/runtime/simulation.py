@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -51,6 +52,7 @@ class Simulation:
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = itertools.count()
         self._alarms: dict[Peer, float] = {}
+        self._marks_known: Counter[Peer] = Counter()
         self._view = observer.first_view()
         self._lives = list(self._view.incarnations)
         for number in self._view.members:
@@ -100,6 +102,9 @@ class Simulation:
         if peer.current is None and peer.propose(self.now) is not None:
             duration = conditions.evaluation_time * conditions.slowness[peer.number % len(conditions.slowness)]
             self._after(duration * (1 + conditions.spread * self._random.uniform(-1, 1)), self._finish, peer)
+        if marks := peer.ledger.marks.listed[self._marks_known[peer] :]:
+            self._marks_known[peer] += len(marks)
+            self._observer.ledger.marks.add(*marks)
         if (due := peer.due) <= self.now:
             for addressee, message in peer.outgoing(self.now):
                 self._send(addressee, message)

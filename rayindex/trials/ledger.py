@@ -1,15 +1,38 @@
 """Every trial that one peer or observer knows of, once each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rayindex.core import store
 from rayindex.core.jit import Floats, Integers, Records, direct, enlarged
-from rayindex.model.trial import NO_OUTPUTS, Batch, empty_batch
+from rayindex.model.trial import NO_OUTPUTS, Batch, empty_batch, retraction
+
+
+class Marks:
+    """The names of trials that have turned out to be local minima, and retractions; in order, once each."""
+
+    def __init__(self) -> None:
+        self.listed: list[int] = []
+        self._known: set[int] = set()
+
+    def add(self, *marks: int) -> None:
+        for mark in marks:
+            if mark not in self._known:
+                self._known.add(mark)
+                self.listed.append(mark)
+
+    def standing(self) -> list[int]:
+        return sorted(mark for mark in self.listed if mark >= 0 and retraction(mark) not in self._known)
 
 
 class Ledger:
-    def __init__(self, width: int) -> None:
+    """Trials in order of arrival. A trial's *row* is its place here; its *name* is the same on every peer."""
+
+    def __init__(self, width: int, stages: Sequence[str] = ()) -> None:
         self.count = 0
+        self.stages = list(stages)
+        self.marks = Marks()
         # Points that another peer has the right to evaluate; kept only where two could pick the same.
         self.taken: dict[tuple[int, bytes], Floats] = {}
         table = np.empty(0, np.int32)
@@ -45,7 +68,7 @@ class Ledger:
         name: int,
         task: int,
         source: int,
-        mark: int,
+        stage: int,
         index: int,
         value: float,
         point: Floats,
@@ -53,8 +76,13 @@ class Ledger:
     ) -> None:
         if self.count == self._capacity or len(outputs):
             self.make_room(1, len(outputs))
-        self._append(self.store, name, task, source, mark, index, value, point, outputs)
+        self._append(self.store, name, task, source, stage, index, value, point, outputs)
         self.count += 1
+
+    def stage_number(self, name: str) -> int:
+        if name not in self.stages:
+            self.stages.append(name)
+        return self.stages.index(name)
 
     def merge(self, batch: Batch) -> None:
         if len(batch.rows):

@@ -10,6 +10,8 @@ class Router:
     def __init__(self, ledger: Ledger, tasks: Sequence[Task]) -> None:
         self.widths = [len(task.space) for task in tasks]
         self.ledgers = [Ledger(width) for width in self.widths]
+        for own in self.ledgers:
+            own.stages, own.marks = ledger.stages, ledger.marks
         self.read = 0
         self._ledger = ledger
 
@@ -17,11 +19,11 @@ class Router:
         """Return the problems that got new trials."""
         rows, points, outputs = self._ledger.all()
         touched = set()
-        for row, (name, value, mark, start, size, index, task, source) in enumerate(
+        for row, (name, value, start, size, index, task, source, stage) in enumerate(
             rows[self.read :].tolist(), self.read
         ):
             own_point, own_outputs = points[row, : self.widths[task]], outputs[start : start + size]
-            self.ledgers[task].append(name, 0, source, mark, index, value, own_point, own_outputs)
+            self.ledgers[task].append(name, 0, source, stage, index, value, own_point, own_outputs)
             touched.add(task)
         self.read = len(rows)
         return touched

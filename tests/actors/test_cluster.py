@@ -28,6 +28,7 @@ def test_cluster_files_fit_rays_schema_and_install_this_package(name):
     assert any("pip install" in each and each.endswith("~/rayindex") for each in config["setup_commands"])
 
 
+@pytest.mark.slow
 def test_workers_spread_over_nodes_and_survive_the_loss_of_one(tmp_path):
     def objective(x):
         (tmp_path / ray.get_runtime_context().get_node_id()).touch()

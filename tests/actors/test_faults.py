@@ -15,7 +15,7 @@ from ray_checks import eventually, living_actors
 
 import rayindex
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
+pytestmark = [pytest.mark.usefixtures("shared_ray"), pytest.mark.slow]
 SQUARE = [(-1, 1), (-1, 1)]
 
 

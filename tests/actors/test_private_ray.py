@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 from ray_checks import eventually
 
 SCRIPT = """
@@ -30,6 +31,7 @@ def is_loopback(address):
     return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback
 
 
+@pytest.mark.slow
 def test_a_private_instance_stays_on_loopback_and_is_gone_after_ctrl_c(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     (tmp_path / "model.py").write_text(MODEL)

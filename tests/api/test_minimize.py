@@ -51,9 +51,13 @@ def test_the_result_describes_the_calls_that_were_made(minimize):
     assert last.constraints[0].tolist() == [last.x[0] - 0.5] and last.feasible == (last.x[0] <= 0.5)
 
 
-@pytest.mark.parametrize("scale", [1e-14, 1e200, 1e308 / 4])
+@pytest.mark.parametrize("scale", [2.0**-46, 2.0**660])
 def test_the_scale_of_values_does_not_matter(minimize, scale):
-    assert minimize(lambda x: scale * bowl(x)).x == pytest.approx([0.3, -0.4], abs=0.02 if scale < 1e280 else 2)
+    assert minimize(lambda x: scale * bowl(x)).x == pytest.approx(minimize().x, abs=1e-6)
+
+
+def test_values_near_the_largest_float_still_lead_the_index_search(minimize):
+    assert minimize(lambda x: 1e308 / 4 * bowl(x)).x == pytest.approx([0.3, -0.4], abs=0.03)
 
 
 @pytest.mark.parametrize("wrap", [np.atleast_1d, np.atleast_2d, np.float32, np.array, lambda value: [value]])
@@ -98,7 +102,9 @@ def test_a_side_that_holds_few_floats_ends_the_run(minimize):
 def test_one_to_128_variables(minimize, dimension):
     result = minimize(lambda x: np.sum((x - 0.2) ** 2), [(-1, 1)] * dimension, max_trials=300)
     assert len(np.unique(result.trials.x, axis=0)) == 300
-    assert result.fun < np.median(result.trials.fun[:10])
+    at_random = ((np.random.default_rng(0).uniform(-1, 1, (300, dimension)) - 0.2) ** 2).sum(axis=1)
+    # In many variables the curve alone is as good as chance; the default method must be far better.
+    assert result.fun < (at_random.min() / 2 if "descent" in result.stages else np.quantile(at_random, 0.02))
 
 
 def test_many_constraints(minimize):

@@ -57,7 +57,8 @@ def test_a_step_beats_every_sampled_point_of_the_ellipsoid_and_keeps_its_bounds(
     assert quadratic.change(gradient, hessian, step) <= lowest + 1e-9
     lower, upper = -random.random(dimension).round(1) / 2, random.random(dimension).round(1) / 2
     bounded = trust_region.minimise(gradient, hessian, metric, lower, upper)
-    assert (lower <= bounded).all() and (bounded <= upper).all() and step @ metric @ step < 1.002
+    assert (lower <= bounded).all() and (bounded <= upper).all()
+    assert step @ metric @ step < 1.002 and bounded @ metric @ bounded < 1.002
 
 
 def test_a_dip_is_the_t_statistic_of_the_fit():

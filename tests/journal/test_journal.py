@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,7 +115,7 @@ def test_an_edit_that_keeps_the_values_costs_one_check(path):
     [
         (lambda lines: ["x,y\n", "1,2\n"], "not a rayindex journal"),
         (lambda lines: ["my notes"], "not a rayindex journal"),
-        (lambda lines: [lines[0].replace('"version": 1', '"version": 9'), *lines[1:]], "version 9"),
+        (lambda lines: [lines[0].replace('"version": 2', '"version": 9'), *lines[1:]], "version 9"),
         (lambda lines: [*lines[:4], "garbage\n", *lines[4:]], "line 5 is damaged"),
         (lambda lines: [*lines[:4], lines[4].replace('"x": [', '"x": [1, '), *lines[5:]], "line 5 is damaged"),
     ],
@@ -171,9 +170,9 @@ def test_resume_says_when_it_lacks_the_function(path, capsys):
     assert main(["resume", str(path)]) == 2 and "same call again" in capsys.readouterr().err
 
 
-def test_a_version_1_journal_opens_whole(path, capsys):
-    path.write_bytes((Path(__file__).parents[1] / "data" / "version-1.jsonl").read_bytes())
-    records = [record for record in map(json.loads, path.read_text().splitlines()) if "trial" in record]
-    assert main(["resume", str(path), "--json", "--max-trials", str(len(records) + 1)]) == 0
-    trials = json.loads(capsys.readouterr().out)["trials"]
-    assert [(each["x"], each["value"]) for each in trials[:-1]] == [(each["x"], each["value"]) for each in records]
+def test_unknown_keys_and_events_are_passed_over(path):
+    first = run(path, 9)
+    header, *lines = path.read_text().splitlines()
+    lines = [text.replace('"index":', '"later": 1, "index":') for text in lines]
+    path.write_text("\n".join([header, *lines[:3], '{"event": "later", "trial": 7}', *lines[3:], ""]))
+    assert np.array_equal(run(path, 9).trials.x, first.trials.x)

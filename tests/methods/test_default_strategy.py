@@ -6,11 +6,6 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import rayindex
 from rayindex import problems
-from rayindex.model.trial import GLOBAL, LOCAL
-
-
-def sources(result):
-    return result.trials.batch.rows["source"]
 
 
 def turned(dimension):
@@ -127,7 +122,7 @@ def test_minima_are_distinct_and_best_first(workers):
 
 def test_the_index_search_keeps_its_share_and_covers_the_box():
     result = rayindex.solve(problems.get("rosenbrock", dim=20), max_trials=1500)
-    assert np.mean(sources(result) == GLOBAL) > 1 / 7
+    assert np.mean(result.trials.stage == "index") > 1 / 7
     trials = rayindex.minimize(lambda x: np.exp(9 * x.sum()), [(0, 1)] * 2, max_trials=3000).trials
     assert np.histogram2d(*trials.x.T, bins=4, range=[(0, 1)] * 2)[0].min() > 0
 
@@ -137,6 +132,6 @@ def test_peers_do_not_all_descend_the_same_basin():
         result = rayindex.minimize(
             lambda x: np.cosh(x - 0.3).sum(), [(-2, 2)] * 3, max_trials=800, workers=workers, engine="local"
         )
-        return np.sum(sources(result) == LOCAL)
+        return np.isin(result.trials.stage, ["descent", "jump", "polish"]).sum()
 
     assert descending(16) < 4 * descending(1)

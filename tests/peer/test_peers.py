@@ -1,5 +1,6 @@
 """Many peers on the virtual clock, in good conditions and bad."""
 
+import dataclasses
 import math
 from collections import Counter
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import rayindex
+from rayindex.methods.index import IndexSearch
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, empty_batch, trial_name
 from rayindex.peer.messages import Membership
@@ -23,9 +25,19 @@ from rayindex.trials.ledger import Ledger
 STRONGIN = rayindex.problems.get("strongin")
 
 
+class Remembering(Simulation):
+    def __init__(self, *arguments):
+        self.dead = []
+        super().__init__(*arguments)
+
+    def _kill(self, death):
+        self.dead += [self.peers[death.peer]] if death.peer in self.peers else []
+        super()._kill(death)
+
+
 def simulate(problem, conditions, **keywords):
     observer = Observer(make_plan([problem], read_settings(keywords)))
-    simulation = Simulation(observer, conditions)
+    simulation = Remembering(observer, conditions)
     while not observer.stop:
         simulation.step()
         assert simulation.now < 20_000, "the run does not end"
@@ -56,7 +68,7 @@ def test_the_relay_reaches_each_peer_once_in_few_hops(size):
     view = Membership(0, (0,) * size)
     origin = size // 3
     ledger = Ledger(1)
-    ledger.append(trial_name(origin, 0, 0), 0, 0, -1, 0, 0.0, np.zeros(1), NO_OUTPUTS)
+    ledger.append(trial_name(origin, 0, 0), 0, 0, 0, 0, 0.0, np.zeros(1), NO_OUTPUTS)
     reached, wave, hops = [origin], [origin], -1
     while wave:
         wave = [peer for each in wave for peer, _ in Relay(each, view).spread(ledger, 0, empty_batch(1))]
@@ -67,11 +79,18 @@ def test_the_relay_reaches_each_peer_once_in_few_hops(size):
     assert len(Relay(0, view).neighbours) <= 7 * math.ceil(math.log(size, 8) - 1e-9)
 
 
-def test_blocks_keep_peers_on_one_curve_apart():
-    options = {"evolvents": "single"}
-    result = rayindex.solve(STRONGIN, method="index", workers=6, engine="local", max_trials=600, options=options)
-    assert np.median(KDTree(result.trials.x).query(result.trials.x, [2])[0]) > 0.01
-    assert len(np.unique(result.trials.x, axis=0)) == 600
+def test_blocks_keep_peers_on_one_curve_apart(monkeypatch):
+    def crowding():
+        """How many trials lie very near one that was under way at about the same time."""
+        options = {"evolvents": "single"}
+        x = rayindex.solve(
+            STRONGIN, method="index", workers=6, engine="local", max_trials=600, options=options
+        ).trials.x
+        return sum(abs(first - second) < 6 for first, second in KDTree(x).query_pairs(0.1))
+
+    with_blocks = crowding()
+    monkeypatch.setattr(IndexSearch, "block", lambda *_: None)
+    assert with_blocks < crowding() / 2
 
 
 def test_slow_and_fast_peers_share_the_budget():
@@ -128,13 +147,19 @@ def bad_days(draw):
 @given(bad_days(), st.integers(0, 1000), st.sampled_from([7, 60, 150]))
 def test_invariants_hold_whatever_goes_wrong(day, seed, budget):
     workers, conditions = day
-    observer, simulation = simulate(STRONGIN, conditions, workers=workers, max_trials=budget, seed=seed)
+    calls = []
+    first, *others = STRONGIN.constraints
+    problem = dataclasses.replace(STRONGIN, constraints=[lambda x: calls.append(x) or first(x), *others])
+    observer, simulation = simulate(problem, conditions, workers=workers, max_trials=budget, seed=seed)
     run_on(simulation, 150)
     ledgers = [peer.ledger for peer in simulation.peers.values()]
     known = set().union(*(ledger.rows["name"].tolist() for ledger in [observer.ledger, *ledgers]))
     assert len(known) <= budget
+    # Only a result that died with its peer, before anyone had heard of it, is paid for beyond the budget.
+    unheard = len(set().union(*(peer.ledger.rows["name"].tolist() for peer in simulation.dead)) - known)
+    assert len(calls) <= budget + unheard
     if not conditions.deaths:
-        assert len(known) == budget
+        assert len(calls) == len(known) == budget
     best = {ResultBuilder(observer.plan.tasks[0], ledger).build(Status.RUNNING).x.tobytes() for ledger in ledgers}
     assert len(best) <= 1
 

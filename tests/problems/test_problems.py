@@ -17,6 +17,52 @@ def is_feasible(problem, x, slack=0.0):
     return all(np.max(constraint(x)) <= slack for constraint in problem.constraints)
 
 
+# These two tables are our generators' own values, taken when the tests below held them to the standard ones.
+# The GKLS points lie inside basins, where a value depends on every random draw that shaped the function.
+@pytest.mark.parametrize(
+    ("dim", "number", "hard", "kind", "x", "value"),
+    [
+        (2, 86, False, "ND", [0.662, 0.972], -0.9711682167),
+        (3, 84, False, "D", [-0.599, 0.433, -0.16], 0.9092945032),
+        (4, 73, True, "D2", [0.222, -0.772, -0.352, -0.215], 1.3326458813),
+        (5, 16, True, "ND", [-0.404, -0.453, 0.592, 0.69, 0.317], 0.7947306424),
+        (2, 17, False, "D", [0.714, -0.04], 0.8926594482),
+        (3, 94, False, "D2", [0.613, 0.673, -0.098], 1.7525485424),
+        (4, 60, True, "ND", [-0.37, -0.543, 0.395, -0.185], 0.872002525),
+        (5, 43, True, "D", [-0.012, 0.913, 0.617, 0.44, -0.977], 1.9200058511),
+        (2, 36, False, "D2", [0.676, 0.426], 1.8059232792),
+        (3, 94, False, "ND", [0.296, -0.381, -0.195], -0.6408497913),
+        (4, 31, True, "D", [0.869, 0.62, 0.364, -0.771], 0.7116752618),
+        (5, 39, True, "D2", [0.585, 0.819, -0.539, -0.369, -0.575], 6.4554929764),
+    ],
+)
+def test_gkls_keeps_its_values(dim, number, hard, kind, x, value):
+    problem = problems.get("gkls", dim=dim, number=number, hard=hard, kind=kind)
+    assert problem.objective(x) == pytest.approx(value, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("number", "x", "value"),
+    [
+        (18, [0.371, 0.355], -1.7915174579),
+        (80, [0.298, 0.967], -3.2046086637),
+        (92, [0.448, 0.339], -2.6026199289),
+        (28, [0.448, 0.365], -1.3056657129),
+        (20, [0.3, 0.209], -3.898268479),
+        (88, [0.947, 0.563], -4.5358596354),
+        (44, [0.262, 0.701], -4.8994550333),
+        (23, [0.622, 0.372], -0.4344821271),
+        (43, [0.676, 0.577], -4.1884438419),
+        (42, [0.327, 0.5], -7.2454337476),
+        (10, [0.73, 0.314], -6.7411939533),
+        (57, [0.16, 0.947], -3.4362643655),
+    ],
+)
+def test_grishagin_keeps_its_values(number, x, value):
+    assert problems.get("grishagin", number=number).objective(x) == pytest.approx(value, abs=1e-9)
+
+
+@pytest.mark.slow
 def test_gkls_matches_the_standard_generator(reference):
     for line in reference("gkls.jsonl"):
         dim, number, hard = line["dim"], line["number"], line["hard"]

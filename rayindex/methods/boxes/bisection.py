@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from rayindex.core.boxes import HALVED, NONE, best_halved
+from rayindex.core.boxes import NONE
 from rayindex.core.jit import Floats
-from rayindex.methods.boxes.box_list import BoxList, cut, equal_parts
+from rayindex.methods.boxes.box_list import equal_parts
+from rayindex.methods.boxes.halving import BasinList, Halving
 from rayindex.methods.boxes.lockstep import Lockstep, Program, side_by_side
 from rayindex.methods.boxes.nelder_mead import nelder_mead
 from rayindex.methods.method import PeerIdentity
@@ -21,24 +22,22 @@ SPLITS_BETWEEN_MERGES = 2
 
 
 class Bisection(Lockstep):
+    """Each worker halves boxes of its own; by the "list" scheme they are dealt out again after every few."""
+
     def __init__(self, task: Task, options: BisectionOptions, identity: PeerIdentity, ledger: Ledger) -> None:
         super().__init__(task, identity, ledger)
         self._options = options
-        self._boxes = BoxList(HALVED)
-        self._steepest = 0.0
-        self._record, self._worst = math.inf, -math.inf
-        self._basins: list[tuple[float, Floats]] = []
+        self._halving = Halving(BasinList(options.basins, options.basin_radius))
+        self._boxes = self._halving.boxes
         self._descended: list[Floats] = []
         self._is_fine = False
 
     def program(self) -> Program[None]:
         options = self._options
-        parts = equal_parts(np.zeros(self.dimension), np.ones(self.dimension), self.peers)
-        for owner, (part, value) in enumerate(zip(parts, (yield from self._evaluate(parts)), strict=True)):
-            self._boxes.add(*part, value, value, 1.0, owner)
+        yield from self._halving.begin(equal_parts(np.zeros(self.dimension), np.ones(self.dimension), self.peers))
         diagonal, reliability = options.eps or FIRST_DIAGONAL, options.r
         while True:
-            self.source, self._is_fine = GLOBAL, False
+            self.source, self.stage, self._is_fine = GLOBAL, 0, False
             # Without eps the budget ends the run, so the basins are descended each time the boxes double.
             most = math.inf if options.eps else 2 * len(self._boxes.corners) + FIRST_BOXES * self.dimension
             while not self._is_fine and len(self._boxes.corners) < most:
@@ -47,63 +46,35 @@ class Bisection(Lockstep):
                 count = len(self._boxes.corners)
                 yield from side_by_side(self._split(owner, reliability, diagonal) for owner in range(self.peers))
                 self._is_fine |= count == len(self._boxes.corners)
-            self.source = LOCAL
-            yield from side_by_side(self._descend(point) for _, point in list(self._basins))
+            self.source, self.stage = LOCAL, 1
+            yield from side_by_side(self._descend(point) for _, point in list(self._halving.basins.entries))
             if options.eps or diagonal < 1e-12:
                 return
             # A finer search with the same r would only dig where the record is.
             if self._is_fine:
                 diagonal, reliability = diagonal / 2, reliability * 1.5
 
-    def _best(self, owner: int, reliability: float) -> int:
-        return best_halved(self._boxes.records, owner, reliability * (self._steepest or 1.0), self._record)
-
     def _deal(self, reliability: float) -> None:
         """Merge the workers' lists, and give each one box from the head."""
         owners = self._boxes.records["owner"]
         owners[:] = NONE
         for owner in range(self.peers):
-            if (number := self._best(NONE, reliability)) != NONE:
+            if (number := self._halving.best(NONE, reliability)) != NONE:
                 owners[number] = owner
 
     def _split(self, owner: int, reliability: float, diagonal: float) -> Program[None]:
         for _ in range(SPLITS_BETWEEN_MERGES if self.peers > 1 else 1):
-            if (number := self._best(owner, reliability)) == NONE:
+            if (number := self._halving.best(owner, reliability)) == NONE:
                 return
-            size, parent, *_ = self._boxes.records[number].tolist()
-            if size < diagonal:
+            if self._halving.size(number) < diagonal:
                 # A worker in a poor region may get there first; only the one with the record ends the phase.
                 self._is_fine |= self._options.scheme == "list" or owner == self._leader()
                 return
-            low, high = self._boxes.take(number)
-            halves = cut(low, high)
-            distance = (high - low).max() / 4 / math.sqrt(self.dimension)
-            for half, value in zip(halves, (yield from self._evaluate(halves)), strict=True):
-                self._steepest = max(self._steepest, abs(value - parent) / distance)
-                self._boxes.add(*half, value, parent, distance, owner)
+            yield from self._halving.halve(number, owner)
 
     def _leader(self) -> int:
         records = self._boxes.records
         return int(records["owner"][records["value"].argmin()])
-
-    def _evaluate(self, boxes: list[tuple[Floats, Floats]]) -> Program[list[float]]:
-        centres = [(low + high) / 2 for low, high in boxes]
-        values = yield centres
-        for value, centre in zip(values, centres, strict=True):
-            if value < math.inf:
-                self._record, self._worst = min(self._record, value), max(self._worst, value)
-                self._list_basin(value, centre)
-        # A failure counts as the worst value so far.
-        return [min(value, self._worst if self._basins else 0.0) for value in values]
-
-    def _list_basin(self, value: float, point: Floats) -> None:
-        basins, options = self._basins, self._options
-        if len(basins) == options.basins and value >= basins[-1][0]:
-            return
-        is_near = [math.dist(point, other) < options.basin_radius for _, other in basins]
-        if all(value < other for (other, _), near in zip(basins, is_near, strict=True) if near):
-            kept = [entry for entry, near in zip(basins, is_near, strict=True) if not near]
-            self._basins = sorted([*kept, (value, point)], key=lambda entry: entry[0])[: options.basins]
 
     def _descend(self, start: Floats) -> Program[None]:
         radius = self._options.basin_radius
@@ -111,6 +82,4 @@ class Bisection(Lockstep):
             return
         self._descended.append(start)
         simplex = yield from nelder_mead(start, min(radius / 4, 0.25))
-        carrier = np.clip(simplex[0] + 1e-7 * np.where(simplex[0] > 0.5, -1, 1), 0, 1)
-        self.announce(simplex[0], carrier)
-        yield [carrier]
+        self.list_minimum(simplex[0])

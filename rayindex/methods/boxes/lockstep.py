@@ -17,7 +17,7 @@ from rayindex.core.jit import Floats
 from rayindex.methods.method import Method, PeerIdentity, Proposal, box_of
 from rayindex.model.problem import Task
 from rayindex.model.status import Status
-from rayindex.model.trial import GLOBAL, NO_NAME, Batch
+from rayindex.model.trial import GLOBAL, Batch
 from rayindex.trials.ledger import Ledger, point_key
 
 Returned = TypeVar("Returned")
@@ -26,6 +26,10 @@ Program = Generator[list[Floats], list[float], Returned]
 
 LARGEST = 1e150  # the methods square differences of values
 MOST_IDLE_BATCHES = 1000  # in a row with no new point, before the box counts as used up
+
+
+def bounded(value: float) -> float:
+    return math.inf if math.isnan(value) else max(min(value, LARGEST), -LARGEST)
 
 
 def side_by_side(programs: Iterable[Program[Any]]) -> Program[None]:
@@ -40,14 +44,15 @@ def side_by_side(programs: Iterable[Program[Any]]) -> Program[None]:
 
 
 class Lockstep(Method):
+    """A subclass supplies the `program`."""
+
     def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger) -> None:
         self.dimension = task.space.dimension
         self.peers = identity.peers
-        self.source = GLOBAL
+        self.source, self.stage = GLOBAL, 0  # of the next batch
         self._identity = identity
         self._ledger = ledger
         self._box = box_of(task.space)
-        self._marks: dict[bytes, Floats] = {}
         self._blocked: set[tuple[int, bytes]] = set()
         self._rows_used: set[int] = set()
         self._idle_batches = 0
@@ -57,9 +62,11 @@ class Lockstep(Method):
     @abstractmethod
     def program(self) -> Program[None]: ...
 
-    def announce(self, minimum: Floats, carrier: Floats) -> None:
-        """Have the trial at `carrier` tell the result that a point is a local minimum."""
-        self._marks[self._in_user_terms(carrier).tobytes()] = self._in_user_terms(minimum)
+    def list_minimum(self, unit: Floats) -> None:
+        """Tell the result that a point which has been tried is a local minimum."""
+        row = self._ledger.find(self._in_user_terms(unit))
+        if row is not None and not math.isnan(self._ledger.rows[row]["value"]):
+            self._ledger.marks.add(int(self._ledger.rows[row]["name"]))
 
     def propose(self) -> Proposal | None:
         if self._batch is None:
@@ -83,9 +90,7 @@ class Lockstep(Method):
         for place in sorted(open_places, key=lambda place: (place < own, place)):
             point = self._batch[place]
             if point_key(point, 0) not in self._blocked:
-                minimum = self._marks.get(point.tobytes())
-                row = None if minimum is None else self._ledger.find(minimum)
-                return Proposal(point, self.source, NO_NAME if row is None else int(self._ledger.rows[row]["name"]))
+                return Proposal(point, self.source, self.stage)
         return None
 
     def _advance(self, rows: list[int]) -> None:
@@ -95,9 +100,7 @@ class Lockstep(Method):
         self._rows_used.update(rows)
         values = self._ledger.rows["value"][rows].tolist()
         try:
-            batch = self._program.send(
-                [math.inf if math.isnan(each) else max(min(each, LARGEST), -LARGEST) for each in values]
-            )
+            batch = self._program.send(list(map(bounded, values)))
         except StopIteration:
             self.finished = Status.CONVERGED
             return

@@ -3,12 +3,15 @@
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.methods.strategy.samples import Rank, Samples
-from rayindex.model.trial import objective_vectors
-from rayindex.trials.archive import LARGEST
-
-# A little of the objectives' sum keeps a descent from stopping where only the largest cannot be lowered.
-AUGMENTATION = 0.01
+from rayindex.core.store import ABSENT
+from rayindex.core.trial_order import Rank
+from rayindex.methods.method import PeerIdentity
+from rayindex.methods.stages.defaults import AUGMENTATION
+from rayindex.methods.strategy.samples import Samples
+from rayindex.model.problem import Task
+from rayindex.model.trial import PEER_SHIFT, objective_vectors
+from rayindex.trials.archive import LARGEST, Archive
+from rayindex.trials.ledger import Ledger
 
 
 class Convolution(Samples):
@@ -17,6 +20,35 @@ class Convolution(Samples):
     has_one_aim = False
     aim: Floats
     sides: Floats
+
+    def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger) -> None:
+        super().__init__(task, identity, ledger)
+        self.archive = Archive(len(task.constraints))
+        self._identity = identity
+        self._count = 0
+        self._joined: list[int] = []
+
+    def read(self) -> int:
+        """Read on to this peer's next trial that has joined the front; while there is none, to its next record."""
+        if self._count < self.ledger.count:
+            while super().read() != ABSENT:
+                pass
+            self.archive.update(self.ledger.all())
+            rows = self.archive.rows if self.archive.rows.size else np.array([self.record])
+            for row in rows[rows >= self._count].tolist():
+                if (self.name(row) >> PEER_SHIFT) % self._identity.peers == self._identity.number:
+                    self._joined.append(row)
+            self._count = self.ledger.count
+        return self._joined.pop() if self._joined else ABSENT
+
+    def standing(self, row: int) -> Rank:
+        """Feasible trials rank by how far they lie behind the front."""
+        rank = super().rank(row)
+        if -rank[0] != self.objective_index:
+            return rank
+        values = objective_vectors(self.ledger.all(), np.array([row]))
+        behind = self.archive.normalised(values) - self.archive.normalised(self.archive.values)
+        return rank[0], float(behind.min(axis=1).max())
 
     def objective_at(self, rows: Integers) -> Floats:
         values = np.clip(objective_vectors(self.ledger.all(), rows), -LARGEST, LARGEST)

@@ -6,11 +6,19 @@ feasible pocket that a bound cuts off can be tiny.
 
 import numpy as np
 
-from rayindex.methods.stages.descent.descent import Steps
+from rayindex.core.store import ABSENT
+from rayindex.methods.stages import defaults
+from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.traits import automatic
+from rayindex.model.trial import GLOBAL
 
 
-def face_trials(dimension: int, random: np.random.Generator) -> Steps:
-    while True:
-        point = random.random(dimension)
-        # Corners most often: they are few, and one that has been tried costs nothing.
-        yield np.where(random.random(dimension) < random.uniform(0.5, 1.5), point.round(), point)
+@automatic(needs=("one objective",), source=GLOBAL, share=defaults.FACE_SHARE, repeats=True, hands_on_leaders=True)
+def faces(search: Search) -> Run:
+    """Try a point of the box's surface. As a start it repeats, and hands on those that lead their neighbourhood."""
+    random, dimension = search.workspace.random, search.samples.dimension
+    point = random.random(dimension)
+    # Corners most often: they are few, and one that has been tried costs nothing.
+    point = np.where(random.random(dimension) < random.uniform(0.5, 1.5), point.round(), point)
+    trial = yield search.samples.to_user(point)
+    return None if search.start_row == ABSENT else trial

@@ -7,36 +7,63 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from rayindex.core.jit import Floats
+from rayindex.core.store import ABSENT
 from rayindex.methods.pareto.convolution import Convolution
-from rayindex.methods.stages.descent.descent import Descent, Steps
+from rayindex.methods.stages import defaults
+from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.line_search import Line
-from rayindex.trials.archive import Archive, spread_out
+from rayindex.methods.stages.steps import in_user_units, pause
+from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.traits import automatic
+from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.trial import LOCAL
+from rayindex.trials.archive import spread_out
 
-SWEPT_AXES = 3
-SWEEP_TRIALS = 12
-MOST_ANCHORS = 400
-MOST_REMEMBERED = 2000
-LEAST_PROGRESS = 1e-3  # of the front's size, in a few more trials than there are variables
+Points = Generator[Floats, int, None]
+ON_A_FRONT = {"needs": ("several objectives",), "record_bonus": 0, "repeats": True, "hands_on_leaders": True}
+
+
+@automatic(source=LOCAL, share=defaults.FRONT_DESCENT_SHARE, **ON_A_FRONT)
+def front_descent(search: Search) -> Run:
+    """Descend from a point of the front. As a start it repeats, and hands on its trials that join the front."""
+    while search.samples.record == ABSENT:
+        yield from pause(search)
+    yield from in_user_units(search, search.workspace.shared(Moves).push())
+
+
+@automatic(share=defaults.FILL_SHARE, **ON_A_FRONT)
+def fill_gaps(search: Search) -> Run:
+    """Try points between neighbours on the front. As a start it repeats, and hands on those that join it."""
+    moves = search.workspace.shared(Moves)
+    while len(moves.archive.rows) < 2:
+        yield from pause(search)
+    yield from in_user_units(search, moves.fill())
+
+
+@automatic(share=defaults.VARY_SHARE, **ON_A_FRONT)
+def vary(search: Search) -> Run:
+    """Change each variable of a point on the front. As a start it repeats, and hands on trials that join it."""
+    moves = search.workspace.shared(Moves)
+    while not len(moves.archive.rows):
+        yield from pause(search)
+    yield from in_user_units(search, moves.vary())
 
 
 class Moves:
-    def __init__(self, samples: Convolution, archive: Archive, random: np.random.Generator) -> None:
-        self._samples = samples
-        self._archive = archive
-        self._random = random
+    """The steps of the three stages, with their memory of where they have been."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        assert isinstance(workspace.samples, Convolution)
+        self.archive = workspace.samples.archive
+        self._samples = workspace.samples
+        self._random = workspace.random
         self._filled: list[Floats] = []  # values aimed at
         self._pushed: list[Floats] = []
         self._starts: set[int] = set()
 
-    def fill(self) -> Steps | None:
-        return self._fill() if len(self._archive.rows) > 1 else None
-
-    def vary(self) -> Steps | None:
-        return self._vary() if len(self._archive.rows) else None
-
-    def push(self) -> Steps:
+    def push(self) -> Points:
         """Descend from a point of the front: the ends first, and now and again; else where none has lately."""
-        samples, archive, random = self._samples, self._archive, self._random
+        samples, archive, random = self._samples, self.archive, self._random
         if not len(archive.rows):
             yield from self._reach_feasibility()
             return
@@ -61,16 +88,16 @@ class Moves:
         def has_stalled() -> bool:
             heights.append(samples.rank(descent.centre)[1])
             earlier = heights[: -samples.dimension - 4]
-            return bool(earlier) and heights[-1] > earlier[-1] - LEAST_PROGRESS
+            return bool(earlier) and heights[-1] > earlier[-1] - defaults.LEAST_PROGRESS
 
         yield from _until(has_stalled, descent.steps())
 
     def _sweep(self, row: int) -> Generator[Floats, int, int]:
         """Search along a few axes, and return the best trial: the front may go on beyond a gap."""
         samples, random = self._samples, self._random
-        for axis in random.permutation(samples.dimension)[:SWEPT_AXES].tolist():
+        for axis in random.permutation(samples.dimension)[: defaults.SWEPT_AXES].tolist():
             line, point = Line(samples.points[row, axis]), samples.points[row].copy()
-            for _ in range(SWEEP_TRIALS):
+            for _ in range(defaults.SWEEP_TRIALS):
                 point[axis] = position = line.next_position(random.random())
                 tried = yield point
                 rank, base = samples.rank(tried), samples.rank(row)
@@ -78,19 +105,19 @@ class Moves:
                 row = tried if rank < base else row
         return row
 
-    def _reach_feasibility(self) -> Steps:
+    def _reach_feasibility(self) -> Points:
         start = self._samples.record
         if start in self._starts:
             start = yield self._random.random(self._samples.dimension)
         self._starts.add(start)
-        if self._archive.rows.size or self._samples.rank(start)[0] > 0:
+        if self.archive.rows.size or self._samples.rank(start)[0] > 0:
             return
-        yield from _until(lambda: bool(self._archive.rows.size), Descent(self._samples, start, 0.1).steps())
+        yield from _until(lambda: bool(self.archive.rows.size), Descent(self._samples, start, 0.1).steps())
 
-    def _fill(self) -> Steps:
+    def fill(self) -> Points:
         """Between neighbours on the front, the variables in between usually give the values in between."""
-        archive, random = self._archive, self._random
-        anchors = spread_out(archive.normalised(archive.values), MOST_ANCHORS)
+        archive, random = self.archive, self._random
+        anchors = spread_out(archive.normalised(archive.values), defaults.MOST_ANCHORS)
         values, points = archive.values[anchors], self._samples.points[archive.rows[anchors]]
         apart = cdist(*[archive.normalised(values)] * 2)
         # Each point is paired with the nearest that beats it in each objective.
@@ -107,13 +134,13 @@ class Moves:
         for _ in range(1 + len(archive.rows) // 8):
             best = int((room * random.uniform(0.8, 1, len(room))).argmax())
             room = np.minimum(room, np.linalg.norm(normalised - normalised[best], axis=1))
-            self._filled = [*self._filled[-MOST_REMEMBERED:], aims[best]]
+            self._filled = [*self._filled[-defaults.MOST_REMEMBERED :], aims[best]]
             yield points[first[best]] + shares[best] * (points[second[best]] - points[first[best]])
 
-    def _vary(self) -> Steps:
+    def vary(self) -> Points:
         """Change each variable in turn, and go on from any trial that is no worse in any objective."""
         samples, random = self._samples, self._random
-        row = int(random.choice(self._archive.rows))
+        row = int(random.choice(self.archive.rows))
         for axis in random.permutation(samples.dimension).tolist():
             point, stride = samples.points[row].copy(), random.normal() * 10 ** random.uniform(-1.5, -0.3)
             # What helps is worth doing again, twice as far; what does not at first, the other way.
@@ -130,11 +157,11 @@ class Moves:
     def _distances(self, values: Floats, others: list[Floats]) -> Floats:
         if not others:
             return np.ones(len(values))
-        normalised = self._archive.normalised
+        normalised = self.archive.normalised
         return np.asarray(KDTree(normalised(np.array(others))).query(normalised(values))[0])
 
 
-def _until(is_done: Callable[[], bool], steps: Steps) -> Steps:
+def _until(is_done: Callable[[], bool], steps: Points) -> Points:
     try:
         row = yield next(steps)
         while not is_done():

@@ -6,32 +6,44 @@ Under many ripples there is often one funnel, and its shape shows best in the ri
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.core.trial_order import WORST
+from rayindex.methods.stages import defaults, shares
 from rayindex.methods.stages.descent.basins import Basins
-from rayindex.methods.stages.descent.descent import Steps
-from rayindex.methods.strategy.samples import WORST, Samples
+from rayindex.methods.stages.steps import Steps, first_row, in_user_units
+from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.traits import automatic
+from rayindex.model.trial import LOCAL
 
-MOST_MINIMA = 500  # the latest that are looked at
+
+@automatic(needs=("one objective",), source=LOCAL, share=shares.jump, repeats=True)
+def jump(search: Search) -> Run:
+    """Jump from the start to where the minima point, and return the minimum there. As a start it repeats."""
+    row, workspace = (yield from first_row(search)), search.workspace
+    if search.samples.rank(row) == WORST:
+        return None
+    return (yield from in_user_units(search, _jump(search.samples, workspace.shared(Basins), workspace.random, row)))
 
 
-def trend_jumps(samples: Samples, basins: Basins, random: np.random.Generator) -> Steps:
-    record = samples.record
-    index, centre = samples.rank(record)[0], samples.points[record]
-    rows = [row for row in {record, *basins.minima[-MOST_MINIMA:]} if samples.rank(row)[0] == index]
+def _jump(samples: Samples, basins: Basins, random: np.random.Generator, start: int) -> Steps:
+    index, centre = samples.rank(start)[0], samples.points[start]
+    rows = [row for row in {start, *basins.minima[-defaults.MOST_MINIMA :]} if samples.rank(row)[0] == index]
     rows.sort(key=samples.rank)
     distances = np.linalg.norm(samples.points[rows] - centre, axis=1)
-    spacing = distances[distances > 1e-4].min(initial=0.2)
+    spacing = distances[distances > 1e-4].min(initial=defaults.USUAL_SPACING)
     aim = None
     least = samples.dimension + 3
-    if len(rows) >= least and random.random() < 0.5:
+    if len(rows) >= least and random.random() < defaults.TREND_SHARE:
         rows = rows[: random.integers(least, min(len(rows), 4 * least) + 1)]
         aim = _bottom(samples.points[rows] - centre, np.array([samples.rank(row)[1] for row in rows]))
     if aim is None or aim @ aim < (spacing / 3) ** 2:
-        # No trend, or it points at the record: try a basin about as far off as the nearest known one.
+        # No trend, or it points back: try a basin about as far off as the nearest known one.
         aim = random.normal(size=samples.dimension)
         aim *= spacing * 2 ** random.uniform(-2, 0.5) / np.linalg.norm(aim)
     row = yield centre + aim
-    if samples.rank(row) != WORST:
-        yield from basins.explore(row, 0.2 * min(spacing, float(np.linalg.norm(aim))))
+    if samples.rank(row) == WORST:
+        return None
+    return (yield from basins.explore(row, defaults.JUMP_FIRST_STEP * min(spacing, float(np.linalg.norm(aim)))))
 
 
 def _bottom(offsets: Floats, values: Floats) -> Floats | None:

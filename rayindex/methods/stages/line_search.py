@@ -10,11 +10,13 @@ import math
 
 import numpy as np
 
-from rayindex.methods.stages.descent.descent import Steps
+from rayindex.core.store import ABSENT
+from rayindex.methods.stages import defaults, shares
+from rayindex.methods.stages.steps import Steps, first_row, in_user_units
 from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.traits import automatic
 
-MOST_POINTS = 100  # on one line, before it is begun afresh
-SAME_BASIN = 0.02
 NARROWEST = 1e-9
 
 
@@ -36,11 +38,11 @@ class Line:
         finite = [height for height in self.heights if height < math.inf]
         top = max(finite) or 1.0
         heights = [min(height / top, 1.0) for height in self.heights]
-        vertex = _best_vertex(self.positions, heights) if chance < 0.7 else None
+        vertex = _best_vertex(self.positions, heights) if chance < defaults.PARABOLA_SHARE else None
         if vertex is not None:
             return vertex
         # The interval that needs the least curvature to dip below the centre; the ends count as level.
-        roots = [math.sqrt(height + 0.003) for height in (heights[0], *heights, heights[-1])]
+        roots = [math.sqrt(height + defaults.LINE_FLOOR) for height in (heights[0], *heights, heights[-1])]
         edges = [0.0, *self.positions, 1.0]
         ease = [(edges[at + 1] - edges[at]) / (roots[at] + roots[at + 1]) for at in range(len(edges) - 1)]
         best = ease.index(max(ease))
@@ -62,23 +64,44 @@ def _best_vertex(positions: list[float], heights: list[float]) -> float | None:
     return best
 
 
-def line_searches(samples: Samples, random: np.random.Generator) -> Steps:
-    centre = samples.record
+@automatic(
+    needs=("one objective",),
+    share=shares.line_search,
+    record_bonus=0,
+    record_bonus_a_variable=defaults.LINE_BONUS,
+    hands_on_leaders=True,
+)
+def line_search(search: Search) -> Run:
+    """Search along each axis through the start, and return the best trial.
+
+    As a start of the graph it follows the record without end, and hands on its own records.
+    """
+    row = yield from first_row(search)
+    steps = _along_axes(search.samples, search.workspace.random, row, is_endless=search.start_row == ABSENT)
+    return (yield from in_user_units(search, steps))
+
+
+def _along_axes(samples: Samples, random: np.random.Generator, centre: int, is_endless: bool) -> Steps:
     lines = [Line(position) for position in samples.points[centre].tolist()]
-    while True:
+    idle_rounds = 0
+    while is_endless or idle_rounds < defaults.LINE_ROUNDS:
+        idle_rounds += 1
         for axis in random.permutation(samples.dimension).tolist():
-            if samples.rank(samples.record) < samples.rank(centre):
+            if is_endless and samples.rank(samples.record) < samples.rank(centre):
                 moves = abs(samples.points[samples.record] - samples.points[centre])
                 is_other_function = samples.rank(samples.record)[0] != samples.rank(centre)[0]
                 centre = samples.record
-                for moved in np.flatnonzero((moves > SAME_BASIN) | is_other_function).tolist():
+                for moved in np.flatnonzero((moves > defaults.SAME_BASIN) | is_other_function).tolist():
                     lines[moved] = Line(samples.points[centre, moved])
             point = samples.points[centre].copy()
-            if len(lines[axis].positions) > MOST_POINTS:
+            if len(lines[axis].positions) > defaults.MOST_LINE_POINTS:
                 lines[axis] = Line(point[axis])
             point[axis] = position = lines[axis].next_position(random.random())
             row = yield point
             rank, base = samples.rank(row), samples.rank(centre)
             lines[axis].add(position, rank[1] - base[1] if rank[0] == base[0] else math.inf)
             if rank[0] == base[0] and rank < base:
-                centre = row
+                centre, idle_rounds = row, 0
+            elif rank < base and not is_endless:
+                return (yield from _along_axes(samples, random, row, is_endless))  # on the next function
+    return centre

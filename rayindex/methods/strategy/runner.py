@@ -1,64 +1,181 @@
-"""Runs a generator of steps one trial at a time, on the credit it has been given."""
+"""Runs one stage on one peer: a trial at a time, and from one start after another."""
 
-from collections.abc import Callable
+import heapq
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
+from rayindex.core.trial_order import Rank
 from rayindex.methods.method import Proposal
-from rayindex.methods.stages.descent.descent import Steps
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.stages import defaults
+from rayindex.methods.strategy.parts import Edge, Stage
+from rayindex.methods.strategy.request import WAIT, NoWait, Request
+from rayindex.methods.strategy.search import Run, Search, TrialView
+from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.history import Trial
 from rayindex.model.trial import LOCAL
 
-LEADER_ALLOWANCE = 100  # trials a variable that cost a descent nothing while it holds the record
-MOST_FREE_STEPS = 50  # in a row, to points already tried
+RAISED_BY_STAGE = "rayindex: raised by stage"
 
 
-class Refiner:
-    def __init__(self, samples: Samples, source: int, start: Callable[[], Steps | None], record_bonus: float) -> None:
-        self._record_bonus = record_bonus  # credit for a new record
+class Runner:
+    """Holds a stage's queue of starts, the generator that is running, and its credit of trials."""
+
+    def __init__(self, stage: Stage, number: int, workspace: Workspace, hand_on: Callable[[int], None]) -> None:
+        self.stage = stage
+        self.traits = traits = stage.traits
         self.credit = self.share = 0.0
-        self._samples = samples
-        self._source = source
-        self._start = start
-        self._best = ABSENT
+        self.spent = self.offers = 0
+        self.place = 0, 1  # this peer's among those that the stage is placed on
+        self.is_due = False  # to run as a start of the graph
+        self._number = number
+        self._workspace = workspace
+        self._hand_on = hand_on
+        self._bonus = traits.record_bonus + traits.record_bonus_a_variable * workspace.samples.dimension
+        self._queue: list[tuple[Rank, int, int, Edge]] = []
+        self._started: set[int] = set()
+        self._search: Search | None = None
+        self._run: Run | None = None
+        self._request: Request | None = None
+        self._best = ABSENT  # the last record that this run has made
         self._allowance = 0
-        self._steps: Steps | None = None
-        self._awaited: Floats | None = None
+        self._free_steps = 0  # in a row, that asked for no new point
+
+    @property
+    def is_idle(self) -> bool:
+        return self._run is None and not self._queue and not self.is_due
+
+    @property
+    def is_endless(self) -> bool:
+        """The index search never ends; other stages with leaders to hand on do, unless they are starts."""
+        return self.stage.is_start or self.traits.covering is not None
+
+    def offer(self, row: int, edge: Edge) -> None:
+        self.offers += 1
+        heapq.heappush(self._queue, (self._workspace.samples.standing(row), row, self.offers, edge))
+        if len(self._queue) > 2 * defaults.MOST_QUEUED:
+            self._queue = heapq.nsmallest(defaults.MOST_QUEUED, self._queue)
 
     def propose(self) -> Proposal | None:
-        samples, ledger = self._samples, self._samples.ledger
-        for _ in range(MOST_FREE_STEPS):
-            row = None
-            if self._awaited is not None and (row := ledger.find(self._awaited)) is None:
-                return None
-            self._awaited = None
-            if samples.record == ABSENT:
-                return None
-            if self._steps is None:
-                self._steps = self._start()
-                if self._steps is None:
-                    return None
-                self._allowance = LEADER_ALLOWANCE * samples.dimension if self._source == LOCAL else 0
-            if row == samples.record:
-                self.credit += self._record_bonus * (row != self._best)
-                self._best = row
-            try:
-                unit = next(self._steps) if row is None else self._steps.send(row)
-            except StopIteration:
-                self._steps, self._best = None, ABSENT
-                continue
-            self._awaited = samples.to_user(unit)
-            if ledger.is_free(self._awaited):
-                if self._allowance and self._best == samples.record:
-                    self._allowance -= 1
-                else:
-                    self.credit -= 1
-                is_corner = all(each <= 0 or each >= 1 for each in unit.tolist())
-                return Proposal(self._awaited, self._source, is_contested=is_corner)
-        self.credit = min(self.credit, 0) - 1
-        return None
+        """The stage's next new point; None if it is waiting for trials or has nothing to do."""
+        try:
+            return self._propose()
+        except Exception as error:
+            self._end()
+            error.add_note(f"{RAISED_BY_STAGE} {self.stage.name!r}")
+            raise
 
     def release(self, points: Floats) -> None:
-        if self._steps is not None and self._awaited is not None and (points == self._awaited).all(axis=1).any():
-            self._steps.close()
-            self._steps = self._awaited = None
+        """Ask again for those of these points that the stage is waiting for."""
+        if self._request is not None:
+            self._request.unsent.extend((point, True) for point in self._request.among(points))
+
+    def cancel(self, points: Floats) -> None:
+        """End a run that is waiting for any of these points."""
+        if self._request is not None and self._request.among(points):
+            assert self._search is not None
+            self.is_due |= self._search.start_row == ABSENT and self.traits.is_automatic
+            self._end()
+
+    def _propose(self) -> Proposal | None:
+        workspace = self._workspace
+        while self._run is not None or self._begin():
+            answer = None
+            if (request := self._request) is not None:
+                while request.unsent:
+                    point, is_corner = request.unsent.popleft()
+                    if workspace.ledger.is_free(point):
+                        return self._pay(point, is_corner)
+                if (rows := request.rows(workspace)) is None:
+                    return None
+                self._reward(rows)
+                answer = TrialView(workspace, rows[0]) if request.is_single else [TrialView(workspace, r) for r in rows]
+            if self._is_looping():
+                if self._run is not None:
+                    return None
+                continue
+            yielded = self._advance(answer)
+            if yielded is WAIT:
+                self._free_steps = 0
+                return None
+            if type(yielded) is NoWait:
+                return self._pay(yielded.point, False)
+            if self._run is not None:
+                self._request = Request(yielded, self.stage.name, workspace)
+        return None
+
+    def _begin(self) -> bool:
+        """Start a run from the best trial in the queue whose edge's condition holds now."""
+        while self.is_due or self._queue:
+            row, edge = (ABSENT, None) if self.is_due else heapq.heappop(self._queue)[1::2]
+            self.is_due = False
+            search = Search(self._workspace, self.stage.name, row, self.place, self._hand_on)
+            if edge is None or (row not in self._started and edge.admits(search)):
+                self._started.add(row)
+                self._search, self._run = search, _run_of(self.stage, search)
+                is_descent = self.traits.source == LOCAL
+                self._allowance = is_descent * defaults.LEADER_ALLOWANCE * self._workspace.samples.dimension
+                return True
+        return False
+
+    def _advance(self, answer: Any) -> Any:
+        assert self._run is not None and self._search is not None
+        self._request = None
+        try:
+            return self._run.send(answer)
+        except StopIteration as end:
+            search = self._search
+            self.is_due |= self.traits.repeats and search.start_row == ABSENT
+            self._end()
+            is_several = isinstance(end.value, Iterable) and not isinstance(end.value, Trial | str)
+            for trial in end.value if is_several else [end.value]:
+                if trial is not None:
+                    search.hand_on(trial)
+            return None
+
+    def _end(self) -> None:
+        run, self._run, self._request, self._best = self._run, None, None, ABSENT
+        if run is not None:
+            run.close()
+
+    def _is_looping(self) -> bool:
+        """Count a step, and say whether the stage has gone too long among points already tried."""
+        self._free_steps += 1
+        if self._free_steps < defaults.PAUSE_AFTER:
+            return False
+        workspace = self._workspace
+        if self.traits.is_automatic and workspace.is_covered:
+            self._free_steps, self.credit = 0, min(self.credit, 0) - 1
+            return True
+        if self._free_steps > defaults.END_AFTER + 2 * workspace.ledger.count:
+            self._free_steps, self.is_due = 0, False
+            self._end()
+            return True
+        return False
+
+    def _reward(self, rows: list[int]) -> None:
+        record = self._workspace.samples.record
+        if record != self._best and record in rows:
+            self.credit += self._bonus
+            self._best = record
+
+    def _pay(self, point: Floats, is_corner: bool) -> Proposal:
+        self.spent += 1
+        self._free_steps = 0
+        if self._allowance and self._best == self._workspace.samples.record:
+            self._allowance -= 1
+        else:
+            self.credit -= 1
+        return Proposal(point, self.traits.source, self._number, is_contested=is_corner or not self.traits.is_automatic)
+
+
+def _run_of(stage: Stage, search: Search) -> Run:
+    result = stage.function(search, **stage.options)
+    # A plain function makes no trial; it only chooses what to hand on.
+    return result if isinstance(result, Generator) else _returning(result)
+
+
+def _returning(result: Any) -> Run:
+    yield from ()
+    return result

@@ -1,26 +1,23 @@
 """A peer's trials as points of the unit cube, with their ranking and their neighbours."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from rayindex.core import neighbours, start_points
-from rayindex.core.box import to_unit, to_user
+from rayindex.core import neighbours, start_points, trial_order
+from rayindex.core.box import snap, to_unit, to_user
 from rayindex.core.jit import Floats, Integers, direct
 from rayindex.core.store import ABSENT
+from rayindex.core.trial_order import LARGEST, WORST, Rank
 from rayindex.methods.method import PeerIdentity, box_of
 from rayindex.model.problem import Task
 from rayindex.model.trial import LOCAL, PEER_SHIFT, split_outputs
 from rayindex.trials.ledger import Ledger
 
-# Lower is better: minus the index, then the value.
-Rank = tuple[int, float]
-WORST: Rank = (1, math.inf)
-LARGEST = 1e280
-
 
 class Samples:
+    """What the stages of one peer know of one problem's trials. Rows are the ledger's."""
+
     has_one_aim = True  # whether all descents lower the same function
 
     def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger) -> None:
@@ -45,10 +42,11 @@ class Samples:
         self._nearest = direct(neighbours.nearest, self._neighbourhood.tree, vector, self._neighbourhood.found, vector)
         self._seed_radius = direct(start_points.seed_radius, self._neighbourhood, ledger.store, 0, False)
         self._to_user = direct(to_user, self._box, vector, vector)
+        self._snap = direct(snap, self._box, vector)
         self._to_unit = direct(to_unit, self._box, vector, vector)
 
     def read(self) -> int:
-        """Read on to the next row that may be worth a descent; ABSENT once all are read."""
+        """Read on to this peer's next record, or leader of its neighbourhood; ABSENT once all are read."""
         if self.ledger.count > len(self.points):
             self._neighbourhood = self._neighbourhood._replace(
                 tree=neighbours.with_room(self._neighbourhood.tree, 2 * self.ledger.count)
@@ -63,21 +61,28 @@ class Samples:
     def rank(self, row: int) -> Rank:
         if row == ABSENT:
             return WORST
-        _, value, _, _, _, index, _, _ = self.ledger.store.rows.item(row)
-        return (-index, max(min(value, LARGEST), -LARGEST)) if value == value else WORST
+        _, value, _, _, index, _, _, _ = self.ledger.store.rows.item(row)
+        return trial_order.rank(index, value)
+
+    def standing(self, row: int) -> Rank:
+        """The rank for the problem as a whole, whatever a descent is aiming at just now."""
+        return self.rank(row)
 
     def objective_at(self, rows: Integers) -> Floats:
         """The components of what is being lowered, a column for each of these feasible trials."""
         return np.asarray(np.maximum(np.minimum(self.ledger.store.rows["value"][None, rows], LARGEST), -LARGEST))
 
     def best_of(self, rows: Integers) -> int:
-        return direct(start_points.best_of, self.ledger.store, rows)(self.ledger.store, rows)
+        return direct(trial_order.best_of, self.ledger.store, rows)(self.ledger.store, rows)
 
     def name(self, row: int) -> int:
         return int(self.ledger.store.rows[row]["name"])
 
     def source(self, row: int) -> int:
         return int(self.ledger.store.rows[row]["source"])
+
+    def stage(self, row: int) -> int:
+        return int(self.ledger.store.rows[row]["stage"])
 
     def residuals(self, row: int) -> list[tuple[Floats, int]]:
         """For each constraint that a trial reached: its residuals, and how many are inequalities."""
@@ -99,6 +104,10 @@ class Samples:
         point = np.empty(self._width)
         self._to_user(self._box, unit, point)
         return point
+
+    def snap(self, point: Floats) -> int:
+        """See `core.box.snap`."""
+        return self._snap(self._box, point)
 
     def snapped(self, unit: Floats) -> Floats:
         """The nearest point that is in the cube and whole in its integers."""

@@ -1,87 +1,157 @@
-"""Shares a peer's trials between the index search and the refiners.
+"""Shares a peer's trials among the stages of a strategy, and carries trials along its edges.
 
-Each trial of the index search earns every refiner some credit, and each of a refiner's trials costs it one.
-A new record earns it more, so whatever works on this problem gets most of the trials.
+Each trial of the index search earns every other stage its share of credit, and each of a stage's own trials
+costs it one. A new record earns it more, so whatever works on this problem gets most of the trials. Where
+the index search is not running, the stages take turns in proportion to their shares.
 """
 
-import math
+import functools
+from collections.abc import Sequence
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.index import IndexSearch
-from rayindex.methods.method import Method, PeerIdentity, Proposal
-from rayindex.methods.reliability import adapt_reliability
-from rayindex.methods.stages.cmaes import evolutions
-from rayindex.methods.stages.descent.basins import Basins
-from rayindex.methods.stages.faces import face_trials
-from rayindex.methods.stages.jump import trend_jumps
-from rayindex.methods.stages.line_search import line_searches
-from rayindex.methods.strategy.runner import Refiner
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.method import Handover, Method, PeerIdentity, Proposal
+from rayindex.methods.stages import defaults
+from rayindex.methods.strategy.graph import Strategy, suited_to
+from rayindex.methods.strategy.placement import Placement
+from rayindex.methods.strategy.runner import Runner
+from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
-from rayindex.model.trial import EVOLUTION, GLOBAL, LINE, LOCAL, Batch
+from rayindex.model.status import Status
+from rayindex.model.trial import GIVEN, LOADED, Batch
 from rayindex.trials.ledger import Ledger
 
-MOST_REFINING = 5  # trials for each of the index search's, which so keeps a sixth
-MANY_MINIMA = 25
-FACE_SHARE = 0.04
-WOBBLE = 0.1  # exact halves of the curve are corners of its cells, and would put trials on a few planes
 
+class Scheduler(Method):
+    """A strategy at work on one problem, on one peer."""
 
-class AutoSearch(Method):
-    def __init__(self, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._index = IndexSearch(task, options, identity, ledger)
-        self._index.wobble = max(self._index.wobble, WOBBLE)
-        # The published 2 draws the index search to the constraints' boundaries, which here are the descents' work.
-        self._index.state.database.levels["crossing"] = 1
-        self._adapts = options.r is None
-        self._samples = samples = Samples(task, identity, ledger)
-        random, dimension = identity.random(1), samples.dimension
-        self._basins = basins = Basins(samples, random)
-        self._descents = Refiner(samples, LOCAL, basins.next_descent, record_bonus=1)
-        self._lines = Refiner(samples, LINE, lambda: line_searches(samples, random), record_bonus=2 * dimension)
-        self._evolution = Refiner(
-            samples, EVOLUTION, lambda: evolutions(samples, basins, random), record_bonus=3 * dimension
-        )
-        self._jumps = Refiner(samples, LOCAL, lambda: trend_jumps(samples, basins, random), record_bonus=1)
-        self._polish = Refiner(samples, LOCAL, basins.next_polish, record_bonus=2)
-        self._refiners = [self._descents, self._jumps, self._lines, self._evolution, self._polish]
-        if task.constraints:
-            self._refiners.append(Refiner(samples, GLOBAL, lambda: face_trials(dimension, random), record_bonus=1))
-            self._refiners[-1].share = FACE_SHARE
-        self._descents.credit = self._head_start = 10 * dimension
-        self._opening = min(2 * dimension + 2, 22)  # trials of looking round before the first descent
+    def __init__(
+        self, strategy: Strategy, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger
+    ) -> None:
+        self._workspace = workspace = Workspace(task, options, identity, ledger)
+        strategy, dimension = suited_to(strategy, task), workspace.samples.dimension
+        self._edges = strategy.edges
+        self._runners: dict[str, Runner] = {}
+        self._head_start = defaults.HEAD_START * dimension
+        for stage in strategy.stages:
+            hand_on = functools.partial(self._hand_on, stage.name)
+            self._runners[stage.name] = runner = Runner(stage, ledger.stage_number(stage.name), workspace, hand_on)
+            runner.credit = self._head_start * runner.traits.has_head_start
+        self._by_number = {ledger.stage_number(name): runner for name, runner in self._runners.items()}
+        self._index = next((each for each in self._runners.values() if each.traits.covering), None)
+        # A stage that the user has added comes before the automatic ones, which would else use up the room.
+        others = (each for each in self._runners.values() if each is not self._index)
+        self._others = sorted(others, key=lambda each: each.traits.is_automatic)
+        self._limits = defaults.FRONT_LIMITS if task.is_vector else defaults.LIMITS
+        self._opening = defaults.opening(dimension)
         self._exploring = self._refining = self._next_review = 0
+        self._begun: set[str] = set()  # the starts that this peer has taken on
+        self._sent: dict[tuple[int, int], None] = {}  # edge and row of each trial handed to another peer
+        self._outgoing: list[Handover] = []
+        self._incoming: list[Handover] = []
+        self.enter(range(identity.peers))
 
     def propose(self) -> Proposal | None:
-        samples, basins = self._samples, self._basins
-        while (row := samples.read()) != ABSENT:
-            basins.offer(row)
-        proposal = self._refine() or self._explore()
-        if proposal is not None and basins.marks:
-            proposal.mark = basins.marks.popleft()
+        workspace = self._workspace
+        self._read()
+        proposal = None
+        if not self._is_covered():
+            proposal = self._take_turns()
+        if proposal is None and self._is_covered():
+            proposal = self._refine() or self._explore()
+        if proposal is not None:
+            workspace.spent += 1
+        elif workspace.identity.peers == 1 and self.is_idle:
+            self.finished = self.finished or Status.CONVERGED
         return proposal
 
     def priority(self) -> float:
-        self._review_if_due()
-        # As a volume, and in favour of more variables; as a length they would take nearly all the trials.
-        dimension = self._samples.dimension
-        return dimension**2 * max(self._index.priority(), 0.0) ** dimension
+        # Without the index search there is no characteristic, and a set's problems are served evenly.
+        return -self._workspace.ledger.count if (covering := self._covering()) is None else covering.priority()
 
     def block(self, blocks: Batch) -> None:
-        self._index.block(blocks)
+        if (covering := self._covering()) is not None:
+            covering.block(blocks)
 
     def release(self, blocks: Batch) -> None:
-        self._index.release(blocks)
-        for refiner in self._refiners:
-            refiner.release(blocks.points)
+        if (covering := self._covering()) is not None:
+            covering.release(blocks)
+        for runner in self._others:
+            runner.release(blocks.points)
+
+    def cancel(self, blocks: Batch) -> None:
+        for runner in self._others:
+            runner.cancel(blocks.points)
+        self.release(blocks)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._incoming and all(runner.is_idle for runner in self._runners.values())
+
+    def enter(self, members: Sequence[int]) -> None:
+        identity = self._workspace.identity
+        self._placement = placement = Placement(identity, members)
+        for name, runner in self._runners.items():
+            runner.place = placement.place(runner.stage)
+            if runner.stage.is_start and name not in self._begun and identity.number in placement.hosts(runner.stage):
+                self._begun.add(name)
+                runner.is_due = True
+        # Whoever had them may have died.
+        sent, self._sent, self._outgoing = self._sent, {}, []
+        for edge, row in sent:
+            self._send(edge, row)
+
+    def handovers(self) -> list[Handover]:
+        made, self._outgoing = self._outgoing, []
+        return made
+
+    def take(self, handover: Handover) -> None:
+        self._incoming.append(handover)
+
+    def _covering(self) -> Method | None:
+        make = None if self._index is None else self._index.traits.covering
+        return None if make is None else self._workspace.shared(make)
+
+    def _is_covered(self) -> bool:
+        self._workspace.is_covered = self._index is not None and not self._index.is_idle
+        return self._workspace.is_covered
+
+    def _read(self) -> None:
+        """Catch up with the ledger, and with what other peers have handed to this one."""
+        samples = self._workspace.samples
+        while (row := samples.read()) != ABSENT:
+            # The user's own points, and those of stages that are not in this graph, count as the index search's.
+            is_users = samples.source(row) in (GIVEN, LOADED)
+            runner = self._index if is_users else self._by_number.get(samples.stage(row), self._index)
+            if runner is not None and runner.traits.hands_on_leaders and runner.is_endless:
+                self._hand_on(runner.stage.name, row)
+        while self._incoming:
+            handover = self._incoming.pop()
+            edge, found = self._edges[handover.edge], self._workspace.ledger.find_name(handover.name)
+            assert found is not None
+            self._runners[edge.second].offer(found, edge)
+
+    def _hand_on(self, name: str, row: int) -> None:
+        for number, edge in enumerate(self._edges):
+            if edge.first == name and (number, row) not in self._sent:
+                self._send(number, row)
+
+    def _send(self, number: int, row: int) -> None:
+        edge, workspace = self._edges[number], self._workspace
+        second = self._runners[edge.second]
+        peer = self._placement.receiver(self._runners[edge.first].stage, second.stage)
+        if peer == workspace.identity.number:
+            second.offer(row, edge)
+        else:
+            self._sent[number, row] = None
+            self._outgoing.append(Handover(peer, number, workspace.samples.name(row)))
 
     def _refine(self) -> Proposal | None:
-        if self._ledger.count <= self._opening or self._refining >= MOST_REFINING * self._exploring + self._head_start:
+        room = self._limits.most_refining * self._exploring + self._head_start
+        if self._workspace.ledger.count <= self._opening or self._refining >= room:
             return None
-        for refiner in self._refiners:
-            if refiner.credit >= 1 and (proposal := refiner.propose()) is not None:
+        for runner in self._others:
+            if runner.credit >= 1 and (proposal := runner.propose()) is not None:
                 self._refining += 1
                 return proposal
         return None
@@ -89,27 +159,32 @@ class AutoSearch(Method):
     def _explore(self) -> Proposal | None:
         self._review_if_due()
         self._exploring += 1
-        for refiner in self._refiners:
-            refiner.credit += refiner.share
+        most = self._limits.most_credit * self._workspace.samples.dimension
+        for runner in self._others:
+            runner.credit = min(runner.credit + runner.share, most)
+        covering = self._covering()
+        assert self._index is not None and covering is not None
         proposal = self._index.propose()
-        self.finished = self._index.finished
-        return proposal
+        self.finished = covering.finished
+        # Its edge's condition may have kept it from starting.
+        return proposal if proposal is not None or self._is_covered() else self._take_turns()
+
+    def _take_turns(self) -> Proposal | None:
+        self._review_if_due()
+        offers = -1
+        # A stage that ends may have started one whose turn is past.
+        while offers != (offers := sum(runner.offers for runner in self._others)):
+            for runner in sorted(self._others, key=lambda each: (each.spent + 1) / each.share):
+                credit, proposal = runner.credit, runner.propose()
+                runner.credit = credit  # it counts only beside the index search
+                if proposal is not None:
+                    return proposal
+        return None
 
     def _review_if_due(self) -> None:
-        """Set r and the wages. Scoring all intervals again takes O(k), so the reviews grow apart with k."""
-        if self._ledger.count < self._next_review:
-            return
-        count, dimension = self._ledger.count, self._samples.dimension
-        self._next_review = count + max(4, count // 8)
-        if self._adapts:
-            adapt_reliability(self._index.state.database)
-        # Covering the box is the less use the more variables there are, and the more minima turn up.
-        many = len(self._basins.minima) ** 2
-        hope = min(0.2 * (dimension / 5) ** 2, 2) + 0.5 * many / (many + MANY_MINIMA**2)
-        # What has not paid in the first thousand trials a variable is ever less likely to.
-        patience = min(1.0, 1000 * dimension / (self._exploring + self._refining + 1))
-        self._descents.share = math.sqrt(patience)
-        self._lines.share = hope * patience
-        self._evolution.share = max(hope, 0.5 * self._basins.has_kink) * patience
-        self._jumps.share = hope * patience / 2
-        self._polish.share = 0.1 * min(1.0, count / (200 * dimension)) * patience
+        workspace = self._workspace
+        if workspace.ledger.count >= self._next_review:
+            self._next_review = defaults.next_review(workspace.ledger.count)
+            for runner in self._others:
+                share = runner.traits.share
+                runner.share = max(share(workspace) if callable(share) else share, 1e-300)

@@ -9,26 +9,17 @@ from collections.abc import Generator
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.core.trial_order import WORST
+from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent import steps, subproblem
 from rayindex.methods.stages.descent.models import Models
-from rayindex.methods.strategy.samples import WORST, Samples
+from rayindex.methods.strategy.samples import Samples
 from rayindex.model.trial import LOCAL
-
-# A refiner yields points of the unit cube, and is sent the row of each one's trial.
-Steps = Generator[Floats, int, None]
-
-LARGEST_RADIUS = 0.5
-SMALLEST_RADIUS = 1e-10
-EXACT_RADIUS = 1e-5
-# A descent that is behind the record stops at a wider radius, once it expects to close little of the gap.
-ROUGH_RADIUS = 0.1
-ROUGH_RADIUS_BESIDE_CONSTRAINTS = 0.005  # there a short step may only mean that a model is poor
-HOPELESS = 0.2
-BLIND = 300.0  # a gradient's variance at which no step is worth trying
-MOST_CORRECTIONS = 10
 
 
 class Descent:
+    """`steps` yields points of the unit cube and is sent their rows; `centre` is the best row so far."""
+
     def __init__(
         self,
         samples: Samples,
@@ -50,13 +41,13 @@ class Descent:
 
     @property
     def is_exact(self) -> bool:
-        return self.radius < EXACT_RADIUS
+        return self.radius < defaults.EXACT_RADIUS
 
-    def steps(self) -> Steps:
+    def steps(self) -> Generator[Floats, int, None]:
         samples, models = self._samples, self._models
         is_suspect = True  # whether the models must be sound before the next step
         probes, has_excuse = 0, False
-        for _ in range(200 * (samples.dimension + 2)):
+        for _ in range(defaults.MOST_STEPS * (samples.dimension + 2)):
             if (region := self._refit()) is None:
                 return
             aim, variance = models.by_index[-1], models.gradient_covariance.trace()
@@ -64,13 +55,13 @@ class Descent:
             length, gain = models.length(step), aim.worst(0 * step) - aim.worst(step)
             before = samples.rank(self.centre)
             rounding, lag = 1e-14 * abs(before[1]), self._lag()
-            is_settling = not gain > rounding or (gain <= HOPELESS * lag and length < 0.9)
+            is_settling = not gain > rounding or (gain <= defaults.HOPELESS * lag and length < 0.9)
 
-            is_sound = variance < steps.SOUND or probes > samples.dimension
-            if not is_sound and (is_suspect or is_settling or variance > BLIND):
+            is_sound = variance < defaults.SOUND or probes > samples.dimension
+            if not is_sound and (is_suspect or is_settling or variance > defaults.BLIND):
                 if (probe := steps.probe(models, region)) is not None:
                     probes += 1
-                    is_suspect = is_suspect and variance > BLIND
+                    is_suspect = is_suspect and variance > defaults.BLIND
                     yield from self._try(probe, region)
                     continue
                 is_sound = True
@@ -91,20 +82,20 @@ class Descent:
                 continue
             ratio = (before[1] - after[1]) / gain
             # A failure may be the models' fault and not the radius's; but not twice running.
-            has_excuse = ratio <= 0.1 and not is_sound and not has_excuse
+            has_excuse = ratio <= defaults.POOR_RATIO and not is_sound and not has_excuse
             is_suspect = has_excuse and steps.probe(models, region) is not None
             if not is_suspect:
                 self._resize(ratio, length, follows_valley=is_sound and models.is_unhindered(step))
 
     def _resize(self, ratio: float, length: float, follows_valley: bool) -> None:
-        if ratio > 0.1:
-            factor = max(0.5, 2 * length if ratio > 0.7 else length)
+        if ratio > defaults.POOR_RATIO:
+            factor = max(0.5, 2 * length if ratio > defaults.GOOD_RATIO else length)
         else:
             factor = max(min(0.5, length), 0.2)
             self.setbacks += 1
         if follows_valley:
             factor *= self._models.reshape()
-        self.radius = min(self.radius * factor, LARGEST_RADIUS)
+        self.radius = min(self.radius * factor, defaults.LARGEST_RADIUS)
 
     def _lag(self) -> float:
         """How far the centre is behind the record, or from meeting a constraint that the record meets."""
@@ -115,14 +106,14 @@ class Descent:
 
     def _last_radius(self, is_behind: bool) -> float:
         if not is_behind:
-            return EXACT_RADIUS
-        return ROUGH_RADIUS if len(self._models.by_index) == 1 else ROUGH_RADIUS_BESIDE_CONSTRAINTS
+            return defaults.EXACT_RADIUS
+        return defaults.ROUGH_RADIUS if len(self._models.by_index) == 1 else defaults.ROUGH_RADIUS_BESIDE_CONSTRAINTS
 
     def _refit(self) -> subproblem.Region | None:
         """Fit the models at the best trial in the trust region; or return None if the descent is over."""
         samples, models = self._samples, self._models
         is_held = self._least_move > self.radius
-        if self.radius < SMALLEST_RADIUS or is_held.all():
+        if self.radius < defaults.SMALLEST_RADIUS or is_held.all():
             self.is_at_minimum = True
             return None
         near = samples.nearest(samples.points[self.centre], models.pool_size)
@@ -141,11 +132,11 @@ class Descent:
             1e-10 + 1e-15 / self.radius,
         )
 
-    def _try(self, step: Floats, region: subproblem.Region) -> Steps:
+    def _try(self, step: Floats, region: subproblem.Region) -> Generator[Floats, int, None]:
         """Evaluate a step. While it breaks a constraint that held, and by less each time, pull it back."""
         samples, models, centre = self._samples, self._models, self.centre
         rank, last = samples.rank(centre), WORST
-        for _ in range(MOST_CORRECTIONS):
+        for _ in range(defaults.MOST_CORRECTIONS):
             row = yield models.centre + self.radius * step
             outcome = samples.rank(row)
             models.learn(row)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rayindex.core import quadratic, trust_region
 from rayindex.core.jit import Floats, Integers, direct
+from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.samples import Samples
 
 
@@ -41,13 +42,17 @@ class Model:
 
 
 class Models:
+    """A model for each function up to the one being lowered, and the shape of the region in which they hold."""
+
     def __init__(self, samples: Samples) -> None:
         self.by_index: list[Model] = []  # up to the index of the centre, whose function is being lowered
         self.gradient_covariance = np.empty(0)  # the covariance of that function's gradient
         self._samples = samples
         dimension = samples.dimension
         # A few more trials than a quadratic has terms, while that is cheap.
-        self._most = min((dimension + 1) * (dimension + 2) // 2 + dimension, max(100, 4 * dimension))
+        self._most = min(
+            (dimension + 1) * (dimension + 2) // 2 + dimension, max(defaults.MOST_MODEL_TRIALS, 4 * dimension)
+        )
         self.pool_size = self._most + dimension + 2
         self._used = np.empty(0, np.int64)
         # The trust region's shape: root @ step has length 1 on its surface.
@@ -63,8 +68,7 @@ class Models:
         reached = trials["index"] - np.isnan(trials["value"])
         offsets = (samples.points.take(rows, axis=0) - samples.points[centre]) @ self.root / radius
         self._move(samples.points[centre], radius)
-        # The smaller the region, the less the third derivatives matter in it.
-        cubic = min(max(30 * radius**2, 1e-4), 0.1)
+        cubic = defaults.cubic_weight(radius)
         rank = samples.rank(centre)
         used = []
         for index in range(1 - rank[0]):

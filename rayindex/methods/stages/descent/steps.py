@@ -3,13 +3,11 @@
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.methods.stages.defaults import SOUND
 from rayindex.methods.stages.descent import subproblem
 from rayindex.methods.stages.descent.models import Models
 from rayindex.methods.stages.descent.subproblem import Region
 from rayindex.methods.strategy.samples import Samples
-
-# The gradient's variance, that of a curvature being 1, up to which a model counts as sound.
-SOUND = 5.0
 
 
 def downhill(models: Models, region: Region, samples: Samples) -> Floats:

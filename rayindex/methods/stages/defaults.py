@@ -1,0 +1,130 @@
+"""Every tuned number of the default strategy, with its reason. N is the number of variables.
+
+Lengths are in the unit cube. Numbers that a published method fixes, such as CMA-ES's learning rates, stand
+beside their formulas instead.
+"""
+
+import math
+from typing import NamedTuple
+
+# --- Sharing out the trials
+
+
+class Limits(NamedTuple):
+    most_refining: float  # trials of other stages for each of the index search's
+    most_credit: float  # that a stage can save up, for each variable
+
+
+LIMITS = Limits(5, math.inf)  # the index search keeps a sixth, which is what makes the method converge
+FRONT_LIMITS = Limits(8, 20)  # the front's shares add up to 8; saved credit would be spent on a front that has moved
+HEAD_START = 10  # trials a variable before any are earned: about one descent, so that an easy problem ends early
+LEADER_ALLOWANCE = 100  # free trials a variable for a descent that holds the record: finishing it comes first
+PAUSE_AFTER = 50  # steps in a row to points already tried; they cost no trial, but they do cost time
+END_AFTER = 1000  # such steps, beyond twice the trials there are: no replay is that long, so the stage is in a loop
+MOST_QUEUED = 10_000  # starts for one stage; it takes the best first, and would never reach the rest
+
+
+def opening(dimension: int) -> int:
+    """Trials of looking round before any other stage: what a model with a curvature for each axis needs."""
+    return min(2 * dimension + 2, 22)  # beyond ten variables, looking round no longer finds a better start
+
+
+def next_review(count: int) -> int:
+    """When to set r and the shares again. Scoring all intervals takes O(count), so the reviews grow apart."""
+    return count + max(4, count // 8)
+
+
+def hope(dimension: int, minima: int) -> float:
+    """The share of the stages that do not cover the box: covering is less use in more variables, and more minima."""
+    return min(0.2 * (dimension / 5) ** 2, 2) + 0.5 * minima**2 / (minima**2 + 25**2)
+
+
+def patience(dimension: int, spent: int) -> float:
+    """A factor on all shares: what has not paid in the first thousand trials a variable is ever less likely to."""
+    return min(1.0, 1000 * dimension / (spent + 1))
+
+
+def polish_share(dimension: int, count: int) -> float:
+    """Exact minima behind the record are a nicety, and so wait until there are 200 trials a variable."""
+    return 0.1 * min(1.0, count / (200 * dimension))
+
+
+KINK_SHARE = 0.5  # at least, for CMA-ES while the record is on a kink, where no other stage can finish
+JUMP_SHARE = 0.5  # of `hope`, since each jump pays for a whole descent
+FACE_SHARE = 0.04  # small, since few problems have a feasible pocket that only a face shows
+# Credit for a record, for each variable: about what the stage needs to find its next one.
+LINE_BONUS = 2  # two rounds of the axes
+CMAES_BONUS = 3  # a generation or two
+POLISH_BONUS = 2  # in all: a rough minimum that overtakes the record is worth going on with
+
+# --- The index search
+
+WOBBLE = 0.1  # exact halves of the curve are corners of its cells, and would put trials on a few planes
+CROSSING = 1  # the published 2 draws trials to the constraints' boundaries, which here are the descents' work
+
+# --- Descents
+
+FIRST_STEP = 0.3  # of the start's neighbourhood, so that the first steps stay in its basin
+LONGEST_FIRST_STEP = 0.2  # the same, while there are too few trials to tell a neighbourhood by
+BLIND_FIRST_STEP = 0.05  # from a start whose basin's size is unknown
+POLISH_FIRST_STEP = 0.01  # from a trial that is taken to be near its minimum
+LARGEST_RADIUS = 0.5  # reaches the whole box from its middle
+SMALLEST_RADIUS = 1e-10  # differences of values are then mostly rounding
+EXACT_RADIUS = 1e-5  # at a smooth minimum this gives the value to about ten digits
+ROUGH_RADIUS = 0.1  # where a descent that is behind the record stops, once it is `HOPELESS`...
+ROUGH_RADIUS_BESIDE_CONSTRAINTS = 0.005  # ...but there a short step may only mean that a model is poor
+HOPELESS = 0.2  # of the gap to the record: a step that promises less will not close it in a few more
+SOUND = 5.0  # a gradient's variance, that of a curvature being 1, up to which probing teaches less than stepping
+BLIND = 300.0  # a gradient's variance at which no step is worth trying
+POOR_RATIO, GOOD_RATIO = 0.1, 0.7  # of a step's gain to its promise; Powell's values in NEWUOA
+MOST_CORRECTIONS = 10  # of a step that breaks a constraint; each must halve the violation, so this is a thousandfold
+MOST_STEPS = 200  # for each variable, and two more: only a guard against a descent that never settles
+MOST_MODEL_TRIALS = 100  # or 4N if that is more; a fit takes the cube of their number
+KINK_SETBACKS = 10  # failed steps of sound models; a smooth function causes few
+KINK_RESTARTS = 2  # in a row that gain nothing; one may only have drawn the wrong radius
+KINK_RADII = (-4, -1)  # powers of ten, drawn from since the kink's scale is unknown
+
+
+def cubic_weight(radius: float) -> float:
+    """How much a model allows for third derivatives, which matter the less the smaller the region."""
+    return min(max(30 * radius**2, 1e-4), 0.1)
+
+
+# --- Line searches
+
+MOST_LINE_POINTS = 100  # on one line before it is begun afresh: the other variables have moved by then
+SAME_BASIN = 0.02  # a variable that moves further has left what its line knew
+PARABOLA_SHARE = 0.7  # of steps; the rest divide intervals, which keeps the search global
+LINE_FLOOR = 0.003  # STEP's aim below the record, as a share of the line's range; at 0 it would only dig there
+LINE_ROUNDS = 20  # over all axes with no gain, after which a search from a given start ends
+
+# --- CMA-ES
+
+WIDE_SPREAD = 0.15  # three of them each way cover the box, which smooths ripples away
+KINK_SPREAD = 0.01  # a descent has come about this near before it stalls
+NARROW_SPREADS = (-3, -1.5)  # powers of ten, drawn from as in BIPOP's small runs
+MOST_DOUBLINGS = 5  # of the generation, as in IPOP; more would not finish in a usual budget
+FOLLOWER_SHRINKAGE = 1e-2  # a run that has never held the record ends at this share of its first spread
+
+
+def stagnation(dimension: int, size: int) -> int:
+    """Generations with no gain that end a run: the tutorial's 10 + 30N / size, and ten more for noise and steps."""
+    return 20 + 30 * dimension // size
+
+
+# --- Jumps
+
+MOST_MINIMA = 500  # the latest that a jump looks at, to bound its time
+TREND_SHARE = 0.5  # of jumps; the rest go to a neighbouring basin, in case there is no funnel
+USUAL_SPACING = 0.2  # between basins, until two nearer ones are known
+JUMP_FIRST_STEP = 0.2  # of the jump's length, so that the descent does not fall back
+
+# --- Fronts
+
+FRONT_DESCENT_SHARE, FILL_SHARE, VARY_SHARE = 3.0, 3.0, 2.0  # reaching the front and covering it count alike
+AUGMENTATION = 0.01  # of the objectives' sum; keeps a descent from stopping where only the largest cannot be lowered
+MOST_WEIGHTS = 100  # scoring a trial takes time in proportion
+MOST_ANCHORS = 400  # points of the front among which gaps are sought, in time that goes with their square
+MOST_REMEMBERED = 2000  # gaps aimed at, to bound the same time
+SWEPT_AXES, SWEEP_TRIALS = 3, 12  # enough to cross one gap at a front's end, at a cost that does not grow with N
+LEAST_PROGRESS = 1e-3  # of the front's size, in N + 4 trials; finer gains do not show on a front

@@ -1,0 +1,60 @@
+"""The index search as a stage."""
+
+from rayindex.methods.index import IndexSearch
+from rayindex.methods.method import Method, Proposal
+from rayindex.methods.pareto.index import FrontSearch
+from rayindex.methods.reliability import adapt_reliability
+from rayindex.methods.stages import defaults
+from rayindex.methods.strategy.request import WAIT, NoWait
+from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.traits import automatic
+from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.trial import GLOBAL
+
+
+class AdaptiveIndexSearch(IndexSearch):
+    """The index search beside other stages: it leaves the boundaries to them, and sets r by itself."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace.task, workspace.options, workspace.identity, workspace.ledger)
+        self.wobble = max(self.wobble, defaults.WOBBLE)
+        self.state.database.levels["crossing"] = defaults.CROSSING
+        self._adapts = workspace.options.r is None
+        self._dimension = workspace.samples.dimension
+        self._next_review = 0
+
+    def propose(self) -> Proposal | None:
+        self._review_if_due()
+        return super().propose()
+
+    def priority(self) -> float:
+        self._review_if_due()
+        # As a volume, and in favour of more variables; as a length they would take nearly all the trials.
+        return self._dimension**2 * max(super().priority(), 0.0) ** self._dimension
+
+    def _review_if_due(self) -> None:
+        if self._adapts and self._ledger.count >= self._next_review:
+            self._next_review = defaults.next_review(self._ledger.count)
+            adapt_reliability(self.state.database)
+
+
+def _covering(workspace: Workspace) -> Method:
+    if not workspace.task.is_vector:
+        return AdaptiveIndexSearch(workspace)
+
+    def tune(search: IndexSearch) -> None:
+        search.wobble = max(search.wobble, defaults.WOBBLE)
+        if workspace.options.r is None:
+            search.priority()  # reads the trials
+            adapt_reliability(search.state.database)
+
+    return FrontSearch(workspace.task, workspace.options, workspace.identity, workspace.ledger, tune)
+
+
+@automatic(source=GLOBAL, hands_on_leaders=True, covering=_covering)
+def index(search: Search) -> Run:
+    """Cover the box by the index method, without end. Hand on each trial that leads its neighbourhood."""
+    method = search.workspace.shared(_covering)
+    while True:
+        proposal = method.propose()
+        yield WAIT if proposal is None else NoWait(proposal.point)

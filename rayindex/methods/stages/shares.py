@@ -1,0 +1,35 @@
+"""The credit that each automatic stage earns for a trial of the index search."""
+
+import math
+
+from rayindex.methods.stages import defaults
+from rayindex.methods.stages.descent.basins import Basins
+from rayindex.methods.strategy.workspace import Workspace
+
+
+def descent(workspace: Workspace) -> float:
+    return math.sqrt(_patience(workspace))
+
+
+def line_search(workspace: Workspace) -> float:
+    return _hope(workspace) * _patience(workspace)
+
+
+def cmaes(workspace: Workspace) -> float:
+    return max(_hope(workspace), defaults.KINK_SHARE * workspace.shared(Basins).has_kink) * _patience(workspace)
+
+
+def jump(workspace: Workspace) -> float:
+    return defaults.JUMP_SHARE * _hope(workspace) * _patience(workspace)
+
+
+def polish(workspace: Workspace) -> float:
+    return defaults.polish_share(workspace.samples.dimension, workspace.ledger.count) * _patience(workspace)
+
+
+def _hope(workspace: Workspace) -> float:
+    return defaults.hope(workspace.samples.dimension, len(workspace.shared(Basins).minima))
+
+
+def _patience(workspace: Workspace) -> float:
+    return defaults.patience(workspace.samples.dimension, workspace.spent)

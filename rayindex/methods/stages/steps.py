@@ -1,0 +1,38 @@
+"""What the ready stages share: they work in the unit cube, on rows of the ledger."""
+
+from collections.abc import Generator
+
+from rayindex.core.jit import Floats
+from rayindex.core.store import ABSENT
+from rayindex.methods.strategy.request import WAIT
+from rayindex.methods.strategy.search import Run, Search
+
+# Yields points of the unit cube, and is sent the row of each one's trial. It may return a row.
+Steps = Generator[Floats, int, int | None]
+
+
+def in_user_units(search: Search, steps: Steps) -> Run:
+    to_user = search.samples.to_user
+    try:
+        unit = next(steps)
+        while True:
+            unit = steps.send((yield to_user(unit)).row)
+    except StopIteration as end:
+        return None if end.value is None else search.trial(end.value)
+    finally:
+        steps.close()
+
+
+def pause(search: Search) -> Run:
+    """Leave it to the index search to find something to work from; without that, try a point at random."""
+    workspace = search.workspace
+    yield WAIT if workspace.is_covered else search.samples.to_user(workspace.random.random(search.samples.dimension))
+
+
+def first_row(search: Search) -> Run:
+    """Return the row of the start, or else of the record once there is one."""
+    if search.start_row != ABSENT:
+        return search.start_row
+    while search.samples.record == ABSENT:
+        yield from pause(search)
+    return search.samples.record

@@ -1,0 +1,61 @@
+"""What the scheduler needs to know of a ready stage, beyond the points that it yields."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from rayindex.methods.method import Method
+from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.problem import Task
+from rayindex.model.trial import CLUSTERED
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+NEEDS: dict[str, Callable[[Task], bool]] = {
+    "one objective": lambda task: not task.is_vector,
+    "several objectives": lambda task: task.is_vector,
+    "constraints": lambda task: bool(task.constraints),
+    "no constraints": lambda task: not task.constraints,
+    "continuous variables": lambda task: not task.space.has_integers,
+}
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The defaults are those of a user's stage."""
+
+    needs: tuple[str, ...] = ()
+    source: int = CLUSTERED
+    share: float | Callable[[Workspace], float] = 1.0  # credit for each trial of the index search
+    record_bonus: float = 1.0  # credit for a new record...
+    record_bonus_a_variable: float = 0.0  # ...and more in more variables
+    has_head_start: bool = True
+    # Whether it is one of "auto": those draw on the peer's own random numbers, so two peers seldom meet in a point.
+    is_automatic: bool = False
+    repeats: bool = False  # as a start, it begins again when it ends
+    hands_on_leaders: bool = False  # as they come, if it has no end: its records and its neighbourhoods' best
+    covering: Callable[[Workspace], Method] | None = None  # for the index search, whose trials earn the others credit
+
+
+def with_traits(**traits: Any) -> Callable[[Function], Function]:
+    def attach(function: Function) -> Function:
+        vars(function)["_rayindex_traits"] = Traits(**traits)
+        return function
+
+    return attach
+
+
+def automatic(**traits: Any) -> Callable[[Function], Function]:
+    return with_traits(**{"is_automatic": True, "has_head_start": False} | traits)
+
+
+def unwrapped(function: Callable[..., Any]) -> Callable[..., Any]:
+    while isinstance(function, functools.partial):
+        function = function.func
+    return function
+
+
+def traits_of(function: Callable[..., Any]) -> Traits:
+    traits: Traits = getattr(unwrapped(function), "_rayindex_traits", Traits())
+    return traits

@@ -1,0 +1,35 @@
+"""What all the stages of one peer share while they work on one problem."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from rayindex.methods.method import PeerIdentity
+from rayindex.methods.pareto.convolution import Convolution
+from rayindex.methods.strategy.samples import Samples
+from rayindex.model.options import IndexOptions
+from rayindex.model.problem import Task
+from rayindex.trials.ledger import Ledger
+
+Shared = TypeVar("Shared")
+
+
+class Workspace:
+    """The problem, its trials, and whatever several stages keep in common, such as the list of basins."""
+
+    def __init__(self, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger) -> None:
+        self.task = task
+        self.options = options
+        self.identity = identity
+        self.ledger = ledger
+        self.samples = (Convolution if task.is_vector else Samples)(task, identity, ledger)
+        self.random = identity.random(1)
+        self.spent = 0  # trials that this peer has proposed
+        self.is_covered = False  # whether the index search is running here
+        self._shared: dict[object, Any] = {}
+
+    def shared(self, make: Callable[["Workspace"], Shared]) -> Shared:
+        """The one object that `make` builds for this workspace."""
+        if make not in self._shared:
+            self._shared[make] = make(self)
+        found: Shared = self._shared[make]
+        return found

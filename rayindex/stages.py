@@ -1,0 +1,28 @@
+"""The ready stages for a `Strategy`, and two conditions for its edges."""
+
+from rayindex.methods.stages.boxes import basins, bisection, nelder_mead
+from rayindex.methods.stages.cmaes import cmaes
+from rayindex.methods.stages.descent.stages import descent, is_new_basin, is_rough, polish
+from rayindex.methods.stages.faces import faces
+from rayindex.methods.stages.front import fill_gaps, front_descent, vary
+from rayindex.methods.stages.index import index
+from rayindex.methods.stages.jump import jump
+from rayindex.methods.stages.line_search import line_search
+
+__all__ = [
+    "basins",
+    "bisection",
+    "cmaes",
+    "descent",
+    "faces",
+    "fill_gaps",
+    "front_descent",
+    "index",
+    "is_new_basin",
+    "is_rough",
+    "jump",
+    "line_search",
+    "nelder_mead",
+    "polish",
+    "vary",
+]

@@ -1,0 +1,90 @@
+"""What was written against a released commit, or stored by it, keeps working. The data is that commit's own."""
+
+import csv
+import json
+import pickle
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+
+from rayindex.cli.main import main
+
+JOURNALS = ["first", "minima", "bisection", "front", "set"]
+
+
+@pytest.fixture(autouse=True)
+def released(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parent / "data" / "83cac5f", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def results_of(capsys):
+    def run(*arguments):
+        assert main([*arguments, "--json"]) == 0
+        printed = json.loads(capsys.readouterr().out)
+        return printed.get("results", [printed])
+
+    return run
+
+
+def test_a_program_keeps_working():
+    assert runpy.run_path("program.py")["result"].success
+
+
+@pytest.mark.parametrize("name", JOURNALS)
+def test_a_journal_shows_what_it_showed_and_resumes(name, results_of):
+    path = Path(f"{name}.jsonl")
+    before = path.read_text()
+    stored = [record for record in map(json.loads, before.splitlines()) if "trial" in record]
+    shown = results_of("show", path.name)
+    for result, expected in zip(shown, json.loads(Path("shown.json").read_text())[path.name], strict=True):
+        assert {key: result[key] for key in expected} == expected
+    assert path.read_text() == before
+
+    resumed = results_of("resume", path.name, "--max-trials", str(len(stored) + 5))
+    for number, result in enumerate(resumed):
+        own = [(each["x"], each["value"]) for each in stored if each.get("problem", 0) == number]
+        assert [(each["x"], each["value"]) for each in result["trials"][: len(own)]] == own
+    assert sum(result["ntrials"] for result in resumed) == len(stored) + 5
+    assert path.read_text().startswith(before.replace('"version": 1', '"version": 2', 1))
+    assert [each["trials"] for each in results_of("show", path.name)] == [each["trials"] for each in resumed]
+
+
+def test_the_trials_of_a_first_version_journal_get_stages(results_of):
+    assert set(results_of("show", "bisection.jsonl")[0]["stages"]) == {"bisection", "nelder_mead"}
+    assert {"index", "descent"} <= set(results_of("show", "minima.jsonl")[0]["stages"])
+
+
+def test_a_problem_file_takes_its_export_whole_and_exports_the_same(results_of):
+    [result] = results_of("solve", "problem.toml", "--start-from", "export.csv", "--journal", "new.jsonl")
+    assert (result["nloaded"], result["ntrials"]) == (40, 40) and result["feasible"]
+    assert main(["export", "new.jsonl", "new.csv"]) == 0
+    old, new = (list(csv.DictReader(Path(name).read_text().splitlines())) for name in ("export.csv", "new.csv"))
+    assert [{key: row[key] for key in old[0]} for row in new[:40]] == old
+
+
+def test_a_pickled_optimizer_goes_on():
+    optimizer = pickle.loads(Path("optimizer.pickle").read_bytes())
+    x = optimizer.ask()
+    optimizer.tell(x, x @ x)
+    result = optimizer.result()
+    assert result.ntrials == 41 and result.fun < 1e-9 and result.stages["descent"]["records"]
+
+
+def test_commands_keep_their_flags():
+    solver = "--workers 2 --engine local --method index --max-trials 30 --max-time 600 --target -9 --seed 1"
+    for command in (
+        "init fresh.toml",
+        "problems",
+        f"solve strongin {solver} --option r=3 --journal flags.jsonl --quiet",
+        "monitor flags.jsonl",
+        "export front.jsonl -o front.json --format json --front",
+        "plot flags.jsonl flags.png",
+        "bench grishagin:number=1 --solvers auto --workers 2 --max-trials 50 --delta 0.1 --seed 1 --json",
+        "scale grishagin:number=1 --workers 1,2 --engine local --method index --evaluation-time 2 --latency 0.1 "
+        "--whole-budget --max-trials 20",
+    ):
+        assert main(command.split()) == 0, command
