@@ -24,6 +24,8 @@ NAMESPACE = "rayindex"
 
 
 class Host:
+    """The actor in which a named run's observer lives."""
+
     def begin(self, modules: Modules, folder: str, recipe: list[Any]) -> PackedError | None:
         modules.install()
         try:
@@ -42,6 +44,8 @@ class Host:
 
 
 class HostedRun:
+    """The caller's end of a `Host`."""
+
     def __init__(self, name: str, host: Any, connection: contextlib.ExitStack) -> None:
         self._name = name
         self._host = host

@@ -19,6 +19,8 @@ LARGEST_FILE = 2**20
 
 
 class RecoveredTrials(NamedTuple):
+    """What a dead actor's log held: its last results, and the point it died on."""
+
     results: list[tuple[int, Proposal, Outcome]]  # each with its name
     unfinished: Proposal | None
 

@@ -30,6 +30,8 @@ ACTIVE = (Phase.RUNNING, Phase.DRAINING)
 
 
 class Supervisor:
+    """Runs in the calling process, and looks at every worker on each turn of its loop."""
+
     def __init__(self, observer: Observer) -> None:
         self._observer = observer
         self._plan = observer.plan

@@ -17,6 +17,8 @@ _actor_class: Any = ray.remote(PeerActor)
 
 
 class Phase(Enum):
+    """The steps of an actor's life, in order."""
+
     WAITING = auto()  # for Ray to find it room
     LOADING = auto()
     READY = auto()

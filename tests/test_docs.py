@@ -32,6 +32,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
         elif language == "sh":
             commands = [shlex.split(line, comments=True) for line in code.splitlines()]
             assert all(main(words[1:]) == 0 for words in commands if words[0] == "rayindex")
+        elif language == "mermaid":
+            assert code == rayindex.Strategy.default().to_mermaid() + "\n"
         elif language == "toml":
             for name, content in (("problem.toml", code), ("sim.py", ""), ("model.py", MODEL)):
                 (tmp_path / name).write_text(content)

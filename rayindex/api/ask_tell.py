@@ -24,7 +24,7 @@ from rayindex.trials.ledger import point_key
 
 
 class AlreadyTold(InputError):
-    pass
+    """The adapters catch it, since other libraries may repeat a point."""
 
 
 class Optimizer:

@@ -65,6 +65,8 @@ class Handle:
 
 
 class ThreadRun:
+    """A run on a thread of this process."""
+
     def __init__(self, problems: list[Problem], keywords: dict[str, Any], kind: Kind) -> None:
         self._observer = observer = open_run(problems, keywords, kind)
         self._result: Any = None

@@ -58,6 +58,8 @@ def trials_to_solve(solver: Solver, problem: Problem, budget: int, delta: float,
 
 @dataclass(frozen=True)
 class Score:
+    """One solver's trials to the solution, over a class of problems."""
+
     solver: str
     solved: int
     mean: float  # an unsolved problem counts as the whole budget

@@ -85,6 +85,8 @@ def _measure(observer: Observer, seconds: float) -> Measure:
 
 @dataclass(frozen=True)
 class Slowed:
+    """A function made to take longer, as a simulation would."""
+
     function: Callable[..., Any]
     seconds: float
     is_busy: bool

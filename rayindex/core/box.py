@@ -27,6 +27,8 @@ CORNER = 2
 
 
 class Box(NamedTuple):
+    """The user's bounds and scales, in the form that kernels take."""
+
     axes: Records
     template: Floats  # a point with the fixed variables in place
 

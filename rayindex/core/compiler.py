@@ -69,6 +69,8 @@ class _Unbuilt(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _InnerCompiler(Compiler):  # type: ignore[misc]
+    """numba's usual steps, into an `_Unbuilt` library."""
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _Unbuilt(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)

@@ -63,6 +63,8 @@ STATE = np.dtype(
 
 
 class Database(NamedTuple):
+    """The arrays that hold one curve's intervals."""
+
     state: Records  # one record
     levels: Records
     nodes: Records

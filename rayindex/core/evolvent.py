@@ -13,6 +13,8 @@ from rayindex.core.rotations import rotation
 
 
 class Evolvent(NamedTuple):
+    """One curve: how fine it is, and how it is turned or shifted."""
+
     density: int  # the cube has 2**density cells along each axis
     source: Integers  # axis j of the cube is axis source[j] of the unturned curve...
     mirrored: Integers  # ...reversed where this is 1

@@ -35,6 +35,8 @@ PROGRESS = np.dtype(
 
 
 class IndexState(NamedTuple):
+    """All that one index search keeps from step to step."""
+
     database: Database
     curve: Evolvent
     box: Box

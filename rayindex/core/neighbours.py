@@ -17,6 +17,8 @@ LEAF = -1  # in place of an axis
 
 
 class Tree(NamedTuple):
+    """A k-d tree as plain arrays."""
+
     used: Integers  # how many points, and how many buckets
     points: Floats
     branches: Records  # a split's two children are adjacent

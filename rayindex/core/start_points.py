@@ -29,6 +29,8 @@ WATCH = np.dtype(
 
 
 class Neighbourhood(NamedTuple):
+    """One peer's tree of trials, with how far it has read and who it is."""
+
     tree: neighbours.Tree
     box: Box
     watch: Records  # one record

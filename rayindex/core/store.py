@@ -10,6 +10,8 @@ ABSENT = -1
 
 
 class Store(NamedTuple):
+    """A ledger's arrays, in the form that kernels take."""
+
     used: Integers  # how many rows, and how many outputs
     rows: Records
     points: Floats

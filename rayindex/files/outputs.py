@@ -50,6 +50,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Output:
+    """One quantity out of what a command or function gives."""
+
     source: Source
     key: str | None
     __name__: str

@@ -6,6 +6,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Range:
+    """Another library's numeric parameter, as one of our variables."""
+
     low: float = 0
     high: float = 0
     step: float | None = None

@@ -55,6 +55,8 @@ class Planned(Protocol):
 
 
 class Journal:
+    """An open and locked journal."""
+
     def __init__(self, plan: Planned, ledger: Ledger) -> None:
         """Lock the file and read its trials into an empty ledger. Nothing is written before `begin`."""
         assert plan.settings.journal is not None

@@ -34,6 +34,8 @@ def for_each(setting: float | list[float], count: int, name: str, what: str) -> 
 
 
 class IndexSearch(Method):
+    """The published rules; `state` is what their kernels work on."""
+
     def __init__(self, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger) -> None:
         dimension, count = task.space.dimension, len(task.constraints)
         density = options.density or default_density(dimension)

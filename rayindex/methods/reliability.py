@@ -1,7 +1,7 @@
 """Sets the reliability r from the trials so far, so that nobody has to.
 
 A fixed r fails in two ways. Too small, and the search spends everything beside a minimum it already has;
-too large, and it ignores the values. Here refiners do the digging, so the index search need only lean
+too large, and it ignores the values. Here other stages do the digging, so the index search need only lean
 towards low ground. r is set so that an interval at the median height waits until it is longer, by FOCUS
 times the usual length, than one in the lowest tenth of the box; within that tenth all count as equally low.
 The usual length falls to zero as trials are added, so r grows without bound and the trials become dense:

@@ -47,6 +47,8 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """A problem once checked: one function for the objective, and its constraints in one form."""
+
     name: str
     label: str
     objective: Callable[..., Any]

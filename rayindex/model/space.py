@@ -51,6 +51,8 @@ class _Description(Checked):
 
 @dataclass(frozen=True)
 class Space:
+    """The variables in order. A point holds a float for each, whatever its kind."""
+
     variables: tuple[Variable, ...]
     is_named: bool = False  # whether the user's functions take names and values, not an array
 

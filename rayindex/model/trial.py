@@ -78,6 +78,8 @@ def split_outputs(outputs: Point) -> Iterator[tuple[Point, int]]:
 
 
 class Batch(NamedTuple):
+    """Some trials: a row of `ROW` and a point for each, and the outputs that the rows point into."""
+
     rows: NDArray[Any]
     points: Point
     outputs: Point

@@ -19,6 +19,8 @@ def highest(first: dict[int, int], second: dict[int, int]) -> dict[int, int]:
 
 
 class Budget:
+    """One peer's part of the trials, within one view."""
+
     def __init__(self, total: int, number: int, view: Membership, started: dict[int, int]) -> None:
         self.allowance = 0
         self.due = -math.inf  # when `speak` next has something to say, if the allowance is gone

@@ -13,6 +13,8 @@ from rayindex.trials.ledger import Ledger, point_key
 
 
 class Claims:
+    """This peer's open claim, and the points that it has granted as umpire."""
+
     def __init__(self, number: int, view: Membership, ledger: Ledger) -> None:
         self.proposal: Proposal | None = None
         self.granted: bool | None = None  # None until the umpire answers

@@ -11,6 +11,8 @@ from rayindex.trials.progress import StreamProgress
 
 
 class Gossip:
+    """Decides what news goes out and when; `Relay` decides to whom."""
+
     def __init__(self, number: int, view: Membership, ledger: Ledger, inherited: int, interval: float) -> None:
         self.progress = StreamProgress(ledger, inherited)
         self.blocks = Blocks(len(view.incarnations), ledger)

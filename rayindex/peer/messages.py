@@ -26,6 +26,8 @@ class Membership:
 
 
 class News(NamedTuple):
+    """Finished trials, and points that are being evaluated."""
+
     results: Batch
     blocks: Batch
 
@@ -52,6 +54,8 @@ class Grant(NamedTuple):
 
 
 class Claim(NamedTuple):
+    """Asks a point's umpire for the right to evaluate it."""
+
     task: int
     point: Floats
 
@@ -81,6 +85,8 @@ class Idle(NamedTuple):
 
 
 class IdleReports(NamedTuple):
+    """The latest `Idle` of each peer that the sender knows of."""
+
     reports: dict[int, Idle]
 
 
@@ -89,6 +95,8 @@ Outbox = list[tuple[int, Body]]
 
 
 class Message(NamedTuple):
+    """A body in its envelope. The reason to stop rides on every one."""
+
     sender: int
     view: int
     stop: Status

@@ -17,6 +17,8 @@ from rayindex.trials.router import Router
 
 
 class RunSummary:
+    """A `ResultBuilder` for each problem of a run."""
+
     def __init__(self, kind: Kind, tasks: Sequence[Task], ledger: Ledger, front_points: int | None = None) -> None:
         self.kind = kind
         self.tasks = tasks

@@ -16,6 +16,8 @@ class RemoteTraceback(Exception):
 
 @dataclass(frozen=True)
 class PackedError:
+    """An exception pickled in parts, so that what cannot be pickled costs only itself."""
+
     whole: bytes | None
     lineage: list[bytes | None]  # its class and the classes above it
     args: bytes | None

@@ -18,6 +18,8 @@ def violation(inequalities: list[float], equalities: list[float], tolerance: flo
 
 
 class Evaluator:
+    """Calls one problem's functions in order, up to the first violated constraint."""
+
     def __init__(self, task: Task, catch: tuple[type[Exception], ...], equality_tolerance: float) -> None:
         self.last_failure = ""
         self._task = task

@@ -20,6 +20,8 @@ from rayindex.runtime.observer import Observer
 
 @dataclass(frozen=True)
 class Death:
+    """When a simulated peer dies, and how long until it is replaced."""
+
     time: float
     peer: int
     downtime: float = math.inf

@@ -9,6 +9,8 @@ LARGEST = 1e150  # so that a range can be squared
 
 
 class Archive:
+    """The Pareto front so far: its rows in the ledger, and their objectives."""
+
     def __init__(self, objective_index: int) -> None:
         self.rows: Integers = np.empty(0, np.int64)
         self.values: Floats = np.empty((0, 0))

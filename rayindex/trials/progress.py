@@ -11,6 +11,8 @@ MOST_ROWS = 20_000  # in one answer
 
 
 class StreamProgress:
+    """A *stream* is the trials of one incarnation of one peer, numbered from 0."""
+
     def __init__(self, ledger: Ledger, inherited: int) -> None:
         """The first `inherited` rows come from earlier runs: everyone has them, and they cannot be mended."""
         self._ledger = ledger

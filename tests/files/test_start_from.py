@@ -79,7 +79,9 @@ def test_export_and_start_from_are_inverses(tmp_path):
     assert main(["export", str(tmp_path / "run.jsonl"), "-o", str(tmp_path / "trials.csv")]) == 0
     for earlier in (tmp_path / "trials.csv", first):
         second = rayindex.solve(problem, max_trials=20, start_from=earlier)
-        np.testing.assert_equal(second.trials[:80].as_rows(), first.trials.as_rows())
+        np.testing.assert_equal(
+            second.trials[:80].as_rows(), [row | {"stage": "loaded"} for row in first.trials.as_rows()]
+        )
         assert len(np.unique(second.trials.x, axis=0)) == 100
     assert main(["export", str(tmp_path / "run.jsonl"), str(tmp_path / "trials.json")]) == 0
     assert [each["x0"] for each in json.loads((tmp_path / "trials.json").read_text())] == first.trials.x[:, 0].tolist()

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 
 class Limits(NamedTuple):
+    """What keeps the other stages from starving the index search."""
+
     most_refining: float  # trials of other stages for each of the index search's
     most_credit: float  # that a stage can save up, for each variable
 
