@@ -5,7 +5,7 @@ import time
 
 from rayindex.actors.mailbox import Mailbox
 from rayindex.actors.recovery_log import RecoveryLog
-from rayindex.methods.method import Proposal
+from rayindex.methods.proposal import Proposal
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, Outcome
 from rayindex.peer.peer import Peer

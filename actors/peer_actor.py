@@ -12,7 +12,7 @@ from rayindex.actors import recovery_log
 from rayindex.actors.evaluation_loop import EvaluationLoop
 from rayindex.actors.mailbox import Mailbox
 from rayindex.core.jit import Integers
-from rayindex.methods.method import Proposal
+from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.status import Status
 from rayindex.model.trial import STREAM_SHIFT, Batch

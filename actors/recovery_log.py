@@ -11,7 +11,7 @@ from collections import deque
 from pathlib import Path
 from typing import NamedTuple
 
-from rayindex.methods.method import Proposal
+from rayindex.methods.proposal import Proposal
 from rayindex.model.trial import Outcome
 from rayindex.trials.ledger import Ledger
 

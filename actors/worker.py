@@ -8,7 +8,7 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rayindex.actors.peer_actor import PeerActor
-from rayindex.methods.method import Proposal
+from rayindex.methods.proposal import Proposal
 
 MOST_PENDING_CALLS = 256
 THREADS = 4  # one evaluates; the rest take messages and the observer's calls

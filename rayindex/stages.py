@@ -1,8 +1,8 @@
 """The ready stages for a `Strategy`, and two conditions for its edges."""
 
 from rayindex.methods.stages.boxes import basins, bisection, nelder_mead
-from rayindex.methods.stages.cmaes import cmaes
 from rayindex.methods.stages.descent.stages import descent, is_new_basin, is_rough, polish
+from rayindex.methods.stages.evolution.stage import cmaes
 from rayindex.methods.stages.faces import faces
 from rayindex.methods.stages.front import fill_gaps, front_descent, vary
 from rayindex.methods.stages.index import index

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from rayindex.journal.lines import first_version_stage
-from rayindex.methods.method import PeerIdentity, Proposal
+from rayindex.methods.method import PeerIdentity
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.graph import Strategy
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem

@@ -39,7 +39,8 @@ def build_method(
 ) -> Method:
     def build(task: Task, own: Ledger) -> Method:
         if isinstance(method, Strategy):
-            return Scheduler(method, task, options, identity, own)
+            # A set's problems keep all the workers busy by themselves.
+            return Scheduler(method, task, options, identity, own, deals=kind != "many")
         return (FrontSearch if kind == "pareto" else PUBLISHED[method])(task, options, identity, own)
 
     return SetSearch(tasks, targets, ledger, build) if kind == "many" else build(tasks[0], ledger)

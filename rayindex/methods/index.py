@@ -7,7 +7,8 @@ from rayindex.core.database import grown, new_database
 from rayindex.core.evolvent import rotated_evolvent, shifted_evolvent
 from rayindex.core.jit import direct
 from rayindex.core.rotations import distinct_curves
-from rayindex.methods.method import Method, PeerIdentity, Proposal, box_of
+from rayindex.methods.method import Method, PeerIdentity, box_of
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.untried import UntriedPoints
 from rayindex.model.errors import InputError
 from rayindex.model.options import IndexOptions

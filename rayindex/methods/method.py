@@ -8,21 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rayindex.core.box import Box, new_box
-from rayindex.core.jit import Floats
+from rayindex.methods.dealer import Dealer
+from rayindex.methods.proposal import Proposal
 from rayindex.model.space import Space
 from rayindex.model.status import Status
-from rayindex.model.trial import GLOBAL, Batch
-
-
-@dataclass(slots=True)
-class Proposal:
-    """A point that a method wants evaluated, with what its trial will say of where it came from."""
-
-    point: Floats
-    source: int = GLOBAL
-    stage: int = 0
-    task: int = 0
-    is_contested: bool = False  # whether another peer may be choosing this very point
+from rayindex.model.trial import Batch
 
 
 class Handover(NamedTuple):
@@ -51,6 +41,7 @@ class Method(ABC):
     """A method is told no results: it reads them, its own and other peers' alike, from the ledger."""
 
     finished = Status.RUNNING
+    dealer: Dealer | None = None  # if it deals points out to other peers
 
     @abstractmethod
     def propose(self) -> Proposal | None:
@@ -78,6 +69,15 @@ class Method(ABC):
     def is_idle(self) -> bool:
         """Whether it will propose nothing more unless it is handed a trial."""
         return False
+
+    @property
+    def has_news_to_deal(self) -> bool:
+        """Whether trials have come that `deal_on` has not seen and may be waiting for."""
+        return False
+
+    def deal_on(self) -> None:
+        """Let the stages that only deal points out go on, though this peer is busy."""
+        return
 
     def enter(self, members: Sequence[int]) -> None:
         """Take note of which peers are in the run. Handovers made before are to be made again."""

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from rayindex.methods.method import Handover, Method, Proposal
+from rayindex.methods.method import Handover, Method
+from rayindex.methods.proposal import Proposal
 from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, Batch

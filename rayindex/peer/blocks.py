@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from rayindex.core.jit import Integers
-from rayindex.methods.method import Proposal
-from rayindex.model.trial import NO_NAME, NO_OUTPUTS, PEER_SHIFT, ROW, Batch, split_name
+from rayindex.core import newest_blocks
+from rayindex.core.jit import direct
+from rayindex.core.newest_blocks import NewestBlocks
+from rayindex.methods.proposal import Proposal
+from rayindex.model.trial import NO_NAME, NO_OUTPUTS, PEER_SHIFT, ROW, Batch, empty_batch, split_name
 from rayindex.peer.messages import Membership
 from rayindex.trials.ledger import Ledger
+
+UNSENT, UNREAD, EXPIRED = 1, 2, 4
 
 
 def as_block(proposal: Proposal, name: int = NO_NAME) -> Batch:
@@ -19,63 +23,44 @@ class Blocks:
 
     def __init__(self, peers: int, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._rows = np.zeros(peers, ROW)
-        self._names = self._rows["name"]
+        held = NewestBlocks(np.zeros(peers, ROW), np.zeros((peers, ledger.points.shape[1])), np.zeros(peers, np.int64))
+        self._held, self._names = held, held.rows["name"]
         self._names[:] = NO_NAME
-        self._points = np.zeros((peers, ledger.points.shape[1]))
-        self._arrived: list[Batch] = []
-        self._unsent = np.zeros(peers, bool)
-        self._unread = np.zeros(peers, bool)
+        self._found = np.empty(peers, np.int64)
+        self._none = empty_batch(ledger.points.shape[1])
         self.has_unsent = self.has_unread = False
 
     def note(self, blocks: Batch, is_to_be_sent: bool = True) -> None:
         if len(blocks.rows):
-            self._arrived.append(blocks)
+            held = self._held
+            direct(newest_blocks.note, held, held.rows, held.points, 0)(held, blocks.rows, blocks.points, PEER_SHIFT)
             self.has_unread = True
             self.has_unsent |= is_to_be_sent
 
     def take_unsent(self) -> Batch:
         self.has_unsent = False
-        return self._take(self._unsent)
+        return self._take(UNSENT)
 
     def take_unread(self) -> Batch:
         self.has_unread = False
-        return self._take(self._unread)
+        return self._take(UNREAD)
 
     def expire(self, view: Membership) -> Batch:
         """Drop and return the blocks of incarnations that are not in a view."""
-        self._file()
         names = [split_name(name) for name in self._names.tolist() if name != NO_NAME]
-        dead = np.array([peer for peer, life, _ in names if view.incarnations[peer] != life], np.int64)
-        expired = self._open(dead)
+        dead = [peer for peer, life, _ in names if view.incarnations[peer] != life]
+        if not dead:
+            return self._none
+        self._held.flags[:] &= ~EXPIRED
+        self._held.flags[dead] = EXPIRED
+        expired = self._take(EXPIRED)
         self._names[dead] = NO_NAME
-        self._unsent[dead] = self._unread[dead] = False
         return expired
 
-    def _take(self, flags: np.ndarray) -> Batch:
-        self._file()
-        peers = np.flatnonzero(flags)
-        flags[:] = False
-        return self._open(peers)
-
-    def _open(self, peers: Integers) -> Batch:
-        """These peers' blocks, but for those whose results are in."""
-        names = self._names[peers]
-        peers = peers[self._ledger.first_missing(names) == names]
-        return Batch(self._rows.take(peers), self._points.take(peers, axis=0), NO_OUTPUTS)
-
-    def _file(self) -> None:
-        if not self._arrived:
-            return
-        rows = np.frombuffer(b"".join([batch.rows.tobytes() for batch in self._arrived]), ROW)  # concatenate is slow
-        points = np.concatenate([batch.points for batch in self._arrived])
-        self._arrived.clear()
-        names = rows["name"]
-        peers = names >> PEER_SHIFT
-        newest = self._names.copy()
-        np.maximum.at(newest, peers, names)
-        fresh = np.flatnonzero((names == newest[peers]) & (names > self._names[peers]))
-        peers = peers[fresh]
-        self._rows.put(peers, rows.take(fresh))
-        self._points[peers] = points[fresh]
-        self._unsent[peers] = self._unread[peers] = True
+    def _take(self, flag: int) -> Batch:
+        """The blocks that have a flag, but for those whose results are in."""
+        arguments = self._held, self._ledger.store, flag, self._found
+        peers = self._found[: direct(newest_blocks.take, *arguments)(*arguments)]
+        if not len(peers):
+            return self._none
+        return Batch(self._held.rows.take(peers), self._held.points.take(peers, axis=0), NO_OUTPUTS)

@@ -7,7 +7,7 @@ the first peer that asks.
 import math
 
 from rayindex.core.store import hash_point
-from rayindex.methods.method import Proposal
+from rayindex.methods.proposal import Proposal
 from rayindex.peer.messages import Claim, Membership, Outbox, Verdict
 from rayindex.trials.ledger import Ledger, point_key
 

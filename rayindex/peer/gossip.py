@@ -9,6 +9,8 @@ from rayindex.peer.relay import Relay
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.progress import StreamProgress
 
+RELAYS_A_TRIAL = 5  # a peer chooses only once in an evaluation's time, so sooner news seldom changes a choice
+
 
 class Gossip:
     """Decides what news goes out and when; `Relay` decides to whom."""
@@ -22,7 +24,8 @@ class Gossip:
         self._no_blocks = empty_batch(ledger.points.shape[1])
         self._relayed = ledger.count
         self._digests = 0
-        self.news_due = -math.inf
+        self.news_due = self.relay_due = -math.inf  # for this peer's own news, and for others'
+        self._has_own_news = False
         self.enter(view)
 
     def enter(self, view: Membership) -> Batch:
@@ -35,8 +38,16 @@ class Gossip:
     def due(self, has_new_block: bool) -> float:
         if not self.neighbours:
             return math.inf
-        has_news = has_new_block or self.blocks.has_unsent or self._relayed < self._ledger.count
-        return min(self._digest_due, self.news_due if has_news else math.inf)
+        if has_new_block or self._has_own_news:
+            return min(self._digest_due, self.news_due)
+        has_news = self.blocks.has_unsent or self._relayed < self._ledger.count
+        return min(self._digest_due, self.relay_due if has_news else math.inf)
+
+    def note_own(self, block: Batch | None = None) -> None:
+        """This peer has finished a trial, or begun the one in `block`."""
+        self._has_own_news = True
+        if block is not None:
+            self.blocks.note(block)
 
     def is_ready(self, now: float) -> bool:
         return bool(self.neighbours) and now >= self.news_due
@@ -52,13 +63,16 @@ class Gossip:
         lacking = self.progress.beyond(body.missing)
         return [(sender, News(lacking, self._no_blocks))] if len(lacking.rows) else []
 
-    def speak(self, now: float, patience: float) -> Outbox:
+    def speak(self, now: float, patience: float, duration: float) -> Outbox:
         outbox: Outbox = []
-        if self.is_ready(now) and (self.blocks.has_unsent or self._relayed < self._ledger.count):
+        has_news = self.blocks.has_unsent or self._relayed < self._ledger.count
+        if self.is_ready(now) and (self._has_own_news or (has_news and now >= self.relay_due)):
+            self._has_own_news = False
             outbox = self._relay.spread(self._ledger, self._relayed, self.blocks.take_unsent())
             self._relayed = self._ledger.count
             # Each message buys a pause, so sending takes a bounded share of the time, even for cheap trials.
             self.news_due = now + len(outbox) * self._interval
+            self.relay_due = max(self.news_due, now + duration / RELAYS_A_TRIAL)
         if self.neighbours and now >= self._digest_due:
             self._digests += 1
             partner = self.neighbours[-self._digests % len(self.neighbours)]

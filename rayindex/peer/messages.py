@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rayindex.core.jit import Floats, Integers
+from rayindex.methods.dealer import Deal
 from rayindex.methods.method import Handover
 from rayindex.model.status import Status
 from rayindex.model.trial import Batch
@@ -90,7 +91,15 @@ class IdleReports(NamedTuple):
     reports: dict[int, Idle]
 
 
-Body = News | Digest | Census | Request | Grant | Claim | Verdict | Delivery | Receipt | IdleReports | None
+class Dealt(NamedTuple):
+    """A dealt point's trial, sent straight to its owner ahead of the gossip."""
+
+    trial: Batch
+
+
+Body = (
+    News | Digest | Deal | Dealt | Census | Request | Grant | Claim | Verdict | Delivery | Receipt | IdleReports | None
+)
 Outbox = list[tuple[int, Body]]
 
 

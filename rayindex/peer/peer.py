@@ -5,16 +5,20 @@ from collections import deque
 from dataclasses import dataclass
 
 from rayindex.core.jit import Floats
-from rayindex.methods.method import Method, Proposal
+from rayindex.methods.dealer import Deal
+from rayindex.methods.method import Method
+from rayindex.methods.proposal import Proposal
 from rayindex.model.status import Status
 from rayindex.model.trial import GIVEN, STREAM_SHIFT, Outcome, trial_name
 from rayindex.peer.blocks import as_block
 from rayindex.peer.budget import Budget
 from rayindex.peer.claims import Claims
+from rayindex.peer.dealing import Dealing
 from rayindex.peer.gossip import Gossip
 from rayindex.peer.handovers import Handovers
 from rayindex.peer.messages import (
     Census,
+    Dealt,
     Delivery,
     Digest,
     Grant,
@@ -56,6 +60,8 @@ class Peer:
         self.queue: deque[Proposal] = deque()  # tried before anything the method proposes
         self.gossip = Gossip(number, view, ledger, config.inherited, config.message_interval)
         self._config = config
+        self._dealing = Dealing(method, config.message_interval)
+        self._results_due = -math.inf
         self._first_name = self._next_name = trial_name(number, view.incarnations[number], 0)
         self._announced = self._next_name
         self._began = self._duration = 0.0
@@ -83,6 +89,15 @@ class Peer:
             self._next_name - 1, trial.task, trial.source, trial.stage, index, value, trial.point, outputs
         )
         self._duration = now - self._began
+        self.gossip.note_own()
+        if (
+            trial.owner is not None
+            and trial.owner != self.number
+            and trial.owner in self.view.members
+            and now >= self._results_due
+        ):
+            self._results_due = now + self._config.message_interval
+            self._outbox.append((trial.owner, Dealt(self.ledger.since(self.ledger.count - 1))))
         if value <= self._config.target and index == self._config.objective_index:
             self.halt(Status.TARGET)
 
@@ -106,8 +121,13 @@ class Peer:
             return
         if isinstance(body, News | Digest):
             self._outbox += self.gossip.hear(sender, body)
+        elif isinstance(body, Dealt):
+            self.ledger.merge(body.trial)
         elif message.view > self.view.number:
             return
+        elif isinstance(body, Deal):
+            assert self.method.dealer is not None
+            self.method.dealer.accept(sender, body)
         elif isinstance(body, Census | Request | Grant):
             self._outbox += self.budget.hear(sender, body)
         elif isinstance(body, Delivery | Receipt | IdleReports):
@@ -136,8 +156,8 @@ class Peer:
         if self._has_new_block and self.gossip.is_ready(now):
             assert self.current is not None
             self._announced = self._next_name
-            self.gossip.blocks.note(as_block(self.current, self._next_name - 1))
-        outbox = self.gossip.speak(now, patience)
+            self.gossip.note_own(as_block(self.current, self._next_name - 1))
+        outbox = self.gossip.speak(now, patience, self._duration)
         if self._is_hungry and now >= self.budget.due:
             self.budget.due = now + (patience if self.budget.is_settled else LEAST_PATIENCE)
             started = self._started()
@@ -148,6 +168,8 @@ class Peer:
         if now >= self._claims.due:
             self._claims.due = now + LEAST_PATIENCE
             outbox += self._claims.speak()
+        if not self.stop and now >= self._dealing.due:
+            outbox += self._dealing.speak(now, patience)
         if now >= self._handovers.due:
             outbox += self._handovers.speak(now, patience, self.gossip.neighbours)
         outbox, self._outbox = self._outbox + outbox, []
@@ -168,6 +190,7 @@ class Peer:
             self.budget.due if self._is_hungry else math.inf,
             self._claims.due,
             self._handovers.due,
+            math.inf if self.stop else self._dealing.due,
         )
 
     @property

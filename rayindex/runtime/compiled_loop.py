@@ -12,7 +12,7 @@ import numba
 from rayindex.core import index_step
 from rayindex.core.jit import direct
 from rayindex.methods.index import IndexSearch
-from rayindex.methods.method import Proposal
+from rayindex.methods.proposal import Proposal
 from rayindex.model.status import Status
 from rayindex.model.trial import GLOBAL
 from rayindex.peer.peer import Peer

@@ -136,7 +136,7 @@ class Simulation:
             peer.receive(message)
             # Most messages are news for a busy peer that is about to speak anyway.
             is_routine = type(message.body) is News and peer.current is not None and not peer.stop
-            if not is_routine or self._alarms.get(peer, math.inf) > peer.gossip.news_due:
+            if not is_routine or self._alarms.get(peer, math.inf) > peer.gossip.relay_due:
                 self._act(peer)
 
     def _finish(self, peer: Peer) -> None:

@@ -14,7 +14,8 @@ import numpy as np
 
 from rayindex.core.box import to_user
 from rayindex.core.jit import Floats
-from rayindex.methods.method import Method, PeerIdentity, Proposal, box_of
+from rayindex.methods.method import Method, PeerIdentity, box_of
+from rayindex.methods.proposal import Proposal
 from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import GLOBAL, Batch

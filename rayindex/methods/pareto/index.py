@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rayindex.methods.index import IndexSearch
-from rayindex.methods.method import Method, PeerIdentity, Proposal
+from rayindex.methods.method import Method, PeerIdentity
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages.defaults import MOST_WEIGHTS
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task

@@ -1,7 +1,7 @@
 """The graph of `method="auto"`. Where several stages have credit, the one added first goes first."""
 
-from rayindex.methods.stages.cmaes import cmaes
 from rayindex.methods.stages.descent.stages import descent, is_new_basin, is_rough, polish
+from rayindex.methods.stages.evolution.stage import cmaes
 from rayindex.methods.stages.faces import faces
 from rayindex.methods.stages.front import fill_gaps, front_descent, vary
 from rayindex.methods.stages.index import index

@@ -23,6 +23,8 @@ HEAD_START = 10  # trials a variable before any are earned: about one descent, s
 LEADER_ALLOWANCE = 100  # free trials a variable for a descent that holds the record: finishing it comes first
 PAUSE_AFTER = 50  # steps in a row to points already tried; they cost no trial, but they do cost time
 END_AFTER = 1000  # such steps, beyond twice the trials there are: no replay is that long, so the stage is in a loop
+OWN_POINTS = 2  # of a batch stay with its peer: a busy helper would take as long, first finishing its own trial
+OFFERS_REMEMBERED = 50  # a trial that takes longer than so many offers is too stale to learn from
 MOST_QUEUED = 10_000  # starts for one stage; it takes the best first, and would never reach the rest
 
 
@@ -109,9 +111,51 @@ MOST_DOUBLINGS = 5  # of the generation, as in IPOP; more would not finish in a 
 FOLLOWER_SHRINKAGE = 1e-2  # a run that has never held the record ends at this share of its first spread
 
 
+def generation(dimension: int) -> int:
+    """The tutorial's default size, as for one variable more: its 4 is too few to rank by in one."""
+    return 4 + int(3 * math.log(dimension + 1))
+
+
 def stagnation(dimension: int, size: int) -> int:
     """Generations with no gain that end a run: the tutorial's 10 + 30N / size, and ten more for noise and steps."""
     return 20 + 30 * dimension // size
+
+
+# --- CMA-ES on many workers. Tuned on BBOB's instances 4 and 5 in ten variables, with 8, 32 and 128 workers
+
+FIRST_SPREAD = 0.2  # wider than a restart's, since nothing is known yet
+FIRST_RUN_FACTOR = 6  # on its share: it needs many rounds before it can overtake a descent, and half the workers fail
+POINTS_A_HELPER = 2  # in one offer, so that a fast worker has another before the next offer comes
+LEAST_GAIN = 1e-9  # relative; less is rounding, or polish that should not draw all the workers
+MOST_TERMS = 500  # of a surrogate, which is 30 variables; a fit takes the cube of this
+TRIALS_A_TERM = 1.1  # at least, or the fit only interpolates
+TERMS_A_NEW_TRIAL = 12  # between fits; a large model changes too little in fewer to be worth its time
+BEST_WEIGHT = 2  # extra, for the best trial; lq-CMA-ES's 19 counts twice with relative errors, and did worse
+TRUSTED_AGREEMENT = 0.6  # Kendall's tau; at 0.7 the surrogate is used too seldom on kinks and ripples
+AGREEMENT_TRIALS = 20  # over which tau is averaged; over fewer it passes by chance
+EXACT_AGREEMENT, EXACT_ROUNDS = 0.9, 3  # the minimiser takes two rounds to come back
+LEAST_PROMISE = 1e-6  # of a trial's usual rise above the best
+SURROGATE_REACH = 1.5  # times a draw's usual length: a little beyond the trials that it was fitted to
+
+
+def shared_opening(dimension: int, workers: int) -> int:
+    """Trials before it starts: half a round, but not the whole opening if that takes over two rounds."""
+    return max(workers // 2, min(opening(dimension), 2 * workers))
+
+
+def most_helpers(dimension: int, workers: int) -> int:
+    """The rest cover the box. Beyond ten a variable, more trials a round no longer shorten the search."""
+    return max(min(int(0.82 * workers), 10 * dimension), 1)
+
+
+def window(terms: int, size: int) -> int:
+    """The latest trials that a surrogate is fitted to; fewer follow the noise, more a valley that has turned."""
+    return max(int(2.5 * terms), 3 * size)
+
+
+def free_generations(size: int, helpers: int) -> float:
+    """On a trusted surrogate, for each real one: three a round at least. Many more only find its errors."""
+    return max(1.5, min(3 * size / helpers, 4))
 
 
 # --- Jumps

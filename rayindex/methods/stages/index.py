@@ -1,8 +1,9 @@
 """The index search as a stage."""
 
 from rayindex.methods.index import IndexSearch
-from rayindex.methods.method import Method, Proposal
+from rayindex.methods.method import Method
 from rayindex.methods.pareto.index import FrontSearch
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.reliability import adapt_reliability
 from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.request import WAIT, NoWait

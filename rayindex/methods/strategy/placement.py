@@ -22,6 +22,16 @@ class Placement:
         living = [peer for peer in stage.peers if peer in self._members]
         return living or [self._members[stage.peers[0] % len(self._members)]]
 
+    def owner(self, stage: Stage, number: int) -> int:
+        """The one peer that runs a shared stage: another for each stage, and the next living one if that is gone."""
+        hosts, wanted = self.hosts(stage), number % self._identity.peers
+        return next((peer for peer in hosts if peer >= wanted), hosts[0])
+
+    def helpers(self, stage: Stage) -> list[int]:
+        """This peer, then the stage's other hosts from the next on."""
+        own, hosts = self._identity.number, self.hosts(stage)
+        return [own, *(peer for peer in hosts if peer > own), *(peer for peer in hosts if peer < own)]
+
     def place(self, stage: Stage) -> tuple[int, int]:
         """This peer's number among those that a stage is placed on, and their count. Deaths change neither."""
         peers = stage.peers or range(self._identity.peers)

@@ -1,15 +1,17 @@
 """Reads what a stage has yielded."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rayindex.core.box import CORNER, NOT_A_NUMBER
 from rayindex.core.jit import Floats
+from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.errors import InputError
+from rayindex.trials.ledger import Ledger, point_key
 
 WAIT = object()  # a stage yields it to be asked again later
 
@@ -18,6 +20,50 @@ class NoWait(NamedTuple):
     """A point in the box whose trial the stage will read from the ledger; it is sent None at once."""
 
     point: Floats
+
+
+class Offer(NamedTuple):
+    """Points in the box for other workers to try if they are free, in place of those that the stage offered before.
+
+    The stage is sent the label and row of each offered point whose trial has come, once there are `enough`.
+    """
+
+    points: list[Floats]
+    helpers: int
+    enough: int = 0
+    labels: Sequence[Any] = ()
+
+
+class Watch:
+    """Looks out for the trials of a stage's labelled offers, the replaced ones too."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.enough: int | None = None  # None unless the stage is waiting
+        self._ledger = ledger
+        self._read = ledger.count
+        self._labels: dict[tuple[int, bytes], list[Any]] = {}
+        self._come: list[tuple[Any, int]] = []
+
+    def add(self, offer: Offer) -> None:
+        self.enough = offer.enough
+        for point, label in zip(offer.points, offer.labels, strict=False):
+            if (row := self._ledger.find(point)) is not None:
+                self._come.append((label, row))
+            else:
+                self._labels.setdefault(point_key(point, 0), []).append(label)
+        # Most are replaced before anyone takes them.
+        if len(self._labels) > 2 * (kept := defaults.OFFERS_REMEMBERED * max(len(offer.points), 1)):
+            self._labels = dict(list(self._labels.items())[-kept:])
+
+    def take(self) -> list[tuple[Any, int]] | None:
+        ledger = self._ledger
+        for row in range(self._read, ledger.count) if self._labels else ():
+            self._come += [(label, row) for label in self._labels.pop(point_key(ledger.store.points[row], 0), ())]
+        self._read = ledger.count
+        if len(self._come) < (self.enough or 0):
+            return None
+        come, self._come, self.enough = self._come, [], None
+        return come
 
 
 class Request:

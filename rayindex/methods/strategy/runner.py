@@ -1,20 +1,24 @@
 """Runs one stage on one peer: a trial at a time, and from one start after another."""
 
 import heapq
+from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
+from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
-from rayindex.methods.method import Proposal
+from rayindex.methods.dealer import Dealer
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.parts import Edge, Stage
-from rayindex.methods.strategy.request import WAIT, NoWait, Request
+from rayindex.methods.strategy.request import WAIT, NoWait, Offer, Request, Watch
 from rayindex.methods.strategy.search import Run, Search, TrialView
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.history import Trial
-from rayindex.model.trial import LOCAL
+from rayindex.model.trial import CLUSTERED, LOCAL, PEER_SHIFT
+from rayindex.trials.ledger import point_key
 
 RAISED_BY_STAGE = "rayindex: raised by stage"
 
@@ -22,14 +26,20 @@ RAISED_BY_STAGE = "rayindex: raised by stage"
 class Runner:
     """Holds a stage's queue of starts, the generator that is running, and its credit of trials."""
 
-    def __init__(self, stage: Stage, number: int, workspace: Workspace, hand_on: Callable[[int], None]) -> None:
+    def __init__(
+        self, stage: Stage, number: int, workspace: Workspace, hand_on: Callable[[int], None], dealer: Dealer
+    ) -> None:
         self.stage = stage
         self.traits = traits = stage.traits
         self.credit = self.share = 0.0
         self.spent = self.offers = 0
         self.place = 0, 1  # this peer's among those that the stage is placed on
         self.is_due = False  # to run as a start of the graph
+        self.helpers: list[int] = []  # the peers that it may deal to, this one first
         self._number = number
+        self._dealer = dealer
+        self._watch = Watch(workspace.ledger)
+        self._has_dealt = False
         self._workspace = workspace
         self._hand_on = hand_on
         self._bonus = traits.record_bonus + traits.record_bonus_a_variable * workspace.samples.dimension
@@ -49,7 +59,11 @@ class Runner:
     @property
     def is_endless(self) -> bool:
         """The index search never ends; other stages with leaders to hand on do, unless they are starts."""
-        return self.stage.is_start or self.traits.covering is not None
+        return (self.stage.is_start and not self.only_deals) or self.traits.covering is not None
+
+    @property
+    def only_deals(self) -> bool:
+        return self.traits.is_shared and self.stage.is_start and self._workspace.workers > 1
 
     def offer(self, row: int, edge: Edge) -> None:
         self.offers += 1
@@ -71,8 +85,18 @@ class Runner:
         if self._request is not None:
             self._request.unsent.extend((point, True) for point in self._request.among(points))
 
+    def renew_offer(self) -> None:
+        """The helpers have changed, so what the stage is waiting for may never come."""
+        if self._watch.enough is not None:
+            self._watch.enough = 0
+
+    def stop(self) -> None:
+        self.is_due = False
+        self._end()
+
     def cancel(self, points: Floats) -> None:
         """End a run that is waiting for any of these points."""
+        self.renew_offer()
         if self._request is not None and self._request.among(points):
             assert self._search is not None
             self.is_due |= self._search.start_row == ABSENT and self.traits.is_automatic
@@ -81,7 +105,7 @@ class Runner:
     def _propose(self) -> Proposal | None:
         workspace = self._workspace
         while self._run is not None or self._begin():
-            answer = None
+            answer: Any = None
             if (request := self._request) is not None:
                 while request.unsent:
                     point, is_corner = request.unsent.popleft()
@@ -91,19 +115,62 @@ class Runner:
                     return None
                 self._reward(rows)
                 answer = TrialView(workspace, rows[0]) if request.is_single else [TrialView(workspace, r) for r in rows]
+                if not request.is_single and self._has_dealt:
+                    self._deal([], [], is_firm=True)
             if self._is_looping():
                 if self._run is not None:
                     return None
                 continue
+            if self._watch.enough is not None and (answer := self._watch.take()) is None:
+                self._free_steps -= 1
+                return None
             yielded = self._advance(answer)
             if yielded is WAIT:
                 self._free_steps = 0
                 return None
             if type(yielded) is NoWait:
                 return self._pay(yielded.point, False)
-            if self._run is not None:
+            if type(yielded) is Offer:
+                self._offer(yielded)
+            elif self._run is not None:
                 self._request = Request(yielded, self.stage.name, workspace)
+                if len(self._request.points) > defaults.OWN_POINTS and len(self.helpers) > 1:
+                    self._deal_batch(self._request)
         return None
+
+    def _deal_batch(self, request: Request) -> None:
+        """Deal the new points out in turn, this peer's own part apart."""
+        ledger = self._workspace.ledger
+        new = list({point_key(each[0], 0): each for each in request.unsent if ledger.is_free(each[0])}.values())
+        kept = max(defaults.OWN_POINTS, len(new) // len(self.helpers))
+        request.unsent = deque(new[:kept])
+        self._deal([self._pay(*each) for each in new[kept:]], self.helpers[1:], is_firm=True)
+
+    def _offer(self, offer: Offer) -> None:
+        self._watch.add(offer)
+        samples, ledger = self._workspace.samples, self._workspace.ledger
+        # A stage that makes trials of its own keeps this peer busy.
+        helpers = self.helpers if self.only_deals or len(self.helpers) == 1 else self.helpers[1:]
+        helpers = helpers * offer.helpers if len(self.helpers) == 1 else helpers[: offer.helpers]
+        if len(self.helpers) > 1:
+            # The first point is the most wanted; whoever has been busy longest should be free soonest.
+            latest = (ledger.rows["name"][-2 * len(self.helpers) :] >> PEER_SHIFT).tolist()
+            places = {peer: place for place, peer in enumerate(latest)}
+            helpers = sorted(helpers, key=lambda peer: places.get(peer, len(latest)))
+        proposals = [
+            Proposal(point, CLUSTERED, self._number, is_contested=samples.snap(point) == CORNER)
+            for point in offer.points
+            if ledger.is_free(point)
+        ]
+        self._deal(proposals, helpers, is_firm=False)
+        if proposals and offer.enough:
+            self._free_steps = 0
+
+    def _deal(self, proposals: list[Proposal], helpers: list[int], is_firm: bool) -> None:
+        for proposal in proposals:
+            proposal.owner = self._workspace.identity.number
+        self._has_dealt = bool(proposals)
+        self._dealer.deal(self._number, proposals, helpers, is_firm)
 
     def _begin(self) -> bool:
         """Start a run from the best trial in the queue whose edge's condition holds now."""
@@ -136,6 +203,9 @@ class Runner:
 
     def _end(self) -> None:
         run, self._run, self._request, self._best = self._run, None, None, ABSENT
+        self._watch.enough = None
+        if self._has_dealt:
+            self._deal([], [], is_firm=False)
         if run is not None:
             run.close()
 

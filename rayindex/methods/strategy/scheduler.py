@@ -9,7 +9,9 @@ import functools
 from collections.abc import Sequence
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.method import Handover, Method, PeerIdentity, Proposal
+from rayindex.methods.dealer import Dealer
+from rayindex.methods.method import Handover, Method, PeerIdentity
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.graph import Strategy, suited_to
 from rayindex.methods.strategy.placement import Placement
@@ -26,16 +28,22 @@ class Scheduler(Method):
     """A strategy at work on one problem, on one peer."""
 
     def __init__(
-        self, strategy: Strategy, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger
+        self, strategy: Strategy, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger, deals: bool
     ) -> None:
+        """`deals` is whether stages may deal points out to other workers."""
         self._workspace = workspace = Workspace(task, options, identity, ledger)
         strategy, dimension = suited_to(strategy, task), workspace.samples.dimension
+        self._dealer = Dealer(identity.number, ledger)
+        self.dealer = self._dealer if deals else None
+        workspace.workers = identity.peers if deals else 1
         self._edges = strategy.edges
         self._runners: dict[str, Runner] = {}
         self._head_start = defaults.HEAD_START * dimension
         for stage in strategy.stages:
             hand_on = functools.partial(self._hand_on, stage.name)
-            self._runners[stage.name] = runner = Runner(stage, ledger.stage_number(stage.name), workspace, hand_on)
+            self._runners[stage.name] = runner = Runner(
+                stage, ledger.stage_number(stage.name), workspace, hand_on, self._dealer
+            )
             runner.credit = self._head_start * runner.traits.has_head_start
         self._by_number = {ledger.stage_number(name): runner for name, runner in self._runners.items()}
         self._index = next((each for each in self._runners.values() if each.traits.covering), None)
@@ -45,6 +53,8 @@ class Scheduler(Method):
         self._limits = defaults.FRONT_LIMITS if task.is_vector else defaults.LIMITS
         self._opening = defaults.opening(dimension)
         self._exploring = self._refining = self._next_review = 0
+        self._dealing: list[Runner] = []  # the shared stages that run on this peer
+        self._dealt_at = self._asks = self._most_outstanding = 0
         self._begun: set[str] = set()  # the starts that this peer has taken on
         self._sent: dict[tuple[int, int], None] = {}  # edge and row of each trial handed to another peer
         self._outgoing: list[Handover] = []
@@ -54,9 +64,16 @@ class Scheduler(Method):
     def propose(self) -> Proposal | None:
         workspace = self._workspace
         self._read()
-        proposal = None
-        if not self._is_covered():
-            proposal = self._take_turns()
+        if (
+            self.dealer is not None
+            and workspace.identity.peers == 1
+            and (workspace.ledger.taken or workspace.workers > 1)
+        ):
+            self._count_outstanding()
+        is_covered = self._is_covered()
+        proposal = self._advance_dealing() if workspace.workers > 1 else None
+        if proposal is None and not is_covered:
+            proposal = self._dealer.take(is_firm=True) or self._take_turns() or self._dealer.take(is_firm=False)
         if proposal is None and self._is_covered():
             proposal = self._refine() or self._explore()
         if proposal is not None:
@@ -86,16 +103,43 @@ class Scheduler(Method):
 
     @property
     def is_idle(self) -> bool:
-        return not self._incoming and all(runner.is_idle for runner in self._runners.values())
+        return (
+            not self._incoming
+            and not self._dealer.has_points
+            and all(runner.is_idle for runner in self._runners.values())
+        )
+
+    @property
+    def has_news_to_deal(self) -> bool:
+        return bool(self._dealing) and self._dealt_at < self._workspace.ledger.count
+
+    def deal_on(self) -> None:
+        self._read()
+        self._is_covered()
+        if (proposal := self._advance_dealing()) is not None:
+            self._by_number[proposal.stage].release(proposal.point[None])  # for when this peer is free
 
     def enter(self, members: Sequence[int]) -> None:
         identity = self._workspace.identity
         self._placement = placement = Placement(identity, members)
-        for name, runner in self._runners.items():
-            runner.place = placement.place(runner.stage)
-            if runner.stage.is_start and name not in self._begun and identity.number in placement.hosts(runner.stage):
-                self._begun.add(name)
-                runner.is_due = True
+        self._dealing = []
+        for number, runner in self._by_number.items():
+            stage = runner.stage
+            runner.place = placement.place(stage)
+            runner.helpers = [identity.number] if self.dealer is None else placement.helpers(stage)
+            runner.renew_offer()
+            is_shared = runner.traits.is_shared and self.dealer is not None
+            hosts = [placement.owner(stage, number)] if is_shared else placement.hosts(stage)
+            if stage.is_start and identity.number in hosts:
+                runner.is_due |= stage.name not in self._begun
+                self._begun.add(stage.name)
+                self._dealing += [runner] * is_shared
+            elif is_shared and stage.name in self._begun:
+                self._begun.remove(stage.name)
+                runner.stop()
+        self._dealt_at = -1
+        for proposal in self._dealer.enter(members):
+            self._by_number[proposal.stage].release(proposal.point[None])
         # Whoever had them may have died.
         sent, self._sent, self._outgoing = self._sent, {}, []
         for edge, row in sent:
@@ -148,13 +192,31 @@ class Scheduler(Method):
 
     def _refine(self) -> Proposal | None:
         room = self._limits.most_refining * self._exploring + self._head_start
-        if self._workspace.ledger.count <= self._opening or self._refining >= room:
+        if self._refining >= room:
             return None
-        for runner in self._others:
-            if runner.credit >= 1 and (proposal := runner.propose()) is not None:
-                self._refining += 1
-                return proposal
-        return None
+        dealer = self._dealer
+        # Another peer is waiting for a firm deal; an offer is for a worker with nothing better to do.
+        proposal = dealer.take(is_firm=True) if dealer.has_points else None
+        for runner in self._others if proposal is None and self._workspace.ledger.count > self._opening else ():
+            if runner.credit >= 1 and not runner.only_deals and (proposal := runner.propose()) is not None:
+                break
+        if proposal is None and dealer.has_points:
+            proposal = dealer.take(is_firm=False)
+        self._refining += proposal is not None
+        return proposal
+
+    def _advance_dealing(self) -> Proposal | None:
+        self._dealt_at = self._workspace.ledger.count
+        return next(filter(None, (runner.propose() for runner in self._dealing)), None)
+
+    def _count_outstanding(self) -> None:
+        """With ask and tell, the workers are as many as the points that have lately been outstanding at once."""
+        workspace = self._workspace
+        self._most_outstanding = max(self._most_outstanding, len(workspace.ledger.taken) + 1)
+        workspace.workers = max(workspace.workers, self._most_outstanding)
+        self._asks += 1
+        if self._asks >= 4 * workspace.workers:
+            workspace.workers, self._most_outstanding, self._asks = self._most_outstanding, 1, 0
 
     def _explore(self) -> Proposal | None:
         self._review_if_due()

@@ -35,6 +35,7 @@ class Traits:
     is_automatic: bool = False
     repeats: bool = False  # as a start, it begins again when it ends
     hands_on_leaders: bool = False  # as they come, if it has no end: its records and its neighbourhoods' best
+    is_shared: bool = False  # as a start, it runs on one peer and deals its points out to the others
     covering: Callable[[Workspace], Method] | None = None  # for the index search, whose trials earn the others credit
 
 

@@ -23,6 +23,7 @@ class Workspace:
         self.ledger = ledger
         self.samples = (Convolution if task.is_vector else Samples)(task, identity, ledger)
         self.random = identity.random(1)
+        self.workers = 1  # how many trials are under way at once, as far as stages can use that
         self.spent = 0  # trials that this peer has proposed
         self.is_covered = False  # whether the index search is running here
         self._shared: dict[object, Any] = {}

@@ -1,0 +1,103 @@
+"""CMA-ES for trials that come back one by one, in any order, from many workers.
+
+It never waits for a generation: whichever trials have come back make the next. Those were drawn about a round
+ago, which alone would halve the progress. So a quadratic is fitted to the latest trials, and while it ranks new
+ones well, further generations are run on it at no cost, and its minimiser is tried.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+from rayindex.core.trial_order import WORST, Rank
+from rayindex.methods.stages import defaults
+from rayindex.methods.stages.evolution.cmaes import CMAES, mirrored
+from rayindex.methods.stages.evolution.surrogate import Surrogate, rank_correlation, term_count
+
+
+class Draw(NamedTuple):
+    point: Floats  # may lie outside the cube
+    step: Floats  # from the mean at the time, over sigma
+
+
+class SteadyCMAES:
+    """`ask` for draws at any time, and `tell` some of them."""
+
+    def __init__(self, mean: Floats, sigma: float, size: int, random: np.random.Generator) -> None:
+        self.distribution = CMAES(mean, sigma, size)
+        self.interval = max(size // 2, term_count(len(mean)) // defaults.TERMS_A_NEW_TRIAL)  # trials between fits
+        self.agreement = 0.0  # of the surrogate's order with the true one, lately
+        self._random = random
+        self._told: deque[tuple[Draw, Floats, Rank]] = deque(maxlen=defaults.window(term_count(len(mean)), size))
+        self._unfitted = self._unlearnt = 0
+        self._owed = 0.0  # generations on the surrogate
+        self._surrogate: Surrogate | None = None
+        self._lowest, self._is_lowest_new = mean, False  # the surrogate's minimiser
+
+    def ask(self, count: int) -> list[Draw]:
+        distribution = self.distribution
+        points = distribution.draw(self._random, count)
+        if self._is_lowest_new:
+            points[0], self._is_lowest_new = self._lowest, False
+        return list(map(Draw, points, (points - distribution.mean) / distribution.sigma))
+
+    def tell(self, draw: Draw, tried: Floats, rank: Rank, workers: int) -> None:
+        """`tried` is the draw's point as it was evaluated: in the cube, and whole in its integers."""
+        self._told.append((draw, tried, rank))
+        self._unlearnt += 1
+        self._unfitted += 1
+        if self._unlearnt == self.distribution.size:
+            self._learn()
+        if self._unfitted == self.interval:
+            self._judge_surrogate()
+            self._fit()
+            if self._surrogate is not None and self.agreement > defaults.TRUSTED_AGREEMENT:
+                self._owed += defaults.free_generations(self.distribution.size, workers) * self.interval
+                self._learn_from(self._surrogate)
+
+    def is_done_at(self, point: Floats) -> bool:
+        """Whether the surrogate is right, and its minimum is the value that it gives a point."""
+        if self._surrogate is None or self.agreement < defaults.EXACT_AGREEMENT:
+            return False
+        here, lowest = self._surrogate.at(np.array([point, self._lowest]))
+        return bool(abs(here - lowest) < defaults.LEAST_PROMISE)
+
+    def _latest(self, count: int) -> list[tuple[Draw, Floats, Rank]]:
+        return [self._told[place] for place in range(-count, 0)]
+
+    def _learn(self) -> None:
+        distribution, self._unlearnt = self.distribution, 0
+        generation = sorted(self._latest(distribution.size), key=lambda told: told[2])
+        points, drawn = (np.array(part) for part in zip(*(draw for draw, _, _ in generation), strict=True))
+        steps = distribution.shortened((points - distribution.mean) / distribution.sigma)
+        distribution.learn(distribution.mean + distribution.sigma * steps, distribution.shortened(drawn))
+
+    def _judge_surrogate(self) -> None:
+        latest, self._unfitted = self._latest(self.interval), 0
+        if self._surrogate is not None:
+            ranks = [rank for _, _, rank in latest]
+            order = sorted(ranks)
+            places = np.array([order.index(rank) for rank in ranks], float)
+            agreement = rank_correlation(self._surrogate.at(np.array([tried for _, tried, _ in latest])), places)
+            self.agreement += min(len(latest) / defaults.AGREEMENT_TRIALS, 1) * (agreement - self.agreement)
+
+    def _fit(self) -> None:
+        """To the trials that got as far through the constraints as any."""
+        index = min(rank for _, _, rank in self._told)[0]
+        usable = [(tried, rank[1]) for _, tried, rank in self._told if rank[0] == index and rank != WORST]
+        dimension, self._surrogate = len(self.distribution.mean), None
+        if len(usable) >= defaults.TRIALS_A_TERM * (2 * dimension + 1) + 2:
+            points, values = (np.array(part) for part in zip(*usable, strict=True))
+            self._surrogate = Surrogate(self.distribution, points, values)
+            self._lowest = np.clip(self._surrogate.lowest(defaults.SURROGATE_REACH * math.sqrt(dimension)), 0, 1)
+            self._is_lowest_new = True
+
+    def _learn_from(self, surrogate: Surrogate) -> None:
+        distribution = self.distribution
+        while self._owed >= distribution.size:
+            self._owed -= distribution.size
+            points = distribution.draw(self._random, distribution.size)
+            distribution.learn(points[surrogate.at(mirrored(points)).argsort()])

@@ -1,0 +1,60 @@
+"""A quadratic fitted to an evolution strategy's latest trials, after lq-CMA-ES (Hansen, 2019)."""
+
+import math
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from rayindex.core import trust_region
+from rayindex.core.jit import Floats, direct
+from rayindex.methods.stages import defaults
+from rayindex.methods.stages.evolution.cmaes import CMAES
+
+
+def term_count(dimension: int) -> int:
+    """Of the richest model that is fitted in so many variables."""
+    full = (dimension + 1) * (dimension + 2) // 2
+    return full if full <= defaults.MOST_TERMS else 2 * dimension + 1
+
+
+def rank_correlation(first: Floats, second: Floats) -> float:
+    """Kendall's tau, with a tie counted as neither agreeing nor disagreeing."""
+    agreement = np.sign(first[:, None] - first) * np.sign(second[:, None] - second)
+    return float(agreement.sum()) / max(len(first) * (len(first) - 1), 1)
+
+
+class Surrogate:
+    """Least squares in the distribution's own coordinates, where the valley is about round. Only its order counts."""
+
+    def __init__(self, distribution: CMAES, points: Floats, values: Floats) -> None:
+        count, dimension = points.shape
+        spread = math.sqrt((((points - distribution.mean) @ distribution.inverse_root) ** 2).mean()) + 1e-300
+        self._origin, self._unit = distribution.mean, distribution.sigma / spread
+        self._to_own, self._from_own = distribution.inverse_root / spread, distribution.root * spread
+        # With too few trials for the mixed terms, only a curvature along each axis.
+        is_full = 2 * dimension + 1 < term_count(dimension) <= count / defaults.TRIALS_A_TERM
+        self._pairs = np.triu_indices(dimension) if is_full else (np.arange(dimension),) * 2
+        rises = values - values.min()
+        rises /= max(np.median(rises), 1e-100 * rises.max()) + 1e-300
+        # Relative errors, so that a few huge values do not decide the fit; and the better a trial, the more.
+        weights = (1 + defaults.BEST_WEIGHT * (1 - values.argsort().argsort() / count)) / (1 + rises)
+        terms = self._terms(points) * weights[:, None]
+        normal = terms.T @ terms
+        normal[np.diag_indices_from(normal)] += 1e-10 * normal.diagonal().mean()
+        self._coefficients = cho_solve(cho_factor(normal, check_finite=False), terms.T @ (rises * weights))
+
+    def at(self, points: Floats) -> Floats:
+        return np.asarray(self._terms(points) @ self._coefficients)
+
+    def lowest(self, reach: float) -> Floats:
+        """Its minimiser within so many of the distribution's standard deviations."""
+        dimension, radius = len(self._origin), reach * self._unit
+        hessian, far = np.zeros((dimension, dimension)), np.full(dimension, np.inf)
+        hessian[self._pairs] = self._coefficients[dimension + 1 :] * radius**2
+        arguments = self._coefficients[1 : dimension + 1] * radius, hessian + hessian.T, np.eye(dimension), -far, far
+        step = direct(trust_region.minimise, *arguments)(*arguments)
+        return np.asarray(self._origin + radius * step @ self._from_own)
+
+    def _terms(self, points: Floats) -> Floats:
+        own = (points - self._origin) @ self._to_own
+        return np.column_stack([np.ones(len(own)), own, own[:, self._pairs[0]] * own[:, self._pairs[1]]])
