@@ -106,6 +106,7 @@ class PeerActor:
             return pack_error(error, ray.cloudpickle.dumps)
         return None
 
+    @ray.method(num_returns=0)  # nobody waits for an answer, and keeping track of one costs the sender time
     def post(self, message: Message) -> None:
         self._mailbox.post(message)
 

@@ -27,6 +27,7 @@ START_TIMEOUT = 60.0
 MOST_FALSE_STARTS = 3
 STARTING = (Phase.WAITING, Phase.LOADING)
 ACTIVE = (Phase.RUNNING, Phase.DRAINING)
+MEMBERS = (Phase.READY, *ACTIVE)
 
 
 class Supervisor:
@@ -198,8 +199,8 @@ class Supervisor:
 
     def _renew_view(self) -> None:
         """Tell the actors who is in the run, once that has changed and nobody else is about to join."""
-        members = self._in(Phase.READY, *ACTIVE)
-        incarnations = tuple(each.incarnation if each in members else AWAY for each in self._workers)
+        members = self._in(*MEMBERS)
+        incarnations = tuple(each.incarnation if each.phase in MEMBERS else AWAY for each in self._workers)
         if self._observer.stop or not members or incarnations == self._view.incarnations:
             return
         if any(map(self._is_in_grace, self._in(*STARTING))):

@@ -1,6 +1,10 @@
-"""Trials that the default method takes to a feasible value near the optimum of constrained problems."""
+"""Trials that the default method takes to a feasible value near the optimum of constrained problems.
+
+Usage: constrained.py [rounds]
+"""
 
 import statistics
+import sys
 
 import rayindex
 from rayindex import problems
@@ -21,6 +25,17 @@ def report(title, runs):
     print(f"{title}: {solved} of {len(trials)}, mean {statistics.mean(trials):,.0f}, worst {max(trials):,}", flush=True)
 
 
+def rounds():
+    """The most trials on one worker, with 16 simulated workers against one."""
+    for problem in map(problems.get, DESIGNS):
+        keywords = {"engine": "local", "max_trials": 100_000, "target": (1 + 1e-3) * problem.optimum.fun}
+        alone, together = (
+            statistics.mean(rayindex.solve(problem, workers=workers, seed=seed, **keywords).nit for seed in SEEDS)
+            for workers in (1, 16)
+        )
+        print(f"{problem.name}: {alone:.1f} rounds alone, {together:.1f} with 16, ratio {together / alone:.2f}")
+
+
 def main():
     report("strongin, 1e-6", [(problems.get("strongin"), 1e-6, 4000, seed) for seed in SEEDS])
     for problem in map(problems.get, DESIGNS):
@@ -35,4 +50,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    rounds() if sys.argv[1:] == ["rounds"] else main()

@@ -26,6 +26,7 @@ class Measure:
     seconds: float  # start-up apart
     solved: float
     messages: float | None = None  # for each peer and trial of its own
+    busy: float | None = None  # on Ray, the share of the actors' wall time that evaluations took
 
 
 def simulated(problem: Problem, keywords: dict[str, Any], delta: float | None, conditions: Conditions) -> Measure:
@@ -46,7 +47,9 @@ def on_ray(problem: Problem, keywords: dict[str, Any], delta: float | None, seco
     drive(observer)
     if observer.stop == Status.INTERRUPTED:
         raise KeyboardInterrupt
-    return _measure(observer, max(worker.busy_of for worker in observer.workers))
+    lives = [worker.busy_of for worker in observer.workers]
+    busy = sum(worker.busy_seconds or 0.0 for worker in observer.workers) / (sum(lives) or 1.0)
+    return dataclasses.replace(_measure(observer, max(lives)), busy=busy)
 
 
 def compare(by_workers: dict[int, Sequence[Measure]]) -> list[dict[str, Any]]:

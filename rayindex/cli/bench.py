@@ -6,16 +6,20 @@ import dataclasses
 import sys
 from pathlib import Path
 
-from rayindex.bench import plots, scaling, solvers
+import numpy as np
+
+from rayindex.bench import plots, rounds, scaling, solvers
 from rayindex.bench.counting import score
 from rayindex.cli.specs import is_file, read_class, read_pairs
 from rayindex.files.problem_file import read_problem_file
 from rayindex.model.errors import InputError
+from rayindex.model.problem import Problem
 from rayindex.report.figures import check_plottable, check_writable, drawing
 from rayindex.report.tables import publish
 from rayindex.runtime.simulation import Conditions
 
 BUDGET_FOR_EACH_VARIABLE = 5000
+ROUNDS = 150
 TIMED_COLUMNS = ("speedup_iterations", "efficiency_iterations", "seconds", "speedup_time", "efficiency_time")
 
 
@@ -58,7 +62,11 @@ def scale(options: argparse.Namespace) -> int:
     problems = [read_problem_file(Path(spec)).problem] if is_file(spec) else read_class(spec)
     delta = None if options.whole_budget or problems[0].optimum is None else options.delta
     budget = options.max_trials or BUDGET_FOR_EACH_VARIABLE * len(problems[0].bounds)
-    conditions = Conditions(evaluation_time=options.evaluation_time or 1.0, latency=options.latency)
+    conditions = Conditions(
+        evaluation_time=options.evaluation_time or 1.0, latency=options.latency, sigma=options.sigma
+    )
+    if options.rounds or spec.partition(":")[0].strip() == "bbob":
+        return _score_rounds(options, problems, conditions)
 
     def measure(workers: int, place: int) -> scaling.Measure:
         keywords = {"workers": workers, "method": options.method, "max_trials": budget}
@@ -78,13 +86,14 @@ def scale(options: argparse.Namespace) -> int:
     title = f"{spec}, {'on Ray' if is_real else 'simulated'}, to the {'solution' if delta else 'end of the budget'}"
     publish(
         title,
-        ["peers", "solved", "trials", "iterations", "speed-up", "effic.", "seconds", "speed-up", "effic."],
+        ["peers", "solved", "trials", "iterations", "speed-up", "effic.", "seconds", "speed-up", "effic.", "busy"],
         [
             [
                 str(row["workers"]),
                 f"{row['solved']:.0%}" if delta else "-",
                 *(f"{row[name]:,.0f}" for name in ("trials", "iterations")),
                 *(f"{row[name]:,.{2 * (row[name] < 1000)}f}" for name in TIMED_COLUMNS),
+                "-" if row["busy"] is None else f"{row['busy']:.2f}",
             ]
             for row in rows
         ],
@@ -94,6 +103,32 @@ def scale(options: argparse.Namespace) -> int:
     if options.plot:
         with drawing(options.plot, 9, 4) as figure:
             plots.speedups(figure, rows, title)
+    return 0
+
+
+def _score_rounds(options: argparse.Namespace, problems: list[Problem], conditions: Conditions) -> int:
+    if options.engine == "ray" or options.max_trials or options.whole_budget:
+        raise InputError("scores by round are simulated, and --rounds sets the budget")
+    count, curves = options.rounds or ROUNDS, {}
+    for workers in options.workers:
+        keywords = {"workers": workers, "method": options.method, "options": read_pairs(options.option)}
+        runs = [
+            rounds.scores_by_round(problem, keywords | {"seed": options.seed + place}, count, conditions)
+            for place, problem in enumerate(problems)
+        ]
+        curves[workers] = np.mean(runs, axis=0)
+    marks = sorted({max(count * third // 3, 1) for third in (1, 2, 3)})
+    title = f"{options.problem}, simulated: the share of the targets reached"
+    publish(
+        title,
+        ["peers", *(f"{mark} rounds" for mark in marks)],
+        [[str(workers), *(f"{curve[mark - 1]:.3f}" for mark in marks)] for workers, curve in curves.items()],
+        {"class": options.problem, "rows": [{"workers": key, "scores": curve} for key, curve in curves.items()]},
+        options.json,
+    )
+    if options.plot:
+        with drawing(options.plot, 7, 4.5) as figure:
+            plots.scores_by_round(figure.subplots(), curves, title)
     return 0
 
 

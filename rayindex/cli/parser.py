@@ -64,6 +64,10 @@ def make_parser() -> argparse.ArgumentParser:
         help="1 if simulated; on Ray, added to a trial",
     )
     scale.add_argument("--latency", type=_positive(float), default=0.001, metavar="SECONDS", help="if simulated")
+    scale.add_argument("--sigma", type=_positive(float), default=0.0, help="if simulated, of log-normal times")
+    scale.add_argument(
+        "--rounds", type=_positive(int), metavar="R", help="simulate so many, and score each; 150 for bbob"
+    )
     scale.add_argument("--busy", action="store_true", help="on Ray, spend the added time computing, not asleep")
     scale.add_argument("--whole-budget", action="store_true", help="do not stop at the solution")
     return parser

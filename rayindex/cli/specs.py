@@ -46,6 +46,8 @@ def read_class(spec: str) -> list[Problem]:
     name, parameters = _split(spec)
     if "number" in parameters_of(name).model_fields:
         parameters.setdefault("number", "1-100")
+    if name == "bbob":
+        parameters.setdefault("function", "1-24")
     return _build(name, parameters)
 
 

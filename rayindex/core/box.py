@@ -87,7 +87,9 @@ def snap(box: Box, point: Floats) -> int:
         axis = box.axes[number]
         number += 1
         value = np.floor(point[column] + 0.5) if axis.integer else point[column]
-        if axis.low < value < axis.high:
+        # A step to a corner may miss it by rounding, and two peers by the same.
+        margin = 1e-12 * (axis.high - axis.low)
+        if axis.low + margin < value < axis.high - margin:
             found = INSIDE
         point[column] = min(max(value, axis.low), axis.high)
     return found

@@ -12,11 +12,14 @@ from typing import NamedTuple
 from rayindex.methods.proposal import Proposal
 from rayindex.trials.ledger import Ledger, point_key
 
+# A helper takes the lowest first.
+FIRM, URGENT, USUAL, SPARE = range(4)
+
 
 class Deal(NamedTuple):
     stage: int
     serial: int  # rises with each of the owner's deals
-    is_firm: bool
+    urgency: int
     proposals: list[Proposal]
 
 
@@ -29,18 +32,17 @@ class Dealer:
         self._number = number
         self._ledger = ledger
         self._serial = 0
-        self._serials: dict[tuple[int, int], int] = {}  # by stage and owner, as are the next two
-        self._firm: dict[tuple[int, int], deque[Proposal]] = {}
-        self._offered: dict[tuple[int, int], deque[Proposal]] = {}
+        self._serials: dict[tuple[int, int], int] = {}  # by stage and owner, as is the next
+        self._hands: dict[tuple[int, int], tuple[int, deque[Proposal]]] = {}  # each with its urgency
         # With ask and tell, all helpers are this peer: how many each stage has, and which points they are on.
         self._own_helpers: dict[int, int] = {}
         self._outstanding: dict[int, list[tuple[int, bytes]]] = {}
 
     @property
     def has_points(self) -> bool:
-        return bool(self._firm or self._offered)
+        return bool(self._hands)
 
-    def deal(self, stage: int, proposals: Sequence[Proposal], helpers: Sequence[int], is_firm: bool) -> None:
+    def deal(self, stage: int, proposals: Sequence[Proposal], helpers: Sequence[int], urgency: int) -> None:
         """Deal points to the helpers in turn, in place of all that the stage dealt before."""
         hands: dict[int, list[Proposal]] = {peer: [] for peer, each in self.standing if each == stage}
         hands[self._number] = []
@@ -49,35 +51,34 @@ class Dealer:
         self._serial += 1
         self._own_helpers[stage] = helpers.count(self._number)
         for peer, hand in hands.items():
-            deal = Deal(stage, self._serial, is_firm, hand)
+            deal = Deal(stage, self._serial, urgency, hand)
             if peer == self._number:
                 self.accept(peer, deal)
             elif hand:
                 self.standing[peer, stage] = self.unsent[peer, stage] = deal
-            elif not self.standing.pop((peer, stage)).is_firm:
+            elif self.standing.pop((peer, stage)).urgency != FIRM:
                 self.unsent[peer, stage] = deal
 
     def accept(self, owner: int, deal: Deal) -> None:
         key = deal.stage, owner
         if deal.serial > self._serials.get(key, 0):
             self._serials[key] = deal.serial
-            self._firm.pop(key, None)
-            self._offered.pop(key, None)
+            self._hands.pop(key, None)
             if deal.proposals:
-                (self._firm if deal.is_firm else self._offered)[key] = deque(deal.proposals)
+                self._hands[key] = deal.urgency, deque(deal.proposals)
 
-    def take(self, is_firm: bool) -> Proposal | None:
-        """The next point dealt to this peer: of the oldest firm deal, or of the first stage that has an offer."""
-        hands = self._firm if is_firm else self._offered
-        for key in list(hands) if is_firm else sorted(hands):
-            hand = hands[key]
+    def take(self, least: int = SPARE) -> Proposal | None:
+        """The next point dealt to this peer with at least that urgency; among equals, of the oldest deal."""
+        for key, (urgency, hand) in sorted(self._hands.items(), key=lambda each: each[1][0]):
+            if urgency > least:
+                break
             if key[1] == self._number and not self._has_free_helper(key[0]):
                 continue
             while hand and not self._ledger.is_free(hand[0].point):
                 hand.popleft()
             proposal = hand.popleft() if hand else None
             if not hand:
-                del hands[key]
+                del self._hands[key]
             if proposal is not None:
                 if key[1] == self._number:
                     self._outstanding[key[0]].append(point_key(proposal.point, 0))
@@ -87,11 +88,10 @@ class Dealer:
     def enter(self, members: Sequence[int]) -> list[Proposal]:
         """Forget what was dealt here, which living owners deal again. Return the firm points of lost helpers."""
         self._serials.clear()
-        self._firm.clear()
-        self._offered.clear()
+        self._hands.clear()
         lost = [self.standing.pop(key) for key in list(self.standing) if key[0] not in members]
         self.unsent = dict(self.standing)
-        return [proposal for deal in lost if deal.is_firm for proposal in deal.proposals]
+        return [proposal for deal in lost if deal.urgency == FIRM for proposal in deal.proposals]
 
     def _has_free_helper(self, stage: int) -> bool:
         taken = self._ledger.taken

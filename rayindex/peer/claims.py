@@ -6,10 +6,14 @@ the first peer that asks.
 
 import math
 
+import numpy as np
+
 from rayindex.core.store import hash_point
 from rayindex.methods.proposal import Proposal
 from rayindex.peer.messages import Claim, Membership, Outbox, Verdict
 from rayindex.trials.ledger import Ledger, point_key
+
+LEAST_PRUNED = 64
 
 
 class Claims:
@@ -23,6 +27,7 @@ class Claims:
         self._members = view.members
         self._ledger = ledger
         self._holders: dict[tuple[int, bytes], int] = {}
+        self._prune_at = LEAST_PRUNED
 
     def open(self, proposal: Proposal) -> None:
         self.proposal, self.granted, self.due = proposal, None, -math.inf
@@ -49,4 +54,11 @@ class Claims:
     def _judge(self, peer: int, claim: Claim) -> bool:
         if self._ledger.find(claim.point, claim.task) is not None:
             return False
+        if len(self._holders) >= self._prune_at:
+            # The ledger answers for those whose results are in.
+            find = self._ledger.find
+            self._holders = {
+                key: held for key, held in self._holders.items() if find(np.frombuffer(key[1]).copy(), key[0]) is None
+            }
+            self._prune_at = 2 * len(self._holders) + LEAST_PRUNED
         return self._holders.setdefault(point_key(claim.point, claim.task), peer) == peer

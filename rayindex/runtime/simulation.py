@@ -33,6 +33,7 @@ class Conditions:
 
     evaluation_time: float = 1.0
     spread: float = 0.2  # each evaluation is longer or shorter by up to this share
+    sigma: float = 0.0  # if set, in place of `spread`: evaluation times are log-normal, with the same mean
     slowness: tuple[float, ...] = (1.0,)  # factors on the evaluation time, dealt out to the peers in turn
     latency: float = 0.001
     jitter: float = 0.0  # added to the latency at random, which reorders messages
@@ -103,7 +104,11 @@ class Simulation:
         conditions = self._conditions
         if peer.current is None and peer.propose(self.now) is not None:
             duration = conditions.evaluation_time * conditions.slowness[peer.number % len(conditions.slowness)]
-            self._after(duration * (1 + conditions.spread * self._random.uniform(-1, 1)), self._finish, peer)
+            if conditions.sigma:
+                duration *= self._random.lognormvariate(-(conditions.sigma**2) / 2, conditions.sigma)
+            else:
+                duration *= 1 + conditions.spread * self._random.uniform(-1, 1)
+            self._after(duration, self._finish, peer)
         if marks := peer.ledger.marks.listed[self._marks_known[peer] :]:
             self._marks_known[peer] += len(marks)
             self._observer.ledger.marks.add(*marks)

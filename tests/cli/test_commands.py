@@ -65,3 +65,17 @@ def test_bench_counts_what_the_history_shows(capsys, spec):
     [problem] = read_problems(spec)
     near = abs(rayindex.solve(problem, max_trials=counted).trials.x - problem.optimum.x).max(axis=1) <= 0.01
     assert near.tolist() == [False] * (counted - 1) + [True]
+
+
+def test_scale_scores_a_bbob_class_by_round(tmp_path, capsys):
+    picture = tmp_path / "rounds.png"
+    spec, flags = "bbob:dim=3,function=1-2", ["--workers", "1,6", "--rounds", "20", "--json", "--plot", str(picture)]
+    assert main(["scale", spec, *flags]) == 0
+    alone, together = (row["scores"] for row in json.loads(capsys.readouterr().out)["rows"])
+    gaps = []
+    for seed in (0, 1):
+        problem = rayindex.problems.get("bbob", dim=3, function=seed + 1)
+        result = rayindex.solve(problem, workers=6, engine="local", max_trials=120, seed=seed)
+        gaps.append(result.trials.fun[:60].min() - problem.optimum.fun)
+    assert together[9] == pytest.approx(sum(gap <= 10 ** (2 - step / 2) for gap in gaps for step in range(13)) / 26)
+    assert together[-1] > alone[-1] and picture.stat().st_size

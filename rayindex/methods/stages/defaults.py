@@ -54,6 +54,7 @@ def polish_share(dimension: int, count: int) -> float:
 
 
 KINK_SHARE = 0.5  # at least, for CMA-ES while the record is on a kink, where no other stage can finish
+USEFUL_PEERS = 2  # for each variable; more of them searching lines, or jumping, round one record repeat each other
 JUMP_SHARE = 0.5  # of `hope`, since each jump pays for a whole descent
 FACE_SHARE = 0.04  # small, since few problems have a feasible pocket that only a face shows
 # Credit for a record, for each variable: about what the stage needs to find its next one.
@@ -87,6 +88,15 @@ MOST_MODEL_TRIALS = 100  # or 4N if that is more; a fit takes the cube of their 
 KINK_SETBACKS = 10  # failed steps of sound models; a smooth function causes few
 KINK_RESTARTS = 2  # in a row that gain nothing; one may only have drawn the wrong radius
 KINK_RADII = (-4, -1)  # powers of ten, drawn from since the kink's scale is unknown
+
+WIDER = (2, 4)  # radii that other workers try beside a descent's own; 8 and 16 as well gained nothing
+LEAST_AROUND = 0.5  # of the radius, between a step and the model points round it; nearer ones teach less
+OFFERED_KEPT = 8  # for each variable: the last few offers, since their trials take two rounds to come back
+
+
+def descent_helpers(dimension: int, workers: int) -> int:
+    """A point on each side along each axis gives the next model its slopes and curvatures."""
+    return min(2 * dimension + len(WIDER), workers - 1)
 
 
 def cubic_weight(radius: float) -> float:
@@ -124,7 +134,11 @@ def stagnation(dimension: int, size: int) -> int:
 # --- CMA-ES on many workers. Tuned on BBOB's instances 4 and 5 in ten variables, with 8, 32 and 128 workers
 
 FIRST_SPREAD = 0.2  # wider than a restart's, since nothing is known yet
-FIRST_RUN_FACTOR = 6  # on its share: it needs many rounds before it can overtake a descent, and half the workers fail
+FRUITLESS = 0.5  # on its share, for each run in a row that sets no record...
+LEAST_FACTOR = 1 / 8  # ...down to this, since a larger generation may yet see through the ripples
+FIRST_RUN_FACTOR = (
+    6  # on its share: it needs many rounds before it can overtake a descent, and with half the workers it is too slow
+)
 POINTS_A_HELPER = 2  # in one offer, so that a fast worker has another before the next offer comes
 LEAST_GAIN = 1e-9  # relative; less is rounding, or polish that should not draw all the workers
 MOST_TERMS = 500  # of a surrogate, which is 30 variables; a fit takes the cube of this

@@ -12,14 +12,14 @@ from rayindex.methods.pareto.convolution import Convolution
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.line_search import Line
-from rayindex.methods.stages.steps import in_user_units, pause
+from rayindex.methods.stages.steps import Step, in_user_units, pause
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.trial import LOCAL
 from rayindex.trials.archive import spread_out
 
-Points = Generator[Floats, int, None]
+Points = Generator[Step, int, None]
 ON_A_FRONT = {"needs": ("several objectives",), "record_bonus": 0, "repeats": True, "hands_on_leaders": True}
 
 

@@ -12,7 +12,7 @@ def descent(workspace: Workspace) -> float:
 
 
 def line_search(workspace: Workspace) -> float:
-    return _hope(workspace) * _patience(workspace)
+    return _hope(workspace) * _patience(workspace) * _useful_part(workspace)
 
 
 def cmaes(workspace: Workspace) -> float:
@@ -20,11 +20,16 @@ def cmaes(workspace: Workspace) -> float:
 
 
 def jump(workspace: Workspace) -> float:
-    return defaults.JUMP_SHARE * _hope(workspace) * _patience(workspace)
+    return defaults.JUMP_SHARE * _hope(workspace) * _patience(workspace) * _useful_part(workspace)
 
 
 def polish(workspace: Workspace) -> float:
     return defaults.polish_share(workspace.samples.dimension, workspace.ledger.count) * _patience(workspace)
+
+
+def _useful_part(workspace: Workspace) -> float:
+    """Of the peers, for a stage that each runs around the same record."""
+    return min(1.0, defaults.USEFUL_PEERS * workspace.samples.dimension / workspace.workers)
 
 
 def _hope(workspace: Workspace) -> float:

@@ -4,11 +4,13 @@ from collections.abc import Generator
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
-from rayindex.methods.strategy.request import WAIT
+from rayindex.methods.dealer import SPARE, URGENT
+from rayindex.methods.strategy.request import WAIT, Offer
 from rayindex.methods.strategy.search import Run, Search
 
-# Yields points of the unit cube, and is sent the row of each one's trial. It may return a row.
-Steps = Generator[Floats, int, int | None]
+# Yields a point of the unit cube, and is sent the row of its trial; or a list of them, to offer to other workers.
+Step = Floats | list[Floats]
+Steps = Generator[Step, int, int | None]
 
 
 def in_user_units(search: Search, steps: Steps) -> Run:
@@ -16,7 +18,13 @@ def in_user_units(search: Search, steps: Steps) -> Run:
     try:
         unit = next(steps)
         while True:
-            unit = steps.send((yield to_user(unit)).row)
+            if isinstance(unit, list):
+                # CMA-ES makes more of a worker than a descent does, but its surrogate knows nothing of constraints.
+                urgency = URGENT if search.workspace.task.constraints else SPARE
+                yield Offer(list(map(to_user, unit)), len(unit), urgency=urgency)
+                unit = next(steps)
+            else:
+                unit = steps.send((yield to_user(unit)).row)
     except StopIteration as end:
         return None if end.value is None else search.trial(end.value)
     finally:

@@ -27,10 +27,17 @@ class Placement:
         hosts, wanted = self.hosts(stage), number % self._identity.peers
         return next((peer for peer in hosts if peer >= wanted), hosts[0])
 
-    def helpers(self, stage: Stage) -> list[int]:
-        """This peer, then the stage's other hosts from the next on."""
-        own, hosts = self._identity.number, self.hosts(stage)
-        return [own, *(peer for peer in hosts if peer > own), *(peer for peer in hosts if peer < own)]
+    def helpers(self, stage: Stage, shared_owner: int) -> list[int]:
+        """This peer, then the stage's other hosts in the order in which it deals to them.
+
+        A shared stage begins after its owner. The other automatic stages begin before that peer and go backwards,
+        so that they meet the shared stage's helpers last. A user's stage begins after each peer, to spread the load.
+        """
+        own, peers = self._identity.number, self._identity.peers
+        others = [peer for peer in self.hosts(stage) if peer != own]
+        if stage.traits.is_automatic and not stage.traits.is_shared:
+            return [own, *sorted(others, key=lambda peer: (shared_owner - 1 - peer) % peers)]
+        return [own, *sorted(others, key=lambda peer: (peer - own) % peers)]
 
     def place(self, stage: Stage) -> tuple[int, int]:
         """This peer's number among those that a stage is placed on, and their count. Deaths change neither."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from rayindex.core.box import CORNER, NOT_A_NUMBER
 from rayindex.core.jit import Floats
+from rayindex.methods.dealer import USUAL
 from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.errors import InputError
@@ -32,6 +33,8 @@ class Offer(NamedTuple):
     helpers: int
     enough: int = 0
     labels: Sequence[Any] = ()
+    urgency: int = USUAL
+    drawn: int = 0  # how many, from the last, are random; any other may be another peer's choice too
 
 
 class Watch:

@@ -9,7 +9,7 @@ from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
-from rayindex.methods.dealer import Dealer
+from rayindex.methods.dealer import FIRM, Dealer
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.parts import Edge, Stage
@@ -116,7 +116,7 @@ class Runner:
                 self._reward(rows)
                 answer = TrialView(workspace, rows[0]) if request.is_single else [TrialView(workspace, r) for r in rows]
                 if not request.is_single and self._has_dealt:
-                    self._deal([], [], is_firm=True)
+                    self._deal([], [], FIRM)
             if self._is_looping():
                 if self._run is not None:
                     return None
@@ -144,7 +144,7 @@ class Runner:
         new = list({point_key(each[0], 0): each for each in request.unsent if ledger.is_free(each[0])}.values())
         kept = max(defaults.OWN_POINTS, len(new) // len(self.helpers))
         request.unsent = deque(new[:kept])
-        self._deal([self._pay(*each) for each in new[kept:]], self.helpers[1:], is_firm=True)
+        self._deal([self._pay(*each) for each in new[kept:]], self.helpers[1:], FIRM)
 
     def _offer(self, offer: Offer) -> None:
         self._watch.add(offer)
@@ -157,20 +157,21 @@ class Runner:
             latest = (ledger.rows["name"][-2 * len(self.helpers) :] >> PEER_SHIFT).tolist()
             places = {peer: place for place, peer in enumerate(latest)}
             helpers = sorted(helpers, key=lambda peer: places.get(peer, len(latest)))
+        chosen = len(offer.points) - offer.drawn
         proposals = [
-            Proposal(point, CLUSTERED, self._number, is_contested=samples.snap(point) == CORNER)
-            for point in offer.points
+            Proposal(point, CLUSTERED, self._number, is_contested=samples.snap(point) == CORNER or place < chosen)
+            for place, point in enumerate(offer.points)
             if ledger.is_free(point)
         ]
-        self._deal(proposals, helpers, is_firm=False)
+        self._deal(proposals, helpers, offer.urgency)
         if proposals and offer.enough:
             self._free_steps = 0
 
-    def _deal(self, proposals: list[Proposal], helpers: list[int], is_firm: bool) -> None:
+    def _deal(self, proposals: list[Proposal], helpers: list[int], urgency: int) -> None:
         for proposal in proposals:
             proposal.owner = self._workspace.identity.number
         self._has_dealt = bool(proposals)
-        self._dealer.deal(self._number, proposals, helpers, is_firm)
+        self._dealer.deal(self._number, proposals, helpers, urgency)
 
     def _begin(self) -> bool:
         """Start a run from the best trial in the queue whose edge's condition holds now."""
@@ -205,7 +206,7 @@ class Runner:
         run, self._run, self._request, self._best = self._run, None, None, ABSENT
         self._watch.enough = None
         if self._has_dealt:
-            self._deal([], [], is_firm=False)
+            self._deal([], [], FIRM)
         if run is not None:
             run.close()
 
@@ -237,7 +238,8 @@ class Runner:
             self._allowance -= 1
         else:
             self.credit -= 1
-        return Proposal(point, self.traits.source, self._number, is_contested=is_corner or not self.traits.is_automatic)
+        is_contested = is_corner or self._has_dealt or not self.traits.is_automatic
+        return Proposal(point, self.traits.source, self._number, is_contested=is_contested)
 
 
 def _run_of(stage: Stage, search: Search) -> Run:

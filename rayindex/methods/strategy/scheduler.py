@@ -9,7 +9,7 @@ import functools
 from collections.abc import Sequence
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.dealer import Dealer
+from rayindex.methods.dealer import FIRM, Dealer
 from rayindex.methods.method import Handover, Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages import defaults
@@ -73,7 +73,7 @@ class Scheduler(Method):
         is_covered = self._is_covered()
         proposal = self._advance_dealing() if workspace.workers > 1 else None
         if proposal is None and not is_covered:
-            proposal = self._dealer.take(is_firm=True) or self._take_turns() or self._dealer.take(is_firm=False)
+            proposal = self._dealer.take(FIRM) or self._take_turns() or self._dealer.take()
         if proposal is None and self._is_covered():
             proposal = self._refine() or self._explore()
         if proposal is not None:
@@ -123,10 +123,14 @@ class Scheduler(Method):
         identity = self._workspace.identity
         self._placement = placement = Placement(identity, members)
         self._dealing = []
+        shared = (
+            placement.owner(each.stage, number) for number, each in self._by_number.items() if each.traits.is_shared
+        )
+        shared_owner = next(shared, identity.number)
         for number, runner in self._by_number.items():
             stage = runner.stage
             runner.place = placement.place(stage)
-            runner.helpers = [identity.number] if self.dealer is None else placement.helpers(stage)
+            runner.helpers = [identity.number] if self.dealer is None else placement.helpers(stage, shared_owner)
             runner.renew_offer()
             is_shared = runner.traits.is_shared and self.dealer is not None
             hosts = [placement.owner(stage, number)] if is_shared else placement.hosts(stage)
@@ -196,12 +200,12 @@ class Scheduler(Method):
             return None
         dealer = self._dealer
         # Another peer is waiting for a firm deal; an offer is for a worker with nothing better to do.
-        proposal = dealer.take(is_firm=True) if dealer.has_points else None
+        proposal = dealer.take(FIRM) if dealer.has_points else None
         for runner in self._others if proposal is None and self._workspace.ledger.count > self._opening else ():
             if runner.credit >= 1 and not runner.only_deals and (proposal := runner.propose()) is not None:
                 break
         if proposal is None and dealer.has_points:
-            proposal = dealer.take(is_firm=False)
+            proposal = dealer.take()
         self._refining += proposal is not None
         return proposal
 

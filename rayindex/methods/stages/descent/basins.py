@@ -4,11 +4,10 @@ from collections.abc import Generator
 
 import numpy as np
 
-from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.descent import Descent
-from rayindex.methods.stages.steps import Steps
+from rayindex.methods.stages.steps import Step, Steps
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.trial import retraction
 
@@ -21,6 +20,7 @@ class Basins:
         self.minima: list[int] = []
         self.ends: set[int] = set()
         self.rough: dict[int, float] = {}  # minima left before they were exact, with the radius then
+        self._workspace = workspace
         self._samples = workspace.samples
         self._random = workspace.random
         self._marks = workspace.ledger.marks
@@ -34,7 +34,7 @@ class Basins:
 
     def explore(self, row: int, radius: float) -> Steps:
         samples = self._samples
-        descent = Descent(samples, row, radius)
+        descent = Descent(samples, row, radius, workspace=self._workspace)
         yield from self._descend(descent)
         # On a kink the trust region collapses short of the minimum; a fresh one gets further.
         tries = defaults.KINK_RESTARTS
@@ -48,7 +48,7 @@ class Basins:
             return (yield from self._step_integers(descent.centre))
         return descent.centre
 
-    def _step_integers(self, row: int) -> Generator[Floats, int, int]:
+    def _step_integers(self, row: int) -> Generator[Step, int, int]:
         """Try each integer one up and one down, letting the other variables follow."""
         samples = self._samples
         for axis in np.flatnonzero(samples.spacing * ~samples.is_constant).tolist():
@@ -63,7 +63,7 @@ class Basins:
 
     def _descend(
         self, descent: Descent, replaces: int | None = None, is_listed: bool = True
-    ) -> Generator[Floats, int, None]:
+    ) -> Generator[Step, int, None]:
         samples = self._samples
         yield from descent.steps()
         row = descent.centre

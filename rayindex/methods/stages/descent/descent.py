@@ -4,6 +4,7 @@ It lowers the function at which its best trial stopped, while keeping those befo
 violated constraint in turn, then the objective.
 """
 
+from collections import deque
 from collections.abc import Generator
 
 import numpy as np
@@ -13,7 +14,9 @@ from rayindex.core.trial_order import WORST
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent import steps, subproblem
 from rayindex.methods.stages.descent.models import Models
+from rayindex.methods.stages.steps import Step
 from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.trial import LOCAL
 
 
@@ -27,7 +30,12 @@ class Descent:
         radius: float,
         is_thorough: bool = False,
         moves_integers: bool = True,
+        workspace: Workspace | None = None,
     ) -> None:
+        """With a `workspace`, it offers points to other workers while it holds the record or expects to take it."""
+        self._workspace = workspace
+        self._offered: deque[Floats] = deque(maxlen=defaults.OFFERED_KEPT * samples.dimension)
+        self._has_offer = False
         self.centre = centre
         self.radius = self._first_radius = radius
         self.is_at_minimum = False
@@ -43,7 +51,7 @@ class Descent:
     def is_exact(self) -> bool:
         return self.radius < defaults.EXACT_RADIUS
 
-    def steps(self) -> Generator[Floats, int, None]:
+    def steps(self) -> Generator[Step, int, None]:
         samples, models = self._samples, self._models
         is_suspect = True  # whether the models must be sound before the next step
         probes, has_excuse = 0, False
@@ -57,6 +65,8 @@ class Descent:
             rounding, lag = 1e-14 * abs(before[1]), self._lag()
             is_settling = not gain > rounding or (gain <= defaults.HOPELESS * lag and length < 0.9)
 
+            if self._workspace is not None and self._workspace.workers > 1:
+                yield from self._offer(self._workspace, step, region, is_leading=lag <= gain)
             is_sound = variance < defaults.SOUND or probes > samples.dimension
             if not is_sound and (is_suspect or is_settling or variance > defaults.BLIND):
                 if (probe := steps.probe(models, region)) is not None:
@@ -87,6 +97,28 @@ class Descent:
             if not is_suspect:
                 self._resize(ratio, length, follows_valley=is_sound and models.is_unhindered(step))
 
+    def _offer(
+        self, workspace: Workspace, step: Floats, region: subproblem.Region, is_leading: bool
+    ) -> Generator[Step, int, None]:
+        models, offered = self._models, []
+        if is_leading:
+            count = defaults.descent_helpers(self._samples.dimension, workspace.workers)
+            extras = steps.extras(models, region, self._samples, step, count, workspace.random)
+            offered = [models.centre + self.radius * extra for extra in extras]
+            self._offered.extend(map(self._samples.to_user, offered))
+        if offered or self._has_offer:
+            self._has_offer = bool(offered)
+            yield offered
+
+    def _take_offered(self) -> None:
+        """Move to the best trial that other workers have made for this descent, however far off."""
+        samples = self._samples
+        rows = [row for row in map(samples.ledger.find, self._offered) if row is not None]
+        best = samples.best_of(np.array([self.centre, *rows]))
+        if best != self.centre:
+            distance = self._models.length(samples.points[best] - samples.points[self.centre])
+            self.centre, self.radius = best, min(max(self.radius, distance / 2), defaults.LARGEST_RADIUS)
+
     def _resize(self, ratio: float, length: float, follows_valley: bool) -> None:
         if ratio > defaults.POOR_RATIO:
             factor = max(0.5, 2 * length if ratio > defaults.GOOD_RATIO else length)
@@ -112,6 +144,8 @@ class Descent:
     def _refit(self) -> subproblem.Region | None:
         """Fit the models at the best trial in the trust region; or return None if the descent is over."""
         samples, models = self._samples, self._models
+        if self._offered:
+            self._take_offered()
         is_held = self._least_move > self.radius
         if self.radius < defaults.SMALLEST_RADIUS or is_held.all():
             self.is_at_minimum = True

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.methods.stages import defaults
 from rayindex.methods.stages.defaults import SOUND
 from rayindex.methods.stages.descent import subproblem
 from rayindex.methods.stages.descent.models import Models
@@ -56,3 +57,20 @@ def probe(models: Models, region: Region) -> Floats | None:
     reach, step = max(steps, key=lambda each: each[0])
     # In a thin wedge only a sliver of the direction can be reached; if nothing is known, that teaches much.
     return step if reach**2 * variances[-1] > SOUND / 100 else None
+
+
+def extras(
+    models: Models, region: Region, samples: Samples, step: Floats, count: int, random: np.random.Generator
+) -> list[Floats]:
+    """Steps for other workers: the best in wider regions, then some all round `step` for the next models."""
+    length, found = models.length(step), []
+    if length > 0.9:
+        found = [
+            downhill(models, region._replace(metric=region.metric / factor**2), samples) for factor in defaults.WIDER
+        ]
+    axes = np.linalg.qr(random.normal(size=(samples.dimension,) * 2))[0] @ models.inverse_root
+    around = region._replace(metric=region.metric / 4)
+    for axis in [*axes, *-axes][: max(count - len(found), 0)]:
+        wanted = np.where(region.lower < region.upper, step + max(length, defaults.LEAST_AROUND) * axis, step)
+        found.append(subproblem.nearest_allowed(models.by_index[:-1], wanted, around))
+    return found[:count]

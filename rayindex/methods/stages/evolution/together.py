@@ -26,7 +26,10 @@ def evolve_together(search: Search) -> Run:
     size = min(max(least, defaults.most_helpers(dimension, workspace.workers) // 2), 2 * least)
     # From the middle of the better half: the best of a few scattered trials says little more than they all do.
     better = best_first(ledger.rows)[: min(max(ledger.count // 2, 1), workspace.workers)]
-    yield from _evolve(search, samples.points[better].mean(axis=0), defaults.FIRST_SPREAD, size, is_first=True)
+    yield from _evolve(
+        search, samples.points[better].mean(axis=0), defaults.FIRST_SPREAD, size, defaults.FIRST_RUN_FACTOR
+    )
+    factor = 1.0
     for doublings in itertools.count(1):
         if workspace.workers == 1:
             return
@@ -34,10 +37,12 @@ def evolve_together(search: Search) -> Run:
         larger = size * 2 ** min(doublings, defaults.MOST_DOUBLINGS)
         for sigma, count in ((narrow, size), (defaults.WIDE_SPREAD, larger)):
             workspace.shared(Basins).has_kink = False
-            yield from _evolve(search, samples.points[samples.record].copy(), sigma, count, is_first=False)
+            has_paid = yield from _evolve(search, samples.points[samples.record].copy(), sigma, count, factor)
+            factor = 1.0 if has_paid else max(factor * defaults.FRUITLESS, defaults.LEAST_FACTOR)
 
 
-def _evolve(search: Search, mean: Floats, sigma: float, size: int, is_first: bool) -> Run:
+def _evolve(search: Search, mean: Floats, sigma: float, size: int, factor: float) -> Run:
+    """One run, on `factor` times the stage's share. Return whether it has set a record."""
     samples, workspace = search.samples, search.workspace
     ledger, dimension = workspace.ledger, samples.dimension
     strategy, token = SteadyCMAES(mean, sigma, size, workspace.random), object()
@@ -45,7 +50,7 @@ def _evolve(search: Search, mean: Floats, sigma: float, size: int, is_first: boo
     credit, counted, without_gain = 0.0, ledger.count, 0
     while workspace.workers > 1:
         is_paying = best == samples.record and _gains_on(samples.rank(best), to_beat)
-        part = 1.0 if is_paying or not workspace.is_covered else _part(search, is_first)
+        part = 1.0 if is_paying or not workspace.is_covered else _part(search, factor)
         helpers = defaults.most_helpers(dimension, workspace.workers) if workspace.is_covered else workspace.workers
         helpers = max(min(round(part * workspace.workers), helpers), 1)
         # Even one helper can be more than its part, and then the stage rests.
@@ -55,7 +60,8 @@ def _evolve(search: Search, mean: Floats, sigma: float, size: int, is_first: boo
             continue
         draws = strategy.ask(helpers * defaults.POINTS_A_HELPER)
         points = [samples.to_user(unit) for unit in mirrored(np.array([draw.point for draw in draws]))]
-        results = yield Offer(points, helpers, min(strategy.interval, helpers), [(token, draw) for draw in draws])
+        labels = [(token, draw) for draw in draws]
+        results = yield Offer(points, helpers, min(strategy.interval, helpers), labels, drawn=len(points) - 1)
         for (owner, draw), row in results:
             if owner is token:  # and not an earlier run
                 rank = samples.rank(row)
@@ -64,7 +70,7 @@ def _evolve(search: Search, mean: Floats, sigma: float, size: int, is_first: boo
                 if rank < samples.rank(best):
                     without_gain *= not _gains_on(rank, samples.rank(best))
                     best = row
-        least_spread = 1e-12 if is_first or is_paying else defaults.FOLLOWER_SHRINKAGE * sigma
+        least_spread = 1e-12 if factor > 1 or is_paying else defaults.FOLLOWER_SHRINKAGE * sigma
         is_exact = without_gain > defaults.EXACT_ROUNDS * max(helpers, size) and strategy.is_done_at(
             samples.points[best]
         )
@@ -73,11 +79,12 @@ def _evolve(search: Search, mean: Floats, sigma: float, size: int, is_first: boo
             break
     if samples.rank(best) != WORST:
         search.hand_on(search.trial(best))
+    return _gains_on(samples.rank(best), to_beat)
 
 
-def _part(search: Search, is_first: bool) -> float:
+def _part(search: Search, factor: float) -> float:
     """Of all the run's trials, while the record is another stage's."""
-    share = shares.cmaes(search.workspace) * (defaults.FIRST_RUN_FACTOR if is_first else 1)
+    share = shares.cmaes(search.workspace) * factor
     return share / (1 + share)
 
 
