@@ -61,7 +61,6 @@ class Peer:
         self.gossip = Gossip(number, view, ledger, config.inherited, config.message_interval)
         self._config = config
         self._dealing = Dealing(method, config.message_interval)
-        self._results_due = -math.inf
         self._first_name = self._next_name = trial_name(number, view.incarnations[number], 0)
         self._announced = self._next_name
         self._began = self._duration = 0.0
@@ -90,13 +89,8 @@ class Peer:
         )
         self._duration = now - self._began
         self.gossip.note_own()
-        if (
-            trial.owner is not None
-            and trial.owner != self.number
-            and trial.owner in self.view.members
-            and now >= self._results_due
-        ):
-            self._results_due = now + self._config.message_interval
+        self._dealing.note_duration(self._duration)
+        if trial.owner not in (None, self.number) and trial.owner in self.view.members and not self._dealing.is_cheap:
             self._outbox.append((trial.owner, Dealt(self.ledger.since(self.ledger.count - 1))))
         if value <= self._config.target and index == self._config.objective_index:
             self.halt(Status.TARGET)

@@ -9,7 +9,7 @@ from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
-from rayindex.methods.dealer import FIRM, Dealer
+from rayindex.methods.dealer import FIRM
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.parts import Edge, Stage
@@ -26,9 +26,7 @@ RAISED_BY_STAGE = "rayindex: raised by stage"
 class Runner:
     """Holds a stage's queue of starts, the generator that is running, and its credit of trials."""
 
-    def __init__(
-        self, stage: Stage, number: int, workspace: Workspace, hand_on: Callable[[int], None], dealer: Dealer
-    ) -> None:
+    def __init__(self, stage: Stage, number: int, workspace: Workspace, hand_on: Callable[[int], None]) -> None:
         self.stage = stage
         self.traits = traits = stage.traits
         self.credit = self.share = 0.0
@@ -37,7 +35,7 @@ class Runner:
         self.is_due = False  # to run as a start of the graph
         self.helpers: list[int] = []  # the peers that it may deal to, this one first
         self._number = number
-        self._dealer = dealer
+        self._dealer = workspace.dealer
         self._watch = Watch(workspace.ledger)
         self._has_dealt = False
         self._workspace = workspace

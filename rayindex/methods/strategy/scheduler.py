@@ -9,7 +9,7 @@ import functools
 from collections.abc import Sequence
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.dealer import FIRM, Dealer
+from rayindex.methods.dealer import FIRM
 from rayindex.methods.method import Handover, Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages import defaults
@@ -33,7 +33,7 @@ class Scheduler(Method):
         """`deals` is whether stages may deal points out to other workers."""
         self._workspace = workspace = Workspace(task, options, identity, ledger)
         strategy, dimension = suited_to(strategy, task), workspace.samples.dimension
-        self._dealer = Dealer(identity.number, ledger)
+        self._dealer = workspace.dealer
         self.dealer = self._dealer if deals else None
         workspace.workers = identity.peers if deals else 1
         self._edges = strategy.edges
@@ -41,9 +41,7 @@ class Scheduler(Method):
         self._head_start = defaults.HEAD_START * dimension
         for stage in strategy.stages:
             hand_on = functools.partial(self._hand_on, stage.name)
-            self._runners[stage.name] = runner = Runner(
-                stage, ledger.stage_number(stage.name), workspace, hand_on, self._dealer
-            )
+            self._runners[stage.name] = runner = Runner(stage, ledger.stage_number(stage.name), workspace, hand_on)
             runner.credit = self._head_start * runner.traits.has_head_start
         self._by_number = {ledger.stage_number(name): runner for name, runner in self._runners.items()}
         self._index = next((each for each in self._runners.values() if each.traits.covering), None)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from rayindex.methods.dealer import Dealer
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.pareto.convolution import Convolution
 from rayindex.methods.strategy.samples import Samples
@@ -24,6 +25,7 @@ class Workspace:
         self.samples = (Convolution if task.is_vector else Samples)(task, identity, ledger)
         self.random = identity.random(1)
         self.workers = 1  # how many trials are under way at once, as far as stages can use that
+        self.dealer = Dealer(identity.number, ledger)
         self.spent = 0  # trials that this peer has proposed
         self.is_covered = False  # whether the index search is running here
         self._shared: dict[object, Any] = {}
