@@ -1,7 +1,8 @@
 """Keeps two peers from evaluating the same point at once, as they would among integers or at a corner.
 
 A block can arrive too late for that. So each point has an umpire, found by its hash, who grants it to
-the first peer that asks.
+the first peer that asks. An umpire whose evaluation holds the interpreter's lock cannot answer before it ends, so
+a peer that has no answer soon leaves its claim open and chooses another point.
 """
 
 import math
@@ -13,39 +14,56 @@ from rayindex.methods.proposal import Proposal
 from rayindex.peer.messages import Claim, Membership, Outbox, Verdict
 from rayindex.trials.ledger import Ledger, point_key
 
+LONGEST_WAIT = 0.25  # seconds; a hundred times a usual answer's
+MOST_OPEN = 8  # each holds a trial of the budget, and with so many unanswered it is this peer that is cut off
 LEAST_PRUNED = 64
 
 
 class Claims:
-    """This peer's open claim, and the points that it has granted as umpire."""
+    """This peer's open claims, and the points that it has granted as umpire."""
 
     def __init__(self, number: int, view: Membership, ledger: Ledger) -> None:
-        self.proposal: Proposal | None = None
-        self.granted: bool | None = None  # None until the umpire answers
+        self.open: dict[tuple[int, bytes], Proposal] = {}  # answered or not
         self.due = math.inf
+        self._verdicts: dict[tuple[int, bytes], bool] = {}
+        self._opened_at = -math.inf
         self._number = number
         self._members = view.members
         self._ledger = ledger
         self._holders: dict[tuple[int, bytes], int] = {}
         self._prune_at = LEAST_PRUNED
 
-    def open(self, proposal: Proposal) -> None:
-        self.proposal, self.granted, self.due = proposal, None, -math.inf
-        claim = Claim(proposal.task, proposal.point)
+    def ask(self, proposal: Proposal, now: float) -> None:
+        key, claim = point_key(proposal.point, proposal.task), Claim(proposal.task, proposal.point)
+        self.open[key], self._opened_at = proposal, now
         if self._umpire(claim) == self._number:
-            self.granted, self.due = self._judge(self._number, claim), math.inf
+            self._verdicts[key] = self._judge(self._number, claim)
+        else:
+            self.due = -math.inf
 
-    def speak(self) -> Outbox:
-        assert self.proposal is not None
-        claim = Claim(self.proposal.task, self.proposal.point)
-        return [(self._umpire(claim), claim)]
+    def take_answered(self) -> tuple[Proposal, bool] | None:
+        """A claim with whether it is granted."""
+        if not self._verdicts:
+            return None
+        key = next(iter(self._verdicts))
+        return self.open.pop(key), self._verdicts.pop(key)
+
+    def is_worth_waiting(self, now: float) -> bool:
+        return bool(self.open) and (now < self._opened_at + LONGEST_WAIT or len(self.open) >= MOST_OPEN)
+
+    def speak(self, now: float, patience: float) -> Outbox:
+        claims = [Claim(each.task, each.point) for key, each in self.open.items() if key not in self._verdicts]
+        gives_up = self._opened_at + LONGEST_WAIT
+        self.due = math.inf if not claims else gives_up if now < gives_up else now + patience
+        return [(self._umpire(claim), claim) for claim in claims]
 
     def hear(self, sender: int, body: Claim | Verdict) -> Outbox:
         if isinstance(body, Claim):
             return [(sender, Verdict(body, self._judge(sender, body)))]
-        asked = self.proposal
-        if asked and point_key(asked.point, asked.task) == point_key(body.claim.point, body.claim.task):
-            self.granted, self.due = body.granted, math.inf
+        if (key := point_key(body.claim.point, body.claim.task)) in self.open:
+            self._verdicts[key] = body.granted
+            if len(self._verdicts) == len(self.open):
+                self.due = math.inf
         return []
 
     def _umpire(self, claim: Claim) -> int:

@@ -71,7 +71,7 @@ class Peer:
         """Return the point to evaluate next; or None, for now or, once `stop` is set, for good."""
         if self.stop:
             return None
-        proposal = self._choose_and_claim()
+        proposal = self._choose_and_claim(now)
         if len(self.view.incarnations) > 1:
             self._hand_over(proposal is None and self._is_idle)
         if proposal is not None:
@@ -136,8 +136,7 @@ class Peer:
         self.method.release(self.gossip.enter(view))
         # Claims end with their view.
         unclaimed = [Proposal(point, task=task) for (task, _), point in self.ledger.taken.items()]
-        if self._claims.proposal is not None:
-            unclaimed.append(self._claims.proposal)
+        unclaimed += [each for key, each in self._claims.open.items() if key not in self.ledger.taken]
         self.ledger.taken.clear()
         for proposal in unclaimed:
             self.method.release(as_block(proposal))
@@ -160,8 +159,7 @@ class Peer:
             else:
                 outbox += self.budget.speak(started, self.gossip.neighbours)
         if now >= self._claims.due:
-            self._claims.due = now + LEAST_PATIENCE
-            outbox += self._claims.speak()
+            outbox += self._claims.speak(now, LEAST_PATIENCE)
         if not self.stop and now >= self._dealing.due:
             outbox += self._dealing.speak(now, patience)
         if now >= self._handovers.due:
@@ -196,13 +194,13 @@ class Peer:
         """Whether the peer has to talk about the budget. A census needs it even when it is busy."""
         if self.stop:
             return False
-        is_free = self.current is None and self._claims.proposal is None
+        is_free = self.current is None and not self._claims.open
         return not self.budget.is_settled or (is_free and self.budget.allowance == 0 and not self._is_idle)
 
     @property
     def _is_idle(self) -> bool:
         """Whether only another peer can give this one more to do."""
-        return self.current is None and self._claims.proposal is None and not self.queue and self.method.is_idle
+        return self.current is None and not self._claims.open and not self.queue and self.method.is_idle
 
     def _hand_over(self, is_idle: bool) -> None:
         self._outbox += self._handovers.collect(is_idle)
@@ -245,26 +243,34 @@ class Peer:
                 self.method.block(self.gossip.blocks.take_unread())
             proposal = self.method.propose()
         if proposal is None:
-            self.halt(self.method.finished)
+            # A point whose claim is open is still to be tried.
+            self.halt(Status.RUNNING if self._claims.open else self.method.finished)
         else:
             self.budget.allowance -= 1
         return proposal
 
-    def _choose_and_claim(self) -> Proposal | None:
+    def _choose_and_claim(self, now: float) -> Proposal | None:
         claims = self._claims
         while True:
-            if claims.proposal is None:
-                if (proposal := self._choose()) is None:
-                    return None
-                if not (self.gossip.neighbours and (proposal.is_contested or self._config.needs_claims)):
+            while claims.open and (answered := claims.take_answered()) is not None:
+                proposal, is_granted = answered
+                if is_granted:
                     return proposal
-                claims.open(proposal)
-            if claims.granted is None:
+                self.budget.allowance += 1
+                self._set_aside(proposal)
+            if claims.open:
+                if claims.is_worth_waiting(now):
+                    return None
+                for proposal in claims.open.values():
+                    self._set_aside(proposal)
+            if (chosen := self._choose()) is None:
                 return None
-            proposal, claims.proposal = claims.proposal, None
-            assert proposal is not None
-            if claims.granted:
-                return proposal
-            self.budget.allowance += 1
-            self.ledger.taken[point_key(proposal.point, proposal.task)] = proposal.point
+            if not (self.gossip.neighbours and (chosen.is_contested or self._config.needs_claims)):
+                return chosen
+            claims.ask(chosen, now)
+
+    def _set_aside(self, proposal: Proposal) -> None:
+        """Keep the method from proposing a point again."""
+        if (key := point_key(proposal.point, proposal.task)) not in self.ledger.taken:
+            self.ledger.taken[key] = proposal.point
             self.method.block(as_block(proposal))

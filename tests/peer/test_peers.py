@@ -186,3 +186,30 @@ def test_peers_that_descend_into_one_corner_pay_for_it_once(workers, slopes):
     result = rayindex.minimize(lambda x: x @ slopes, bounds, workers=workers, engine="local", max_trials=400)
     assert result.fun == np.minimum(slopes, 0).sum()
     assert len(np.unique(result.trials.x, axis=0)) == 400
+
+
+def test_an_objective_that_holds_the_interpreter_does_not_stall_the_others_claims():
+    class Deaf(Simulation):
+        """A peer hears nothing while it evaluates."""
+
+        def __init__(self, *arguments):
+            self.held = {}
+            super().__init__(*arguments)
+
+        def _deliver(self, peer, message):
+            if peer.current is None:
+                super()._deliver(peer, message)
+            else:
+                self.held.setdefault(peer, []).append(message)
+
+        def _finish(self, peer):
+            for message in self.held.pop(peer, []):
+                peer.receive(message)
+            super()._finish(peer)
+
+    problem = rayindex.Problem(lambda x: np.cos(x).sum(), [(0, 50)] * 3, integrality=True)
+    observer = Observer(make_plan([problem], read_settings({"workers": 4, "max_trials": 120})))
+    simulation = Deaf(observer, Conditions(evaluation_time=20))
+    simulation.run()
+    assert len(np.unique(observer.ledger.points, axis=0)) == 120
+    assert simulation.now < 1.2 * 20 * 120 / 4
