@@ -119,3 +119,9 @@ def test_the_shared_stage_bears_flat_failing_and_huge_values(value):
     )
     # The least value is 0.36, on the region's edge; a random point in the region has 2.
     assert result.ntrials == 600 and result.stages["cmaes"]["trials"] > 100 and result.fun < 0.7
+
+
+def test_a_lone_peer_takes_the_same_trials_under_every_driver():
+    calls = simulate(valley, [(-3, 3)] * 8, Conditions(), max_trials=1500)[2]
+    result = rayindex.minimize(valley, [(-3, 3)] * 8, max_trials=1500)
+    assert np.array_equal(calls, result.trials.x) and "cmaes" in result.stages

@@ -109,7 +109,8 @@ class Scheduler(Method):
 
     @property
     def has_news_to_deal(self) -> bool:
-        return bool(self._dealing) and self._dealt_at < self._workspace.ledger.count
+        workspace = self._workspace
+        return workspace.workers > 1 and bool(self._dealing) and self._dealt_at < workspace.ledger.count
 
     def deal_on(self) -> None:
         self._read()
