@@ -86,14 +86,25 @@ def scale(options: argparse.Namespace) -> int:
     title = f"{spec}, {'on Ray' if is_real else 'simulated'}, to the {'solution' if delta else 'end of the budget'}"
     publish(
         title,
-        ["peers", "solved", "trials", "iterations", "speed-up", "effic.", "seconds", "speed-up", "effic.", "busy"],
+        [
+            "peers",
+            "solved",
+            "trials",
+            "iterations",
+            "speed-up",
+            "effic.",
+            "seconds",
+            "speed-up",
+            "effic.",
+            *["busy"] * is_real,
+        ],
         [
             [
                 str(row["workers"]),
                 f"{row['solved']:.0%}" if delta else "-",
                 *(f"{row[name]:,.0f}" for name in ("trials", "iterations")),
                 *(f"{row[name]:,.{2 * (row[name] < 1000)}f}" for name in TIMED_COLUMNS),
-                "-" if row["busy"] is None else f"{row['busy']:.2f}",
+                *([f"{row['busy']:.2f}"] if is_real else []),
             ]
             for row in rows
         ],

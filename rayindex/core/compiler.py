@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import types
 from collections.abc import Callable
@@ -76,6 +77,18 @@ class _InnerCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
+class _EntryCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        # Compiling makes millions of objects that live on; looking for garbage among them takes a fifteenth of it.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
 class Kernel:
     """A function that is compiled in two forms, each when first needed.
 
@@ -93,7 +106,7 @@ class Kernel:
 
     @functools.cached_property
     def entry(self) -> Any:
-        entry = self._compile()(self._function)
+        entry = self._compile(pipeline_class=_EntryCompiler)(self._function)
         # If neither the package's folder nor the user's cache can be written, every process compiles for itself.
         with contextlib.suppress(RuntimeError, OSError):
             entry._cache = _Cache(self._function)

@@ -48,8 +48,9 @@ class Claims:
         key = next(iter(self._verdicts))
         return self.open.pop(key), self._verdicts.pop(key)
 
-    def is_worth_waiting(self, now: float) -> bool:
-        return bool(self.open) and (now < self._opened_at + LONGEST_WAIT or len(self.open) >= MOST_OPEN)
+    def is_worth_waiting(self, now: float, is_cheap: bool) -> bool:
+        """With cheap trials it never is, while there is room: several can be made before the answer comes."""
+        return len(self.open) >= MOST_OPEN or (not is_cheap and now < self._opened_at + LONGEST_WAIT)
 
     def speak(self, now: float, patience: float) -> Outbox:
         claims = [Claim(each.task, each.point) for key, each in self.open.items() if key not in self._verdicts]

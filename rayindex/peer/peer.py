@@ -259,7 +259,7 @@ class Peer:
                 self.budget.allowance += 1
                 self._set_aside(proposal)
             if claims.open:
-                if claims.is_worth_waiting(now):
+                if claims.is_worth_waiting(now, self._dealing.is_cheap):
                     return None
                 for proposal in claims.open.values():
                     self._set_aside(proposal)
