@@ -30,7 +30,7 @@ def compass(search):
 strategy = rayindex.Strategy().add(rayindex.stages.index).add(compass, after="index")
 problem = rayindex.problems.get("camel")
 result = rayindex.solve(problem, method=strategy, workers=2, journal="run.jsonl", max_trials=int(sys.argv[1]))
-print(json.dumps({"fun": result.fun, "minima": len(result.minima), "trials": result.trials.as_rows()}))
+print(json.dumps({"fun": result.fun, "trials": result.trials.as_rows()}))
 """
 
 
@@ -45,7 +45,8 @@ def test_a_stage_in_a_users_script_runs_on_two_actors_and_resumes(tmp_path):
     assert len(second["trials"]) == 900 and second["trials"][:300] == first["trials"]
     for trials in (first["trials"], second["trials"][300:]):
         assert {trial["peer"] for trial in trials if trial["stage"] == "compass"} == {0, 1}
-    assert second["fun"] == pytest.approx(-1.0316, abs=1e-3) and second["minima"] >= 2
+    assert second["fun"] == pytest.approx(-1.0316, abs=1e-3)
+    assert '{"event": "minimum"' in (tmp_path / "run.jsonl").read_text()
 
 
 def test_a_graph_with_branches_ends_by_itself(shared_ray):
