@@ -49,8 +49,9 @@ class Claims:
         return self.open.pop(key), self._verdicts.pop(key)
 
     def is_worth_waiting(self, now: float, is_cheap: bool) -> bool:
-        """With cheap trials it never is, while there is room: several can be made before the answer comes."""
-        return len(self.open) >= MOST_OPEN or (not is_cheap and now < self._opened_at + LONGEST_WAIT)
+        """With cheap trials, not for a dealt point. A stage's own point is, or the stage would fall far behind."""
+        is_spare = is_cheap and all(proposal.owner is not None for proposal in self.open.values())
+        return len(self.open) >= MOST_OPEN or (not is_spare and now < self._opened_at + LONGEST_WAIT)
 
     def speak(self, now: float, patience: float) -> Outbox:
         claims = [Claim(each.task, each.point) for key, each in self.open.items() if key not in self._verdicts]

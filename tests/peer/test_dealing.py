@@ -125,3 +125,13 @@ def test_a_lone_peer_takes_the_same_trials_under_every_driver():
     calls = simulate(valley, [(-3, 3)] * 8, Conditions(), max_trials=1500)[2]
     result = rayindex.minimize(valley, [(-3, 3)] * 8, max_trials=1500)
     assert np.array_equal(calls, result.trials.x) and "cmaes" in result.stages
+
+
+def test_a_users_stage_keeps_its_share_when_trials_are_faster_than_messages():
+    def draw(search):
+        while True:
+            yield search.random.uniform(-1, 1, (4, 2))
+
+    graph, conditions = Strategy().add(stages.index).add(draw), Conditions(evaluation_time=1e-4, latency=0.01)
+    observer, _, _ = simulate(sum, [(-1, 1)] * 2, conditions, method=graph, workers=2, max_trials=400)
+    assert observer.result().stages["draw"]["trials"] > 150

@@ -132,7 +132,8 @@ class Runner:
                 self._offer(yielded)
             elif self._run is not None:
                 self._request = Request(yielded, self.stage.name, workspace)
-                if len(self._request.points) > defaults.OWN_POINTS and len(self.helpers) > 1:
+                is_large = len(self._request.points) > defaults.OWN_POINTS
+                if is_large and len(self.helpers) > 1 and not self._dealer.is_slow:
                     self._deal_batch(self._request)
         return None
 
