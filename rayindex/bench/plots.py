@@ -42,8 +42,8 @@ def speedups(figure: Any, rows: Sequence[dict[str, Any]], title: str) -> None:
     figure.suptitle(title)
 
 
-def scores_by_round(axes: Any, curves: dict[int, Any], title: str) -> None:
-    for workers, curve in curves.items():
-        axes.plot(range(1, len(curve) + 1), curve, label=f"{workers} worker{'s' * (workers > 1)}")
-    axes.set(xlabel="rounds", ylabel="share of the targets reached", ylim=(0, 1), title=title)
+def scores(axes: Any, curves: dict[str, Any], unit: str, title: str) -> None:
+    for label, curve in curves.items():
+        axes.plot(range(1, len(curve) + 1), curve, label=label)
+    axes.set(xlabel=unit, ylabel="share of the targets reached", ylim=(0, 1), title=title)
     axes.legend()

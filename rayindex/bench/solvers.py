@@ -38,6 +38,30 @@ def differential_evolution(problem: Problem, _budget: int, seed: int) -> None:
         optimize.differential_evolution(problem.objective, problem.bounds, constraints=constraints, seed=restart)
 
 
+def slsqp(problem: Problem, budget: int, seed: int) -> None:
+    """On finite differences, from one uniform point after another."""
+    random, (low, high) = np.random.default_rng(seed), np.array(problem.bounds, float).T
+    constraints = [optimize.NonlinearConstraint(each, -np.inf, 0) for each in problem.constraints]
+    keywords = {"bounds": problem.bounds, "constraints": constraints, "options": {"maxiter": budget, "ftol": 1e-9}}
+    while True:
+        optimize.minimize(problem.objective, random.uniform(low, high), method="SLSQP", **keywords)
+
+
+def lq_cma_es(problem: Problem, _budget: int, seed: int) -> None:
+    """As its author benchmarks it: from the middle four fifths of the box, with a step of a fifth, and IPOP."""
+    import cma
+
+    random, (low, high) = np.random.default_rng(seed), np.array(problem.bounds, float).T
+    while True:
+        cma.fmin_lq_surr2(
+            lambda unit: problem.objective(low + (high - low) * np.asarray(unit)),
+            lambda: random.uniform(0.1, 0.9, len(low)),
+            0.2,
+            {"bounds": [0, 1], "seed": int(random.integers(1, 10**9)), "verbose": -9},
+            restarts=9,
+        )
+
+
 def ags(problem: Problem, budget: int, _seed: int) -> None:
     import nlopt
 
@@ -52,8 +76,11 @@ def ags(problem: Problem, budget: int, _seed: int) -> None:
     solver.optimize(low)
 
 
-OTHERS: dict[str, Solver] = {each.__name__: each for each in (direct, dual_annealing, differential_evolution, ags)}
-UNCONSTRAINED = ("direct", "dual_annealing", "bisection", "diagonal")
+OTHERS: dict[str, Solver] = {
+    each.__name__: each for each in (direct, dual_annealing, differential_evolution, slsqp, lq_cma_es, ags)
+}
+UNCONSTRAINED = ("direct", "dual_annealing", "lq_cma_es", "bisection", "diagonal")
+PACKAGES = {"ags": "nlopt", "lq_cma_es": "cma"}
 AGS_MOST_VARIABLES = 10
 
 
@@ -61,8 +88,8 @@ def obstacle(name: str, problem: Problem) -> str:
     """Why a solver cannot run a problem, if it cannot."""
     if problem.constraints and name in UNCONSTRAINED:
         return "it takes no constraints"
-    if name == "ags" and importlib.util.find_spec("nlopt") is None:
-        return "the nlopt package is not installed"
+    if name in PACKAGES and importlib.util.find_spec(PACKAGES[name]) is None:
+        return f"the {PACKAGES[name]} package is not installed"
     if name == "ags" and len(problem.bounds) > AGS_MOST_VARIABLES:
         return f"it takes at most {AGS_MOST_VARIABLES} variables"
     return ""

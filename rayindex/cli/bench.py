@@ -4,11 +4,13 @@ import argparse
 import contextlib
 import dataclasses
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from rayindex.bench import plots, rounds, scaling, solvers
+from rayindex.bench import budgets, plots, rounds, scaling, solvers
 from rayindex.bench.counting import score
 from rayindex.cli.specs import is_file, read_class, read_pairs
 from rayindex.files.problem_file import read_problem_file
@@ -20,23 +22,18 @@ from rayindex.runtime.simulation import Conditions
 
 BUDGET_FOR_EACH_VARIABLE = 5000
 ROUNDS = 150
+MARKS = (30, 100, 500)  # trials for each variable, at which scores are given
+SCORED_SOLVERS = "auto", "slsqp", "lq_cma_es"
 TIMED_COLUMNS = ("speedup_iterations", "efficiency_iterations", "seconds", "speedup_time", "efficiency_time")
 
 
 def bench(options: argparse.Namespace) -> int:
     _check_outputs(options)
     problems = read_class(options.problem)
+    if options.scores or options.digits or _is_bbob(options.problem):
+        return _score_trials(options, problems)
     budget = options.max_trials or BUDGET_FOR_EACH_VARIABLE * len(problems[0].bounds)
-    keywords = {"workers": options.workers, "options": read_pairs(options.option)}
-    chosen = {}
-    for name in options.solvers.split(",") if options.solvers else solvers.names():
-        solver = solvers.find_solver(name, **keywords)
-        if not (reason := solvers.obstacle(name, problems[0])):
-            chosen[name] = solver
-        elif options.solvers:
-            raise InputError(f"{name} cannot run {options.problem}: {reason}")
-        else:
-            print(f"leaving out {name}: {reason}", file=sys.stderr)
+    chosen = _solvers(options, problems[0], [name for name in solvers.names() if name != "lq_cma_es"])
     scores = [score(name, solver, problems, budget, options.delta, options.seed) for name, solver in chosen.items()]
     publish(
         f"{options.problem}: trials to come within {options.delta:g} of the minimiser, at most {budget:,}",
@@ -56,6 +53,57 @@ def bench(options: argparse.Namespace) -> int:
     return 0
 
 
+def _solvers(options: argparse.Namespace, problem: Problem, usual: Sequence[str]) -> dict[str, solvers.Solver]:
+    keywords = {"workers": options.workers, "options": read_pairs(options.option)}
+    chosen = {}
+    for name in options.solvers.split(",") if options.solvers else usual:
+        solver = solvers.find_solver(name, **keywords)
+        if not (reason := solvers.obstacle(name, problem)):
+            chosen[name] = solver
+        elif options.solvers:
+            raise InputError(f"{name} cannot run {options.problem}: {reason}")
+        else:
+            print(f"leaving out {name}: {reason}", file=sys.stderr)
+    return chosen
+
+
+def _score_trials(options: argparse.Namespace, problems: list[Problem]) -> int:
+    dimension = len(problems[0].bounds)
+    budget = options.max_trials or MARKS[1] * dimension
+    marks = sorted({budget, *(mark * dimension for mark in MARKS if mark * dimension < budget)})
+    curves, rows = {}, list[dict[str, Any]]()
+    for name, solver in _solvers(options, problems[0], SCORED_SOLVERS).items():
+        runs = [
+            budgets.progress(solver, problem, budget, options.seed + place, options.digits)
+            for place, problem in enumerate(problems)
+        ]
+        curves[name] = np.mean([run.scores for run in runs], axis=0)
+        rows.append(
+            {
+                "solver": name,
+                "scores": [curves[name][mark - 1] for mark in marks],
+                "ms_a_trial": 1e3 * sum(run.solver_seconds for run in runs) / max(sum(run.trials for run in runs), 1),
+                "problems": [[run.scores[mark - 1] for mark in marks] for run in runs],
+            }
+        )
+    title = f"{options.problem}: the share of the targets reached"
+    publish(
+        title,
+        ["solver", *(f"{mark:,} trials" for mark in marks), "ms a trial"],
+        [[row["solver"], *(f"{each:.3f}" for each in row["scores"]), f"{row['ms_a_trial']:.2f}"] for row in rows],
+        {"class": options.problem, "digits": options.digits, "trials": marks, "solvers": rows},
+        options.json,
+    )
+    if options.plot:
+        with drawing(options.plot, 7, 4.5) as figure:
+            plots.scores(figure.subplots(), curves, "trials", title)
+    return 0
+
+
+def _is_bbob(spec: str) -> bool:
+    return spec.partition(":")[0].strip() == "bbob"
+
+
 def scale(options: argparse.Namespace) -> int:
     _check_outputs(options)
     spec, is_real = options.problem, options.engine == "ray"
@@ -65,7 +113,7 @@ def scale(options: argparse.Namespace) -> int:
     conditions = Conditions(
         evaluation_time=options.evaluation_time or 1.0, latency=options.latency, sigma=options.sigma
     )
-    if options.rounds or spec.partition(":")[0].strip() == "bbob":
+    if options.rounds or _is_bbob(spec):
         return _score_rounds(options, problems, conditions)
 
     def measure(workers: int, place: int) -> scaling.Measure:
@@ -139,7 +187,8 @@ def _score_rounds(options: argparse.Namespace, problems: list[Problem], conditio
     )
     if options.plot:
         with drawing(options.plot, 7, 4.5) as figure:
-            plots.scores_by_round(figure.subplots(), curves, title)
+            named = {f"{workers} worker{'s' * (workers > 1)}": curve for workers, curve in curves.items()}
+            plots.scores(figure.subplots(), named, "rounds", title)
     return 0
 
 

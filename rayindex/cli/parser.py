@@ -51,6 +51,8 @@ def make_parser() -> argparse.ArgumentParser:
     _add_measuring_flags(bench)
     bench.add_argument("--solvers", metavar="A,B", help="methods and other solvers; by default all that can run")
     bench.add_argument("--workers", type=int, default=1, metavar="M", help="simulated peers for our methods")
+    bench.add_argument("--scores", action="store_true", help="give the share of the targets reached, as for bbob")
+    bench.add_argument("--digits", type=_positive(int), metavar="D", help="score with values rounded to so many")
 
     scale = command("scale", "bench", "measure speed-up and efficiency at several numbers of peers")
     _add_measuring_flags(scale)
