@@ -12,7 +12,7 @@ from rayindex.core.database import COPIED, MEASURED, Database
 from rayindex.core.evolvent import Evolvent, first_index, image, preimage
 from rayindex.core.jit import Floats, Records, Words, allocating_kernel, kernel, scramble
 from rayindex.core.rules import FAILED
-from rayindex.core.store import ABSENT, Store, append, find_point
+from rayindex.core.store import ABSENT, Store, append, find_point, has_failed
 from rayindex.core.treap import NOBODY
 
 # What a step ends with.
@@ -66,7 +66,7 @@ def _place(state: IndexState, point: Floats) -> None:
 @kernel
 def _enter(state: IndexState, store: Store, row: int, kind: int) -> None:
     trial = store.rows[row]
-    index = FAILED if math.isnan(trial.value) else trial.index + first_index(state.curve)
+    index = FAILED if has_failed(store, row) else trial.index + first_index(state.curve)
     intervals.insert(state.database, state.position, index, trial.value, kind)
 
 

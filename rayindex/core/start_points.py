@@ -9,7 +9,7 @@ from rayindex.core import neighbours
 from rayindex.core.box import Box, to_unit
 from rayindex.core.dip_test import dip, term_count
 from rayindex.core.jit import Floats, Integers, Records, allocating_kernel, kernel, scramble
-from rayindex.core.store import ABSENT, Store
+from rayindex.core.store import ABSENT, Store, has_failed
 from rayindex.core.trial_order import is_better
 
 STANDARD_ERRORS = 3.0
@@ -44,7 +44,7 @@ def _lead_radius(near: Neighbourhood, store: Store, row: int, size: int) -> floa
     found, distances = near.found[:size], near.distances[:size]
     count = neighbours.nearest(near.tree, near.tree.points[row], found, distances)
     for other in found[:count]:
-        if other != row and not is_better(store.rows, row, other):
+        if other != row and not is_better(store, row, other):
             return 0.0
     return math.sqrt(distances[count - 1]) if count > 1 else 1.0
 
@@ -57,7 +57,7 @@ def _dips(near: Neighbourhood, store: Store, row: int) -> bool:
     reach, spread, kept = math.sqrt(near.distances[count - 1]), 1e-300, 0
     for other in near.found[:count]:
         rise = store.rows[other].value / 2 - trial.value / 2
-        if other != row and store.rows[other].index == trial.index and not math.isnan(rise):
+        if other != row and store.rows[other].index == trial.index and not has_failed(store, other):
             for axis in range(points.shape[1]):
                 offsets[kept, axis] = (points[other, axis] - points[row, axis]) / reach
             rises[kept] = rise
@@ -77,7 +77,7 @@ def seed_radius(near: Neighbourhood, store: Store, row: int, may_dip: bool) -> f
         radius = _lead_radius(near, store, row, size)
         if radius > 0:
             return radius
-    if may_dip and len(near.found) > size and _dips(near, store, row):
+    if may_dip and not has_failed(store, row) and len(near.found) > size and _dips(near, store, row):
         return 0.7 * math.sqrt(near.distances[size - 1])
     return 0.0
 
@@ -91,7 +91,7 @@ def read(near: Neighbourhood, store: Store) -> int:
         to_unit(near.box, store.points[row], tree.points[row])
         neighbours.add(tree)
         trial = store.rows[row]
-        is_record = is_better(store.rows, row, watch.record)
+        is_record = is_better(store, row, watch.record)
         if is_record:
             watch.record = row
         # A trial seeds a descent only on the peer that made it, so no two peers start from the same one.

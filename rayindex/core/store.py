@@ -1,5 +1,6 @@
 """Trials in order of arrival, with hash tables that find one by its name or by its point."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,16 @@ class Store(NamedTuple):
     outputs: Floats
     by_name: Links  # open addressing; the length is a power of two, at least twice that of `rows`
     by_point: Links
+    stand_ins: Floats  # values that the search has found to mean a failure
+
+
+@kernel
+def has_failed(store: Store, row: int) -> bool:
+    value = store.rows[row].value
+    is_stand_in = False
+    for stand_in in store.stand_ins:
+        is_stand_in |= value == stand_in
+    return is_stand_in or math.isnan(value)
 
 
 @kernel

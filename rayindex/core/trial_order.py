@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from rayindex.core.jit import Integers, Records, kernel
-from rayindex.core.store import ABSENT, Store
+from rayindex.core.store import ABSENT, Store, has_failed
 
 Rank = tuple[int, float]  # lower is better
 WORST: Rank = (1, math.inf)
@@ -16,11 +16,12 @@ LARGEST = 1e280  # so that two ranks' values can be subtracted
 
 
 @kernel
-def is_better(rows: Records, first: int, second: int) -> bool:
-    if math.isnan(rows[first].value):
+def is_better(store: Store, first: int, second: int) -> bool:
+    if has_failed(store, first):
         return False
-    if second == ABSENT or math.isnan(rows[second].value):
+    if second == ABSENT or has_failed(store, second):
         return True
+    rows = store.rows
     if rows[first].index != rows[second].index:
         return bool(rows[first].index > rows[second].index)
     return bool(rows[first].value < rows[second].value)
@@ -30,7 +31,7 @@ def is_better(rows: Records, first: int, second: int) -> bool:
 def best_of(store: Store, rows: Integers) -> int:
     best: int = rows[0]
     for row in rows:
-        if is_better(store.rows, row, best):
+        if is_better(store, row, best):
             best = row
     return best
 

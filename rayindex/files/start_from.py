@@ -12,12 +12,12 @@ import numpy as np
 
 from rayindex.files import columns
 from rayindex.files.table import Table, folded, read_table, restored
+from rayindex.model.constraints import violation
 from rayindex.model.errors import InputError
 from rayindex.model.history import History
 from rayindex.model.problem import Task
 from rayindex.model.space import Variable
 from rayindex.model.trial import Batch, split_outputs
-from rayindex.runtime.evaluation import violation
 from rayindex.trials.ledger import Ledger
 
 Residuals = tuple[list[float], list[float]]
@@ -53,7 +53,7 @@ def _outcome(
         if not np.isfinite([*below, *zero]).all():
             return index, math.nan, outputs
         outputs += len(below), len(zero), *below, *zero
-        if (amount := violation(below, zero, tolerance)) > 0:
+        if (amount := violation(np.array([*below, *zero]), len(below), tolerance)) > 0:
             return index, amount, outputs
     signed = np.multiply(objectives, task.signs).tolist()
     if not np.isfinite(signed).all():
@@ -106,7 +106,9 @@ def _from_file(path: Path, task: Task) -> Iterable[Evaluation]:
         groups = []
         for constraint, (raw, below, zero) in zip(task.constraints, constraints, strict=True):
             if raw:
-                groups.append(constraint.residuals([number[raw[0]]]))
+                layout = constraint.layout(1)
+                residuals = layout.residuals(np.array([number[raw[0]]])).tolist()
+                groups.append((residuals[: layout.inequalities], residuals[layout.inequalities :]))
             elif below or zero:
                 groups.append(([number[at] for at in below], [number[at] for at in zero]))
             else:
@@ -116,7 +118,7 @@ def _from_file(path: Path, task: Task) -> Iterable[Evaluation]:
             if (
                 is_blank
                 and not math.isnan(number[objectives[0]])
-                and all(violation(*each, 0) <= 0 for each in groups[:-1])
+                and all(violation(np.append(*each), len(each[0]), 0) <= 0 for each in groups[:-1])
             ):
                 name = constraint.name or columns.residual_name(task, len(groups) - 1, 0, False)
                 raise table.error(

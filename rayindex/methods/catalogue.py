@@ -69,7 +69,9 @@ def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) 
 
 def needs_claims(name: str, tasks: Sequence[Task]) -> bool:
     """Whether two peers could agree on any point, and not only on the few that a method marks as contested."""
-    return name in BOX_METHODS or any(task.space.has_integers for task in tasks)
+    # Many points are moved to one corner of the linear constraints.
+    has_corners = name != "index" and any(each.matrix is not None for task in tasks for each in task.constraints)
+    return name in BOX_METHODS or has_corners or any(task.space.has_integers for task in tasks)
 
 
 def default_budget(name: str, task: Task) -> int:

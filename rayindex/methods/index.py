@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rayindex.core import index_step, ranking
+from rayindex.core import index_step, intervals, ranking
 from rayindex.core.database import grown, new_database
 from rayindex.core.evolvent import rotated_evolvent, shifted_evolvent
 from rayindex.core.jit import direct
@@ -89,6 +89,10 @@ class IndexSearch(Method):
         if self._untried.exhausted:
             self.finished = Status.EXHAUSTED
         return None if untried is None else Proposal(untried)
+
+    def pass_over(self) -> None:
+        """Go on as if the point just proposed had the value that its neighbours suggest."""
+        intervals.block(self.state.database, self.state.position)
 
     def priority(self) -> float:
         read = direct(index_step.read, self.state, self._ledger.store)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rayindex.model.calling import adapted
 from rayindex.model.errors import InputError, name_of, suggest
@@ -22,21 +23,42 @@ class Constraint:
     upper: tuple[float, ...] = (0.0,)
     name: str = ""  # if the user gave one
 
-    def residuals(self, values: list[float]) -> tuple[list[float], list[float]]:
-        """Return what must be at most zero, and what must be zero."""
-        if len(self.lower) not in (1, len(values)):
-            raise InputError(f"{self.label} returned {len(values)} values, but has {len(self.lower)} limits")
-        inequalities, equalities = [], []
-        for number, value in enumerate(values):
-            lower, upper = self.lower[number % len(self.lower)], self.upper[number % len(self.upper)]
-            if lower == upper:
-                equalities.append(value - upper)
-                continue
-            if upper < np.inf:
-                inequalities.append(value - upper)
-            if lower > -np.inf:
-                inequalities.append(lower - value)
-        return inequalities, equalities
+    @property
+    def matrix(self) -> Any:
+        """If it is linear, and so known without a trial."""
+        return self.function.matrix if isinstance(self.function, _Product) else None
+
+    def layout(self, count: int) -> "Layout":
+        """How `count` values become residuals."""
+        if len(self.lower) not in (1, count):
+            raise InputError(f"{self.label} returned {count} values, but has {len(self.lower)} limits")
+        # Value by value, the upper limit and then the lower; the equalities last.
+        limits = np.column_stack([np.broadcast_to(each, count) for each in (self.upper, self.lower)])
+        is_equality = limits[:, 0] == limits[:, 1]
+        places, sides = np.nonzero(np.isfinite(limits) & ~is_equality[:, None])
+        inequalities = len(places)
+        places = np.append(places, np.flatnonzero(is_equality))
+        sides = np.append(sides, np.zeros(len(places) - inequalities, int))
+        return Layout(places, 1.0 - 2 * sides, limits[places, sides], inequalities)
+
+
+class Layout(NamedTuple):
+    """Each residual is a value's signed distance past a limit. Inequalities, which must be at most zero, come first."""
+
+    places: NDArray[np.int64]
+    signs: Point
+    limits: Point
+    inequalities: int
+
+    def residuals(self, values: Point) -> Point:
+        return (values[self.places] - self.limits) * self.signs + 0.0  # and never -0.0
+
+
+def violation(residuals: Point, inequalities: int, tolerance: float) -> float:
+    """By how much the worst residual fails; zero or less if all hold."""
+    if len(residuals) == inequalities:
+        return float(residuals[residuals.argmax()]) if inequalities else 0.0
+    return float(residuals[:inequalities].max(initial=abs(residuals[inequalities:]).max() - tolerance))
 
 
 def make_constraints(given: Any, space: Space) -> tuple[Constraint, ...]:

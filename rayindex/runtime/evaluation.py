@@ -7,14 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.model.constraints import Layout, violation
 from rayindex.model.errors import InputError, TrialFailed
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.trial import NO_OUTPUTS, Outcome
-
-
-def violation(inequalities: list[float], equalities: list[float], tolerance: float) -> float:
-    return max([*inequalities, *(abs(each) - tolerance for each in equalities)], default=0.0)
 
 
 class Evaluator:
@@ -28,6 +25,7 @@ class Evaluator:
         self._tolerance = equality_tolerance
         self._objective_index = len(task.constraints)
         self._sizes: dict[int, int] = {}
+        self._layouts: dict[int, Layout] = {}
 
     def evaluate(self, point: Point) -> Outcome:
         """Evaluate the constraints in order up to the first violated one; with none, the objective."""
@@ -39,7 +37,8 @@ class Evaluator:
                 return index, value, outputs
         value = self._call(task.objective, point, task.args, task.label)
         if task.is_vector:
-            return self._with_objectives(_as_numbers(value, task.label), outputs)
+            values = [value] if value is _RAISED else _as_numbers(value, task.label).tolist()
+            return self._with_objectives(values, outputs)
         if type(value) is not float:
             value = _as_number(value, task.label)
         if not math.isfinite(value):
@@ -54,28 +53,31 @@ class Evaluator:
         if len(values) < 2 or len(signs) not in (1, len(values)):
             wanted = len(signs) if len(signs) > 1 else "two or more"
             raise InputError(f"{label} must give {wanted} values for a Pareto front, but gave {len(values)}")
-        self._check_size(index, values, label)
+        self._check_size(index, len(values), label)
         signed = np.multiply(values, signs)
         return index, float(signed[0]), np.concatenate([outputs, [len(values), 0], signed])
 
-    def _check_size(self, index: int, values: list[float], label: str) -> None:
-        if self._sizes.setdefault(index, len(values)) != len(values):
-            raise InputError(f"{label} returned {len(values)} values, but {self._sizes[index]} before")
+    def _check_size(self, index: int, size: int, label: str) -> None:
+        if self._sizes.setdefault(index, size) != size:
+            raise InputError(f"{label} returned {size} values, but {self._sizes[index]} before")
 
     def _check_constraints(self, point: Point) -> Outcome:
-        outputs: list[float] = []
+        outputs: list[Any] = [NO_OUTPUTS]
         for index, constraint in enumerate(self._task.constraints):
             label = constraint.label
-            values = _as_numbers(self._call(constraint.function, point, constraint.args, label), label)
-            for value in values:
-                if not math.isfinite(value):
-                    return index, self._fail(value, label), np.array(outputs)
-            self._check_size(index, values, label)
-            inequalities, equalities = constraint.residuals(values)
-            outputs += len(inequalities), len(equalities), *inequalities, *equalities
-            if (amount := violation(inequalities, equalities, self._tolerance)) > 0:
-                return index, amount, np.array(outputs)
-        return self._objective_index, 0.0, np.array(outputs)
+            if (returned := self._call(constraint.function, point, constraint.args, label)) is _RAISED:
+                return index, math.nan, np.concatenate(outputs)
+            values = _as_numbers(returned, label)
+            if not (is_finite := np.isfinite(values)).all():
+                return index, self._fail(float(values[is_finite.argmin()]), label), np.concatenate(outputs)
+            self._check_size(index, len(values), label)
+            if (layout := self._layouts.get(index)) is None:
+                layout = self._layouts[index] = constraint.layout(len(values))
+            residuals = layout.residuals(values)
+            outputs += (layout.inequalities, len(residuals) - layout.inequalities), residuals
+            if (amount := violation(residuals, layout.inequalities, self._tolerance)) > 0:
+                return index, amount, np.concatenate(outputs)
+        return self._objective_index, 0.0, np.concatenate(outputs)
 
     def _call(self, function: Callable[..., Any], point: Point, args: tuple[Any, ...], label: str) -> Any:
         try:
@@ -122,12 +124,10 @@ def _as_number(returned: Any, label: str) -> float:
     values = _as_numbers(returned, label)
     if len(values) != 1:
         raise InputError(f"{label} must return one number, but returned shape {np.shape(returned)}")
-    return values[0]
+    return float(values[0])
 
 
-def _as_numbers(returned: Any, label: str) -> list[float]:
-    if isinstance(returned, float):
-        return [float(returned)]
+def _as_numbers(returned: Any, label: str) -> Point:
     try:
         array = np.asarray(returned)
     except ValueError:
@@ -135,7 +135,7 @@ def _as_numbers(returned: Any, label: str) -> list[float]:
     if array.dtype.kind == "b":
         raise InputError(f"{label} returned True or False; it must return a number, such as by how much")
     if array.dtype.kind in "iuf":
-        return [float(value) for value in array.ravel().tolist()]
+        return array.ravel().astype(float, copy=False)
     if array.dtype.kind == "O" and all(isinstance(each, numbers.Number) for each in array.flat):
-        return [float(each) if abs(each) < 1e308 else math.inf for each in array.flat]
+        return np.array([float(each) if abs(each) < 1e308 else math.inf for each in array.flat])
     raise InputError(f"{label} must return real numbers, but returned {returned!r:.100}")

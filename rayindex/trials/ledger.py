@@ -36,7 +36,7 @@ class Ledger:
         # Points that another peer has the right to evaluate; kept only where two could pick the same.
         self.taken: dict[tuple[int, bytes], Floats] = {}
         table = np.empty(0, np.int32)
-        self.store = store.Store(np.zeros(2, np.int64), *empty_batch(width), table, table)
+        self.store = store.Store(np.zeros(2, np.int64), *empty_batch(width), table, table, NO_OUTPUTS)
         self.make_room(64, 0)
         self._append = direct(store.append, self.store, 0, 0, 0, 0, 0, 0.0, NO_OUTPUTS, NO_OUTPUTS)
         self._find_point = direct(store.find_point, self.store, NO_OUTPUTS, 0)

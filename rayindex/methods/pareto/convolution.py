@@ -21,8 +21,8 @@ class Convolution(Samples):
     aim: Floats
     sides: Floats
 
-    def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger) -> None:
-        super().__init__(task, identity, ledger)
+    def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger, tolerance: float) -> None:
+        super().__init__(task, identity, ledger, tolerance)
         self.archive = Archive(len(task.constraints))
         self._identity = identity
         self._count = 0
@@ -62,8 +62,7 @@ class Convolution(Samples):
         return rank[0], float(self.objective_at(np.array([row])).max())
 
     def best_of(self, rows: Integers) -> int:
-        trials = self.ledger.store.rows.take(rows)
-        feasible = rows[(trials["index"] == self.objective_index) & ~np.isnan(trials["value"])]
+        feasible = rows[self.reached(rows) == self.objective_index]
         if not len(feasible):
             return super().best_of(rows)
         return int(feasible[self.objective_at(feasible).max(axis=0).argmin()])

@@ -50,6 +50,9 @@ class FrontSearch(Method):
         self.finished = self._index.finished
         return proposal
 
+    def pass_over(self) -> None:
+        self._index.pass_over()
+
     def block(self, blocks: Batch) -> None:
         self._index.block(blocks)
 
@@ -75,6 +78,7 @@ class FrontSearch(Method):
     def _score(self) -> None:
         batch = self._ledger.since(self._scored.count)
         rows = batch.rows
+        rows["value"][np.isin(rows["value"], self._ledger.store.stand_ins)] = np.nan
         feasible = np.flatnonzero((rows["index"] == len(self._task.constraints)) & ~np.isnan(rows["value"]))
         if len(feasible) and self._weights.size:
             values, behind = objective_vectors(batch, feasible), np.full(len(feasible), -np.inf)

@@ -66,6 +66,9 @@ POLISH_BONUS = 2  # in all: a rough minimum that overtakes the record is worth g
 
 WOBBLE = 0.1  # exact halves of the curve are corners of its cells, and would put trials on a few planes
 CROSSING = 1  # the published 2 draws trials to the constraints' boundaries, which here are the descents' work
+MOST_PASSES = 8  # over points that break a linear constraint, for each trial; each takes memory
+MOST_LISTED = 100_000  # points of a lattice that are checked one by one against linear constraints, in about a second
+DRAWS_BEFORE_LISTING, MOST_DRAWS = 10, 300  # that find only tried points; after 300, at most 1% or so are left
 
 # --- Descents
 
@@ -104,6 +107,56 @@ def cubic_weight(radius: float) -> float:
     return min(max(30 * radius**2, 1e-4), 0.1)
 
 
+MODEL_DEPENDENCE = 0.02  # an equality whose fitted gradient is within this angle of the others' is implied by them
+WORST_KEPT = 3  # of a long vector's components, from each trial
+EDGE_TRIALS = 30  # for each variable, that place the edge of a failing region: each gives one bit at most
+EDGE_GAIN = 1e-6  # relative; along an edge, where each digit takes some 5N trials, a smaller promise shrinks the radius
+
+
+def most_components(dimension: int) -> int:
+    """Of one constraint, that are modelled. At most N meet at a corner, and the next few are kept in sight."""
+    return 4 * dimension + 30
+
+
+def least_failures(dimension: int) -> int:
+    """That show an edge. A plane can part fewer from the other trials even if they are scattered."""
+    return dimension + 3
+
+
+# --- Quasi-Newton descents
+
+
+def model_trials(dimension: int) -> int:
+    return 4 * dimension + 10
+
+
+CURVATURE_AFTER = 1
+MOST_CURVATURE_VARIABLES = 30  # the whole Hessian then takes 16 trials a variable, of the 100 that a user may have
+MOST_ITERATIONS = 2000  # only a guard against a descent that never settles
+DIFFERENCE_STEPS = 1e-11, 0.02  # shorter ones are lost in the point's own rounding; longer ones are not local
+CURVATURE_STEPS = 1e-8, 0.05  # the same, for second differences
+RESTORING_STEP = 1e-7  # a difference, while no curvature is known to size it by
+MOST_PROBINGS = 4  # of one direction; with a fifth of all trials failing, one in 600 is then lost
+LEANING = 0.1  # of a difference step, inside a constraint whose slope may have turned that much
+OVERSHOOT = 0.1  # of a violation, inside its constraint; aiming at the limit misses on the same side each time
+EXACT_DEPENDENCE = 1e-4  # as `MODEL_DEPENDENCE`, for gradients from differences
+EXACT_SEARCH = 0.01  # of a line's gain, left untaken; at 0.2, and at 0.002, BBOB's valleys took longer
+LOOSE_SEARCH = 0.3  # the same along a constraint, where each length takes several trials
+MOST_LENGTHS = 10  # on one line: enough to shorten a step a thousandfold past failures
+BACK_FROM_FAILURE = 0.3  # of a length that gave no value
+LEAST_NOISES = 10  # a promise of fewer units of rounding is itself rounding
+ROUGHER, MOST_ROUGHNESS = 1e3, 1e9  # after a step that fails, differences 30 times as long; thrice covers six digits
+SLOW_STEPS = 4  # in a row, from which a descent's progress is judged
+SLOW_RESTORING = 0.9  # of a violation, left after a step
+EXACT_GAIN = 1e-10  # relative, in `SLOW_STEPS`
+HOPELESS_GAIN = 0.01  # of the gap to the record, for each step: a hundred more would cost more than a new start
+
+# --- Values that stand for a failure
+
+STAND_IN_RISE = 20  # times the usual rise of its neighbours; 99999 is 50 among Rosenbrock's values
+STAND_IN_TRIALS = 2000  # the latest, among which one is sought, to bound the time
+MOST_STAND_INS = 8  # a wrapper has a few; more would be a function of steps
+
 # --- Line searches
 
 MOST_LINE_POINTS = 100  # on one line before it is begun afresh: the other variables have moved by then
@@ -118,6 +171,7 @@ WIDE_SPREAD = 0.15  # three of them each way cover the box, which smooths ripple
 KINK_SPREAD = 0.01  # a descent has come about this near before it stalls
 NARROW_SPREADS = (-3, -1.5)  # powers of ten, drawn from as in BIPOP's small runs
 MOST_DOUBLINGS = 5  # of the generation, as in IPOP; more would not finish in a usual budget
+LEAST_SPREAD = 1e-12  # the draws then differ only by rounding
 FOLLOWER_SHRINKAGE = 1e-2  # a run that has never held the record ends at this share of its first spread
 
 

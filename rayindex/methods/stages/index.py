@@ -6,6 +6,7 @@ from rayindex.methods.pareto.index import FrontSearch
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.reliability import adapt_reliability
 from rayindex.methods.stages import defaults
+from rayindex.methods.stages.confined import ConfinedSearch
 from rayindex.methods.strategy.request import WAIT, NoWait
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
@@ -17,11 +18,17 @@ class AdaptiveIndexSearch(IndexSearch):
     """The index search beside other stages: it leaves the boundaries to them, and sets r by itself."""
 
     def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._adapts = workspace.options.r is None
+        self._dimension = workspace.samples.dimension
+        self._start()
+
+    def _start(self) -> None:
+        workspace = self._workspace
         super().__init__(workspace.task, workspace.options, workspace.identity, workspace.ledger)
         self.wobble = max(self.wobble, defaults.WOBBLE)
         self.state.database.levels["crossing"] = defaults.CROSSING
-        self._adapts = workspace.options.r is None
-        self._dimension = workspace.samples.dimension
+        self._stand_ins = len(workspace.ledger.store.stand_ins)
         self._next_review = 0
 
     def propose(self) -> Proposal | None:
@@ -34,12 +41,20 @@ class AdaptiveIndexSearch(IndexSearch):
         return self._dimension**2 * max(super().priority(), 0.0) ** self._dimension
 
     def _review_if_due(self) -> None:
+        if self._stand_ins != len(self._ledger.store.stand_ins):
+            self._start()  # a value that stands for a failure has gone into mu
         if self._adapts and self._ledger.count >= self._next_review:
             self._next_review = defaults.next_review(self._ledger.count)
             adapt_reliability(self.state.database)
 
 
 def _covering(workspace: Workspace) -> Method:
+    method = _on_the_curve(workspace)
+    polytope = workspace.samples.polytope
+    return method if polytope is None else ConfinedSearch(method, polytope, workspace)
+
+
+def _on_the_curve(workspace: Workspace) -> IndexSearch | FrontSearch:
     if not workspace.task.is_vector:
         return AdaptiveIndexSearch(workspace)
 

@@ -4,6 +4,7 @@ import math
 
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.basins import Basins
+from rayindex.methods.stages.evolution.runs import Restarts
 from rayindex.methods.strategy.workspace import Workspace
 
 
@@ -16,7 +17,8 @@ def line_search(workspace: Workspace) -> float:
 
 
 def cmaes(workspace: Workspace) -> float:
-    return max(_hope(workspace), defaults.KINK_SHARE * workspace.shared(Basins).has_kink) * _patience(workspace)
+    share = max(_hope(workspace), defaults.KINK_SHARE * workspace.shared(Basins).has_kink)
+    return share * workspace.shared(Restarts).factor * _patience(workspace)
 
 
 def jump(workspace: Workspace) -> float:

@@ -1,6 +1,7 @@
 """What the ready stages share: they work in the unit cube, on rows of the ledger."""
 
 from collections.abc import Generator
+from typing import Any, cast
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
@@ -9,8 +10,14 @@ from rayindex.methods.strategy.request import WAIT, Offer
 from rayindex.methods.strategy.search import Run, Search
 
 # Yields a point of the unit cube, and is sent the row of its trial; or a list of them, to offer to other workers.
+# See `batch` too.
 Step = Floats | list[Floats]
 Steps = Generator[Step, int, int | None]
+
+
+def batch(points: Floats) -> Generator[Step, Any, list[int]]:
+    """Try the rows of an array, on many workers if there are any, and return their trials' rows."""
+    return (yield points) if len(points) else []
 
 
 def in_user_units(search: Search, steps: Steps) -> Run:
@@ -23,6 +30,8 @@ def in_user_units(search: Search, steps: Steps) -> Run:
                 urgency = URGENT if search.workspace.task.constraints else SPARE
                 yield Offer(list(map(to_user, unit)), len(unit), urgency=urgency)
                 unit = next(steps)
+            elif unit.ndim == 2:
+                unit = steps.send(cast(Any, [trial.row for trial in (yield list(map(to_user, unit)))]))
             else:
                 unit = steps.send((yield to_user(unit)).row)
     except StopIteration as end:

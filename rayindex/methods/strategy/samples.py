@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from rayindex.core import neighbours, start_points, trial_order
-from rayindex.core.box import snap, to_unit, to_user
+from rayindex.core.box import NOT_A_NUMBER, snap, to_unit, to_user
 from rayindex.core.jit import Floats, Integers, direct
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import LARGEST, WORST, Rank
+from rayindex.methods.least_distance import Rows
 from rayindex.methods.method import PeerIdentity, box_of
+from rayindex.methods.polytope import polytope_of
+from rayindex.methods.stages import defaults
+from rayindex.methods.strategy.stand_ins import new_stand_in
 from rayindex.model.problem import Task
 from rayindex.model.trial import LOCAL, PEER_SHIFT, split_outputs
 from rayindex.trials.ledger import Ledger
@@ -20,8 +24,15 @@ class Samples:
 
     has_one_aim = True  # whether all descents lower the same function
 
-    def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger) -> None:
+    def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger, tolerance: float) -> None:
         self.ledger = ledger
+        self.tolerance = tolerance  # of an equality
+        self.polytope = polytope_of(task, tolerance)
+        # Every point that a stage asks for is moved to meet the constraints that are known.
+        self._is_confined = self.polytope is not None and not self.polytope.is_empty
+        self.is_known = [self._is_confined and each.matrix is not None for each in task.constraints]
+        self._stand_ins: list[float] = []
+        self._next_review = 0
         self.dimension = task.space.dimension
         self.objective_index = len(task.constraints)
         self._box = box_of(task.space)
@@ -52,7 +63,10 @@ class Samples:
                 tree=neighbours.with_room(self._neighbourhood.tree, 2 * self.ledger.count)
             )
             self.points = self._neighbourhood.tree.points
-        return self._read(self._neighbourhood, self.ledger.store)
+        row = self._read(self._neighbourhood, self.ledger.store)
+        if row == ABSENT and self.ledger.count >= self._next_review:
+            self._find_stand_ins()
+        return row
 
     @property
     def record(self) -> int:
@@ -62,7 +76,15 @@ class Samples:
         if row == ABSENT:
             return WORST
         _, value, _, _, index, _, _, _ = self.ledger.store.rows.item(row)
-        return trial_order.rank(index, value)
+        return WORST if value in self._stand_ins else trial_order.rank(index, value)
+
+    def reached(self, rows: Integers) -> Integers:
+        """For each trial, the index of the last function that gave a value."""
+        trials = self.ledger.store.rows.take(rows)
+        has_failed = np.isnan(trials["value"])
+        for value in self._stand_ins:
+            has_failed |= trials["value"] == value
+        return np.asarray(trials["index"] - has_failed)
 
     def standing(self, row: int) -> Rank:
         """The rank for the problem as a whole, whatever a descent is aiming at just now."""
@@ -89,9 +111,17 @@ class Samples:
         if row not in self._residuals:
             if len(self._residuals) > 2000:
                 self._residuals.clear()
-            outputs = np.clip(self.ledger.all().outputs_of(row), -LARGEST, LARGEST)
+            outputs = self.ledger.all().outputs_of(row)
             self._residuals[row] = list(split_outputs(outputs))[: self.objective_index]
         return self._residuals[row]
+
+    def linear_rows(self, row: int) -> Rows:
+        """The known constraints, for steps in the cube from a trial. On a log scale, to first order."""
+        if self.polytope is None or not self._is_confined:
+            return Rows(np.empty(0), np.empty((0, self.dimension)), np.empty(0, bool))
+        point, axes = self.ledger.points[row], self._box.axes
+        rows, rates = self.polytope.rows.at(point), axes["span"] * np.where(axes["log"], point[axes["column"]], 1)
+        return rows._replace(slopes=rows.slopes[:, axes["column"]] * rates)
 
     def nearest(self, unit: Floats, count: int) -> Integers:
         rows = np.empty(count, np.int64)
@@ -103,11 +133,16 @@ class Samples:
     def to_user(self, unit: Floats) -> Floats:
         point = np.empty(self._width)
         self._to_user(self._box, unit, point)
+        if self._is_confined:
+            self._confine(point)
         return point
 
     def snap(self, point: Floats) -> int:
-        """See `core.box.snap`."""
-        return self._snap(self._box, point)
+        """See `core.box.snap`. It meets the linear constraints too."""
+        found = self._snap(self._box, point)
+        if self._is_confined and found != NOT_A_NUMBER:
+            self._confine(point)
+        return found
 
     def snapped(self, unit: Floats) -> Floats:
         """The nearest point that is in the cube and whole in its integers."""
@@ -123,3 +158,18 @@ class Samples:
             if limits["low"] <= point[limits["column"]] <= limits["high"]:
                 self._to_unit(self._box, point, unit)
                 yield unit
+
+    def _confine(self, point: Floats) -> None:
+        assert self.polytope is not None
+        if (nearest := self.polytope.nearest(point)) is not None:
+            point[:] = nearest
+
+    def _find_stand_ins(self) -> None:
+        ledger, count = self.ledger, 2 * self.dimension + 6
+        self._next_review = defaults.next_review(ledger.count)
+        while len(self._stand_ins) < defaults.MOST_STAND_INS:
+            value = new_stand_in(ledger.rows, self._stand_ins, lambda row: self.nearest(self.points[row], count))
+            if value is None:
+                return
+            self._stand_ins.append(value)
+            ledger.store = ledger.store._replace(stand_ins=np.array(self._stand_ins))

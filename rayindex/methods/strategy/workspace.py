@@ -22,7 +22,7 @@ class Workspace:
         self.options = options
         self.identity = identity
         self.ledger = ledger
-        self.samples = (Convolution if task.is_vector else Samples)(task, identity, ledger)
+        self.samples = (Convolution if task.is_vector else Samples)(task, identity, ledger, options.equality_tolerance)
         self.random = identity.random(1)
         self.workers = 1  # how many trials are under way at once, as far as stages can use that
         self.dealer = Dealer(identity.number, ledger)

@@ -4,13 +4,14 @@ It lowers the function at which its best trial stopped, while keeping those befo
 violated constraint in turn, then the objective.
 """
 
+import math
 from collections import deque
 from collections.abc import Generator
 
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.core.trial_order import WORST
+from rayindex.core.trial_order import WORST, Rank
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent import steps, subproblem
 from rayindex.methods.stages.descent.models import Models
@@ -38,8 +39,9 @@ class Descent:
         self._has_offer = False
         self.centre = centre
         self.radius = self._first_radius = radius
-        self.is_at_minimum = False
+        self.is_at_minimum = self.is_slow = False
         self.setbacks = 0  # steps that failed although the models had the trials they needed
+        self.trials = 0
         self._samples = samples
         self._is_thorough = is_thorough
         self._models = Models(samples)
@@ -47,16 +49,16 @@ class Descent:
         is_held = samples.is_constant | ((samples.spacing > 0) & (not moves_integers))
         self._least_move = np.where(is_held, np.inf, samples.spacing)
 
-    @property
-    def is_exact(self) -> bool:
-        return self.radius < defaults.EXACT_RADIUS
-
-    def steps(self) -> Generator[Step, int, None]:
+    def steps(self, patience: float = math.inf) -> Generator[Step, int, None]:
+        """After so many trials it stops short, with `is_slow` set, unless it is on the edge of a failing region."""
         samples, models = self._samples, self._models
         is_suspect = True  # whether the models must be sound before the next step
         probes, has_excuse = 0, False
         for _ in range(defaults.MOST_STEPS * (samples.dimension + 2)):
             if (region := self._refit()) is None:
+                return
+            if self.trials >= patience and not models.edge:
+                self.is_slow = True
                 return
             aim, variance = models.by_index[-1], models.gradient_covariance.trace()
             step = steps.downhill(models, region, samples)
@@ -84,13 +86,18 @@ class Descent:
                 # With integers, each halving of the radius rounds the step another way.
                 self.radius *= 0.5 if samples.has_integers and self.radius > 0.01 else 0.1
                 continue
-            yield from self._try(step, region)
+            is_on_edge = any(model.worst(1.01 * step) > 0 for model in models.edge)
+            if is_on_edge and gain < defaults.EDGE_GAIN * abs(before[1]):
+                self.radius /= 2
+            outcome = yield from self._try(step, region)
             after = samples.rank(self.centre)
             if after[0] < before[0]:
                 # The radius suited the constraint just met; the next function may allow more.
                 self.radius = max(self.radius, self._first_radius / 2)
                 continue
             ratio = (before[1] - after[1]) / gain
+            if is_on_edge and (outcome == WORST or (ratio > defaults.POOR_RATIO and length < 0.9)):
+                continue  # that tells of the edge, and not of the radius
             # A failure may be the models' fault and not the radius's; but not twice running.
             has_excuse = ratio <= defaults.POOR_RATIO and not is_sound and not has_excuse
             is_suspect = has_excuse and steps.probe(models, region) is not None
@@ -139,13 +146,15 @@ class Descent:
     def _last_radius(self, is_behind: bool) -> float:
         if not is_behind:
             return defaults.EXACT_RADIUS
-        return defaults.ROUGH_RADIUS if len(self._models.by_index) == 1 else defaults.ROUGH_RADIUS_BESIDE_CONSTRAINTS
+        return defaults.ROUGH_RADIUS if not self._models.kept else defaults.ROUGH_RADIUS_BESIDE_CONSTRAINTS
 
     def _refit(self) -> subproblem.Region | None:
         """Fit the models at the best trial in the trust region; or return None if the descent is over."""
         samples, models = self._samples, self._models
         if self._offered:
             self._take_offered()
+        if samples.rank(self.centre) == WORST:
+            return None  # its value has turned out to stand for a failure
         is_held = self._least_move > self.radius
         if self.radius < defaults.SMALLEST_RADIUS or is_held.all():
             self.is_at_minimum = True
@@ -166,19 +175,21 @@ class Descent:
             1e-10 + 1e-15 / self.radius,
         )
 
-    def _try(self, step: Floats, region: subproblem.Region) -> Generator[Floats, int, None]:
+    def _try(self, step: Floats, region: subproblem.Region) -> Generator[Floats, int, Rank]:
         """Evaluate a step. While it breaks a constraint that held, and by less each time, pull it back."""
         samples, models, centre = self._samples, self._models, self.centre
         rank, last = samples.rank(centre), WORST
         for _ in range(defaults.MOST_CORRECTIONS):
             row = yield models.centre + self.radius * step
             outcome = samples.rank(row)
+            self.trials += 1
             models.learn(row)
             if outcome < rank:
                 self.centre = row
             if outcome[0] <= rank[0] or outcome == WORST or (outcome[0] == last[0] and outcome[1] > last[1] / 2):
-                return
+                break
             if last == WORST:
                 models.fit(centre, self.radius, np.array([row]))
             last = outcome
-            step = subproblem.nearest_allowed(models.pinned_at(row)[:-1], models.step_to(row), region)
+            step = subproblem.nearest_allowed(models.pinned_at(row), models.step_to(row), region)
+        return outcome

@@ -1,13 +1,18 @@
 """Quadratic models of the constraints and the objective around a descent's best trial."""
 
 import math
-from dataclasses import dataclass, replace
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rayindex.core import quadratic, trust_region
 from rayindex.core.jit import Floats, Integers, direct
+from rayindex.core.trial_order import WORST
 from rayindex.methods.stages import defaults
+from rayindex.methods.stages.descent.components import Components
+from rayindex.methods.stages.descent.edge import parting_plane
 from rayindex.methods.strategy.samples import Samples
 
 
@@ -20,6 +25,21 @@ class Model:
     hessians: Floats
     inequalities: int
     padding: Floats  # how wrong each has lately been, over the squared step
+    places: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # in a constraint's vector
+
+    @classmethod
+    def linear(cls, values: Floats, gradients: Floats, inequalities: int) -> "Model":
+        return cls(values, gradients, np.zeros((*gradients.shape, gradients.shape[1])), inequalities, 0 * values)
+
+    def watch(self, places: Integers, inequalities: int) -> None:
+        """Model these components from now on, keeping what is known of any."""
+        if len(places) != len(self.places) or (places != self.places).any():
+            fresh = Model.linear(np.zeros(len(places)), np.zeros((len(places), self.gradients.shape[1])), 0)
+            _, new, old = np.intersect1d(places, self.places, return_indices=True)
+            for name in ("gradients", "hessians", "padding"):
+                getattr(fresh, name)[new] = getattr(self, name)[old]
+                setattr(self, name, getattr(fresh, name))
+        self.places, self.inequalities = places, inequalities
 
     def at(self, step: Floats) -> Floats:
         return np.asarray(self.values + (self.gradients + self.hessians @ step / 2) @ step)
@@ -47,7 +67,12 @@ class Models:
     def __init__(self, samples: Samples) -> None:
         self.by_index: list[Model] = []  # up to the index of the centre, whose function is being lowered
         self.gradient_covariance = np.empty(0)  # the covariance of that function's gradient
+        self.edge: list[Model] = []  # of a region where trials fail, if one is near
+        self._known: list[Model] = []  # the linear constraints
         self._samples = samples
+        self._components = Components(samples)
+        self._tried: deque[int] = deque(maxlen=defaults.EDGE_TRIALS * samples.dimension)
+        self._has_failures = False
         dimension = samples.dimension
         # A few more trials than a quadratic has terms, while that is cheap.
         self._most = min(
@@ -60,12 +85,16 @@ class Models:
         self.centre = np.zeros(dimension)
         self.radius = 1.0
 
+    @property
+    def kept(self) -> list[Model]:
+        """What a step must keep satisfied."""
+        return [*self._known, *self.edge, *(model for model in self.by_index[:-1] if len(model.values))]
+
     def fit(self, centre: int, radius: float, near: Integers) -> None:
         samples = self._samples
         # Trials that served before stay on offer: the nearest alone may all lie along one line.
         rows = np.fromiter({*near.tolist(), *self._used.tolist()} - {centre}, np.int64)
-        trials = samples.ledger.store.rows.take(rows)
-        reached = trials["index"] - np.isnan(trials["value"])
+        reached = samples.reached(rows)
         offsets = (samples.points.take(rows, axis=0) - samples.points[centre]) @ self.root / radius
         self._move(samples.points[centre], radius)
         cubic = defaults.cubic_weight(radius)
@@ -73,19 +102,19 @@ class Models:
         used = []
         for index in range(1 - rank[0]):
             known = np.flatnonzero(reached >= index)
+            if index == len(self.by_index):
+                self.by_index.append(Model.linear(np.empty(0), np.empty((0, samples.dimension)), 0))
+            model = self.by_index[index]
             if index == samples.objective_index:
                 both = samples.objective_at(np.append(rows[known], centre))
-                here, there, inequalities = both[:, -1], both[:, :-1], len(both)
+                model.watch(np.arange(len(both)), len(both))
             else:
-                here, inequalities = samples.residuals(centre)[index]
-                listed = [samples.residuals(row)[index][0] for row in rows[known].tolist()]
-                there = np.array(listed).reshape(len(known), len(here)).T
-            if index == len(self.by_index):
-                shape = len(here), samples.dimension
-                blank = np.zeros(shape), np.zeros((*shape, samples.dimension))
-                self.by_index.append(Model(here, *blank, inequalities, np.zeros(len(here))))
-            model = self.by_index[index]
+                model.watch(*self._components.chosen(centre, index))
+                both = self._components.values([*rows[known].tolist(), centre], index, model.places).T
+            here, there = both[:, -1], both[:, :-1]
             model.values = here
+            if not len(here):
+                continue
             rises = np.ascontiguousarray(there - here[:, None])
             gradients = model.gradients @ self.inverse_root
             hessians = self.inverse_root @ model.hessians @ self.inverse_root
@@ -94,14 +123,17 @@ class Models:
             model.gradients, model.hessians = gradients @ self.root, self.root @ hessians @ self.root
             used.append(rows[known[chosen]])
         self._used = np.concatenate(used)
+        if any(samples.is_known):
+            self._known = [self._nearest_linear(centre)]
+        if self._has_failures:
+            self._fit_edge(centre, near)
 
     def step_to(self, row: int) -> Floats:
         return np.asarray((self._samples.points[row] - self.centre) / self.radius)
 
     def is_unhindered(self, step: Floats) -> bool:
         """Whether one smooth function alone decides the steps, so that its contours are the valley's."""
-        *kept, aim = self.by_index
-        return aim.is_smooth and all(model.worst(2 * step) < 0 for model in kept)
+        return self.by_index[-1].is_smooth and all(model.worst(2 * step) < 0 for model in self.kept)
 
     def length(self, step: Floats) -> float:
         round_step = self.root @ step
@@ -116,21 +148,44 @@ class Models:
     def learn(self, row: int) -> None:
         """Offer a new trial to the next fit, and compare its constraint values with the models'."""
         self._used = np.append(self._used, row)
+        self._tried.append(row)
+        self._has_failures |= self._samples.rank(row) == WORST
         if not self._samples.objective_index:
             return
+        self._components.note(row)
         step = self.step_to(row)
-        for model, (values, _) in zip(self.by_index, self._samples.residuals(row), strict=False):
+        for model, values in self._values_at(row):
             error = abs(values - model.at(step)) / max(float(step @ step), 1e-12)
             model.padding = np.maximum(0.3 * model.padding, 0.5 * error)
 
     def pinned_at(self, row: int) -> list[Model]:
-        """The models, with the constraints' raised or lowered to be exact at a trial."""
+        """The kept models, raised or lowered to be exact at a trial."""
         step = self.step_to(row)
-        pinned = list(self.by_index)
-        for index, (values, _) in enumerate(self._samples.residuals(row)[: len(pinned)]):
-            model = pinned[index]
-            pinned[index] = replace(model, values=model.values + values - model.at(step))
-        return pinned
+        shifts = {id(model): values - model.at(step) for model, values in self._values_at(row)}
+        return [replace(model, values=model.values + shifts.get(id(model), 0)) for model in self.kept]
+
+    def _values_at(self, row: int) -> Iterator[tuple[Model, Floats]]:
+        count = min(self._samples.reached(np.array([row]))[0] + 1, self._samples.objective_index)
+        for index, model in enumerate(self.by_index[:count]):
+            yield model, self._components.values([row], index, model.places)[0]
+
+    def _nearest_linear(self, centre: int) -> Model:
+        values, slopes, is_equality = self._samples.linear_rows(centre)
+        distances = -values / (np.linalg.norm(slopes, axis=1) + 1e-300)
+        below = np.flatnonzero(~is_equality)
+        below = below[distances[below].argsort()[: defaults.most_components(self._samples.dimension)]]
+        places = np.append(below, np.flatnonzero(is_equality))
+        return Model.linear(values[places], slopes[places] * self.radius, len(below))
+
+    def _fit_edge(self, centre: int, near: Integers) -> None:
+        samples = self._samples
+        rows = np.unique([centre, *near.tolist(), *self._tried])
+        reached, index = samples.reached(rows), samples.ledger.store.rows["index"][rows]
+        # One that stopped at a constraint says nothing of the functions after it.
+        is_telling = (reached < index) | (reached >= len(self.by_index) - 1)
+        offsets = (samples.points[rows[is_telling]] - self.centre) / self.radius
+        plane = parting_plane(offsets, (reached < index)[is_telling])
+        self.edge = [] if plane is None else [Model.linear(np.array([plane[0]]), plane[1][None], 1)]
 
     def _move(self, centre: Floats, radius: float) -> None:
         step, ratio = (centre - self.centre) / self.radius, radius / self.radius

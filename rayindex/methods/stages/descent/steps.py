@@ -3,6 +3,7 @@
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.methods.least_distance import independent
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.defaults import SOUND
 from rayindex.methods.stages.descent import subproblem
@@ -12,11 +13,11 @@ from rayindex.methods.strategy.samples import Samples
 
 
 def downhill(models: Models, region: Region, samples: Samples) -> Floats:
-    step = subproblem.lowest(models.by_index, region)
+    kept, aim = models.kept, models.by_index[-1]
+    step = subproblem.lowest(kept, aim, region)
     if not samples.has_integers or not step[samples.spacing > 0].any():
         return step
     # Round the integers, and choose the rest again to suit them.
-    *kept, aim = models.by_index
     is_integer = samples.spacing > 0
     choices = []
     # Where the nearest integers break a constraint, all rounded up or all down may not.
@@ -25,7 +26,7 @@ def downhill(models: Models, region: Region, samples: Samples) -> Floats:
         whole = (point - models.centre) / models.radius
         if not is_integer.all():
             lower, upper = (np.where(is_integer, whole, bound) for bound in (region.lower, region.upper))
-            whole = subproblem.lowest(models.by_index, region._replace(lower=lower, upper=upper))
+            whole = subproblem.lowest(kept, aim, region._replace(lower=lower, upper=upper))
         is_broken = any(model.worst(whole) > 1e-6 * model.sizes().max(initial=0) for model in kept)
         choices.append((is_broken, aim.worst(whole), whole))
     return min(choices, key=lambda choice: choice[:2])[2]
@@ -36,12 +37,12 @@ def probe(models: Models, region: Region) -> Floats | None:
     covariance = models.gradient_covariance
     if covariance.trace() < SOUND:
         return None
-    *kept, aim = models.by_index
+    kept, aim = models.kept, models.by_index[-1]
     # Nothing can be learnt across an equality or along a fixed axis.
     fixed = np.eye(len(covariance))[region.lower == region.upper]
     across = np.concatenate([fixed, *(model.gradients[model.inequalities :] for model in kept)])
     if len(across):
-        across = across @ models.inverse_root
+        across = across[independent(across, defaults.MODEL_DEPENDENCE)] @ models.inverse_root
         along = np.eye(len(covariance)) - np.linalg.pinv(across) @ across
         covariance = along @ covariance @ along
     variances, directions = np.linalg.eigh(covariance)
@@ -72,5 +73,5 @@ def extras(
     around = region._replace(metric=region.metric / 4)
     for axis in [*axes, *-axes][: max(count - len(found), 0)]:
         wanted = np.where(region.lower < region.upper, step + max(length, defaults.LEAST_AROUND) * axis, step)
-        found.append(subproblem.nearest_allowed(models.by_index[:-1], wanted, around))
+        found.append(subproblem.nearest_allowed(models.kept, wanted, around))
     return found[:count]

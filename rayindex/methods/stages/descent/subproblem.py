@@ -8,6 +8,8 @@ from scipy.optimize import minimize
 
 from rayindex.core import trust_region
 from rayindex.core.jit import Floats, direct
+from rayindex.methods.least_distance import independent
+from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.models import Model
 
 Quadratic = tuple[float, Floats, Floats]  # value, gradient, Hessian
@@ -22,9 +24,8 @@ class Region(NamedTuple):
     resolution: float  # a shorter step is lost in rounding
 
 
-def lowest(models: list[Model], region: Region) -> Floats:
-    """Lower the last model's worst component, keeping the others satisfied."""
-    *kept, aim = models
+def lowest(kept: list[Model], aim: Model, region: Region) -> Floats:
+    """Lower a model's worst component, keeping the others satisfied."""
     if not aim.is_smooth:
         return _lowest_of_several(_Limits(kept, region), aim, region)
     arguments = aim.gradients[0], aim.hessians[0], region.metric, region.lower, region.upper
@@ -60,6 +61,10 @@ class _Limits:
                 # Aim inside by the model's recent error: a step just outside yields no later value.
                 hessian = hessian + 2 * min(model.padding[place], size) * np.eye(len(gradient))
                 self.below.append((value / size + region.resolution, gradient / size, hessian / size))
+        if len(self.zero) > 1:
+            # SLSQP fails on an equality that others imply.
+            slopes = np.array([slope for _, slope, _ in self.zero])
+            self.zero = [self.zero[place] for place in independent(slopes, defaults.MODEL_DEPENDENCE)]
 
     def hold_at(self, step: Floats) -> bool:
         return not self.zero and all(value + (slope + bend @ step / 2) @ step <= 0 for value, slope, bend in self.below)

@@ -1,15 +1,14 @@
-"""An evolution strategy, for what defeats a quadratic model: kinks, steps, noise, ripples.
+"""An evolution strategy, for what defeats a descent: kinks, steps, noise, ripples.
 
 It uses only the order of the trials, so the index method's ranking handles constraints and failures for it.
 """
 
 from rayindex.core.store import ABSENT
-from rayindex.core.trial_order import Rank
+from rayindex.core.trial_order import WORST
 from rayindex.methods.stages import defaults, shares
-from rayindex.methods.stages.descent.basins import Basins
-from rayindex.methods.stages.evolution.cmaes import CMAES, mirrored
-from rayindex.methods.stages.evolution.together import evolve_together
-from rayindex.methods.stages.steps import first_row
+from rayindex.methods.stages.evolution.runs import Evolution, Restarts
+from rayindex.methods.stages.steps import first_row, pause
+from rayindex.methods.strategy.request import WAIT, Offer
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
 
@@ -23,48 +22,64 @@ from rayindex.methods.strategy.traits import automatic
     is_shared=True,
 )
 def cmaes(search: Search) -> Run:
-    """Run CMA-ES from the start, and return its best trial.
+    """Run CMA-ES from the start, guided by a quadratic model, and return its best trial.
 
-    As a start of the graph it restarts from the record without end, and hands on its own records: ever larger
-    wide runs alternate with narrow ones, which finish what a descent could not. With several workers there is
-    one such search for them all.
+    As a start of the graph it restarts without end, and hands on its own records: ever larger wide runs alternate
+    with narrow ones, which finish what a descent could not. With several workers there is one such search for all.
     """
     samples, workspace = search.samples, search.workspace
-    size = least = defaults.generation(samples.dimension)
     row = yield from first_row(search)
     if search.start_row != ABSENT:
-        return (yield from _evolve(search, row, defaults.WIDE_SPREAD, size))
-    basins = workspace.shared(Basins)
-    while True:
-        if workspace.workers > 1:
-            yield from evolve_together(search)
+        run = Evolution(workspace, samples.points[row], defaults.WIDE_SPREAD, defaults.generation(samples.dimension))
+        while not run.is_over(1):
+            yield from _in_turn(run, run.size if workspace.workers > 1 else 1)
+        return search.trial(min(row, run.best, key=samples.rank))
+    while workspace.workers > 1 and workspace.ledger.count < defaults.shared_opening(
+        samples.dimension, workspace.workers
+    ):
+        yield from pause(search)
+    for run in workspace.shared(Restarts).runs():
+        is_over = False
+        # With ask and tell, the number of workers can change.
+        while not is_over:
+            if workspace.workers > 1:
+                is_over = yield from _on_all_workers(search, run)
+            else:
+                yield from _in_turn(run, 1)
+                is_over = run.is_over(1)
+        if workspace.workers > 1 and samples.rank(run.best) != WORST:
+            search.hand_on(search.trial(run.best))
+
+
+def _in_turn(run: Evolution, count: int) -> Run:
+    draws, points = run.ask(count)
+    for draw, trial in zip(draws, (yield points), strict=True):
+        run.tell(draw, trial.row, count)
+
+
+def _on_all_workers(search: Search, run: Evolution) -> Run:
+    """Offer its points to its part of the workers. Return whether the run is over."""
+    workspace, ledger = search.workspace, search.workspace.ledger
+    credit, counted = 0.0, ledger.count
+    while workspace.workers > 1:
+        share = shares.cmaes(workspace)
+        part = 1.0 if run.is_paying or not workspace.is_covered else share / (1 + share)
+        helpers = workspace.workers
+        if workspace.is_covered:
+            helpers = defaults.most_helpers(search.samples.dimension, helpers)
+        helpers = max(min(round(part * workspace.workers), helpers), 1)
+        # Even one helper can be more than its part, and then the stage rests.
+        credit, counted = min(credit + part * (ledger.count - counted), run.size), ledger.count
+        if credit < -run.size and helpers == 1:
+            yield WAIT
             continue
-        if basins.has_kink:
-            yield from _evolve(search, samples.record, defaults.KINK_SPREAD, least)
-            basins.has_kink = False
-        yield from _evolve(search, samples.record, defaults.WIDE_SPREAD, size)
-        yield from _evolve(search, samples.record, 10 ** workspace.random.uniform(*defaults.NARROW_SPREADS), least)
-        size = min(2 * size, 2**defaults.MOST_DOUBLINGS * least)
-
-
-def _evolve(search: Search, best: int, sigma: float, size: int) -> Run:
-    samples = search.samples
-    distribution = CMAES(samples.points[best].copy(), sigma, size)
-    patience = defaults.stagnation(samples.dimension, size)
-    leaders: list[Rank] = []
-    has_led = False
-    while (1e-12 if has_led else defaults.FOLLOWER_SHRINKAGE * sigma) < distribution.longest < 10:
-        if search.workspace.workers > 1 and search.start_row == ABSENT:
-            break  # ask and tell has begun to keep several points outstanding
-        points = distribution.draw(search.workspace.random, size)
-        trials = yield [samples.to_user(point) for point in mirrored(points)]
-        rows = [trial.row for trial in trials]
-        ranks = list(map(samples.rank, rows))
-        order = sorted(range(size), key=ranks.__getitem__)
-        has_led = has_led or samples.record in rows
-        best = min(best, rows[order[0]], key=samples.rank)
-        leaders.append(ranks[order[0]])
-        if len(leaders) > patience and min(leaders[-patience:]) >= min(leaders[:-patience]):
-            break
-        distribution.learn(points[order])
-    return search.trial(best)
+        draws, points = run.ask(helpers * defaults.POINTS_A_HELPER)
+        labels = [(run, draw) for draw in draws]
+        results = yield Offer(points, helpers, min(run.strategy.interval, helpers), labels, drawn=len(points) - 1)
+        for (owner, draw), row in results:
+            if owner is run:  # and not an earlier one
+                run.tell(draw, row, helpers)
+                credit = max(credit - 1, -2 * run.size)
+        if run.is_over(helpers):
+            return True
+    return False

@@ -26,11 +26,14 @@ class Draw(NamedTuple):
 class SteadyCMAES:
     """`ask` for draws at any time, and `tell` some of them."""
 
-    def __init__(self, mean: Floats, sigma: float, size: int, random: np.random.Generator) -> None:
+    def __init__(
+        self, mean: Floats, sigma: float, size: int, random: np.random.Generator, has_surrogate: bool = True
+    ) -> None:
         self.distribution = CMAES(mean, sigma, size)
         self.interval = max(size // 2, term_count(len(mean)) // defaults.TERMS_A_NEW_TRIAL)  # trials between fits
         self.agreement = 0.0  # of the surrogate's order with the true one, lately
         self._random = random
+        self._has_surrogate = has_surrogate
         self._told: deque[tuple[Draw, Floats, Rank]] = deque(maxlen=defaults.window(term_count(len(mean)), size))
         self._unfitted = self._unlearnt = 0
         self._owed = 0.0  # generations on the surrogate
@@ -51,7 +54,7 @@ class SteadyCMAES:
         self._unfitted += 1
         if self._unlearnt == self.distribution.size:
             self._learn()
-        if self._unfitted == self.interval:
+        if self._unfitted == self.interval and self._has_surrogate:
             self._judge_surrogate()
             self._fit()
             if self._surrogate is not None and self.agreement > defaults.TRUSTED_AGREEMENT:

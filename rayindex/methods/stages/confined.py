@@ -1,0 +1,79 @@
+"""The index search under linear constraints, which it knows without a trial and so never pays to violate."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+from rayindex.methods.index import IndexSearch
+from rayindex.methods.method import Method
+from rayindex.methods.pareto.index import FrontSearch
+from rayindex.methods.polytope import Polytope
+from rayindex.methods.proposal import Proposal
+from rayindex.methods.stages import defaults
+from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.status import Status
+from rayindex.model.trial import Batch
+
+
+class ConfinedSearch(Method):
+    """Passes over the curve's points that lie outside the polytope. Where nearly all do, it folds them in."""
+
+    def __init__(self, search: IndexSearch | FrontSearch, polytope: Polytope, workspace: Workspace) -> None:
+        self._search = search
+        self._polytope = polytope
+        self._ledger = workspace.ledger
+        self._space = workspace.task.space
+        self._random = workspace.random
+        self._passes = 1 if polytope.rows.is_equality.any() else defaults.MOST_PASSES
+        self._lattice: list[Floats] | None = None  # its points not yet tried, once they are hard to find
+
+    def propose(self) -> Proposal | None:
+        if self._polytope.is_empty:
+            self._lattice = [self._polytope.least_violating()] if self._lattice is None else self._lattice
+        if self._lattice is not None:
+            return self._from_lattice(self._lattice)
+        for _ in range(self._passes):
+            if (proposal := self._search.propose()) is None:
+                self.finished = self._search.finished
+                return None
+            if self._polytope.holds(proposal.point):
+                return proposal
+            self._search.pass_over()
+        assert proposal is not None
+        is_small = self._space.size is not None and self._space.size <= defaults.MOST_LISTED
+        draws = itertools.islice(self._draws(), defaults.DRAWS_BEFORE_LISTING if is_small else defaults.MOST_DRAWS)
+        for outside in itertools.chain([proposal.point], draws):
+            point = self._polytope.nearest(self._polytope.folded(outside))
+            if point is not None and self._ledger.is_free(point):
+                return Proposal(point)
+        self._lattice = self._listed() if is_small else []
+        return self._from_lattice(self._lattice)
+
+    def priority(self) -> float:
+        return self._search.priority()
+
+    def block(self, blocks: Batch) -> None:
+        self._search.block(blocks)
+
+    def release(self, blocks: Batch) -> None:
+        self._search.release(blocks)
+
+    def _draws(self) -> Iterator[Floats]:
+        low, high = self._space.column("low"), self._space.column("high")
+        while True:
+            yield self._random.uniform(low, high)
+
+    def _listed(self) -> list[Floats]:
+        axes = [each.low + np.arange(int(each.high - each.low) + 1.0) for each in self._space.variables]
+        points = [point for point in map(np.array, itertools.product(*axes)) if self._polytope.holds(point)]
+        return [points[place] for place in self._random.permutation(len(points))]
+
+    def _from_lattice(self, points: list[Floats]) -> Proposal | None:
+        while points and self._ledger.find(points[-1]) is not None:
+            points.pop()
+        if not points:
+            is_listed = self._space.size is not None and self._space.size <= defaults.MOST_LISTED
+            self.finished = Status.EXHAUSTED if is_listed and not self._polytope.is_empty else Status.CONVERGED
+        return next((Proposal(point.copy()) for point in reversed(points) if self._ledger.is_free(point)), None)

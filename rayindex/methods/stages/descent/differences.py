@@ -1,0 +1,165 @@
+"""Slopes and curvatures from trials very near a point.
+
+The steps are along the axes of the curvature known so far, each as long as raises the value by a set amount.
+So rounding costs the same in every direction; along the variables it would hide the floor of a narrow valley.
+They lean away from the constraints, since a trial past one gives no later function's value.
+"""
+
+from collections.abc import Callable, Generator
+
+import numpy as np
+from scipy.linalg import null_space
+
+from rayindex.core.jit import Floats, Integers
+from rayindex.methods.least_distance import Rows, between, joined, shortest
+from rayindex.methods.stages import defaults
+from rayindex.methods.stages.descent.components import Components
+from rayindex.methods.stages.steps import Step, batch
+from rayindex.methods.strategy.samples import Samples
+
+
+class Slopes:
+    """The functions near one trial, to first order. Steps are in the `basis`, where the curvature is about 1."""
+
+    def __init__(self, samples: Samples, components: Components, centre: int, curvature: Floats) -> None:
+        self.centre, self.point = centre, samples.points[centre].copy()
+        self.index = -samples.rank(centre)[0]
+        self.tolerance = samples.tolerance
+        self._samples = samples
+        self._components = components
+        self._probes: list[int] = []
+        self._known = joined(between(-self.point, 1 - self.point), samples.linear_rows(centre))
+        held = np.eye(len(self.point))[(samples.spacing > 0) | samples.is_constant]
+        across = np.concatenate([held, self._known.slopes[self._known.is_equality]])
+        across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-300
+        self._free = null_space(across, 1e-10) * ~held.any(axis=0)[:, None] if len(across) else np.eye(len(self.point))
+        self._known = self._known.only(~self._known.is_equality)
+        self.rescale(curvature)
+
+    def rescale(self, curvature: Floats) -> None:
+        bends, axes = np.linalg.eigh(self._free.T @ curvature @ self._free)
+        roots = np.sqrt(np.maximum(bends, 1e-14 * bends.max(initial=0)))
+        # point + basis @ step is a point of the cube, and offset @ to_basis is a step.
+        self.basis, self.to_basis = self._free @ axes / roots, self._free @ axes * roots
+        self._inverses: dict[int, tuple[list[int], Floats]] = {}
+
+    def measure(
+        self, length: float, before: "Slopes | None", random: np.random.Generator
+    ) -> Generator[Step, int, bool]:
+        """Try steps of about this length. Return whether enough of them gave values."""
+        count = self.basis.shape[1]
+        reach = abs(self.basis).max(axis=0)
+        wanted = np.diag(np.clip(length * reach, *defaults.DIFFERENCE_STEPS) / reach * random.choice([-1, 1], count))
+        limits = self.limits(before)
+        for attempt in range(defaults.MOST_PROBINGS):
+            steps = _leaning(wanted, limits, self.tolerance)
+            rows = yield from batch(self.point + steps @ self.basis.T)
+            self._probes += [row for row in rows if row != self.centre]
+            self._inverses.clear()
+            is_lost = self._samples.reached(np.array(rows)) < self.index
+            if not is_lost.any():
+                return True
+            wanted, limits = wanted[is_lost] * (-0.9 if attempt < 2 else -0.5), self.limits()
+        return 2 * len(wanted) < count
+
+    def gradient(self, curvature: Floats | None = None) -> Floats:
+        """The objective's. A forward difference holds half the curvature too, which is taken off if known."""
+        rows, inverse = self._inverse(self.index)
+        values = self._samples.objective_at(np.array([self.centre, *rows]))[0]
+        offsets = self._samples.points[rows] - self.point
+        bends = 0 if curvature is None else ((offsets @ curvature) * offsets).sum(axis=1) / 2
+        return np.asarray(inverse @ (values[1:] - values[0] - bends))
+
+    def function(self, index: int, source: "Slopes | None" = None, at: int | None = None) -> Rows:
+        """A constraint's components, with the slopes found at `source` and the values at the trial `at`."""
+        places, inequalities = self._components.chosen(self.centre, index)
+        values = self._components.values([self.centre if at is None else at], index, places)[0]
+        if source is None or source.index < index:
+            slopes = self._slopes(index, places)
+        else:
+            slopes = source._slopes(index, places) @ (source.to_basis.T @ self.basis)
+        return Rows(values, slopes, np.arange(len(places)) >= inequalities)
+
+    def limits(self, source: "Slopes | None" = None) -> Rows:
+        """The bounds, the linear constraints, and the others that hold at the centre."""
+        known = self._known._replace(slopes=self._known.slopes @ self.basis)
+        return joined(known, *(self.function(index, source) for index in range(self.index)))
+
+    def limits_at(self, row: int) -> Rows:
+        """The same for steps from another trial: exact there, as far as it got."""
+        step, reached = self.step_to(row), self._samples.reached(np.array([row]))[0]
+        parts = [self.function(i, at=row) if i <= reached else self.function(i).at(step) for i in range(self.index)]
+        return joined(self._known._replace(slopes=self._known.slopes @ self.basis).at(step), *parts)
+
+    def step_to(self, row: int) -> Floats:
+        return np.asarray((self._samples.points[row] - self.point) @ self.to_basis)
+
+    def curvature(
+        self, length: float, noise: float, rise: Callable[[int], float]
+    ) -> Generator[Step, int, Floats | None]:
+        """The Hessian, in the cube's own axes, of what `rise` gives for a trial; with every eigenvalue's size."""
+        reach = abs(self.basis).max(axis=0)
+        wanted = np.diag(np.clip(length * reach, *defaults.CURVATURE_STEPS) / reach)
+        # Sums of steps that lean inwards do so too.
+        steps = _leaning(2 * wanted, self.limits(), np.inf) / 2
+        first, second = np.triu_indices(len(steps))
+        all_steps = np.concatenate([steps, steps[first] + steps[second]])
+        rises, shares = np.full(len(all_steps), np.nan), np.ones(len(all_steps))
+        for attempt in range(defaults.MOST_PROBINGS):
+            if len(lost := np.flatnonzero(np.isnan(rises))) > len(rises) / 2 and attempt:
+                return None
+            shares[lost] = 0.9**attempt
+            rows = yield from batch(self.point + shares[lost, None] * all_steps[lost] @ self.basis.T)
+            rises[lost] = list(map(rise, rows))
+        # Each trial gives slope + share · curvature / 2 along its step; two along each axis part them.
+        (once, twice), (near, far) = np.split(rises / shares, [len(steps)]), np.split(shares, [len(steps)])
+        is_axis = first == second
+        diagonal = (twice[is_axis] - 2 * once) / (2 * far[is_axis] - near)
+        slopes = once - near * diagonal / 2
+        hessian = np.empty((len(steps),) * 2)
+        mixed = (twice - slopes[first] - slopes[second]) / far - (diagonal[first] + diagonal[second]) / 2
+        hessian[first, second] = hessian[second, first] = mixed
+        if np.isnan(diagonal).any():
+            return None
+        bends, axes = np.linalg.eigh(np.nan_to_num(hessian))
+        least = max(defaults.LEAST_NOISES * 3 * noise, 1e-14 * abs(bends).max())
+        back = self.to_basis @ np.linalg.pinv(steps) @ axes
+        return np.asarray(back * np.maximum(abs(bends), least) @ back.T)
+
+    def _slopes(self, index: int, places: Integers) -> Floats:
+        rows, inverse = self._inverse(index)
+        values = self._components.values([self.centre, *rows], index, places)
+        return np.asarray((inverse @ (values[1:] - values[0])).T)
+
+    def _inverse(self, index: int) -> tuple[list[int], Floats]:
+        """The probes that gave a function's value, and what turns their rises into slopes."""
+        if index not in self._inverses:
+            probes = np.array(self._probes, np.int64)
+            rows = probes[self._samples.reached(probes) >= index]
+            steps = (self._samples.points[rows] - self.point) @ self.to_basis
+            lengths = np.linalg.norm(steps, axis=1) + 1e-300
+            self._inverses[index] = rows.tolist(), np.linalg.pinv(steps / lengths[:, None], rcond=1e-9) / lengths
+        return self._inverses[index]
+
+
+def _leaning(steps: Floats, limits: Rows, tolerance: float) -> Floats:
+    """Each step or its opposite, tilted inwards enough to keep the inequalities, and cut to an equality's band."""
+    values, slopes, _ = limits.only(~limits.is_equality)
+    sizes = np.linalg.norm(slopes, axis=1)
+    is_near = (sizes > 0) & (values + 4 * sizes * abs(steps).max(initial=0) > 0)
+    if is_near.any():
+        room, normals = -values[is_near] / sizes[is_near], slopes[is_near] / sizes[is_near, None]
+        inward = shortest(Rows(np.ones(len(normals)), normals, np.zeros(len(normals), bool)))
+        # The slopes may be those of the point before, hence the margin.
+        margins = defaults.LEANING * np.linalg.norm(steps, axis=1, keepdims=True)
+        ahead, behind = (np.maximum(sign * steps @ normals.T + margins - room, 0).max(axis=1) for sign in (1, -1))
+        steps = np.where((ahead <= behind)[:, None], steps, -steps)
+        if inward is not None:
+            lengths = np.linalg.norm(steps, axis=1, keepdims=True)
+            steps = steps + np.minimum(ahead, behind)[:, None] * inward[0]
+            steps *= np.minimum(1, 2 * lengths / np.linalg.norm(steps, axis=1, keepdims=True))
+    if limits.is_equality.any():
+        values, slopes, _ = limits.only(limits.is_equality)
+        room = np.maximum(tolerance - abs(values), 0.1 * tolerance) / 2
+        steps = steps / np.clip((abs(steps @ slopes.T) / (room + 1e-300)).max(axis=1, keepdims=True), 1, 1e4)
+    return steps

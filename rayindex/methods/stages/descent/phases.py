@@ -1,0 +1,65 @@
+"""One whole descent: on quadratic models, which need the fewest trials, and by differences where those crawl."""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from rayindex.core.trial_order import WORST
+from rayindex.methods.stages import defaults
+from rayindex.methods.stages.descent.descent import Descent
+from rayindex.methods.stages.descent.quasi_newton import QuasiNewton
+from rayindex.methods.stages.steps import Step
+from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.workspace import Workspace
+
+
+class End(NamedTuple):
+    row: int
+    radius: float  # within which the minimum lies
+    is_minimum: bool  # and not a point on the way to one that another descent has
+    is_on_kink: bool = False
+
+
+def descend(
+    samples: Samples,
+    row: int,
+    radius: float,
+    is_thorough: bool = False,
+    moves_integers: bool = True,
+    workspace: Workspace | None = None,
+) -> Generator[Step, int, End]:
+    """Unless thorough, it stops roughly once it cannot hope to take the record."""
+    patience = defaults.model_trials(samples.dimension)
+    is_on_kink = False
+    while True:
+        descent = Descent(samples, row, radius, is_thorough, moves_integers, workspace)
+        yield from descent.steps(patience)
+        row, radius = descent.centre, descent.radius
+        if moves_integers and samples.has_integers and row == samples.record:
+            row = yield from _flip_integers(samples, row)
+        # Among constraints, poor models can shrink the region to nothing far from a minimum.
+        is_doubtful = descent.is_at_minimum and samples.objective_index and (is_thorough or row == samples.record)
+        if not (descent.is_slow or is_doubtful or row != descent.centre) or samples.rank(row) == WORST:
+            return End(row, radius, descent.is_at_minimum, is_on_kink or descent.setbacks >= defaults.KINK_SETBACKS)
+        newton = QuasiNewton(samples, row, max(radius, defaults.POLISH_FIRST_STEP), is_thorough)
+        yield from newton.steps()
+        if newton.is_hopeless:
+            return End(newton.centre, max(newton.radius, defaults.EXACT_RADIUS), True)
+        if newton.has_converged or is_on_kink or not descent.is_slow:
+            return End(newton.centre, 0.0, True, not newton.has_converged)
+        # Differences see only one side of a kink, and nothing of an edge; models of wider trials get further.
+        row, radius, is_on_kink = newton.centre, max(min(newton.radius, radius), 1e-4), True
+
+
+def _flip_integers(samples: Samples, row: int) -> Generator[Step, int, int]:
+    """Move one integer at a time, for as long as that helps. A model takes a small term for rounding."""
+    start = None
+    while start != row:
+        start = row
+        for axis in np.flatnonzero(samples.spacing * ~samples.is_constant).tolist():
+            for neighbour in samples.integer_neighbours(row, axis):
+                if samples.rank(tried := (yield neighbour)) < samples.rank(row):
+                    row = tried
+                    break
+    return row

@@ -1,0 +1,58 @@
+"""How far to go along a quasi-Newton step, by parabolas. A trial on the line costs 1/N of a gradient, so it pays."""
+
+import bisect
+import math
+
+from rayindex.methods.stages import defaults
+
+
+class StepLengths:
+    """Lengths are multiples of the step, and heights are above the line's start."""
+
+    def __init__(self, slope: float, noise: float, tolerance: float) -> None:
+        """The search ends when a parabola promises less than `tolerance` of the gain so far."""
+        self._slope, self._noise, self._tolerance = slope, noise, tolerance
+        self._lengths, self._heights = [0.0], [0.0]
+
+    @property
+    def best(self) -> float:
+        return self._lengths[self._heights.index(min(self._heights))]
+
+    def after(self, length: float, height: float) -> float | None:
+        """Take a trial, whose height is infinite if it has none. Return the next length, or None to stop."""
+        lengths, heights = self._lengths, self._heights
+        is_repeat = height in heights[1:] and height < math.inf  # as at a corner, which ends the line
+        place = bisect.bisect(lengths, length)
+        lengths.insert(place, length)
+        heights.insert(place, height)
+        best = heights.index(min(heights))
+        if is_repeat or len(lengths) > defaults.MOST_LENGTHS:
+            return None
+        if best == 0:
+            vertex = self._from_slope()[0] if heights[1] < math.inf else defaults.BACK_FROM_FAILURE * lengths[1]
+            shorter = min(max(vertex, 0.1 * lengths[1]), 0.5 * lengths[1])
+            return shorter if -self._slope * shorter > self._noise else None
+        is_last = best == len(lengths) - 1
+        if not is_last and heights[best + 1] == math.inf:
+            return None
+        vertex, bend = self._from_slope() if len(lengths) == 2 else self._through(best - is_last)
+        if bend * (vertex - lengths[best]) ** 2 < -self._tolerance * heights[best]:
+            return None
+        if is_last:
+            return min(max(vertex, 0.1 * lengths[best]), 4 * lengths[best])
+        low, middle, high = lengths[best - 1 : best + 2]
+        return min(max(vertex, low + 0.1 * (middle - low)), high - 0.1 * (high - middle))
+
+    def _from_slope(self) -> tuple[float, float]:
+        length = self._lengths[1]
+        bend = (self._heights[1] / length - self._slope) / length
+        return (-self._slope / (2 * bend), bend) if 0 < bend < math.inf else (1e100, 1e100)
+
+    def _through(self, middle: int) -> tuple[float, float]:
+        """The vertex and half the curvature of the parabola through three trials."""
+        (a, b, c), (at_a, at_b, at_c) = self._lengths[middle - 1 : middle + 2], self._heights[middle - 1 : middle + 2]
+        if not a < b < c:
+            return b, 0.0
+        first, second = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)
+        bend = (second - first) / (c - a)
+        return (min((a + b) / 2 - first / (2 * bend), 1e100), bend) if 0 < bend < math.inf else (1e100, 1e100)
