@@ -131,6 +131,10 @@ def model_trials(dimension: int) -> int:
 
 
 CURVATURE_AFTER = 1
+SIZE_FACTOR = 2
+REACH = 1.5
+THIN_SHARE = 5
+THIN = 0.05
 MOST_CURVATURE_VARIABLES = 30  # the whole Hessian then takes 16 trials a variable, of the 100 that a user may have
 MOST_ITERATIONS = 2000  # only a guard against a descent that never settles
 DIFFERENCE_STEPS = 1e-11, 0.02  # shorter ones are lost in the point's own rounding; longer ones are not local

@@ -6,19 +6,20 @@ from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.basins import Basins
 from rayindex.methods.stages.evolution.runs import Restarts
 from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.trial import GLOBAL
 
 
 def descent(workspace: Workspace) -> float:
-    return math.sqrt(_patience(workspace))
+    return math.sqrt(_patience(workspace)) * (defaults.THIN_SHARE if is_thin(workspace) else 1)
 
 
 def line_search(workspace: Workspace) -> float:
-    return _hope(workspace) * _patience(workspace) * _useful_part(workspace)
+    return _hope(workspace) * _patience(workspace) * _useful_part(workspace) * (not is_thin(workspace))
 
 
 def cmaes(workspace: Workspace) -> float:
     share = max(_hope(workspace), defaults.KINK_SHARE * workspace.shared(Basins).has_kink)
-    return share * workspace.shared(Restarts).factor * _patience(workspace)
+    return share * workspace.shared(Restarts).factor * _patience(workspace) * (not is_thin(workspace))
 
 
 def jump(workspace: Workspace) -> float:
@@ -27,6 +28,14 @@ def jump(workspace: Workspace) -> float:
 
 def polish(workspace: Workspace) -> float:
     return defaults.polish_share(workspace.samples.dimension, workspace.ledger.count) * _patience(workspace)
+
+
+def is_thin(workspace: Workspace) -> bool:
+    """Whether the index search is hardly ever feasible. Then only descents can tell one place from another."""
+    if not (objective := workspace.samples.objective_index):
+        return False
+    reached = workspace.ledger.rows["index"][workspace.ledger.rows["source"] == GLOBAL]
+    return len(reached) > 0 and bool((reached == objective).mean() < defaults.THIN)
 
 
 def _useful_part(workspace: Workspace) -> float:

@@ -123,6 +123,13 @@ class Samples:
         rows, rates = self.polytope.rows.at(point), axes["span"] * np.where(axes["log"], point[axes["column"]], 1)
         return rows._replace(slopes=rows.slopes[:, axes["column"]] * rates)
 
+    def scales(self, row: int) -> Floats:
+        """How far along each axis is a long way from a trial. A size that cannot be zero changes by factors."""
+        axes = self._box.axes
+        is_size = (axes["low"] * axes["high"] > 0) & (axes["log"] == 0) & (axes["span"] > 0)
+        shares = abs(self.ledger.points[row][axes["column"]]) / np.where(is_size, axes["span"], 1)
+        return np.where(is_size, np.clip(defaults.SIZE_FACTOR * shares, 1e-6, 1), 1)
+
     def nearest(self, unit: Floats, count: int) -> Integers:
         rows = np.empty(count, np.int64)
         return rows[: self._nearest(self._neighbourhood.tree, unit, rows, np.empty(count))]

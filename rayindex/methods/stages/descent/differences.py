@@ -34,6 +34,7 @@ class Slopes:
         across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-300
         self._free = null_space(across, 1e-10) * ~held.any(axis=0)[:, None] if len(across) else np.eye(len(self.point))
         self._known = self._known.only(~self._known.is_equality)
+        self.scales = samples.scales(centre)
         self.rescale(curvature)
 
     def rescale(self, curvature: Floats) -> None:
@@ -70,10 +71,10 @@ class Slopes:
         bends = 0 if curvature is None else ((offsets @ curvature) * offsets).sum(axis=1) / 2
         return np.asarray(inverse @ (values[1:] - values[0] - bends))
 
-    def function(self, index: int, source: "Slopes | None" = None, at: int | None = None) -> Rows:
-        """A constraint's components, with the slopes found at `source` and the values at the trial `at`."""
+    def function(self, index: int, source: "Slopes | None" = None) -> Rows:
+        """A constraint's components, with the slopes that were found at `source` if it is given."""
         places, inequalities = self._components.chosen(self.centre, index)
-        values = self._components.values([self.centre if at is None else at], index, places)[0]
+        values = self._components.values([self.centre], index, places)[0]
         if source is None or source.index < index:
             slopes = self._slopes(index, places)
         else:
@@ -85,11 +86,14 @@ class Slopes:
         known = self._known._replace(slopes=self._known.slopes @ self.basis)
         return joined(known, *(self.function(index, source) for index in range(self.index)))
 
-    def limits_at(self, row: int) -> Rows:
-        """The same for steps from another trial: exact there, as far as it got."""
-        step, reached = self.step_to(row), self._samples.reached(np.array([row]))[0]
-        parts = [self.function(i, at=row) if i <= reached else self.function(i).at(step) for i in range(self.index)]
-        return joined(self._known._replace(slopes=self._known.slopes @ self.basis).at(step), *parts)
+    def values_at(self, row: int) -> Floats:
+        """Those of `limits` at another trial; NaN past the last function that it reached."""
+        reached = self._samples.reached(np.array([row]))[0]
+        parts = [self._known.at(self._samples.points[row] - self.point).values]
+        for index in range(self.index):
+            places = self._components.chosen(self.centre, index)[0]
+            parts.append(self._components.values([row], index, places)[0] if index <= reached else np.nan * places)
+        return np.concatenate(parts)
 
     def step_to(self, row: int) -> Floats:
         return np.asarray((self._samples.points[row] - self.point) @ self.to_basis)
@@ -144,7 +148,11 @@ class Slopes:
 
 def _leaning(steps: Floats, limits: Rows, tolerance: float) -> Floats:
     """Each step or its opposite, tilted inwards enough to keep the inequalities, and cut to an equality's band."""
-    values, slopes, _ = limits.only(~limits.is_equality)
+    # An equality is a band, and near a side of it that side is an inequality.
+    signs = np.where(limits.is_equality, np.sign(limits.values), 1)
+    is_side = ~limits.is_equality | (abs(limits.values) > tolerance / 2)
+    values = (signs * limits.values - np.where(limits.is_equality, tolerance, 0))[is_side]
+    slopes = (signs[:, None] * limits.slopes)[is_side]
     sizes = np.linalg.norm(slopes, axis=1)
     is_near = (sizes > 0) & (values + 4 * sizes * abs(steps).max(initial=0) > 0)
     if is_near.any():
@@ -159,7 +167,6 @@ def _leaning(steps: Floats, limits: Rows, tolerance: float) -> Floats:
             steps = steps + np.minimum(ahead, behind)[:, None] * inward[0]
             steps *= np.minimum(1, 2 * lengths / np.linalg.norm(steps, axis=1, keepdims=True))
     if limits.is_equality.any():
-        values, slopes, _ = limits.only(limits.is_equality)
-        room = np.maximum(tolerance - abs(values), 0.1 * tolerance) / 2
-        steps = steps / np.clip((abs(steps @ slopes.T) / (room + 1e-300)).max(axis=1, keepdims=True), 1, 1e4)
+        changes = abs(steps @ limits.slopes[limits.is_equality].T).max(axis=1, keepdims=True)
+        steps = steps / np.clip(changes / (0.4 * tolerance + 1e-300), 1, 1e4)
     return steps

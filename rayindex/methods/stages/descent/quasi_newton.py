@@ -34,6 +34,7 @@ class QuasiNewton:
         self._components = Components(samples)
         self._random = np.random.default_rng(samples.name(centre))
         self._slopes: Slopes | None = None
+        self._is_hindered = False
         self._roughness = 1.0  # of the values, over their last place
 
     def steps(self) -> Generator[Step, int, None]:
@@ -43,28 +44,28 @@ class QuasiNewton:
 
     def _restore(self) -> Generator[Step, int, None]:
         """Gauss-Newton steps on each violated constraint in turn."""
-        samples, slow, radius = self._samples, 0, max(self.radius, defaults.BLIND_FIRST_STEP)
+        samples, slow, radius = self._samples, 0, max(self.radius, defaults.LONGEST_FIRST_STEP)
         while 0 <= -(before := samples.rank(self.centre))[0] < samples.objective_index and slow < defaults.SLOW_STEPS:
-            slopes = Slopes(samples, self._components, self.centre, np.eye(samples.dimension))
+            slopes = Slopes(samples, self._components, self.centre, np.diag(samples.scales(self.centre) ** -2))
             if not (yield from self._measure(slopes, defaults.RESTORING_STEP * math.sqrt(self._roughness))):
                 return
-            box = between(*np.outer([-radius, radius], np.ones(samples.dimension)))
+            box = between(-radius * slopes.scales, radius * slopes.scales)
             limits = joined(_solvable(slopes.limits(), slopes), box._replace(slopes=box.slopes @ slopes.basis))
             if (found := _towards(slopes.function(slopes.index), limits, before[1], slopes)) is None:
                 return
             step, promise = found
             length = yield from self._search(slopes, step, -promise, 1e-6 * before[1], defaults.LOOSE_SEARCH)
             after = samples.rank(self.centre)
-            radius = max(2 * length * abs(slopes.basis @ step).max(), 0.1 * radius)
+            radius = max(2 * length * abs(slopes.basis @ step / slopes.scales).max(), 0.1 * radius)
             slow = slow + 1 if after[0] == before[0] and after[1] > defaults.SLOW_RESTORING * before[1] else 0
             self._roughness *= 1 if length else defaults.ROUGHER
 
     def _lower(self) -> Generator[Step, int, None]:
         samples, dimension = self._samples, self._samples.dimension
-        curvature = np.eye(dimension) * (abs(samples.rank(self.centre)[1]) + 1e-100) * 10
+        curvature = np.diag(samples.scales(self.centre) ** -2) * (abs(samples.rank(self.centre)[1]) + 1e-100) * 10
         gains: deque[float] = deque(maxlen=defaults.SLOW_STEPS)
         last: tuple[Slopes, Floats] | None = None
-        is_scaled, self._roughness = False, 1.0
+        is_scaled, self._roughness, reach = False, 1.0, math.inf
         for iteration in range(defaults.MOST_ITERATIONS):
             if (rank := samples.rank(self.centre)) == WORST:
                 return
@@ -73,11 +74,11 @@ class QuasiNewton:
                 return
             gradient = slopes.to_basis @ slopes.gradient(curvature if is_scaled else None)
             if not is_scaled:
-                if not 0 < (steepness := math.hypot(*gradient)) < math.inf:
+                if not 0 < (steepness := math.hypot(*gradient * slopes.scales)) < math.inf:
                     if self._roughen():
                         continue
                     return
-                curvature, is_scaled = np.eye(dimension) * steepness / self.radius, True
+                curvature, is_scaled = np.diag(slopes.scales**-2) * steepness / self.radius, True
                 slopes.rescale(curvature)
             if (found := _newton_step(slopes, gradient)) is None:
                 return
@@ -92,12 +93,18 @@ class QuasiNewton:
                 curvature = yield from self._with_curvature(slopes, curvature, found[1], noise)
                 slopes.rescale(curvature)
                 found = _newton_step(slopes, gradient) or found
-            step, slope = found[0], float(gradient @ slopes.basis @ found[0])
+            slope = float(gradient @ slopes.basis @ (step := found[0]))
             if -slope <= defaults.LEAST_NOISES * noise or abs(slopes.basis @ step).max() < defaults.SMALLEST_RADIUS:
                 self.has_converged = True
                 return
+            if reach < math.inf:
+                found = _shortened(slopes, gradient, curvature, found, reach)
+                slope = float(gradient @ slopes.basis @ (step := found[0]))
             tolerance = defaults.LOOSE_SEARCH if found[1][2 * dimension :].any() else defaults.EXACT_SEARCH
+            self._is_hindered = False
             length = yield from self._search(slopes, step, slope, noise, tolerance)
+            taken = length * math.hypot(*(slopes.basis @ step / slopes.scales))
+            reach = defaults.REACH * taken if self._is_hindered and length else max(reach, 3 * taken)
             gains.append(rank[1] - samples.rank(self.centre)[1])
             if gains[-1] <= noise:
                 self.has_converged = -slope <= max(defaults.EXACT_GAIN * abs(rank[1]), 1e3 * noise)
@@ -145,7 +152,7 @@ class QuasiNewton:
             index, there = samples.rank(row)
             if -index != slopes.index:
                 return math.nan
-            return there - value + (multipliers.any() and multipliers @ (slopes.limits_at(row).values - here.values))
+            return there - value + (multipliers.any() and multipliers @ (slopes.values_at(row) - here.values))
 
         length = 6 * max(abs(value), noise) ** (1 / 6) * noise ** (1 / 3)  # balances rounding and the cubic term
         measured = yield from slopes.curvature(length, noise, rise)
@@ -157,38 +164,46 @@ class QuasiNewton:
         """Move to the best trial along a step, and return how many times the step that is."""
         samples, (index, value) = self._samples, self._samples.rank(self.centre)
         limits = _solvable(slopes.limits(), slopes)
-        lengths = StepLengths(slope, noise, tolerance)
+        lengths, bend = StepLengths(slope, noise, tolerance), 0 * step
         length: float | None = min(1.0, defaults.LARGEST_RADIUS / (abs(slopes.basis @ step).max() + 1e-300))
         while length is not None:
             # Past a limit, the line goes on along it.
             back = shortest(limits.at(length * step)) if length > 1 else None
-            row = yield from self._try(slopes, length * step + (0 if back is None else back[0]))
+            straight = length * step + (0 if back is None else back[0])
+            row = yield from self._try(slopes, straight + length**2 * bend)
             if (rank := samples.rank(row)) < samples.rank(self.centre):
                 self.centre = row
             if rank[0] < index:
                 return length
+            self._is_hindered |= WORST != rank > (index, math.inf) or (slopes.index > 0 and rank[1] > value)
+            if rank[0] == index and slopes.index:
+                bend = (slopes.step_to(row) - straight) / length**2  # as the constraints do
             length = lengths.after(length, rank[1] - value if rank[0] == index else math.inf)
         return lengths.best
 
     def _try(self, slopes: Slopes, step: Floats) -> Generator[Step, int, int]:
         """Evaluate a step. While it breaks a constraint that held, and by less each time, pull it back."""
-        samples, last = self._samples, WORST
-        earlier: tuple[int, Rows] | None = None
+        samples, violations = self._samples, dict[int, float]()
+        rows: Rows | None = None
         for _ in range(defaults.MOST_CORRECTIONS):
             row = yield slopes.point + slopes.basis @ step
             self._components.note(row)
-            rank = samples.rank(row)
-            if -rank[0] >= slopes.index or rank == WORST or (rank[0] == last[0] and rank[1] > last[1] / 2):
+            index, violation = rank = samples.rank(row)
+            if -index >= slopes.index or rank == WORST or violation > violations.get(index, math.inf) / 2:
                 break
-            step, rows = slopes.step_to(row), slopes.limits_at(row)
-            if earlier is not None and not self._components.is_partial:
-                # Broyden's update, since the slopes here are not the centre's.
-                move = step - slopes.step_to(earlier[0])
-                misses = rows.values - earlier[1].at(move).values
-                rows = rows._replace(slopes=earlier[1].slopes + np.outer(misses, move / (move @ move + 1e-300)))
-            earlier, last = (row, rows), rank
-            inside = np.where(rows.is_equality, 0, defaults.OVERSHOOT * np.maximum(rows.values, 0))
-            if (back := shortest(_solvable(rows._replace(values=rows.values + inside), slopes))) is None:
+            violations[index], values = violation, slopes.values_at(row)
+            if rows is None or self._components.is_partial:
+                rows, here = slopes.limits(), 0 * step
+                was_known, margins = np.zeros(len(values), bool), np.zeros(len(values))
+            step, is_known = slopes.step_to(row), ~np.isnan(values)
+            move, here = step - here, step
+            rows = rows.at(move)
+            misses = np.where(is_known, values - rows.values, 0)
+            # Broyden's update, since the slopes here are not the centre's.
+            turn = np.outer(misses * was_known, move / (move @ move + 1e-300))
+            rows, was_known = Rows(rows.values + misses, rows.slopes + turn, rows.is_equality), is_known
+            margins = np.maximum(margins / 2, defaults.OVERSHOOT * rows.values) * ~rows.is_equality
+            if (back := shortest(_solvable(rows._replace(values=rows.values + margins), slopes))) is None:
                 break
             step = step + back[0]
         return row
@@ -214,6 +229,21 @@ def _newton_step(slopes: Slopes, gradient: Floats) -> tuple[Floats, Floats] | No
     limits = _solvable(limits._replace(values=np.where(limits.is_equality, 0, limits.values)), slopes)
     found = shortest(limits.at(free)) or shortest(limits._replace(values=np.minimum(limits.values, 0)).at(free))
     return None if found is None else (free + found[0], found[1])
+
+
+def _shortened(
+    slopes: Slopes, gradient: Floats, curvature: Floats, found: tuple[Floats, Floats], reach: float
+) -> tuple[Floats, Floats]:
+    """Levenberg's step of about that length. The basis is left as its metric, for the corrections to use."""
+    shift = 0.0
+    for _ in range(8):
+        offset = slopes.basis @ found[0] / slopes.scales
+        if (length := math.hypot(*offset)) <= 1.2 * reach:
+            break
+        shift += (found[0] @ found[0]) / length**2 * min(length / reach - 1, 1e6)
+        slopes.rescale(curvature + np.diag(shift / slopes.scales**2))
+        found = _newton_step(slopes, gradient) or (0 * found[0], found[1])
+    return found
 
 
 def _towards(aim: Rows, limits: Rows, worst: float, slopes: Slopes) -> tuple[Floats, float] | None:

@@ -13,6 +13,7 @@ class StepLengths:
         """The search ends when a parabola promises less than `tolerance` of the gain so far."""
         self._slope, self._noise, self._tolerance = slope, noise, tolerance
         self._lengths, self._heights = [0.0], [0.0]
+        self._misses, self._most_misses = 0, (2 if tolerance < 0.1 else 0)
 
     @property
     def best(self) -> float:
@@ -29,11 +30,13 @@ class StepLengths:
         if is_repeat or len(lengths) > defaults.MOST_LENGTHS:
             return None
         if best == 0:
+            self._misses = 1
             vertex = self._from_slope()[0] if heights[1] < math.inf else defaults.BACK_FROM_FAILURE * lengths[1]
             shorter = min(max(vertex, 0.1 * lengths[1]), 0.5 * lengths[1])
             return shorter if -self._slope * shorter > self._noise else None
         is_last = best == len(lengths) - 1
-        if not is_last and heights[best + 1] == math.inf:
+        self._misses += best != place
+        if not is_last and (heights[best + 1] == math.inf or self._misses > self._most_misses):
             return None
         vertex, bend = self._from_slope() if len(lengths) == 2 else self._through(best - is_last)
         if bend * (vertex - lengths[best]) ** 2 < -self._tolerance * heights[best]:
