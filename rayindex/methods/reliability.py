@@ -19,7 +19,8 @@ LEAST_RELIABILITY = 2.0
 SAMPLE = 1000  # nodes that estimate the quantiles
 
 
-def adapt_reliability(database: Database) -> None:
+def adapt_reliability(database: Database, is_flat: bool = False) -> None:
+    """While the lowest ground `is_flat`, no slope leads to it or from it, and all values count alike."""
     state = database.state[0]
     count, dimension = int(state["count"]), int(state["dimension"])
     nodes = database.nodes[: count : 1 + count // SAMPLE]
@@ -35,7 +36,7 @@ def adapt_reliability(database: Database) -> None:
         volume = np.cumsum((lengths[order] / usual_length) ** dimension)
         low, middle = values[order[volume.searchsorted([LOW_GROUND * volume[-1], volume[-1] / 2])]]
         is_top = index == state["top_index"]
-        level["floor"] = low if is_top else -np.inf
+        level["floor"] = -np.inf if not is_top else level["highest"] if is_flat else low
         spread = middle - (low if is_top else 0.0)
         level["reliability"] = max(4 * spread / (level["holder"] * FOCUS * usual_length), LEAST_RELIABILITY)
     state["stale"] = True

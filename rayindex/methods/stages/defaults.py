@@ -65,6 +65,8 @@ POLISH_BONUS = 2  # in all: a rough minimum that overtakes the record is worth g
 # --- The index search
 
 WOBBLE = 0.1  # exact halves of the curve are corners of its cells, and would put trials on a few planes
+PLATEAU = 0.1  # of the scattered trials, that tie with the record; among a few integers fewer do by chance
+PLATEAU_WOBBLE = 0.49  # anywhere in the interval, since a thin slab can lie between all the halves
 CROSSING = 1  # the published 2 draws trials to the constraints' boundaries, which here are the descents' work
 MOST_PASSES = 8  # over points that break a linear constraint, for each trial; each takes memory
 MOST_LISTED = 100_000  # points of a lattice that are checked one by one against linear constraints, in about a second

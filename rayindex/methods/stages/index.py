@@ -29,7 +29,7 @@ class AdaptiveIndexSearch(IndexSearch):
         self.wobble = max(self.wobble, defaults.WOBBLE)
         self.state.database.levels["crossing"] = defaults.CROSSING
         self._stand_ins = len(workspace.ledger.store.stand_ins)
-        self._next_review = 0
+        self._next_review, self._is_flat = 0, False
 
     def propose(self) -> Proposal | None:
         self._review_if_due()
@@ -43,9 +43,12 @@ class AdaptiveIndexSearch(IndexSearch):
     def _review_if_due(self) -> None:
         if self._stand_ins != len(self._ledger.store.stand_ins):
             self._start()  # a value that stands for a failure has gone into mu
+        if self._is_flat != (is_flat := self._workspace.samples.is_flat):
+            self._is_flat, self._next_review = is_flat, 0
+            self.state.progress["wobble"] = defaults.PLATEAU_WOBBLE if is_flat else self.wobble
         if self._adapts and self._ledger.count >= self._next_review:
             self._next_review = defaults.next_review(self._ledger.count)
-            adapt_reliability(self.state.database)
+            adapt_reliability(self.state.database, is_flat)
 
 
 def _covering(workspace: Workspace) -> Method:

@@ -48,4 +48,4 @@ def _hope(workspace: Workspace) -> float:
 
 
 def _patience(workspace: Workspace) -> float:
-    return defaults.patience(workspace.samples.dimension, workspace.spent)
+    return 0.0 if workspace.samples.is_flat else defaults.patience(workspace.samples.dimension, workspace.spent)

@@ -33,6 +33,7 @@ class Samples:
         self.is_known = [self._is_confined and each.matrix is not None for each in task.constraints]
         self._stand_ins: list[float] = []
         self._next_review = 0
+        self._plateau: int | None = None  # the record, if it lies on one
         self.dimension = task.space.dimension
         self.objective_index = len(task.constraints)
         self._box = box_of(task.space)
@@ -65,12 +66,19 @@ class Samples:
             self.points = self._neighbourhood.tree.points
         row = self._read(self._neighbourhood, self.ledger.store)
         if row == ABSENT and self.ledger.count >= self._next_review:
+            self._next_review = min(defaults.next_review(self.ledger.count), 2 * self.ledger.count)
             self._find_stand_ins()
+            self._find_plateau()
         return row
 
     @property
     def record(self) -> int:
         return int(self._record.item(0))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the record lies on a wide plateau. No trial then tells where to look, and one place is as good."""
+        return self._plateau == self.record
 
     def rank(self, row: int) -> Rank:
         if row == ABSENT:
@@ -171,9 +179,18 @@ class Samples:
         if (nearest := self.polytope.nearest(point)) is not None:
             point[:] = nearest
 
+    def _find_plateau(self) -> None:
+        rows = self.ledger.rows
+        if self.record != ABSENT and self.has_one_aim:
+            is_scattered, record = rows["source"] < LOCAL, rows[self.record]
+            ties = np.count_nonzero(
+                is_scattered & (rows["value"] == record["value"]) & (rows["index"] == record["index"])
+            )
+            is_wide = ties >= max(2, defaults.PLATEAU * np.count_nonzero(is_scattered))
+            self._plateau = self.record if is_wide else None
+
     def _find_stand_ins(self) -> None:
         ledger, count = self.ledger, 2 * self.dimension + 6
-        self._next_review = defaults.next_review(ledger.count)
         while len(self._stand_ins) < defaults.MOST_STAND_INS:
             value = new_stand_in(ledger.rows, self._stand_ins, lambda row: self.nearest(self.points[row], count))
             if value is None:

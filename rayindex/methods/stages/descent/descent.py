@@ -41,7 +41,7 @@ class Descent:
         self.radius = self._first_radius = radius
         self.is_at_minimum = self.is_slow = False
         self.setbacks = 0  # steps that failed although the models had the trials they needed
-        self.trials = 0
+        self.trials = self._ties = 0  # the latest in a row, with the centre
         self._samples = samples
         self._is_thorough = is_thorough
         self._models = Models(samples)
@@ -156,7 +156,7 @@ class Descent:
         if samples.rank(self.centre) == WORST:
             return None  # its value has turned out to stand for a failure
         is_held = self._least_move > self.radius
-        if self.radius < defaults.SMALLEST_RADIUS or is_held.all():
+        if self.radius < defaults.SMALLEST_RADIUS or is_held.all() or self._ties > samples.dimension + 1:
             self.is_at_minimum = True
             return None
         near = samples.nearest(samples.points[self.centre], models.pool_size)
@@ -183,6 +183,7 @@ class Descent:
             row = yield models.centre + self.radius * step
             outcome = samples.rank(row)
             self.trials += 1
+            self._ties = self._ties + 1 if outcome == rank else 0
             models.learn(row)
             if outcome < rank:
                 self.centre = row

@@ -34,7 +34,7 @@ def is_new_basin(trial: TrialView, search: Search) -> bool:
     samples, row = search.samples, trial.row
     if row in search.workspace.shared(Basins).ends or (samples.source(row) >= LOCAL and row != samples.record):
         return False
-    return samples.seed_radius(row) > 0
+    return not samples.is_flat and samples.seed_radius(row) > 0
 
 
 def is_rough(trial: TrialView, search: Search) -> bool:
