@@ -230,10 +230,16 @@ class Runner:
             self.credit += self._bonus
             self._best = record
 
+    def _holds_record(self) -> bool:
+        record, request = self._workspace.samples.record, self._request
+        if record != self._best and request is not None and not request.is_single:
+            self._reward([record] if request.among(self._workspace.ledger.points[[record]]) else [])
+        return record == self._best
+
     def _pay(self, point: Floats, is_corner: bool) -> Proposal:
         self.spent += 1
         self._free_steps = 0
-        if self._allowance and self._best == self._workspace.samples.record:
+        if self._allowance and self._holds_record():
             self._allowance -= 1
         else:
             self.credit -= 1
