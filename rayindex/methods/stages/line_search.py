@@ -13,6 +13,7 @@ import numpy as np
 from rayindex.core.store import ABSENT
 from rayindex.methods.stages import defaults, shares
 from rayindex.methods.stages.steps import Steps, first_row, in_user_units
+from rayindex.methods.stages.streak import Streak
 from rayindex.methods.strategy.samples import Samples
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
@@ -69,19 +70,20 @@ def _best_vertex(positions: list[float], heights: list[float]) -> float | None:
     share=shares.line_search,
     record_bonus=0,
     record_bonus_a_variable=defaults.LINE_BONUS,
-    hands_on_leaders=True,
 )
 def line_search(search: Search) -> Run:
     """Search along each axis through the start, and return the best trial.
 
-    As a start of the graph it follows the record without end, and hands on its own records.
+    As a start of the graph it follows the record without end, and hands on its own when their gains slow.
     """
     row = yield from first_row(search)
-    steps = _along_axes(search.samples, search.workspace.random, row, is_endless=search.start_row == ABSENT)
+    streak = Streak(search, defaults.LINE_WINDOW * search.dimension) if search.start_row == ABSENT else None
+    steps = _along_axes(search.samples, search.workspace.random, row, streak)
     return (yield from in_user_units(search, steps))
 
 
-def _along_axes(samples: Samples, random: np.random.Generator, centre: int, is_endless: bool) -> Steps:
+def _along_axes(samples: Samples, random: np.random.Generator, centre: int, streak: Streak | None) -> Steps:
+    is_endless = streak is not None
     lines = [Line(position) for position in samples.points[centre].tolist()]
     idle_rounds = 0
     while is_endless or idle_rounds < defaults.LINE_ROUNDS:
@@ -98,10 +100,12 @@ def _along_axes(samples: Samples, random: np.random.Generator, centre: int, is_e
                 lines[axis] = Line(point[axis])
             point[axis] = position = lines[axis].next_position(random.random())
             row = yield point
+            if streak is not None:
+                streak.note(row)
             rank, base = samples.rank(row), samples.rank(centre)
             lines[axis].add(position, rank[1] - base[1] if rank[0] == base[0] else math.inf)
             if rank[0] == base[0] and rank < base:
                 centre, idle_rounds = row, 0
             elif rank < base and not is_endless:
-                return (yield from _along_axes(samples, random, row, is_endless))  # on the next function
+                return (yield from _along_axes(samples, random, row, None))  # on the next function
     return centre

@@ -27,6 +27,8 @@ def jump(workspace: Workspace) -> float:
 
 
 def polish(workspace: Workspace) -> float:
+    if workspace.samples.record in workspace.shared(Basins).rough:
+        return defaults.RECORD_POLISH
     return defaults.polish_share(workspace.samples.dimension, workspace.ledger.count) * _patience(workspace)
 
 

@@ -41,7 +41,8 @@ class Descent:
         self.radius = self._first_radius = radius
         self.is_at_minimum = self.is_slow = False
         self.setbacks = 0  # steps that failed although the models had the trials they needed
-        self.trials = self._ties = 0  # the latest in a row, with the centre
+        self.tried: list[int] = []
+        self._ties = 0  # the latest trials in a row that equal the centre
         self._samples = samples
         self._is_thorough = is_thorough
         self._models = Models(samples)
@@ -57,7 +58,7 @@ class Descent:
         for _ in range(defaults.MOST_STEPS * (samples.dimension + 2)):
             if (region := self._refit()) is None:
                 return
-            if self.trials >= patience and not models.edge:
+            if len(self.tried) >= patience and not models.edge:
                 self.is_slow = True
                 return
             aim, variance = models.by_index[-1], models.gradient_covariance.trace()
@@ -182,7 +183,7 @@ class Descent:
         for _ in range(defaults.MOST_CORRECTIONS):
             row = yield models.centre + self.radius * step
             outcome = samples.rank(row)
-            self.trials += 1
+            self.tried.append(row)
             self._ties = self._ties + 1 if outcome == rank else 0
             models.learn(row)
             if outcome < rank:

@@ -9,6 +9,7 @@ from rayindex.core.trial_order import WORST
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.descent.quasi_newton import QuasiNewton
+from rayindex.methods.stages.descent.ripples import is_ripple
 from rayindex.methods.stages.steps import Step
 from rayindex.methods.strategy.samples import Samples
 from rayindex.methods.strategy.workspace import Workspace
@@ -38,6 +39,8 @@ def descend(
         row, radius = descent.centre, descent.radius
         if moves_integers and samples.has_integers and row == samples.record:
             row = yield from _flip_integers(samples, row)
+        if descent.is_slow and not is_thorough and is_ripple(samples, row, descent.tried):
+            return End(row, max(radius, defaults.EXACT_RADIUS), True)
         # Among constraints, poor models can shrink the region to nothing far from a minimum.
         is_doubtful = descent.is_at_minimum and samples.objective_index and (is_thorough or row == samples.record)
         if not (descent.is_slow or is_doubtful or row != descent.centre) or samples.rank(row) == WORST:

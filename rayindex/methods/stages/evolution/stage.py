@@ -8,6 +8,7 @@ from rayindex.core.trial_order import WORST
 from rayindex.methods.stages import defaults, shares
 from rayindex.methods.stages.evolution.runs import Evolution, Restarts
 from rayindex.methods.stages.steps import first_row, pause
+from rayindex.methods.stages.streak import Streak
 from rayindex.methods.strategy.request import WAIT, Offer
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
@@ -18,7 +19,6 @@ from rayindex.methods.strategy.traits import automatic
     share=shares.cmaes,
     record_bonus=0,
     record_bonus_a_variable=defaults.CMAES_BONUS,
-    hands_on_leaders=True,
     is_shared=True,
 )
 def cmaes(search: Search) -> Run:
@@ -39,15 +39,15 @@ def cmaes(search: Search) -> Run:
     ):
         yield from pause(search)
     for run in workspace.shared(Restarts).runs():
-        is_over = False
+        is_over, streak = False, Streak(search, defaults.CMAES_WINDOW * max(run.size, workspace.workers))
         # With ask and tell, the number of workers can change.
         while not is_over:
             if workspace.workers > 1:
-                is_over = yield from _on_all_workers(search, run)
+                is_over = yield from _on_all_workers(search, run, streak)
             else:
-                yield from _in_turn(run, 1)
+                streak.note((yield from _in_turn(run, 1)))
                 is_over = run.is_over(1)
-        if workspace.workers > 1 and samples.rank(run.best) != WORST:
+        if run.best == samples.record or (workspace.workers > 1 and samples.rank(run.best) != WORST):
             search.hand_on(search.trial(run.best))
 
 
@@ -55,9 +55,10 @@ def _in_turn(run: Evolution, count: int) -> Run:
     draws, points = run.ask(count)
     for draw, trial in zip(draws, (yield points), strict=True):
         run.tell(draw, trial.row, count)
+    return trial.row
 
 
-def _on_all_workers(search: Search, run: Evolution) -> Run:
+def _on_all_workers(search: Search, run: Evolution, streak: Streak) -> Run:
     """Offer its points to its part of the workers. Return whether the run is over."""
     workspace, ledger = search.workspace, search.workspace.ledger
     credit, counted = 0.0, ledger.count
@@ -79,6 +80,8 @@ def _on_all_workers(search: Search, run: Evolution) -> Run:
         for (owner, draw), row in results:
             if owner is run:  # and not an earlier one
                 run.tell(draw, row, helpers)
+                if defaults.MANY:
+                    streak.note(row)
                 credit = max(credit - 1, -2 * run.size)
         if run.is_over(helpers):
             return True
