@@ -80,8 +80,7 @@ class Polytope:
             # The share of the box's volume along this line that lies further out is that of the polytope further in.
             beyond = (1 - outer**-freedom) / (1 - (inner / outer) ** freedom)
             offset *= inner * beyond ** (1 / freedom)
-        inside = np.clip(self.middle + offset, self._low, self._high)
-        return np.where(self._is_integer, inside.round(), inside)
+        return self._in_box(self.middle + offset)
 
     def least_violating(self) -> Floats:
         """For an empty polytope: the point at which the worst residual is least."""
@@ -106,13 +105,13 @@ class Polytope:
     def _project(self, point: Floats, is_held: Floats) -> Floats | None:
         sides = np.where(is_held, 0, self._sides)
         rounding = MARGIN * (abs(self.rows.slopes) @ (abs(point) + 1e-2 * sides) + abs(self.rows.values))
-        is_fixed = ~(self.rows.slopes * sides).any(axis=1)
+        is_movable = np.asarray((self.rows.slopes * sides).any(axis=1))
         # Two inequalities may pin a sum between them, and leave no room for a margin.
         for margin in (rounding * ~self.rows.is_equality, 0.0):
             moved = point
             for _ in range(3):  # each mends the rounding of the one before
                 rows = self.rows.at(moved)
-                rows = rows._replace(values=rows.values + margin).only(~is_fixed)
+                rows = rows._replace(values=rows.values + margin).only(is_movable)
                 rows = joined(rows, between(self._low - moved, self._high - moved))
                 if (found := shortest(rows._replace(slopes=rows.slopes * sides))) is None:
                     break

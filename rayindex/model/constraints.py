@@ -39,7 +39,7 @@ class Constraint:
         inequalities = len(places)
         places = np.append(places, np.flatnonzero(is_equality))
         sides = np.append(sides, np.zeros(len(places) - inequalities, int))
-        return Layout(places, 1.0 - 2 * sides, limits[places, sides], inequalities)
+        return Layout(places, np.where(sides, -1.0, 1.0), limits[places, sides], inequalities)
 
 
 class Layout(NamedTuple):

@@ -27,6 +27,7 @@ class ConfinedSearch(Method):
         self._space = workspace.task.space
         self._random = workspace.random
         self._passes = 1 if polytope.rows.is_equality.any() else defaults.MOST_PASSES
+        self._is_listable = self._space.size is not None and self._space.size <= defaults.MOST_LISTED
         self._lattice: list[Floats] | None = None  # its points not yet tried, once they are hard to find
 
     def propose(self) -> Proposal | None:
@@ -42,13 +43,12 @@ class ConfinedSearch(Method):
                 return proposal
             self._search.pass_over()
         assert proposal is not None
-        is_small = self._space.size is not None and self._space.size <= defaults.MOST_LISTED
-        draws = itertools.islice(self._draws(), defaults.DRAWS_BEFORE_LISTING if is_small else defaults.MOST_DRAWS)
-        for outside in itertools.chain([proposal.point], draws):
+        count = defaults.DRAWS_BEFORE_LISTING if self._is_listable else defaults.MOST_DRAWS
+        for outside in itertools.chain([proposal.point], itertools.islice(self._draws(), count)):
             point = self._polytope.nearest(self._polytope.folded(outside))
             if point is not None and self._ledger.is_free(point):
                 return Proposal(point)
-        self._lattice = self._listed() if is_small else []
+        self._lattice = self._listed() if self._is_listable else []
         return self._from_lattice(self._lattice)
 
     def priority(self) -> float:
@@ -74,6 +74,6 @@ class ConfinedSearch(Method):
         while points and self._ledger.find(points[-1]) is not None:
             points.pop()
         if not points:
-            is_listed = self._space.size is not None and self._space.size <= defaults.MOST_LISTED
-            self.finished = Status.EXHAUSTED if is_listed and not self._polytope.is_empty else Status.CONVERGED
+            is_listed = self._is_listable and not self._polytope.is_empty
+            self.finished = Status.EXHAUSTED if is_listed else Status.CONVERGED
         return next((Proposal(point.copy()) for point in reversed(points) if self._ledger.is_free(point)), None)

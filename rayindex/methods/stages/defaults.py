@@ -20,6 +20,7 @@ class Limits(NamedTuple):
 LIMITS = Limits(5, math.inf)  # the index search keeps a sixth, which is what makes the method converge
 FRONT_LIMITS = Limits(8, 20)  # the front's shares add up to 8; saved credit would be spent on a front that has moved
 HEAD_START = 10  # trials a variable before any are earned: about one descent, so that an easy problem ends early
+ADVANCE = 30  # trials a variable that the index search may fall behind its share: a hard first descent takes so many
 LEADER_ALLOWANCE = 100  # free trials a variable for a descent that holds the record: finishing it comes first
 PAUSE_AFTER = 50  # steps in a row to points already tried; they cost no trial, but they do cost time
 END_AFTER = 1000  # such steps, beyond twice the trials there are: no replay is that long, so the stage is in a loop
@@ -57,6 +58,12 @@ KINK_SHARE = 0.5  # at least, for CMA-ES while the record is on a kink, where no
 USEFUL_PEERS = 2  # for each variable; more of them searching lines, or jumping, round one record repeat each other
 JUMP_SHARE = 0.5  # of `hope`, since each jump pays for a whole descent
 FACE_SHARE = 0.04  # small, since few problems have a feasible pocket that only a face shows
+RECORD_POLISH = 0.2  # while the record is a rough ripple: a deeper one is likely, but the run may end on this one
+THIN = 0.05  # of the index search's trials are feasible; below it, they say next to nothing of the objective...
+THIN_SHARE = 5  # ...and descents get all that the limits allow
+SLOWED = 0.02  # of a streak's whole gain, in its latest window; a descent then gains faster
+LINE_WINDOW = 8  # trials a variable: a line takes about so many to find its next dip
+CMAES_WINDOW = 6  # generations, of which most set no record even while it converges
 # Credit for a record, for each variable: about what the stage needs to find its next one.
 LINE_BONUS = 2  # two rounds of the axes
 CMAES_BONUS = 3  # a generation or two
@@ -91,8 +98,8 @@ MOST_CORRECTIONS = 10  # of a step that breaks a constraint; each must halve the
 MOST_STEPS = 200  # for each variable, and two more: only a guard against a descent that never settles
 MOST_MODEL_TRIALS = 100  # or 4N if that is more; a fit takes the cube of their number
 KINK_SETBACKS = 10  # failed steps of sound models; a smooth function causes few
-KINK_RESTARTS = 2  # in a row that gain nothing; one may only have drawn the wrong radius
-KINK_RADII = (-4, -1)  # powers of ten, drawn from since the kink's scale is unknown
+RIPPLE_STEEPNESS = 1.5  # near slopes over far ones; a convex function stays below 1, and the rest allows for chance
+FAR_TRIALS = 2000  # the first, among which the far slopes are taken, to bound the time
 
 WIDER = (2, 4)  # radii that other workers try beside a descent's own; 8 and 16 as well gained nothing
 LEAST_AROUND = 0.5  # of the radius, between a step and the model points round it; nearer ones teach less
@@ -129,14 +136,12 @@ def least_failures(dimension: int) -> int:
 
 
 def model_trials(dimension: int) -> int:
-    return 4 * dimension + 10
+    """After which differences take over. At 4N + 10 valleys took longer, and at 3N + 3 rounded values did."""
+    return 3 * dimension + 6
 
 
-CURVATURE_AFTER = 1
-SIZE_FACTOR = 2
-REACH = 1.5
-THIN_SHARE = 5
-THIN = 0.05
+SIZE_FACTOR = 2  # a variable that cannot be zero is scaled by twice its value, since such sizes act as ratios
+REACH = 1.5  # times the last step, once constraints have spoilt a trial: their slopes held about that far
 MOST_CURVATURE_VARIABLES = 30  # the whole Hessian then takes 16 trials a variable, of the 100 that a user may have
 MOST_ITERATIONS = 2000  # only a guard against a descent that never settles
 DIFFERENCE_STEPS = 1e-11, 0.02  # shorter ones are lost in the point's own rounding; longer ones are not local
@@ -146,12 +151,18 @@ MOST_PROBINGS = 4  # of one direction; with a fifth of all trials failing, one i
 LEANING = 0.1  # of a difference step, inside a constraint whose slope may have turned that much
 OVERSHOOT = 0.1  # of a violation, inside its constraint; aiming at the limit misses on the same side each time
 EXACT_DEPENDENCE = 1e-4  # as `MODEL_DEPENDENCE`, for gradients from differences
-EXACT_SEARCH = 0.01  # of a line's gain, left untaken; at 0.2, and at 0.002, BBOB's valleys took longer
-LOOSE_SEARCH = 0.3  # the same along a constraint, where each length takes several trials
+# The share of a line's gain that is left untaken, and the trials that may miss before it ends.
+EXACT_SEARCH = 0.03, 2  # at 0.2, and at 0.002, BBOB's valleys took longer
+LOOSE_SEARCH = 0.3, 0  # along a constraint, where each length takes several trials
 MOST_LENGTHS = 10  # on one line: enough to shorten a step a thousandfold past failures
 BACK_FROM_FAILURE = 0.3  # of a length that gave no value
 LEAST_NOISES = 10  # a promise of fewer units of rounding is itself rounding
 ROUGHER, MOST_ROUGHNESS = 1e3, 1e9  # after a step that fails, differences 30 times as long; thrice covers six digits
+COARSE = 1e-9  # a last place, relative to the value, above which forward differences keep under five digits
+TOO_SHORT = 3  # a line that goes so many steps shows that the curvature is too steep
+CENTRAL_STEP = 30  # roots of the noise: each side then rises 450 units of rounding, which gives a curvature to 1%
+BORNE_OUT = 2  # a measured curvature within this factor of the expected one can hide no slope
+MOST_STALLS = 4  # in a row, on rounded values: central differences, a whole Hessian, and another try at each
 SLOW_STEPS = 4  # in a row, from which a descent's progress is judged
 SLOW_RESTORING = 0.9  # of a violation, left after a step
 EXACT_GAIN = 1e-10  # relative, in `SLOW_STEPS`
@@ -248,10 +259,4 @@ MOST_ANCHORS = 400  # points of the front among which gaps are sought, in time t
 MOST_REMEMBERED = 2000  # gaps aimed at, to bound the same time
 SWEPT_AXES, SWEEP_TRIALS = 3, 12  # enough to cross one gap at a front's end, at a cost that does not grow with N
 LEAST_PROGRESS = 1e-3  # of the front's size, in N + 4 trials; finer gains do not show on a front
-FAR_TRIALS = 2000
-RIPPLE_STEEPNESS = 1.5
-SLOWED = 0.02
-LINE_WINDOW = 8
-CMAES_WINDOW = 6
 MANY = 0
-RECORD_POLISH = 0.2

@@ -28,7 +28,7 @@ def jump(workspace: Workspace) -> float:
 
 def polish(workspace: Workspace) -> float:
     if workspace.samples.record in workspace.shared(Basins).rough:
-        return defaults.RECORD_POLISH
+        return defaults.RECORD_POLISH * _patience(workspace)
     return defaults.polish_share(workspace.samples.dimension, workspace.ledger.count) * _patience(workspace)
 
 

@@ -38,11 +38,11 @@ class Scheduler(Method):
         workspace.workers = identity.peers if deals else 1
         self._edges = strategy.edges
         self._runners: dict[str, Runner] = {}
-        self._head_start = defaults.HEAD_START * dimension
+        self._advance = defaults.ADVANCE * dimension
         for stage in strategy.stages:
             hand_on = functools.partial(self._hand_on, stage.name)
             self._runners[stage.name] = runner = Runner(stage, ledger.stage_number(stage.name), workspace, hand_on)
-            runner.credit = self._head_start * runner.traits.has_head_start
+            runner.credit = defaults.HEAD_START * dimension * runner.traits.has_head_start
         self._by_number = {ledger.stage_number(name): runner for name, runner in self._runners.items()}
         self._index = next((each for each in self._runners.values() if each.traits.covering), None)
         # A stage that the user has added comes before the automatic ones, which would else use up the room.
@@ -194,7 +194,7 @@ class Scheduler(Method):
             self._outgoing.append(Handover(peer, number, workspace.samples.name(row)))
 
     def _refine(self) -> Proposal | None:
-        room = self._limits.most_refining * self._exploring + self._head_start
+        room = self._limits.most_refining * self._exploring + self._advance
         if self._refining >= room:
             return None
         dealer = self._dealer

@@ -25,9 +25,10 @@ class Slopes:
         self.centre, self.point = centre, samples.points[centre].copy()
         self.index = -samples.rank(centre)[0]
         self.tolerance = samples.tolerance
-        self._samples = samples
-        self._components = components
+        self.samples = samples
+        self.components = components
         self._probes: list[int] = []
+        self._pairs = np.empty((2, 0), np.int64)
         self._known = joined(between(-self.point, 1 - self.point), samples.linear_rows(centre))
         held = np.eye(len(self.point))[(samples.spacing > 0) | samples.is_constant]
         across = np.concatenate([held, self._known.slopes[self._known.is_equality]])
@@ -38,6 +39,7 @@ class Slopes:
         self.rescale(curvature)
 
     def rescale(self, curvature: Floats) -> None:
+        self.curvature = curvature
         bends, axes = np.linalg.eigh(self._free.T @ curvature @ self._free)
         roots = np.sqrt(np.maximum(bends, 1e-14 * bends.max(initial=0)))
         # point + basis @ step is a point of the cube, and offset @ to_basis is a step.
@@ -45,36 +47,49 @@ class Slopes:
         self._inverses: dict[int, tuple[list[int], Floats]] = {}
 
     def measure(
-        self, length: float, before: "Slopes | None", random: np.random.Generator
+        self, length: float, before: "Slopes | None", random: np.random.Generator, is_central: bool
     ) -> Generator[Step, int, bool]:
         """Try steps of about this length. Return whether enough of them gave values."""
         count = self.basis.shape[1]
         reach = abs(self.basis).max(axis=0)
         wanted = np.diag(np.clip(length * reach, *defaults.DIFFERENCE_STEPS) / reach * random.choice([-1, 1], count))
         limits = self.limits(before)
+        wanted = np.concatenate([wanted, -wanted]) if is_central else wanted
         for attempt in range(defaults.MOST_PROBINGS):
             steps = _leaning(wanted, limits, self.tolerance)
             rows = yield from batch(self.point + steps @ self.basis.T)
             self._probes += [row for row in rows if row != self.centre]
             self._inverses.clear()
-            is_lost = self._samples.reached(np.array(rows)) < self.index
+            if is_central and not attempt:
+                self._pairs = np.reshape(rows, (2, count))
+            is_lost = self.samples.reached(np.array(rows)) < self.index
             if not is_lost.any():
                 return True
             wanted, limits = wanted[is_lost] * (-0.9 if attempt < 2 else -0.5), self.limits()
-        return 2 * len(wanted) < count
+        return bool(2 * len(wanted) < count * (1 + is_central))
+
+    def curvature_ratios(self, noise: float) -> Floats:
+        """After central differences: the objective's curvature along each axis of the basis, where 1 was expected."""
+        samples, pairs = self.samples, self._pairs
+        ahead, behind = (samples.points[pairs] - self.point) @ self.to_basis
+        squares = (ahead**2).sum(axis=1)
+        is_sound = (samples.reached(pairs) == self.index).all(axis=0)
+        is_sound &= ((ahead + behind) ** 2).sum(axis=1) < 1e-8 * squares  # opposite, and not leaning
+        rises = (samples.objective_at(pairs.ravel())[0] - samples.rank(self.centre)[1]).reshape(pairs.shape).sum(axis=0)
+        return np.where(is_sound, np.maximum(abs(rises), noise) / (squares + 1e-300), 1)
 
     def gradient(self, curvature: Floats | None = None) -> Floats:
         """The objective's. A forward difference holds half the curvature too, which is taken off if known."""
         rows, inverse = self._inverse(self.index)
-        values = self._samples.objective_at(np.array([self.centre, *rows]))[0]
-        offsets = self._samples.points[rows] - self.point
+        values = self.samples.objective_at(np.array([self.centre, *rows]))[0]
+        offsets = self.samples.points[rows] - self.point
         bends = 0 if curvature is None else ((offsets @ curvature) * offsets).sum(axis=1) / 2
         return np.asarray(inverse @ (values[1:] - values[0] - bends))
 
     def function(self, index: int, source: "Slopes | None" = None) -> Rows:
         """A constraint's components, with the slopes that were found at `source` if it is given."""
-        places, inequalities = self._components.chosen(self.centre, index)
-        values = self._components.values([self.centre], index, places)[0]
+        places, inequalities = self.components.chosen(self.centre, index)
+        values = self.components.values([self.centre], index, places)[0]
         if source is None or source.index < index:
             slopes = self._slopes(index, places)
         else:
@@ -88,19 +103,19 @@ class Slopes:
 
     def values_at(self, row: int) -> Floats:
         """Those of `limits` at another trial; NaN past the last function that it reached."""
-        reached = self._samples.reached(np.array([row]))[0]
-        parts = [self._known.at(self._samples.points[row] - self.point).values]
+        reached = self.samples.reached(np.array([row]))[0]
+        parts = [self._known.at(self.samples.points[row] - self.point).values]
         for index in range(self.index):
-            places = self._components.chosen(self.centre, index)[0]
-            parts.append(self._components.values([row], index, places)[0] if index <= reached else np.nan * places)
+            places = self.components.chosen(self.centre, index)[0]
+            parts.append(
+                self.components.values([row], index, places)[0] if index <= reached else np.full(len(places), np.nan)
+            )
         return np.concatenate(parts)
 
     def step_to(self, row: int) -> Floats:
-        return np.asarray((self._samples.points[row] - self.point) @ self.to_basis)
+        return np.asarray((self.samples.points[row] - self.point) @ self.to_basis)
 
-    def curvature(
-        self, length: float, noise: float, rise: Callable[[int], float]
-    ) -> Generator[Step, int, Floats | None]:
+    def hessian(self, length: float, noise: float, rise: Callable[[int], float]) -> Generator[Step, int, Floats | None]:
         """The Hessian, in the cube's own axes, of what `rise` gives for a trial; with every eigenvalue's size."""
         reach = abs(self.basis).max(axis=0)
         wanted = np.diag(np.clip(length * reach, *defaults.CURVATURE_STEPS) / reach)
@@ -132,18 +147,37 @@ class Slopes:
 
     def _slopes(self, index: int, places: Integers) -> Floats:
         rows, inverse = self._inverse(index)
-        values = self._components.values([self.centre, *rows], index, places)
+        values = self.components.values([self.centre, *rows], index, places)
         return np.asarray((inverse @ (values[1:] - values[0])).T)
 
     def _inverse(self, index: int) -> tuple[list[int], Floats]:
         """The probes that gave a function's value, and what turns their rises into slopes."""
         if index not in self._inverses:
             probes = np.array(self._probes, np.int64)
-            rows = probes[self._samples.reached(probes) >= index]
-            steps = (self._samples.points[rows] - self.point) @ self.to_basis
+            rows = probes[self.samples.reached(probes) >= index]
+            steps = (self.samples.points[rows] - self.point) @ self.to_basis
             lengths = np.linalg.norm(steps, axis=1) + 1e-300
             self._inverses[index] = rows.tolist(), np.linalg.pinv(steps / lengths[:, None], rcond=1e-9) / lengths
         return self._inverses[index]
+
+
+class Differences:
+    """Measures slopes at one point after another. Each time, the last slopes tell which way the constraints lie."""
+
+    def __init__(self, samples: Samples, random: np.random.Generator) -> None:
+        self.samples = samples
+        self._components = Components(samples)
+        self._random = random
+        self._latest: Slopes | None = None
+
+    def at(
+        self, centre: int, curvature: Floats, length: float, is_central: bool = False
+    ) -> Generator[Step, int, Slopes | None]:
+        """None if no variable can move, or if too many trials fail."""
+        before, slopes = self._latest, Slopes(self.samples, self._components, centre, curvature)
+        self._latest = slopes
+        is_sound = slopes.basis.shape[1] > 0 and (yield from slopes.measure(length, before, self._random, is_central))
+        return slopes if is_sound else None
 
 
 def _leaning(steps: Floats, limits: Rows, tolerance: float) -> Floats:

@@ -1,8 +1,7 @@
 """A quasi-Newton descent on finite differences, for where quadratic models of scattered trials crawl.
 
 In a narrow valley that is not quite quadratic, a model's error across the valley swamps its slope along it.
-Differences have no such error. The steps are those of sequential quadratic programming, each pulled back until it
-meets the constraints, since the objective has no value beyond them.
+Differences have no such error. The steps are those of sequential quadratic programming.
 """
 
 import math
@@ -13,11 +12,12 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
-from rayindex.methods.least_distance import Rows, between, independent, joined, shortest
 from rayindex.methods.stages import defaults
-from rayindex.methods.stages.descent.components import Components
-from rayindex.methods.stages.descent.differences import Slopes
+from rayindex.methods.stages.descent import sqp
+from rayindex.methods.stages.descent.differences import Differences, Slopes
+from rayindex.methods.stages.descent.line import along
 from rayindex.methods.stages.descent.precision import last_place
+from rayindex.methods.stages.descent.restoration import restore
 from rayindex.methods.stages.descent.step_length import StepLengths
 from rayindex.methods.stages.steps import Step
 from rayindex.methods.strategy.samples import Samples
@@ -31,248 +31,134 @@ class QuasiNewton:
         self.has_converged = self.is_hopeless = False
         self._samples = samples
         self._is_thorough = is_thorough
-        self._components = Components(samples)
-        self._random = np.random.default_rng(samples.name(centre))
-        self._slopes: Slopes | None = None
-        self._is_hindered = False
-        self._roughness = 1.0  # of the values, over their last place
+        self._differences = Differences(samples, np.random.default_rng(samples.name(centre)))
+        self._curvature: Floats | None = None
+        self._last: tuple[Slopes, Floats] | None = None  # the slopes and gradient before a step that gained
+        self._gains: deque[float] = deque(maxlen=defaults.SLOW_STEPS)
+        self._iteration = self._stalls = 0  # steps in a row that gained nothing
+        self._length, self._reach = 1.0, math.inf  # of the last step over its plan; and of the next in the cube
+        self._noise, self._roughness = 0.0, 1.0  # of the values; and that over their last place
+        self._is_coarse = False  # whether the values have only a few digits
+        self._is_borne_out = False  # whether central differences have just found the curvature as expected
 
     def steps(self) -> Generator[Step, int, None]:
-        yield from self._restore()
-        if -self._samples.rank(self.centre)[0] == self._samples.objective_index:
-            yield from self._lower()
+        self.centre = yield from restore(self._differences, self.centre, self.radius)
+        goes_on = -self._samples.rank(self.centre)[0] == self._samples.objective_index
+        while goes_on and self._iteration < defaults.MOST_ITERATIONS and self._samples.rank(self.centre) != WORST:
+            goes_on = yield from self._iterate()
+            self._iteration += 1
 
-    def _restore(self) -> Generator[Step, int, None]:
-        """Gauss-Newton steps on each violated constraint in turn."""
-        samples, slow, radius = self._samples, 0, max(self.radius, defaults.LONGEST_FIRST_STEP)
-        while 0 <= -(before := samples.rank(self.centre))[0] < samples.objective_index and slow < defaults.SLOW_STEPS:
-            slopes = Slopes(samples, self._components, self.centre, np.diag(samples.scales(self.centre) ** -2))
-            if not (yield from self._measure(slopes, defaults.RESTORING_STEP * math.sqrt(self._roughness))):
-                return
-            box = between(-radius * slopes.scales, radius * slopes.scales)
-            limits = joined(_solvable(slopes.limits(), slopes), box._replace(slopes=box.slopes @ slopes.basis))
-            if (found := _towards(slopes.function(slopes.index), limits, before[1], slopes)) is None:
-                return
-            step, promise = found
-            length = yield from self._search(slopes, step, -promise, 1e-6 * before[1], defaults.LOOSE_SEARCH)
-            after = samples.rank(self.centre)
-            radius = max(2 * length * abs(slopes.basis @ step / slopes.scales).max(), 0.1 * radius)
-            slow = slow + 1 if after[0] == before[0] and after[1] > defaults.SLOW_RESTORING * before[1] else 0
-            self._roughness *= 1 if length else defaults.ROUGHER
+    @property
+    def _value(self) -> float:
+        return self._samples.rank(self.centre)[1]
 
-    def _lower(self) -> Generator[Step, int, None]:
-        samples, dimension = self._samples, self._samples.dimension
-        curvature = np.diag(samples.scales(self.centre) ** -2) * (abs(samples.rank(self.centre)[1]) + 1e-100) * 10
-        gains: deque[float] = deque(maxlen=defaults.SLOW_STEPS)
-        last: tuple[Slopes, Floats] | None = None
-        is_scaled, self._roughness, reach = False, 1.0, math.inf
-        for iteration in range(defaults.MOST_ITERATIONS):
-            if (rank := samples.rank(self.centre)) == WORST:
-                return
-            noise, slopes = self._noise(), Slopes(samples, self._components, self.centre, curvature)
-            if not (yield from self._measure(slopes, 2 * math.sqrt(noise))):
-                return
-            gradient = slopes.to_basis @ slopes.gradient(curvature if is_scaled else None)
-            if not is_scaled:
-                if not 0 < (steepness := math.hypot(*gradient * slopes.scales)) < math.inf:
-                    if self._roughen():
-                        continue
-                    return
-                curvature, is_scaled = np.diag(slopes.scales**-2) * steepness / self.radius, True
-                slopes.rescale(curvature)
-            if (found := _newton_step(slopes, gradient)) is None:
-                return
-            if last is not None:
-                change = gradient - last[1] + slopes.to_basis @ _bend(slopes, last[0], found[1])
-                offset = slopes.point - last[0].point
-                curvature = _updated(curvature, offset, change, self._self_scaling(iteration))
-                slopes.rescale(curvature)
-                found = _newton_step(slopes, gradient) or found
-            is_level = -gradient @ slopes.basis @ found[0] <= defaults.LEAST_NOISES * noise
-            if iteration == defaults.CURVATURE_AFTER and not is_level:
-                curvature = yield from self._with_curvature(slopes, curvature, found[1], noise)
-                slopes.rescale(curvature)
-                found = _newton_step(slopes, gradient) or found
-            slope = float(gradient @ slopes.basis @ (step := found[0]))
-            if -slope <= defaults.LEAST_NOISES * noise or abs(slopes.basis @ step).max() < defaults.SMALLEST_RADIUS:
-                self.has_converged = True
-                return
-            if reach < math.inf:
-                found = _shortened(slopes, gradient, curvature, found, reach)
-                slope = float(gradient @ slopes.basis @ (step := found[0]))
-            tolerance = defaults.LOOSE_SEARCH if found[1][2 * dimension :].any() else defaults.EXACT_SEARCH
-            self._is_hindered = False
-            length = yield from self._search(slopes, step, slope, noise, tolerance)
-            taken = length * math.hypot(*(slopes.basis @ step / slopes.scales))
-            reach = defaults.REACH * taken if self._is_hindered and length else max(reach, 3 * taken)
-            gains.append(rank[1] - samples.rank(self.centre)[1])
-            if gains[-1] <= noise:
-                self.has_converged = -slope <= max(defaults.EXACT_GAIN * abs(rank[1]), 1e3 * noise)
-                if self.has_converged or not self._roughen():
-                    return
-                last = None
-                continue
-            last, self.radius = (slopes, gradient), math.hypot(*(slopes.basis @ step)) * length
-            if len(gains) == gains.maxlen and sum(gains) <= defaults.EXACT_GAIN * abs(rank[1]):
-                self.has_converged = True
-                return
-            lag = 0.0 if self._is_thorough else samples.rank(self.centre)[1] - samples.rank(samples.record)[1]
-            if len(gains) > 1 and max(*gains, -slope) < defaults.HOPELESS_GAIN * lag:
-                self.is_hopeless = True
-                return
+    def _iterate(self) -> Generator[Step, int, bool]:
+        """Take one step, and return whether to go on."""
+        if (measured := (yield from self._measure())) is None:
+            return False
+        slopes, gradient = measured
+        if self._curvature is None:
+            if not 0 < (steepness := math.hypot(*gradient * slopes.scales)) < math.inf:
+                return self._roughen()
+            self._set_curvature(slopes, np.diag(slopes.scales**-2) * steepness / self.radius)
+        if (found := (yield from self._plan(slopes, gradient))) is None:
+            return False
+        offset = slopes.basis @ found[0]
+        is_level = -gradient @ offset <= defaults.LEAST_NOISES * self._noise
+        if (is_level and not self._is_coarse) or abs(offset).max() < defaults.SMALLEST_RADIUS:
+            self.has_converged = True
+            return False
+        step, multipliers = sqp.shortened(slopes, gradient, found, self._reach)
+        offset, before = slopes.basis @ step, self._value
+        promise, is_free = -float(gradient @ offset), not multipliers[2 * len(offset) :].any()
+        self.centre, self._length, is_hindered = yield from along(
+            slopes, step, StepLengths(-promise, self._noise, is_exact=is_free)
+        )
+        taken = self._length * math.hypot(*offset / slopes.scales)
+        self._reach = defaults.REACH * taken if is_hindered and taken else max(self._reach, 3 * taken)
+        self._gains.append(before - self._value)
+        if self._gains[-1] < 1.5 * self._noise:  # no more than one unit of rounding
+            return self._after_stall(promise, is_level)
+        self._last, self._stalls, self.radius = (slopes, gradient), 0, self._length * math.hypot(*offset)
+        return self._after_gain(promise)
 
-    def _measure(self, slopes: Slopes, length: float) -> Generator[Step, int, bool]:
-        before, self._slopes = self._slopes, slopes
-        return slopes.basis.shape[1] > 0 and (yield from slopes.measure(length, before, self._random))
-
-    def _noise(self) -> float:
-        samples = self._samples
+    def _measure(self) -> Generator[Step, int, tuple[Slopes, Floats] | None]:
+        """Central differences cost twice as much, but show a curvature that is far too steep, which hides a slope."""
+        samples, known = self._samples, self._curvature
         near = samples.nearest(samples.points[self.centre], 2 * samples.dimension + 4)
-        near = near[samples.reached(near) == samples.objective_index]
-        return self._roughness * last_place(samples.objective_at(np.append(near, self.centre))[0].tolist())
+        near = np.append(near[samples.reached(near) == samples.objective_index], self.centre)
+        self._noise = noise = self._roughness * last_place(samples.objective_at(near)[0].tolist())
+        self._is_coarse = noise > defaults.COARSE * abs(self._value)
+        is_doubtful = self._stalls > 0 or self._length > defaults.TOO_SHORT or self._iteration == 2
+        is_central = self._is_coarse and is_doubtful and known is not None
+        guess = np.diag(samples.scales(self.centre) ** -2) * (abs(self._value) + 1e-100) * 10
+        length = (defaults.CENTRAL_STEP if is_central else 2) * math.sqrt(noise)
+        slopes = yield from self._differences.at(self.centre, guess if known is None else known, length, is_central)
+        if slopes is None:
+            return None
+        gradient, self._is_borne_out = slopes.to_basis @ slopes.gradient(known), False
+        if is_central:
+            ratios = slopes.curvature_ratios(noise)
+            self._is_borne_out = np.maximum(ratios, 1 / ratios).max() < defaults.BORNE_OUT
+            self._set_curvature(slopes, slopes.to_basis * ratios @ slopes.to_basis.T)
+        return slopes, gradient
 
-    def _roughen(self) -> bool:
-        """The values may be noisier than their digits show. Return whether longer steps are still worth a try."""
-        self._roughness *= defaults.ROUGHER
-        return self._roughness <= defaults.MOST_ROUGHNESS
+    def _plan(self, slopes: Slopes, gradient: Floats) -> Generator[Step, int, tuple[Floats, Floats] | None]:
+        """Bring the curvature up to date, and return the step and its multipliers."""
+        if (found := sqp.newton_step(slopes, gradient)) is None:
+            return None
+        if self._last is not None:
+            last, last_gradient = self._last
+            change = gradient - last_gradient + slopes.to_basis @ sqp.constraints_bend(slopes, last, found[1])
+            scales = self._iteration == 1 or len(change) > defaults.MOST_CURVATURE_VARIABLES
+            self._set_curvature(slopes, sqp.updated(slopes.curvature, slopes.point - last.point, change, scales))
+            found = sqp.newton_step(slopes, gradient) or found
+        # One step first gives the scale. Rounded values cannot spare it, since their differences need the true one.
+        is_due = self._iteration == (0 if self._is_coarse else 1)
+        is_level = -gradient @ slopes.basis @ found[0] <= defaults.LEAST_NOISES * self._noise
+        is_wanted = (is_due and not is_level) or self._stalls == 2
+        if is_wanted and (hessian := (yield from self._hessian(slopes, found[1]))) is not None:
+            self._set_curvature(slopes, hessian)
+            found = sqp.newton_step(slopes, gradient) or found
+        return found
 
-    def _self_scaling(self, iteration: int) -> bool:
-        return iteration <= defaults.CURVATURE_AFTER or self._samples.dimension > defaults.MOST_CURVATURE_VARIABLES
-
-    def _with_curvature(
-        self, slopes: Slopes, curvature: Floats, multipliers: Floats, noise: float
-    ) -> Generator[Step, int, Floats]:
-        """Measure the Lagrangian's whole Hessian, once: that takes half the trials that the updates would at best."""
-        samples, here = self._samples, slopes.limits()
+    def _hessian(self, slopes: Slopes, multipliers: Floats) -> Generator[Step, int, Floats | None]:
+        """Measure the Lagrangian's whole Hessian: that takes half the trials that the updates would at best."""
+        samples, here, value, noise = self._samples, slopes.limits(), self._value, self._noise
         if here.is_equality.any() or slopes.basis.shape[1] > defaults.MOST_CURVATURE_VARIABLES:
-            return curvature  # steps that are long enough would leave an equality's band
-        value = samples.rank(self.centre)[1]
+            return None  # steps that are long enough would leave an equality's band
 
         def rise(row: int) -> float:
             index, there = samples.rank(row)
             if -index != slopes.index:
                 return math.nan
-            return there - value + (multipliers.any() and multipliers @ (slopes.values_at(row) - here.values))
+            return there - value + float(multipliers.any() and multipliers @ (slopes.values_at(row) - here.values))
 
         length = 6 * max(abs(value), noise) ** (1 / 6) * noise ** (1 / 3)  # balances rounding and the cubic term
-        measured = yield from slopes.curvature(length, noise, rise)
-        return curvature if measured is None else measured
+        return (yield from slopes.hessian(length, noise, rise))
 
-    def _search(
-        self, slopes: Slopes, step: Floats, slope: float, noise: float, tolerance: float
-    ) -> Generator[Step, int, float]:
-        """Move to the best trial along a step, and return how many times the step that is."""
-        samples, (index, value) = self._samples, self._samples.rank(self.centre)
-        limits = _solvable(slopes.limits(), slopes)
-        lengths, bend = StepLengths(slope, noise, tolerance), 0 * step
-        length: float | None = min(1.0, defaults.LARGEST_RADIUS / (abs(slopes.basis @ step).max() + 1e-300))
-        while length is not None:
-            # Past a limit, the line goes on along it.
-            back = shortest(limits.at(length * step)) if length > 1 else None
-            straight = length * step + (0 if back is None else back[0])
-            row = yield from self._try(slopes, straight + length**2 * bend)
-            if (rank := samples.rank(row)) < samples.rank(self.centre):
-                self.centre = row
-            if rank[0] < index:
-                return length
-            self._is_hindered |= WORST != rank > (index, math.inf) or (slopes.index > 0 and rank[1] > value)
-            if rank[0] == index and slopes.index:
-                bend = (slopes.step_to(row) - straight) / length**2  # as the constraints do
-            length = lengths.after(length, rank[1] - value if rank[0] == index else math.inf)
-        return lengths.best
+    def _set_curvature(self, slopes: Slopes, curvature: Floats) -> None:
+        self._curvature = curvature
+        slopes.rescale(curvature)
 
-    def _try(self, slopes: Slopes, step: Floats) -> Generator[Step, int, int]:
-        """Evaluate a step. While it breaks a constraint that held, and by less each time, pull it back."""
-        samples, violations = self._samples, dict[int, float]()
-        rows: Rows | None = None
-        for _ in range(defaults.MOST_CORRECTIONS):
-            row = yield slopes.point + slopes.basis @ step
-            self._components.note(row)
-            index, violation = rank = samples.rank(row)
-            if -index >= slopes.index or rank == WORST or violation > violations.get(index, math.inf) / 2:
-                break
-            violations[index], values = violation, slopes.values_at(row)
-            if rows is None or self._components.is_partial:
-                rows, here = slopes.limits(), 0 * step
-                was_known, margins = np.zeros(len(values), bool), np.zeros(len(values))
-            step, is_known = slopes.step_to(row), ~np.isnan(values)
-            move, here = step - here, step
-            rows = rows.at(move)
-            misses = np.where(is_known, values - rows.values, 0)
-            # Broyden's update, since the slopes here are not the centre's.
-            turn = np.outer(misses * was_known, move / (move @ move + 1e-300))
-            rows, was_known = Rows(rows.values + misses, rows.slopes + turn, rows.is_equality), is_known
-            margins = np.maximum(margins / 2, defaults.OVERSHOOT * rows.values) * ~rows.is_equality
-            if (back := shortest(_solvable(rows._replace(values=rows.values + margins), slopes))) is None:
-                break
-            step = step + back[0]
-        return row
+    def _after_stall(self, promise: float, is_level: bool) -> bool:
+        self._last = None
+        if self._is_coarse:
+            self._stalls += 1
+            self.has_converged = is_level and self._is_borne_out
+            return not self.has_converged and self._stalls <= defaults.MOST_STALLS
+        self.has_converged = promise <= max(defaults.EXACT_GAIN * abs(self._value), 1e3 * self._noise)
+        return not self.has_converged and self._roughen()
 
+    def _after_gain(self, promise: float) -> bool:
+        samples, gains = self._samples, self._gains
+        self.has_converged = len(gains) == gains.maxlen and sum(gains) <= defaults.EXACT_GAIN * abs(self._value)
+        lag = 0.0 if self._is_thorough else self._value - samples.rank(samples.record)[1]
+        is_behind = len(gains) > 1 and max(*gains, promise) < defaults.HOPELESS_GAIN * lag
+        self.is_hopeless = is_behind and not self.has_converged
+        return not (self.has_converged or self.is_hopeless)
 
-def _solvable(rows: Rows, slopes: Slopes) -> Rows:
-    """With a margin for rounding, and with equalities that others imply made void."""
-    in_cube = rows.slopes @ slopes.to_basis.T
-    sizes = abs(in_cube).max(axis=1)
-    is_kept = ~rows.is_equality
-    equalities = np.flatnonzero(rows.is_equality & (sizes > slopes.tolerance))
-    is_kept[equalities[independent(in_cube[equalities], defaults.EXACT_DEPENDENCE)]] = True
-    margins = np.where(rows.is_equality, 0, 1e-13 * sizes)
-    margins[: 2 * len(slopes.point)] = 0  # a bound is met exactly
-    return Rows((rows.values + margins) * is_kept, rows.slopes * is_kept[:, None], rows.is_equality)
-
-
-def _newton_step(slopes: Slopes, gradient: Floats) -> tuple[Floats, Floats] | None:
-    """The step, and the multipliers of `slopes.limits()`."""
-    free = -gradient @ slopes.basis
-    limits = slopes.limits()
-    # Within its band an equality is met, and a step that only centres it would not go downhill.
-    limits = _solvable(limits._replace(values=np.where(limits.is_equality, 0, limits.values)), slopes)
-    found = shortest(limits.at(free)) or shortest(limits._replace(values=np.minimum(limits.values, 0)).at(free))
-    return None if found is None else (free + found[0], found[1])
-
-
-def _shortened(
-    slopes: Slopes, gradient: Floats, curvature: Floats, found: tuple[Floats, Floats], reach: float
-) -> tuple[Floats, Floats]:
-    """Levenberg's step of about that length. The basis is left as its metric, for the corrections to use."""
-    shift = 0.0
-    for _ in range(8):
-        offset = slopes.basis @ found[0] / slopes.scales
-        if (length := math.hypot(*offset)) <= 1.2 * reach:
-            break
-        shift += (found[0] @ found[0]) / length**2 * min(length / reach - 1, 1e6)
-        slopes.rescale(curvature + np.diag(shift / slopes.scales**2))
-        found = _newton_step(slopes, gradient) or (0 * found[0], found[1])
-    return found
-
-
-def _towards(aim: Rows, limits: Rows, worst: float, slopes: Slopes) -> tuple[Floats, float] | None:
-    """The shortest step that takes off as much of the worst residual as the limits allow, and how much that is."""
-    inside = aim._replace(values=aim.values + np.where(aim.is_equality, 0, defaults.OVERSHOOT * worst))
-    whole = _solvable(joined(limits, inside), slopes)
-    if (found := shortest(whole)) is not None:
-        return found[0], worst
-    opposite = aim.only(aim.is_equality)
-    values, rates = np.append(aim.values, -opposite.values), np.concatenate([aim.slopes, -opposite.slopes])
-    for share in 0.5 ** np.arange(1, 20, 1.5):
-        if (found := shortest(joined(limits, Rows(values - (1 - share) * worst, rates, values > np.inf)))) is not None:
-            return found[0], share * worst
-    return None
-
-
-def _bend(slopes: Slopes, before: Slopes, multipliers: Floats) -> Floats:
-    """The constraints' part in the change of the Lagrangian's gradient."""
-    return np.asarray(multipliers @ (slopes.limits().slopes - slopes.limits(before).slopes))
-
-
-def _updated(curvature: Floats, offset: Floats, change: Floats, scales: bool) -> Floats:
-    """BFGS, with Powell's damping. Oren and Luenberger's scaling lowers a guess that is too steep all at once."""
-    expected = curvature @ offset
-    guess, found = offset @ expected, offset @ change
-    if not (0 < guess < math.inf and math.isfinite(found)):
-        return curvature
-    if found <= 1e-3 * guess:
-        part = 0.8 * guess / (guess - found)
-        change, found = part * change + (1 - part) * expected, 0.2 * guess
-    rest = curvature - np.outer(expected, expected / guess)
-    return np.asarray((min(found / guess, 1) if scales else 1) * rest + np.outer(change, change / found))
+    def _roughen(self) -> bool:
+        """The values may be noisier than their digits show. Return whether longer steps are still worth a try."""
+        self._roughness *= defaults.ROUGHER
+        return self._roughness <= defaults.MOST_ROUGHNESS

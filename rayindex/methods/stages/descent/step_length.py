@@ -7,13 +7,16 @@ from rayindex.methods.stages import defaults
 
 
 class StepLengths:
-    """Lengths are multiples of the step, and heights are above the line's start."""
+    """Lengths are multiples of the step, and heights are above the line's start.
 
-    def __init__(self, slope: float, noise: float, tolerance: float) -> None:
-        """The search ends when a parabola promises less than `tolerance` of the gain so far."""
-        self._slope, self._noise, self._tolerance = slope, noise, tolerance
+    The safeguards are the usual ones: a tenth of the interval from either end, and at most four times as far.
+    """
+
+    def __init__(self, slope: float, noise: float, is_exact: bool) -> None:
+        self._slope, self._noise = slope, noise
+        self._tolerance, self._most_misses = defaults.EXACT_SEARCH if is_exact else defaults.LOOSE_SEARCH
         self._lengths, self._heights = [0.0], [0.0]
-        self._misses, self._most_misses = 0, (2 if tolerance < 0.1 else 0)
+        self._misses = 0  # trials that were not the best so far
 
     @property
     def best(self) -> float:
