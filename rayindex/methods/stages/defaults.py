@@ -165,6 +165,7 @@ BORNE_OUT = 2  # a measured curvature within this factor of the expected one can
 MOST_STALLS = 4  # in a row, on rounded values: central differences, a whole Hessian, and another try at each
 SLOW_STEPS = 4  # in a row, from which a descent's progress is judged
 SLOW_RESTORING = 0.9  # of a violation, left after a step
+BAND_GAIN = 0.1  # of the value's change across an equality's band; less is lost in the corrections' own scatter
 EXACT_GAIN = 1e-10  # relative, in `SLOW_STEPS`
 HOPELESS_GAIN = 0.01  # of the gap to the record, for each step: a hundred more would cost more than a new start
 

@@ -65,7 +65,10 @@ class QuasiNewton:
             return False
         offset = slopes.basis @ found[0]
         is_level = -gradient @ offset <= defaults.LEAST_NOISES * self._noise
-        if (is_level and not self._is_coarse) or abs(offset).max() < defaults.SMALLEST_RADIUS:
+        # What the value changes by across the equalities' bands is no gain.
+        in_bands = slopes.tolerance * abs(found[1][slopes.limits().is_equality]).sum()
+        is_settled = -gradient @ offset < defaults.BAND_GAIN * in_bands or abs(offset).max() < defaults.SMALLEST_RADIUS
+        if (is_level and not self._is_coarse) or is_settled:
             self.has_converged = True
             return False
         step, multipliers = sqp.shortened(slopes, gradient, found, self._reach)
