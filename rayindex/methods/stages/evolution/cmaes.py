@@ -48,8 +48,8 @@ class CMAES:
         n, positive = len(self.mean), self._positive_weights
         y = (ranked - self.mean) / self.sigma
         z = y @ self.inverse_root
-        # Selection and recombination.
-        self.mean = positive @ ranked
+        # Selection and recombination. Outside the cube, the shape would be the mirror image of the trials'.
+        self.mean = np.clip(positive @ ranked, 0, 1)
         # Step-size control; growth is capped, since one wild generation would else throw the run away.
         self._p_sigma = self._cumulate(self._p_sigma, positive @ z, self._c_sigma)
         expected_length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))

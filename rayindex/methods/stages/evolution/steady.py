@@ -95,7 +95,7 @@ class SteadyCMAES:
         if len(usable) >= defaults.TRIALS_A_TERM * (2 * dimension + 1) + 2:
             points, values = (np.array(part) for part in zip(*usable, strict=True))
             self._surrogate = Surrogate(self.distribution, points, values)
-            self._lowest = np.clip(self._surrogate.lowest(defaults.SURROGATE_REACH * math.sqrt(dimension)), 0, 1)
+            self._lowest = self._surrogate.lowest(defaults.SURROGATE_REACH * math.sqrt(dimension))
             self._is_lowest_new = True
 
     def _learn_from(self, surrogate: Surrogate) -> None:

@@ -29,8 +29,9 @@ class Surrogate:
     def __init__(self, distribution: CMAES, points: Floats, values: Floats) -> None:
         count, dimension = points.shape
         spread = math.sqrt((((points - distribution.mean) @ distribution.inverse_root) ** 2).mean()) + 1e-300
-        self._origin, self._unit = distribution.mean, distribution.sigma / spread
-        self._to_own, self._from_own = distribution.inverse_root / spread, distribution.root * spread
+        self._origin, self._longest = distribution.mean, distribution.longest
+        self._to_own = distribution.inverse_root / spread
+        self._metric = distribution.inverse_root @ distribution.inverse_root * (self._longest / distribution.sigma) ** 2
         # With too few trials for the mixed terms, only a curvature along each axis.
         is_full = 2 * dimension + 1 < term_count(dimension) <= count / defaults.TRIALS_A_TERM
         self._pairs = np.triu_indices(dimension) if is_full else (np.arange(dimension),) * 2
@@ -47,13 +48,14 @@ class Surrogate:
         return np.asarray(self._terms(points) @ self._coefficients)
 
     def lowest(self, reach: float) -> Floats:
-        """Its minimiser within so many of the distribution's standard deviations."""
-        dimension, radius = len(self._origin), reach * self._unit
-        hessian, far = np.zeros((dimension, dimension)), np.full(dimension, np.inf)
-        hessian[self._pairs] = self._coefficients[dimension + 1 :] * radius**2
-        arguments = self._coefficients[1 : dimension + 1] * radius, hessian + hessian.T, np.eye(dimension), -far, far
+        """Its minimiser in the cube, within so many of the distribution's standard deviations."""
+        dimension, radius = len(self._origin), reach * self._longest
+        to_own, hessian = radius * self._to_own, np.zeros((dimension, dimension))
+        hessian[self._pairs] = self._coefficients[dimension + 1 :]
+        gradient, hessian = to_own @ self._coefficients[1 : dimension + 1], to_own @ (hessian + hessian.T) @ to_own
+        arguments = gradient, hessian, self._metric, -self._origin / radius, (1 - self._origin) / radius
         step = direct(trust_region.minimise, *arguments)(*arguments)
-        return np.asarray(self._origin + radius * step @ self._from_own)
+        return np.asarray(np.clip(self._origin + radius * np.nan_to_num(step), 0, 1))
 
     def _terms(self, points: Floats) -> Floats:
         own = (points - self._origin) @ self._to_own
