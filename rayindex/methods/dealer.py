@@ -1,8 +1,8 @@
 """Points that a stage on one peer has dealt out for others to evaluate.
 
 A *firm* deal is part of a batch that its stage waits for. Any other is an offer, which the stage's next one
-replaces. A point is dealt to one peer only, and a deal is repeated until it is withdrawn, so a lost message
-delays a point and never doubles it.
+replaces. A point is dealt to one peer only, or else must be claimed; and a deal is repeated until it is withdrawn.
+So a lost message delays a point and never doubles it.
 """
 
 from collections import deque

@@ -260,4 +260,3 @@ MOST_ANCHORS = 400  # points of the front among which gaps are sought, in time t
 MOST_REMEMBERED = 2000  # gaps aimed at, to bound the same time
 SWEPT_AXES, SWEEP_TRIALS = 3, 12  # enough to cross one gap at a front's end, at a cost that does not grow with N
 LEAST_PROGRESS = 1e-3  # of the front's size, in N + 4 trials; finer gains do not show on a front
-MANY = 0

@@ -36,6 +36,11 @@ class Offer(NamedTuple):
     urgency: int = USUAL
     drawn: int = 0  # how many, from the last, are random; any other may be another peer's choice too
 
+    @property
+    def is_first_for_all(self) -> bool:
+        """One chosen point among random ones is worth many. Dealt to one busy helper, it would mostly go untried."""
+        return 0 < self.drawn == len(self.points) - 1
+
 
 class Watch:
     """Looks out for the trials of a stage's labelled offers, the replaced ones too."""

@@ -152,7 +152,7 @@ class Runner:
         helpers = self.helpers if self.only_deals or len(self.helpers) == 1 else self.helpers[1:]
         helpers = helpers * offer.helpers if len(self.helpers) == 1 else helpers[: offer.helpers]
         if len(self.helpers) > 1:
-            # The first point is the most wanted; whoever has been busy longest should be free soonest.
+            # The first points are the most wanted; whoever has been busy longest should be free soonest.
             latest = (ledger.rows["name"][-2 * len(self.helpers) :] >> PEER_SHIFT).tolist()
             places = {peer: place for place, peer in enumerate(latest)}
             helpers = sorted(helpers, key=lambda peer: places.get(peer, len(latest)))
@@ -162,6 +162,8 @@ class Runner:
             for place, point in enumerate(offer.points)
             if ledger.is_free(point)
         ]
+        if offer.is_first_for_all and ledger.is_free(offer.points[0]) and not self._dealer.is_slow:
+            proposals[:1] *= len(helpers)
         self._deal(proposals, helpers, offer.urgency)
         if proposals and offer.enough:
             self._free_steps = 0

@@ -74,14 +74,14 @@ def _on_all_workers(search: Search, run: Evolution, streak: Streak) -> Run:
         if credit < -run.size and helpers == 1:
             yield WAIT
             continue
+        chosen = int(run.strategy.is_lowest_new)
         draws, points = run.ask(helpers * defaults.POINTS_A_HELPER)
         labels = [(run, draw) for draw in draws]
-        results = yield Offer(points, helpers, min(run.strategy.interval, helpers), labels, drawn=len(points) - 1)
+        results = yield Offer(points, helpers, min(run.strategy.interval, helpers), labels, drawn=len(points) - chosen)
         for (owner, draw), row in results:
             if owner is run:  # and not an earlier one
                 run.tell(draw, row, helpers)
-                if defaults.MANY:
-                    streak.note(row)
+                streak.note(row)
                 credit = max(credit - 1, -2 * run.size)
         if run.is_over(helpers):
             return True

@@ -38,13 +38,13 @@ class SteadyCMAES:
         self._unfitted = self._unlearnt = 0
         self._owed = 0.0  # generations on the surrogate
         self._surrogate: Surrogate | None = None
-        self._lowest, self._is_lowest_new = mean, False  # the surrogate's minimiser
+        self._lowest, self.is_lowest_new = mean, False  # the surrogate's minimiser
 
     def ask(self, count: int) -> list[Draw]:
         distribution = self.distribution
         points = distribution.draw(self._random, count)
-        if self._is_lowest_new:
-            points[0], self._is_lowest_new = self._lowest, False
+        if self.is_lowest_new:
+            points[0], self.is_lowest_new = self._lowest, False
         return list(map(Draw, points, (points - distribution.mean) / distribution.sigma))
 
     def tell(self, draw: Draw, tried: Floats, rank: Rank, workers: int) -> None:
@@ -96,7 +96,7 @@ class SteadyCMAES:
             points, values = (np.array(part) for part in zip(*usable, strict=True))
             self._surrogate = Surrogate(self.distribution, points, values)
             self._lowest = self._surrogate.lowest(defaults.SURROGATE_REACH * math.sqrt(dimension))
-            self._is_lowest_new = True
+            self.is_lowest_new = True
 
     def _learn_from(self, surrogate: Surrogate) -> None:
         distribution = self.distribution
