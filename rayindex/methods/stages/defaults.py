@@ -140,6 +140,8 @@ def model_trials(dimension: int) -> int:
     return 3 * dimension + 6
 
 
+# Among constraints, models reach a corner in half the trials that differences take; failed steps show that it is none.
+CORNER_PATIENCE, CORNER_SETBACKS = 3, 3
 SIZE_FACTOR = 2  # a variable that cannot be zero is scaled by twice its value, since such sizes act as ratios
 REACH = 1.5  # times the last step, once constraints have spoilt a trial: their slopes held about that far
 MOST_CURVATURE_VARIABLES = 30  # the whole Hessian then takes 16 trials a variable, of the 100 that a user may have

@@ -58,7 +58,8 @@ class Descent:
         for _ in range(defaults.MOST_STEPS * (samples.dimension + 2)):
             if (region := self._refit()) is None:
                 return
-            if len(self.tried) >= patience and not models.edge:
+            is_cornering = samples.objective_index and self.setbacks < defaults.CORNER_SETBACKS
+            if len(self.tried) >= patience * (defaults.CORNER_PATIENCE if is_cornering else 1) and not models.edge:
                 self.is_slow = True
                 return
             aim, variance = models.by_index[-1], models.gradient_covariance.trace()
