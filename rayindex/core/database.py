@@ -58,6 +58,7 @@ STATE = np.dtype(
         ("stale", "i8"),  # the heaps must be rebuilt before the next choice
         ("chosen", "i8"),  # the interval last chosen, where the next point most likely falls
         ("interpolate", "i8"),  # whether a blocked point gets a value from its neighbours
+        ("all_pairs", "i8"),  # whether mu is over all pairs of trials, and not only neighbours
     ]
 )
 
@@ -76,7 +77,12 @@ class Database(NamedTuple):
 
 
 def new_database(
-    dimension: int, density: int, reliabilities: Sequence[float], reserves: Sequence[float], interpolate: bool
+    dimension: int,
+    density: int,
+    reliabilities: Sequence[float],
+    reserves: Sequence[float],
+    interpolate: bool,
+    all_pairs: bool = False,
 ) -> Database:
     """Make a database that holds the curve's two ends. Give a reliability and a reserve for each index."""
     bits = dimension * density
@@ -91,7 +97,7 @@ def new_database(
     order = np.empty((2, LINK_COUNT), np.int32)
     root = link(order, link(order, NOBODY, 0, NOBODY, NOBODY), 1, 0, NOBODY)
     database = Database(
-        np.array([(2, root, dimension, bits, UNKNOWN, True, 0, interpolate)], STATE),
+        np.array([(2, root, dimension, bits, UNKNOWN, True, 0, interpolate, all_pairs)], STATE),
         levels,
         np.array([(0, length, UNKNOWN, COPIED, NOBODY, 0) for length in (float(bits > 1), 0)], NODE),
         np.array([to_words(0, words), to_words(2**bits - 1, words)]),

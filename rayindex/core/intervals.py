@@ -66,7 +66,7 @@ def _is_kindred(database: Database, node: int, index: int) -> bool:
 
 @kernel
 def _update_holder(database: Database, node: int) -> None:
-    """Link a measured node to its nearest neighbours of the same index, and raise mu if they demand it."""
+    """Link a measured node to its nearest neighbours of the same index, and raise mu if a pair demands it."""
     nodes, kindred = database.nodes, database.kindred
     index = nodes[node].index
     level = database.levels[index - UNKNOWN]
@@ -78,14 +78,20 @@ def _update_holder(database: Database, node: int) -> None:
     else:
         before, after = locate(kindred, database.positions, level.root, database.positions[node])
     level.root = link(kindred, level.root, node, before, after)
-    for low, high in ((before, node), (node, after)):
-        if low != NOBODY and high != NOBODY:
+    for side in range(2):
+        other = kindred[node, BESIDE + side]
+        while other != NOBODY:
+            low, high = (node, other) if side else (other, node)
             known = database.order[low, BESIDE + 1] == high and nodes[low].length > 0
             length = nodes[low].length if known else _length(database, low, high)
             estimate = holder_estimate(length, nodes[low].value, nodes[high].value)
             if estimate > level.holder:
                 level.holder = estimate
                 database.state[0].stale = True
+            # Further off, not even the highest or the lowest value could beat mu.
+            most_rise = max(level.highest - nodes[node].value, nodes[node].value - level.lowest)
+            goes_on = database.state[0].all_pairs and most_rise > level.holder * length
+            other = kindred[other, BESIDE + side] if goes_on else NOBODY
 
 
 @kernel

@@ -51,7 +51,8 @@ class IndexSearch(Method):
                 [0.0, *reserves],
                 accuracy / 2,
             )
-        database = new_database(dimension, curve.density, reliabilities, reserves, options.blocks == "interpolated")
+        interpolate, all_pairs = options.blocks == "interpolated", options.mu == "all_pairs"
+        database = new_database(dimension, curve.density, reliabilities, reserves, interpolate, all_pairs)
         # The first split falls anywhere on the curve, so that every peer and seed starts elsewhere.
         progress = np.array([(0, accuracy, 0.5, random.integers(2**62), LOCAL)], index_step.PROGRESS)
         nowhere = np.full(dimension, np.nan)

@@ -24,6 +24,7 @@ class IndexOptions(Options):
     reserves: NonNegativeFloat | list[NonNegativeFloat] = 0.0
     evolvents: Literal["rotated", "single", "shifted"] = "rotated"
     blocks: Literal["interpolated", "published"] = "interpolated"
+    mu: Literal["neighbours", "all_pairs"] = "neighbours"
 
 
 class BisectionOptions(Options):

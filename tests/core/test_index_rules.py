@@ -67,12 +67,26 @@ def test_every_trial_is_the_one_the_rules_choose(function, dimension, density, c
     assert len(plain.points) == 302
 
 
-@given(st.integers(0, 10**6), st.sampled_from([(2, 4), (3, 10), (11, 12)]))
-def test_trials_blocks_and_releases_in_any_order(seed, shape):
+@pytest.mark.parametrize("dimension", [2, 4])
+def test_mu_over_all_pairs_is_the_steepest_of_any_two_trials(dimension):
+    def trials(mu):
+        options = {"r": 3.0, "density": 10, "mu": mu}
+        return rayindex.minimize(np.sum, [(0, 1)] * dimension, method="index", max_trials=80, options=options).trials
+
+    curve, plain = rotated_evolvent(dimension, 10, 0), PlainIndexMethod(dimension, 10, 3.0, 0, all_pairs=True)
+    for number, x in enumerate(trials("all_pairs").x):
+        if number > 0:
+            assert_is_the_rules_choice(plain, preimage(curve, x))
+        plain.add(preimage(curve, x), 0, x.sum())
+    assert not np.array_equal(trials("all_pairs").x, trials("neighbours").x)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([(2, 4), (3, 10), (11, 12)]), st.booleans())
+def test_trials_blocks_and_releases_in_any_order(seed, shape, all_pairs):
     chance = random.Random(seed)
     curve = rotated_evolvent(*shape, 0)
-    database = grown(new_database(*shape, [2.5] * 3, [0.1] * 3, interpolate=False), 200)
-    plain = PlainIndexMethod(*shape, 2.5, 0.1)
+    database = grown(new_database(*shape, [2.5] * 3, [0.1] * 3, interpolate=False, all_pairs=all_pairs), 200)
+    plain = PlainIndexMethod(*shape, 2.5, 0.1, all_pairs)
     blocked = []
     for _ in range(80):
         action = chance.random()

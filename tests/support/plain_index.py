@@ -1,13 +1,14 @@
 """The index method as the rules state it: sorted lists, exact integers, everything recomputed each step."""
 
 import math
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 END, FAILED = -2, -1
 
 
 class PlainIndexMethod:
-    def __init__(self, dimension, density, reliability, reserve):
+    def __init__(self, dimension, density, reliability, reserve, all_pairs=False):
+        self.all_pairs = all_pairs
         self.dimension = dimension
         self.cells = 2 ** (dimension * density)
         self.reliability = reliability
@@ -27,7 +28,8 @@ class PlainIndexMethod:
 
     def steepest(self, index):
         own = sorted((position, value) for position, (each, value) in self.points.items() if each == index)
-        slopes = [abs(b[1] - a[1]) / self.delta(a[0], b[0]) for a, b in pairwise(own)]
+        pairs = combinations(own, 2) if self.all_pairs else pairwise(own)
+        slopes = [abs(b[1] - a[1]) / self.delta(a[0], b[0]) for a, b in pairs]
         return max(slopes, default=0)
 
     def ranking(self):
