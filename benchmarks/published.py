@@ -1,7 +1,11 @@
-"""Reruns the published experiments. Usage: published.py [evolvents [PICTURE] | rastrigin | bisection | diagonal]"""
+"""Reruns the published experiments.
+
+Usage: published.py [evolvents [PICTURE] | rastrigin [rules | held | default] | bisection | diagonal]
+"""
 
 import math
 import sys
+from unittest import mock
 
 import numpy as np
 
@@ -9,9 +13,11 @@ import rayindex
 from rayindex import problems
 from rayindex.bench import plots, solvers
 from rayindex.bench.counting import score
+from rayindex.methods.index import IndexSearch
 from rayindex.report.figures import drawing
 
 LOWEST_MINIMA = [(0.1206, 0.6579), (0.4462, 0.3739), (0.0667, 0.1975), (0.0668, 0.3290)]
+RASTRIGIN = problems.get("rastrigin", dim=6)
 ACKLEY = problems.get("ackley")
 # The paper's own five functions are not in our copy of it.
 TWO_VARIABLE = {
@@ -37,22 +43,44 @@ def evolvents(picture="evolvents.png"):
         plots.operating_characteristics(figure.subplots(), scores, 1000, "Grishagin's class, r = 2.1, eps = 0")
 
 
-def rastrigin():
+def rastrigin_run(peers, options, held_mu=None):
+    """Iterations until the published stop, and the median of the peers' last mu."""
+    searches, build = [], IndexSearch.__init__
+
+    def watched(search, *arguments):
+        build(search, *arguments)
+        searches.append(search)
+        if held_mu:
+            # An estimate that no pair can beat, and an r that makes the product what it would be.
+            search.state.database.levels[["holder", "reliability"]][-1] = 1e4, 2 * held_mu / 1e4
+
     # Messages are paced as they would be on a cluster whose trials take a tenth of a second.
-    options = {"density": 10, "eps": 0.05, "message_interval": 0.2}
-    for shift in (0, 1):
-        problem = problems.get("rastrigin", dim=6, shift=shift)
-        for peers, r in ((1, 2), (1, 2.5), (1, 3), (30, 2)):
-            result = rayindex.solve(
-                problem, method="index", workers=peers, engine="local", max_trials=450_000, options=options | {"r": r}
+    options = {"r": 2, "density": 10, "eps": 0.05, "message_interval": 0.2} | options
+    with mock.patch.object(IndexSearch, "__init__", watched):
+        result = rayindex.solve(
+            RASTRIGIN, method="index", workers=peers, engine="local", max_trials=450_000, options=options
+        )
+    mu = held_mu or np.median([each.state.database.levels["holder"][-1] for each in searches[-peers:]])
+    print(f"{peers} peers, {options}: {result.nit:,} iterations, mu {mu:.0f}, best {result.fun:.3f}.", result.message)
+
+
+def rastrigin(part="rules"):
+    if part == "rules":
+        rastrigin_run(1, {})
+        for peers in (1, 30):
+            rastrigin_run(peers, {"mu": "all_pairs", "blocks": "published"})
+    elif part == "held":
+        # At this mu one peer takes about the published count.
+        for peers in (1, 30):
+            rastrigin_run(peers, {}, held_mu=178)
+    else:
+        keywords = {"engine": "local", "max_trials": 100_000, "target": RASTRIGIN.optimum.fun + 1e-3}
+        for problem in (RASTRIGIN, problems.get("rastrigin", dim=6, shift=1)):
+            alone, together = (
+                np.mean([rayindex.solve(problem, workers=peers, seed=seed, **keywords).nit for seed in range(10)])
+                for peers in (1, 30)
             )
-            # The next lowest minimum is about -5.65.
-            in_basin = np.flatnonzero(result.trials.fun < -5.7)[:1] // peers + 1
-            print(
-                f"{problem.name}, {peers} peers, r = {r}: {result.nit:,} iterations, best {result.fun:.3f},",
-                f"in the global basin after {in_basin}. {result.message}",
-                flush=True,
-            )
+            print(f"{problem.name}: {alone:.0f} iterations alone, {together:.0f} on 30 peers: {alone / together:.1f}")
 
 
 def bisection():

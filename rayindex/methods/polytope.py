@@ -70,11 +70,12 @@ class Polytope:
         assert self.middle is not None
         rows = self.rows.at(self.middle)
         offset = (point - self.middle) / np.where(self._sides > 0, self._sides, 1)
-        outer = self._reach(between(self._low - self.middle, self._high - self.middle), offset * self._sides)
+        box = between(self._low - self.middle, self._high - self.middle)
+        outer = max(self._reach(box, offset * self._sides), 1)  # a rounded integer may lie just outside
         across = rows.slopes[rows.is_equality] * self._sides
         inverse = np.linalg.pinv(across)
         offset = (offset - inverse @ (across @ offset)) * self._sides
-        inner = self._reach(joined(rows, between(self._low - self.middle, self._high - self.middle)), offset)
+        inner = self._reach(joined(rows, box), offset)
         if inner < 1:
             freedom = max(np.count_nonzero(self._sides) - round(np.trace(inverse @ across)), 1)
             # The share of the box's volume along this line that lies further out is that of the polytope further in.

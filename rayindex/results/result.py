@@ -8,7 +8,9 @@ from scipy.spatial import KDTree
 
 from rayindex.core.box import to_unit
 from rayindex.methods.method import box_of
+from rayindex.methods.polytope import Polytope
 from rayindex.model.history import History
+from rayindex.model.options import Options
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import MESSAGES, Status
 from rayindex.model.trial import Batch, stage_names
@@ -55,6 +57,8 @@ class ResultBuilder:
         feasible = index == len(constraints)
         if index is not None and not feasible:
             message += f" No feasible point was found: {constraints[index].label} is violated by {value:.6g}."
+            if status and constraints[index].matrix is not None and self._has_no_room():
+                message += " No point within the bounds meets the linear constraints."
         elif index is None and tally.count and status != Status.FAILING:
             message += " Every trial failed."
         if not feasible and last_failure:
@@ -80,6 +84,9 @@ class ResultBuilder:
         if self.task.space.is_named:
             result["params"] = None if index is None else self.task.space.decode(x)
         return result
+
+    def _has_no_room(self) -> bool:
+        return Polytope(self.task, Options().equality_tolerance).is_empty
 
     def describe(self, result: Result) -> tuple[str, str]:
         """The best value and point, in a line each."""

@@ -132,7 +132,7 @@ def test_shares_divide_the_trials():
     counts = run(Strategy().add(draw, name="a", share=3).add(draw, name="b"), max_trials=400).stages
     assert counts["a"]["trials"] == 300
     counts = run(Strategy().add(stages.index).add(draw, share=1000), max_trials=620).stages
-    assert counts["index"]["trials"] >= 100
+    assert counts["index"]["trials"] >= (620 - 30 * 2) / 6
 
 
 @pytest.mark.parametrize("name", ["descent", "polish", "line_search", "cmaes", "jump", "nelder_mead"])

@@ -112,7 +112,7 @@ def test_other_workers_shorten_a_descent_under_constraints():
     assert rounds(16) < rounds(1) / 3
 
 
-@pytest.mark.parametrize("value", [0.0, np.nan, 1e300])
+@pytest.mark.parametrize("value", [9.0, np.nan, 1e300])
 def test_the_shared_stage_bears_flat_failing_and_huge_values(value):
     result = rayindex.minimize(
         lambda x: x @ x if x[0] > 0.6 else value, [(-1, 1)] * 5, workers=8, engine="local", max_trials=600

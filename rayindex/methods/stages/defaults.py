@@ -262,3 +262,5 @@ MOST_ANCHORS = 400  # points of the front among which gaps are sought, in time t
 MOST_REMEMBERED = 2000  # gaps aimed at, to bound the same time
 SWEPT_AXES, SWEEP_TRIALS = 3, 12  # enough to cross one gap at a front's end, at a cost that does not grow with N
 LEAST_PROGRESS = 1e-3  # of the front's size, in N + 4 trials; finer gains do not show on a front
+PUSHES_AN_END = 5  # one goes to each end of the front, with a sweep; at 3 the sweeps took too much from the rest
+BORROWED = 0.3  # of varied values, from another point of the front: what suits one often suits its neighbours

@@ -60,6 +60,7 @@ class Moves:
         self._filled: list[Floats] = []  # values aimed at
         self._pushed: list[Floats] = []
         self._starts: set[int] = set()
+        self._lines: dict[tuple[int, int], Line] = {}  # by objective and axis
 
     def push(self) -> Points:
         """Descend from a point of the front: the ends first, and now and again; else where none has lately."""
@@ -68,7 +69,7 @@ class Moves:
             yield from self._reach_feasibility()
             return
         count = archive.values.shape[1]
-        turn = len(self._pushed) % (5 * count)
+        turn = len(self._pushed) % (defaults.PUSHES_AN_END * count)
         samples.sides = archive.frame()[1]
         if turn < count:
             place = int(archive.values[:, turn].argmin())
@@ -80,8 +81,8 @@ class Moves:
         self._pushed.append(archive.values[place])
         radius = 0.2 if len(self._pushed) <= count else 10 ** random.uniform(-2, -0.7)
         start = int(archive.rows[place])
-        if turn < count < len(self._pushed):
-            start = yield from self._sweep(start)
+        if turn < count:
+            start = yield from self._sweep(start, turn)
         descent = Descent(samples, start, radius, is_thorough=True)
         heights: list[float] = []
 
@@ -92,11 +93,15 @@ class Moves:
 
         yield from _until(has_stalled, descent.steps())
 
-    def _sweep(self, row: int) -> Generator[Floats, int, int]:
+    def _sweep(self, row: int, end: int) -> Generator[Floats, int, int]:
         """Search along a few axes, and return the best trial: the front may go on beyond a gap."""
         samples, random = self._samples, self._random
         for axis in random.permutation(samples.dimension)[: defaults.SWEPT_AXES].tolist():
-            line, point = Line(samples.points[row, axis]), samples.points[row].copy()
+            point = samples.points[row].copy()
+            # A narrow dip takes more trials than one sweep has, so the next goes on with the same line.
+            line = self._lines.get((end, axis))
+            if line is None or not line.serves(point[axis]):
+                line = self._lines[end, axis] = Line(point[axis])
             for _ in range(defaults.SWEEP_TRIALS):
                 point[axis] = position = line.next_position(random.random())
                 tried = yield point
@@ -143,6 +148,8 @@ class Moves:
         row = int(random.choice(self.archive.rows))
         for axis in random.permutation(samples.dimension).tolist():
             point, stride = samples.points[row].copy(), random.normal() * 10 ** random.uniform(-1.5, -0.3)
+            if random.random() < defaults.BORROWED:
+                stride = samples.points[random.choice(self.archive.rows), axis] - point[axis] or stride
             # What helps is worth doing again, twice as far; what does not at first, the other way.
             for attempt in range(4):
                 point[axis] = samples.points[row, axis] + stride

@@ -28,6 +28,11 @@ class Line:
         self.positions = [centre]
         self.heights = [0.0]
 
+    def serves(self, centre: float) -> bool:
+        """Whether it is worth going on with, now that the search is at this position."""
+        lowest = self.positions[self.heights.index(min(self.heights))]
+        return abs(centre - lowest) <= defaults.SAME_BASIN and len(self.positions) <= defaults.MOST_LINE_POINTS
+
     def add(self, position: float, height: float) -> None:
         place = bisect.bisect(self.positions, position)
         self.positions.insert(place, position)
