@@ -228,10 +228,11 @@ class Supervisor:
             self._next_poll = time.monotonic() + POLL_INTERVAL
             in_turn = itertools.islice(self._turns, len(self._workers))
             due += itertools.islice((each for each in in_turn if each.phase in ACTIVE and not each.poll), 1)
+        missing = self._observer.progress.missing() if due else None
         for worker in due:
             if worker.poll is None:
                 worker.is_last_poll = worker.phase == Phase.DRAINING
-                worker.poll = worker.actor.report.remote(self._observer.progress.missing(), worker.marks_known)
+                worker.poll = worker.actor.report.remote(missing, worker.marks_known)
 
     def _publish(self) -> None:
         for worker, state in zip(self._workers, self._observer.workers, strict=True):

@@ -33,6 +33,7 @@ class Budget:
         self._received: Counter[int] = Counter()
         self._donors: list[int] = []
         self._refusals = 0
+        self._told: dict[int, int] = {}  # trials started, by stream, as grants have said; news says so later
         # Nobody has started anything before the first view.
         self._count(Census({}, self._everyone if view.number == 0 else 1 << number))
 
@@ -41,9 +42,10 @@ class Budget:
         return self._census.heard == self._everyone
 
     def is_used_up(self, started: dict[int, int]) -> bool:
-        return sum(highest(self._census.started, started).values()) >= self._total
+        return sum(highest(highest(self._census.started, self._told), started).values()) >= self._total
 
-    def hear(self, sender: int, body: Census | Request | Grant) -> Outbox:
+    def hear(self, sender: int, body: Census | Request | Grant, own: dict[int, int]) -> Outbox:
+        """`own` is how many trials this peer has started, by its stream."""
         if isinstance(body, Census):
             self._count(body)
             return [(sender, self._census)] if self.is_settled and body.heard != self._everyone else []
@@ -51,7 +53,8 @@ class Budget:
             gift = -(-self.allowance // len(self._members))
             self.allowance -= gift
             self._given[sender] += gift
-            return [(sender, Grant(self._given[sender]))]
+            return [(sender, Grant(self._given[sender], own))]
+        self._told = highest(self._told, body.started)
         if body.total > self._received[sender]:
             self.allowance += body.total - self._received[sender]
             self._received[sender] = body.total
@@ -59,7 +62,8 @@ class Budget:
             self._refusals = 0
         else:
             self._refusals += 1
-        if self._refusals < min(QUICK_REQUESTS, len(self._members) - 1):
+        # One request more than there are others, since it is before a request that the sum is checked.
+        if self._refusals < min(QUICK_REQUESTS, len(self._members)):
             self.due = -math.inf
         return []
 

@@ -52,6 +52,7 @@ class Request(NamedTuple):
 
 class Grant(NamedTuple):
     total: int  # all that the sender has given the receiver in this view, so a repeat adds nothing
+    started: dict[int, int]  # the giver's own trials, so that the end of the budget is seen at once
 
 
 class Claim(NamedTuple):

@@ -123,7 +123,7 @@ class Peer:
             assert self.method.dealer is not None
             self.method.dealer.accept(sender, body)
         elif isinstance(body, Census | Request | Grant):
-            self._outbox += self.budget.hear(sender, body)
+            self._outbox += self.budget.hear(sender, body, self._started_here())
         elif isinstance(body, Delivery | Receipt | IdleReports):
             self._outbox += self._handovers.hear(sender, body)
             self._end_if_all_done()
@@ -212,8 +212,10 @@ class Peer:
             self.halt(Status.CONVERGED)
 
     def _started(self) -> dict[int, int]:
-        own = {self._first_name >> STREAM_SHIFT: self._next_name - self._first_name}
-        return self.gossip.progress.started() | own
+        return self.gossip.progress.started() | self._started_here()
+
+    def _started_here(self) -> dict[int, int]:
+        return {self._first_name >> STREAM_SHIFT: self._next_name - self._first_name}
 
     def _start_view(self, view: Membership) -> None:
         self.view = view
