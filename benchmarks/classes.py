@@ -29,11 +29,11 @@ EVERY_SOLVER = ["auto", "direct", "index", "ags", "dual_annealing", "differentia
 def main(picture):
     ratios = []
     with drawing(picture, 13, 10) as figure:
-        for axes, (spec, (budget, best_peer)) in zip(figure.subplots(3, 3).flat, CLASSES.items(), strict=True):
+        for axes, (spec, (budget, best_rival)) in zip(figure.subplots(3, 3).flat, CLASSES.items(), strict=True):
             problems = read_class(spec)
             names = EVERY_SOLVER if len(problems[0].bounds) <= 3 else EVERY_SOLVER[:2]
             scores = [score(name, solvers.find_solver(name), problems, budget, 0.01) for name in names]
-            ratios.append(scores[0].mean / best_peer)
+            ratios.append(scores[0].mean / best_rival)
             means = (f"{each.solver} {each.mean:,.0f} ({each.solved})" for each in scores)
             print(f"{spec}: ratio {ratios[-1]:.2f}, worst {scores[0].worst:,};", ", ".join(means), flush=True)
             plots.operating_characteristics(axes, scores, budget, spec)

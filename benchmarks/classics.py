@@ -33,17 +33,20 @@ def targets_reached(solver, problem, seed):
         return value
 
     with contextlib.suppress(Finished):
-        solvers.find_solver(solver)(dataclasses.replace(problem, objective=counted), budget, seed)
+        solver(dataclasses.replace(problem, objective=counted), budget, seed)
     return int((min(gaps) <= GAPS).sum())
+
+
+def all_reached(solver, name, parameters):
+    form = {"form": "standard"} if name == "rastrigin" else {}
+    return sum(targets_reached(solver, problems.get(name, shift=each, **parameters, **form), each) for each in SHIFTS)
 
 
 def main():
     print(f"of {len(GAPS) * len(SHIFTS)} targets:", *SOLVERS)
     totals = np.zeros(len(SOLVERS), int)
     for name, parameters in CASES:
-        form = {"form": "standard"} if name == "rastrigin" else {}
-        shifted = [problems.get(name, shift=shift, **parameters, **form) for shift in SHIFTS]
-        counts = [sum(targets_reached(each, *pair) for pair in zip(shifted, SHIFTS, strict=True)) for each in SOLVERS]
+        counts = [all_reached(solvers.find_solver(each), name, parameters) for each in SOLVERS]
         totals += counts
         print(name, parameters, *counts, flush=True)
     print(f"all, of {len(GAPS) * len(SHIFTS) * len(CASES)}:", *totals)

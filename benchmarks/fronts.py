@@ -11,7 +11,7 @@ import rayindex
 from rayindex.trials.archive import spread_out
 
 EVALUATIONS = 1000
-SEEDS = range(5)
+SEEDS = range(8)
 PROBLEMS = [
     rayindex.problems.get("binh-korn"),
     rayindex.problems.get("fonseca"),

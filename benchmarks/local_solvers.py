@@ -11,7 +11,7 @@ from scipy import optimize
 from rayindex import Problem
 from rayindex.bench.counting import Finished
 from rayindex.methods.method import PeerIdentity
-from rayindex.methods.stages.descent.descent import Descent
+from rayindex.methods.stages.descent.phases import descend
 from rayindex.methods.strategy.samples import Samples
 from rayindex.model.problem import make_task
 from rayindex.model.trial import LOCAL, NO_OUTPUTS
@@ -28,7 +28,7 @@ FIRST_STEP, REACH = 0.5, 5.0
 
 def descent(function, start):
     ledger = Ledger(len(start))
-    samples = Samples(make_task(Problem(function, [(-REACH, REACH)] * len(start))), PeerIdentity(0, 0, 1, 0), ledger)
+    samples = Samples(make_task(Problem(function, [(-REACH, REACH)] * len(start))), PeerIdentity(0, 0, 1, 0), ledger, 0)
 
     def evaluate(x):
         ledger.append(ledger.count, 0, LOCAL, 0, 0, function(x), x, NO_OUTPUTS)
@@ -36,11 +36,12 @@ def descent(function, start):
             pass
         return ledger.count - 1
 
-    steps = Descent(samples, evaluate(start), FIRST_STEP / (2 * REACH)).steps()
+    steps = descend(samples, evaluate(start), FIRST_STEP / (2 * REACH), is_thorough=True)
     with contextlib.suppress(StopIteration):
         unit = next(steps)
         while True:
-            unit = steps.send(evaluate(samples.to_user(unit)))
+            rows = [evaluate(samples.to_user(each)) for each in np.atleast_2d(unit)]
+            unit = steps.send(rows if unit.ndim == 2 else rows[0])
 
 
 def from_nlopt(algorithm):

@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rayindex.methods.strategy.runner import RAISED_BY_STAGE
+from rayindex.model.errors import RAISED_BY_STAGE
 from rayindex.model.problem import Kind, Problem
 from rayindex.model.status import Status
 from rayindex.runtime.compilation import announcing_compilation

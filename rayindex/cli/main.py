@@ -17,7 +17,7 @@ INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = make_parser().parse_args(arguments)
-    from rayindex.model.errors import InputError
+    from rayindex.model.errors import RAISED_BY_STAGE, InputError
 
     try:
         with warnings.catch_warnings():
@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAILURE
     except InputError as error:
         # A ready stage's complaint about its options does not say which stage it is.
-        notes = [note for note in getattr(error, "__notes__", ()) if note.startswith("rayindex: raised by stage")]
+        notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(RAISED_BY_STAGE)]
         _say("\n".join([str(error), *(note.removeprefix("rayindex: ") for note in notes)]))
         return USER_MISTAKE
     except KeyboardInterrupt:

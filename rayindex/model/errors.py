@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+RAISED_BY_STAGE = "rayindex: raised by stage"  # begins a note on the exception
+
 
 class InputError(ValueError):
     """Something in the problem, the settings or a file is wrong; the message says what."""

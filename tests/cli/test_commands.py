@@ -79,3 +79,17 @@ def test_scale_scores_a_bbob_class_by_round(tmp_path, capsys):
         gaps.append(result.trials.fun[:60].min() - problem.optimum.fun)
     assert together[9] == pytest.approx(sum(gap <= 10 ** (2 - step / 2) for gap in gaps for step in range(13)) / 26)
     assert together[-1] > alone[-1] and picture.stat().st_size
+
+
+def test_bench_scores_bbob_beside_the_rivals(capsys, tmp_path):
+    def scores(*flags):
+        assert main(["bench", "bbob:dim=2,function=1-2", "--json", *flags]) == 0
+        found = json.loads(capsys.readouterr().out)
+        assert found["trials"] == [60, 200]
+        return {row["solver"]: row["scores"] for row in found["solvers"]}
+
+    exact = scores("--plot", str(tmp_path / "scores.png"))
+    assert list(exact) == ["auto", "slsqp", "lq_cma_es"] and exact["auto"][1] == exact["slsqp"][1] == 1
+    # Differences of 1e-8 see nothing in six digits.
+    assert scores("--digits", "6", "--solvers", "slsqp")["slsqp"][1] < 0.5
+    assert (tmp_path / "scores.png").stat().st_size > 5000

@@ -111,3 +111,12 @@ def test_mistakes_and_an_empty_front():
         rayindex.minimize_many(MIXED, target=[0, 1])
     empty = rayindex.pareto([sum, max], [(0, 1)], constraints=lambda x: 1 + x[0], max_trials=60)
     assert not empty.success and empty.x.shape == (0, 1)
+
+
+@pytest.mark.parametrize("seed", [5, 12, 17])
+def test_the_far_end_of_kursawes_front_is_found(seed):
+    # Its second objective is a sum of one rippled term for each variable.
+    line = np.linspace(-5, 5, 10**6)
+    least = 3 * (abs(line) ** 0.8 + 5 * np.sin(line**3)).min()
+    front = rayindex.pareto(rayindex.problems.get("kursawe"), max_trials=1000, seed=seed)
+    assert front.fun[:, 1].min() == pytest.approx(least, abs=0.1)

@@ -25,3 +25,17 @@ def test_a_quadratic_is_ranked_exactly_and_its_minimiser_found(seed, dimension):
 def test_rank_correlation_is_kendalls(seed):
     first, second = np.random.default_rng(seed).random((2, 15))
     assert rank_correlation(first, second) == pytest.approx(kendalltau(first, second).statistic)
+
+
+def test_the_minimiser_stays_on_the_valleys_floor_at_a_face_of_the_cube():
+    distribution = CMAES(np.array([0.9, 0.5]), 0.1, 8)
+    points = distribution.draw(np.random.default_rng(0), 40)
+    values = (points[:, 0] - 1.2) ** 2 + 100 * (points[:, 1] - points[:, 0] + 0.4) ** 2
+    assert Surrogate(distribution, points, values).lowest(100) == pytest.approx([1, 0.6], abs=1e-4)
+
+
+def test_the_mean_stays_in_the_cube():
+    distribution = CMAES(np.array([0.95, 0.5]), 0.3, 8)
+    points = distribution.draw(np.random.default_rng(0), 8)
+    distribution.learn(points[(-points[:, 0]).argsort()])
+    assert distribution.mean[0] == 1

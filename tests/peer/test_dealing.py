@@ -135,3 +135,12 @@ def test_a_users_stage_keeps_its_share_when_trials_are_faster_than_messages():
     graph, conditions = Strategy().add(stages.index).add(draw), Conditions(evaluation_time=1e-4, latency=0.01)
     observer, _, _ = simulate(sum, [(-1, 1)] * 2, conditions, method=graph, workers=2, max_trials=400)
     assert observer.result().stages["draw"]["trials"] > 150
+
+
+def test_uneven_evaluation_times_cost_a_valley_few_rounds():
+    def rounds(sigma):
+        keywords = {"workers": 16, "max_trials": 4000, "target": 1e-4}
+        runs = (simulate(valley, [(-3, 3)] * 8, Conditions(sigma=sigma), seed=seed, **keywords) for seed in range(3))
+        return sum(simulation.now for _, simulation, _ in runs)
+
+    assert rounds(1) < 1.3 * rounds(0)

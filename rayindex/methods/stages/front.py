@@ -69,7 +69,9 @@ class Moves:
             yield from self._reach_feasibility()
             return
         count = archive.values.shape[1]
-        turn = len(self._pushed) % (defaults.PUSHES_AN_END * count)
+        # The ends come twice at first: a small budget should reach them before it pays for sweeps.
+        is_first = len(self._pushed) < count
+        turn = (len(self._pushed) - count * (not is_first)) % (defaults.PUSHES_AN_END * count)
         samples.sides = archive.frame()[1]
         if turn < count:
             place = int(archive.values[:, turn].argmin())
@@ -79,9 +81,9 @@ class Moves:
             place = int((distances * random.uniform(0.5, 1, len(distances))).argmax())
             samples.aim = archive.values[place]
         self._pushed.append(archive.values[place])
-        radius = 0.2 if len(self._pushed) <= count else 10 ** random.uniform(-2, -0.7)
+        radius = 0.2 if is_first else 10 ** random.uniform(-2, -0.7)
         start = int(archive.rows[place])
-        if turn < count:
+        if turn < count and not is_first:
             start = yield from self._sweep(start, turn)
         descent = Descent(samples, start, radius, is_thorough=True)
         heights: list[float] = []
@@ -102,7 +104,9 @@ class Moves:
             line = self._lines.get((end, axis))
             if line is None or not line.serves(point[axis]):
                 line = self._lines[end, axis] = Line(point[axis])
-            for _ in range(defaults.SWEEP_TRIALS):
+            for count in range(defaults.RIPPLED_SWEEP):
+                if count >= defaults.SMOOTH_SWEEP and not line.is_rippled:
+                    break
                 point[axis] = position = line.next_position(random.random())
                 tried = yield point
                 rank, base = samples.rank(tried), samples.rank(row)

@@ -33,6 +33,12 @@ class Line:
         lowest = self.positions[self.heights.index(min(self.heights))]
         return abs(centre - lowest) <= defaults.SAME_BASIN and len(self.positions) <= defaults.MOST_LINE_POINTS
 
+    @property
+    def is_rippled(self) -> bool:
+        """Whether it has a peak, and so more than one dip."""
+        heights = self.heights
+        return any(heights[at - 1] < heights[at] > heights[at + 1] for at in range(1, len(heights) - 1))
+
     def add(self, position: float, height: float) -> None:
         place = bisect.bisect(self.positions, position)
         self.positions.insert(place, position)

@@ -1,26 +1,22 @@
 """Runs one stage on one peer: a trial at a time, and from one start after another."""
 
 import heapq
-from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
-from rayindex.methods.dealer import FIRM
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.stages import defaults
+from rayindex.methods.strategy.deals import Deals
 from rayindex.methods.strategy.parts import Edge, Stage
 from rayindex.methods.strategy.request import WAIT, NoWait, Offer, Request, Watch
 from rayindex.methods.strategy.search import Run, Search, TrialView
 from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.errors import RAISED_BY_STAGE
 from rayindex.model.history import Trial
-from rayindex.model.trial import CLUSTERED, LOCAL, PEER_SHIFT
-from rayindex.trials.ledger import point_key
-
-RAISED_BY_STAGE = "rayindex: raised by stage"
+from rayindex.model.trial import LOCAL
 
 
 class Runner:
@@ -30,14 +26,12 @@ class Runner:
         self.stage = stage
         self.traits = traits = stage.traits
         self.credit = self.share = 0.0
-        self.spent = self.offers = 0
+        self.spent = self.enqueued = 0
         self.place = 0, 1  # this peer's among those that the stage is placed on
         self.is_due = False  # to run as a start of the graph
-        self.helpers: list[int] = []  # the peers that it may deal to, this one first
+        self.deals = Deals(number, workspace)
         self._number = number
-        self._dealer = workspace.dealer
         self._watch = Watch(workspace.ledger)
-        self._has_dealt = False
         self._workspace = workspace
         self._hand_on = hand_on
         self._bonus = traits.record_bonus + traits.record_bonus_a_variable * workspace.samples.dimension
@@ -57,15 +51,15 @@ class Runner:
     @property
     def is_endless(self) -> bool:
         """The index search never ends; other stages with leaders to hand on do, unless they are starts."""
-        return (self.stage.is_start and not self.only_deals) or self.traits.covering is not None
+        return self.stage.is_start or self.traits.covering is not None
 
     @property
     def only_deals(self) -> bool:
         return self.traits.is_shared and self.stage.is_start and self._workspace.workers > 1
 
-    def offer(self, row: int, edge: Edge) -> None:
-        self.offers += 1
-        heapq.heappush(self._queue, (self._workspace.samples.standing(row), row, self.offers, edge))
+    def enqueue(self, row: int, edge: Edge) -> None:
+        self.enqueued += 1
+        heapq.heappush(self._queue, (self._workspace.samples.standing(row), row, self.enqueued, edge))
         if len(self._queue) > 2 * defaults.MOST_QUEUED:
             self._queue = heapq.nsmallest(defaults.MOST_QUEUED, self._queue)
 
@@ -113,8 +107,8 @@ class Runner:
                     return None
                 self._reward(rows)
                 answer = TrialView(workspace, rows[0]) if request.is_single else [TrialView(workspace, r) for r in rows]
-                if not request.is_single and self._has_dealt:
-                    self._deal([], [], FIRM)
+                if not request.is_single:
+                    self.deals.withdraw()
             if self._is_looping():
                 if self._run is not None:
                     return None
@@ -129,50 +123,14 @@ class Runner:
             if type(yielded) is NoWait:
                 return self._pay(yielded.point, False)
             if type(yielded) is Offer:
-                self._offer(yielded)
+                self._watch.add(yielded)
+                self.deals.offer(yielded, is_own_peer_free=self.only_deals)
+                if self.deals.is_standing and yielded.enough:
+                    self._free_steps = 0
             elif self._run is not None:
                 self._request = Request(yielded, self.stage.name, workspace)
-                is_large = len(self._request.points) > defaults.OWN_POINTS
-                if is_large and len(self.helpers) > 1 and not self._dealer.is_slow:
-                    self._deal_batch(self._request)
+                self.deals.share_out(self._request, self._pay)
         return None
-
-    def _deal_batch(self, request: Request) -> None:
-        """Deal the new points out in turn, this peer's own part apart."""
-        ledger = self._workspace.ledger
-        new = list({point_key(each[0], 0): each for each in request.unsent if ledger.is_free(each[0])}.values())
-        kept = max(defaults.OWN_POINTS, len(new) // len(self.helpers))
-        request.unsent = deque(new[:kept])
-        self._deal([self._pay(*each) for each in new[kept:]], self.helpers[1:], FIRM)
-
-    def _offer(self, offer: Offer) -> None:
-        self._watch.add(offer)
-        samples, ledger = self._workspace.samples, self._workspace.ledger
-        # A stage that makes trials of its own keeps this peer busy.
-        helpers = self.helpers if self.only_deals or len(self.helpers) == 1 else self.helpers[1:]
-        helpers = helpers * offer.helpers if len(self.helpers) == 1 else helpers[: offer.helpers]
-        if len(self.helpers) > 1:
-            # The first points are the most wanted; whoever has been busy longest should be free soonest.
-            latest = (ledger.rows["name"][-2 * len(self.helpers) :] >> PEER_SHIFT).tolist()
-            places = {peer: place for place, peer in enumerate(latest)}
-            helpers = sorted(helpers, key=lambda peer: places.get(peer, len(latest)))
-        chosen = len(offer.points) - offer.drawn
-        proposals = [
-            Proposal(point, CLUSTERED, self._number, is_contested=samples.snap(point) == CORNER or place < chosen)
-            for place, point in enumerate(offer.points)
-            if ledger.is_free(point)
-        ]
-        if offer.is_first_for_all and ledger.is_free(offer.points[0]) and not self._dealer.is_slow:
-            proposals[:1] *= len(helpers)
-        self._deal(proposals, helpers, offer.urgency)
-        if proposals and offer.enough:
-            self._free_steps = 0
-
-    def _deal(self, proposals: list[Proposal], helpers: list[int], urgency: int) -> None:
-        for proposal in proposals:
-            proposal.owner = self._workspace.identity.number
-        self._has_dealt = bool(proposals)
-        self._dealer.deal(self._number, proposals, helpers, urgency)
 
     def _begin(self) -> bool:
         """Start a run from the best trial in the queue whose edge's condition holds now."""
@@ -206,8 +164,7 @@ class Runner:
     def _end(self) -> None:
         run, self._run, self._request, self._best = self._run, None, None, ABSENT
         self._watch.enough = None
-        if self._has_dealt:
-            self._deal([], [], FIRM)
+        self.deals.withdraw()
         if run is not None:
             run.close()
 
@@ -245,7 +202,7 @@ class Runner:
             self._allowance -= 1
         else:
             self.credit -= 1
-        is_contested = is_corner or self._has_dealt or not self.traits.is_automatic
+        is_contested = is_corner or self.deals.is_standing or not self.traits.is_automatic
         return Proposal(point, self.traits.source, self._number, is_contested=is_contested)
 
 

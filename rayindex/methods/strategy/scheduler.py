@@ -129,7 +129,7 @@ class Scheduler(Method):
         for number, runner in self._by_number.items():
             stage = runner.stage
             runner.place = placement.place(stage)
-            runner.helpers = [identity.number] if self.dealer is None else placement.helpers(stage, shared_owner)
+            runner.deals.helpers = [identity.number] if self.dealer is None else placement.helpers(stage, shared_owner)
             runner.renew_offer()
             is_shared = runner.traits.is_shared and self.dealer is not None
             hosts = [placement.owner(stage, number)] if is_shared else placement.hosts(stage)
@@ -176,7 +176,7 @@ class Scheduler(Method):
             handover = self._incoming.pop()
             edge, found = self._edges[handover.edge], self._workspace.ledger.find_name(handover.name)
             assert found is not None
-            self._runners[edge.second].offer(found, edge)
+            self._runners[edge.second].enqueue(found, edge)
 
     def _hand_on(self, name: str, row: int) -> None:
         for number, edge in enumerate(self._edges):
@@ -188,7 +188,7 @@ class Scheduler(Method):
         second = self._runners[edge.second]
         peer = self._placement.receiver(self._runners[edge.first].stage, second.stage)
         if peer == workspace.identity.number:
-            second.offer(row, edge)
+            second.enqueue(row, edge)
         else:
             self._sent[number, row] = None
             self._outgoing.append(Handover(peer, number, workspace.samples.name(row)))
@@ -236,9 +236,9 @@ class Scheduler(Method):
 
     def _take_turns(self) -> Proposal | None:
         self._review_if_due()
-        offers = -1
+        starts = -1
         # A stage that ends may have started one whose turn is past.
-        while offers != (offers := sum(runner.offers for runner in self._others)):
+        while starts != (starts := sum(runner.enqueued for runner in self._others)):
             for runner in sorted(self._others, key=lambda each: (each.spent + 1) / each.share):
                 credit, proposal = runner.credit, runner.propose()
                 runner.credit = credit  # it counts only beside the index search

@@ -24,8 +24,8 @@ from rayindex.methods.strategy.traits import automatic
 def cmaes(search: Search) -> Run:
     """Run CMA-ES from the start, guided by a quadratic model, and return its best trial.
 
-    As a start of the graph it restarts without end, and hands on its own records: ever larger wide runs alternate
-    with narrow ones, which finish what a descent could not. With several workers there is one such search for all.
+    As a start of the graph it restarts without end, and hands on its own records when their gains slow. Ever larger
+    wide runs alternate with narrow ones, which finish what a descent could not. Several workers share one search.
     """
     samples, workspace = search.samples, search.workspace
     row = yield from first_row(search)

@@ -1,0 +1,80 @@
+"""What each stage of the default method earns: the same problems, with one stage left out at a time."""
+
+import multiprocessing
+import statistics
+
+import classics
+import fronts
+import moocore
+import numpy as np
+
+import rayindex
+from rayindex.bench.budgets import progress
+from rayindex.bench.counting import score
+from rayindex.cli.specs import read_class
+
+
+def solver_of(strategy):
+    return lambda problem, budget, seed: rayindex.solve(problem, method=strategy, max_trials=budget, seed=seed)
+
+
+def bbob(strategy):
+    """The score in five variables, at 100 N and at 500 N."""
+    problems = read_class("bbob:dim=5,instance=1-3")
+    runs = [progress(solver_of(strategy), problem, 2500, seed).scores for seed, problem in enumerate(problems)]
+    return np.mean(runs, axis=0)[[499, 2499]].round(3)
+
+
+def classic_targets(strategy):
+    return sum(classics.all_reached(solver_of(strategy), *case) for case in classics.CASES)
+
+
+def gkls_trials(strategy):
+    return round(score("", solver_of(strategy), read_class("gkls:dim=3,hard=true"), 25_000, 0.01).mean)
+
+
+def exact_minima(strategy):
+    """Of the camel function's six, how many are listed to within 1e-6 after 1,000 trials."""
+    known = np.array([-1.0316284535, -0.2154638244, 2.1042503103])
+    runs = (solver_of(strategy)(rayindex.problems.get("camel"), 1000, seed) for seed in range(10))
+    return statistics.mean(sum(int(abs(known - each.fun).min() < 1e-6) for each in run.minima) for run in runs)
+
+
+def constrained_trials(strategy):
+    """The mean and the most, to within 1e-4 of a minimum on a constraint's boundary."""
+    trials = [
+        rayindex.solve(each, method=strategy, max_trials=10_000, target=each.optimum.fun + 1e-4).ntrials
+        for each in read_class("gcgen:base=grishagin,placement=boundary")
+    ]
+    return round(statistics.mean(trials)), max(trials)
+
+
+def front_distances(strategy):
+    """IGD after 1,000 trials on Binh-Korn, ZDT1 and Kursawe."""
+    means = []
+    for problem in (fronts.PROBLEMS[place] for place in (0, 2, 5)):
+        truth = fronts.true_front(problem)
+        sides = np.ptp(truth, axis=0)
+        found = (rayindex.pareto(problem, method=strategy, max_trials=1000, seed=seed).fun for seed in range(3))
+        means.append(statistics.mean(moocore.igd(front / sides, truth / sides) for front in found))
+    return np.round(means, 4)
+
+
+MEASURES = {
+    bbob: ["descent", "line_search", "cmaes", "jump", "polish"],
+    classic_targets: ["descent", "line_search", "cmaes", "jump", "polish"],
+    gkls_trials: ["descent", "line_search", "cmaes", "jump", "polish"],
+    exact_minima: ["polish"],
+    constrained_trials: ["faces"],
+    front_distances: ["front_descent", "fill_gaps", "vary"],
+}
+
+
+def report(measure, stage):
+    whole = rayindex.Strategy.default()
+    print(f"{measure.__name__}, without {stage}:", measure(whole.without(stage) if stage else whole), flush=True)
+
+
+if __name__ == "__main__":
+    with multiprocessing.Pool() as pool:
+        pool.starmap(report, [(measure, stage) for measure, stages in MEASURES.items() for stage in [None, *stages]], 1)
