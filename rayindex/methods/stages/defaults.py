@@ -157,6 +157,7 @@ EXACT_DEPENDENCE = 1e-4  # as `MODEL_DEPENDENCE`, for gradients from differences
 EXACT_SEARCH = 0.03, 2  # at 0.2, and at 0.002, BBOB's valleys took longer
 LOOSE_SEARCH = 0.3, 0  # along a constraint, where each length takes several trials
 MOST_LENGTHS = 10  # on one line: enough to shorten a step a thousandfold past failures
+MOST_BLOCKED = 3  # steps in a row that failures cut short show an edge; scattered ones seldom do that
 BACK_FROM_FAILURE = 0.3  # of a length that gave no value
 LEAST_NOISES = 10  # a promise of fewer units of rounding is itself rounding
 ROUGHER, MOST_ROUGHNESS = 1e3, 1e9  # after a step that fails, differences 30 times as long; thrice covers six digits

@@ -20,10 +20,12 @@ class Move(NamedTuple):
     row: int  # the best trial
     length: float  # in multiples of the step
     is_hindered: bool  # whether constraints spoilt a trial, so that their slopes do not reach so far
+    is_blocked: bool = False  # whether failures cut it short
 
 
 def along(slopes: Slopes, step: Floats, lengths: StepLengths) -> Generator[Step, int, Move]:
-    samples, best, is_hindered = slopes.samples, slopes.centre, False
+    samples, best = slopes.samples, slopes.centre
+    is_hindered = has_failed = False
     start = index, value = samples.rank(best)
     limits, bend = solvable(slopes.limits(), slopes), 0 * step
     length: float | None = min(1.0, defaults.LARGEST_RADIUS / (abs(slopes.basis @ step).max() + 1e-300))
@@ -37,11 +39,12 @@ def along(slopes: Slopes, step: Floats, lengths: StepLengths) -> Generator[Step,
             best = row
         if rank[0] < index:
             return Move(best, length, is_hindered)
+        has_failed |= rank == WORST
         is_hindered |= slopes.index > 0 and start < rank < WORST
         if rank[0] == index and slopes.index:
             bend = (slopes.step_to(row) - straight) / length**2  # as the constraints do
         length = lengths.after(length, rank[1] - value if rank[0] == index else math.inf)
-    return Move(best, lengths.best, is_hindered)
+    return Move(best, lengths.best, is_hindered, lengths.best < 1 and has_failed)
 
 
 def _try(slopes: Slopes, step: Floats) -> Generator[Step, int, int]:

@@ -52,7 +52,9 @@ def descend(
         if newton.has_converged or is_on_kink or not descent.is_slow:
             return End(newton.centre, 0.0, True, not newton.has_converged)
         # Differences see only one side of a kink, and nothing of an edge; models of wider trials get further.
-        row, radius, is_on_kink = newton.centre, max(min(newton.radius, radius), 1e-4), True
+        radius, is_on_kink = max(radius if newton.is_on_edge else min(newton.radius, radius), 1e-4), True
+        # One of its own differences may be lower, and would pass for another descent's trial.
+        row = samples.best_of(samples.nearest(samples.points[newton.centre], 4 * samples.dimension))
 
 
 def _flip_integers(samples: Samples, row: int) -> Generator[Step, int, int]:

@@ -36,6 +36,7 @@ class QuasiNewton:
         self._last: tuple[Slopes, Floats] | None = None  # the slopes and gradient before a step that gained
         self._gains: deque[float] = deque(maxlen=defaults.SLOW_STEPS)
         self._iteration = self._stalls = 0  # steps in a row that gained nothing
+        self._blocked = 0  # steps in a row that failures cut short
         self._length, self._reach = 1.0, math.inf  # of the last step over its plan; and of the next in the cube
         self._noise, self._roughness = 0.0, 1.0  # of the values; and that over their last place
         self._is_coarse = False  # whether the values have only a few digits
@@ -47,6 +48,11 @@ class QuasiNewton:
         while goes_on and self._iteration < defaults.MOST_ITERATIONS and self._samples.rank(self.centre) != WORST:
             goes_on = yield from self._iterate()
             self._iteration += 1
+
+    @property
+    def is_on_edge(self) -> bool:
+        """Of a region where trials fail."""
+        return self._blocked >= defaults.MOST_BLOCKED
 
     @property
     def _value(self) -> float:
@@ -74,9 +80,12 @@ class QuasiNewton:
         step, multipliers = sqp.shortened(slopes, gradient, found, self._reach)
         offset, before = slopes.basis @ step, self._value
         promise, is_free = -float(gradient @ offset), not multipliers[2 * len(offset) :].any()
-        self.centre, self._length, is_hindered = yield from along(
+        self.centre, self._length, is_hindered, is_blocked = yield from along(
             slopes, step, StepLengths(-promise, self._noise, is_exact=is_free)
         )
+        self._blocked = self._blocked + 1 if is_blocked else 0
+        if self.is_on_edge:
+            return False
         taken = self._length * math.hypot(*offset / slopes.scales)
         self._reach = defaults.REACH * taken if is_hindered and taken else max(self._reach, 3 * taken)
         self._gains.append(before - self._value)

@@ -27,7 +27,7 @@ def restore(differences: Differences, centre: int, radius: float) -> Generator[S
         if (found := sqp.towards(slopes.function(slopes.index), limits, before[1], slopes)) is None:
             break
         step, promise = found
-        centre, length, _ = yield from along(slopes, step, StepLengths(-promise, 1e-6 * before[1], is_exact=False))
+        centre, length, *_ = yield from along(slopes, step, StepLengths(-promise, 1e-6 * before[1], is_exact=False))
         after = samples.rank(centre)
         radius = max(2 * length * abs(slopes.basis @ step / slopes.scales).max(), 0.1 * radius)
         slow = slow + 1 if after[0] == before[0] and after[1] > defaults.SLOW_RESTORING * before[1] else 0
