@@ -24,6 +24,12 @@ class Checked(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
     )
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the fields that were added since."""
+        fields = type(self).model_fields.items()
+        usual = {name: each.get_default(call_default_factory=True) for name, each in fields if not each.is_required()}
+        super().__setstate__(state | {"__dict__": usual | state["__dict__"]})
+
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -90,6 +90,7 @@ SMALLEST_RADIUS = 1e-10  # differences of values are then mostly rounding
 EXACT_RADIUS = 1e-5  # at a smooth minimum this gives the value to about ten digits
 ROUGH_RADIUS = 0.1  # where a descent that is behind the record stops, once it is `HOPELESS`...
 ROUGH_RADIUS_BESIDE_CONSTRAINTS = 0.005  # ...but there a short step may only mean that a model is poor
+ROUGH_DOUBT = 2  # radii from a rough end, within which its true minimum may lie
 HOPELESS = 0.2  # of the gap to the record: a step that promises less will not close it in a few more
 SOUND = 5.0  # a gradient's variance, that of a curvature being 1, up to which probing teaches less than stepping
 BLIND = 300.0  # a gradient's variance at which no step is worth trying

@@ -60,12 +60,21 @@ class Basins:
         self.ends.add(row)
         self._best_end = min(self._best_end, samples.rank(row))
         if row == replaces and end.is_minimum:
+            self._marks.add(samples.name(row))
             return
         if replaces is not None:
             self._marks.add(retraction(samples.name(replaces)))
         if end.is_minimum:
             self.minima.append(row)
             if -samples.rank(row)[0] == samples.objective_index:
-                self._marks.add(samples.name(row))
                 if end.radius >= defaults.EXACT_RADIUS:
                     self.rough[row] = end.radius
+                if row not in self.rough or not self._has_better_near(end):
+                    self._marks.add(samples.name(row))
+
+    def _has_better_near(self, end: End) -> bool:
+        """Then a rough end may be on the side of a known basin, and is not listed before it is polished."""
+        samples, point = self._samples, self._samples.points[end.row]
+        near = samples.nearest(point, defaults.MOST_MODEL_TRIALS)
+        is_near = np.linalg.norm(samples.points[near] - point, axis=1) < defaults.ROUGH_DOUBT * end.radius
+        return samples.best_of(np.append(end.row, near[is_near])) != end.row
