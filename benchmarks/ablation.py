@@ -1,5 +1,6 @@
 """What each stage of the default method earns: the same problems, with one stage left out at a time."""
 
+import itertools
 import multiprocessing
 import statistics
 
@@ -49,6 +50,19 @@ def constrained_trials(strategy):
     return round(statistics.mean(trials)), max(trials)
 
 
+def pockets_found(strategy):
+    """Of eight problems whose optimum is in a feasible pocket at a corner of the cube, within 1,000 trials."""
+
+    def is_found(corner):
+        def outside(x):
+            return -1 if abs(x - corner).max() <= 0.05 else min(np.linalg.norm(x - 0.5) - 0.25, 0.05)
+
+        keywords = {"constraints": outside, "method": strategy, "max_trials": 1000, "target": 0.15}
+        return rayindex.minimize(lambda x: abs(x - corner).sum(), [(0, 1)] * 3, **keywords).fun <= 0.15
+
+    return sum(map(is_found, itertools.product([0, 1], repeat=3)))
+
+
 def front_distances(strategy):
     """IGD after 1,000 trials on Binh-Korn, ZDT1 and Kursawe."""
     means = []
@@ -66,6 +80,7 @@ MEASURES = {
     gkls_trials: ["descent", "line_search", "cmaes", "jump", "polish"],
     exact_minima: ["polish"],
     constrained_trials: ["faces"],
+    pockets_found: ["faces"],
     front_distances: ["front_descent", "fill_gaps", "vary"],
 }
 
