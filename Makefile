@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes, and without bytecode each takes seconds longer to import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test test-slow test-all lint
 

@@ -51,7 +51,9 @@ class Mailbox:
         for addressee, message in outgoing:
             # A peer that has stopped reading must not fill this one's memory.
             with contextlib.suppress(PendingCallsLimitExceeded):
+                began = time.thread_time()  # the wall clock would count waits for the interpreter's lock
                 handles[addressee].post.remote(message)
+                peer.pace.note_message(time.thread_time() - began)
 
     def _serve(self, peer: Peer) -> None:
         try:

@@ -29,7 +29,7 @@ class Dealer:
     def __init__(self, number: int, ledger: Ledger) -> None:
         self.standing: dict[tuple[int, int], Deal] = {}  # by helper and stage
         self.unsent: dict[tuple[int, int], Deal] = {}
-        self.is_slow = False  # whether a dealt point takes the time of many trials to come back
+        self.has_short_trials = False  # so that a dealt point takes the time of many to come back
         self._number = number
         self._ledger = ledger
         self._serial = 0

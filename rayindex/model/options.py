@@ -11,7 +11,7 @@ Reliability = Annotated[float, Field(gt=1)]
 
 class Options(Checked):
     equality_tolerance: PositiveFloat = 1e-6
-    message_interval: NonNegativeFloat = 0.02
+    message_interval: NonNegativeFloat | None = None
     start_timeout: PositiveFloat | None = None
     check_journal: bool = True
     first_failures: PositiveInt | None = None

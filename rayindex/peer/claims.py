@@ -48,9 +48,9 @@ class Claims:
         key = next(iter(self._verdicts))
         return self.open.pop(key), self._verdicts.pop(key)
 
-    def is_worth_waiting(self, now: float, is_cheap: bool) -> bool:
+    def is_worth_waiting(self, now: float, has_short_trials: bool) -> bool:
         """With cheap trials, not for a dealt point. A stage's own point is, or the stage would fall far behind."""
-        is_spare = is_cheap and all(proposal.owner is not None for proposal in self.open.values())
+        is_spare = has_short_trials and all(proposal.owner is not None for proposal in self.open.values())
         return len(self.open) >= MOST_OPEN or (not is_spare and now < self._opened_at + LONGEST_WAIT)
 
     def speak(self, now: float, patience: float) -> Outbox:

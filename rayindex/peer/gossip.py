@@ -5,6 +5,7 @@ import math
 from rayindex.model.trial import Batch, empty_batch
 from rayindex.peer.blocks import Blocks
 from rayindex.peer.messages import Digest, Membership, News, Outbox
+from rayindex.peer.pace import Pace
 from rayindex.peer.relay import Relay
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.progress import StreamProgress
@@ -15,12 +16,12 @@ RELAYS_A_TRIAL = 5  # a peer chooses only once in an evaluation's time, so soone
 class Gossip:
     """Decides what news goes out and when; `Relay` decides to whom."""
 
-    def __init__(self, number: int, view: Membership, ledger: Ledger, inherited: int, interval: float) -> None:
+    def __init__(self, number: int, view: Membership, ledger: Ledger, inherited: int, pace: Pace) -> None:
         self.progress = StreamProgress(ledger, inherited)
         self.blocks = Blocks(len(view.incarnations), ledger)
         self._number = number
         self._ledger = ledger
-        self._interval = interval
+        self._pace = pace
         self._no_blocks = empty_batch(ledger.points.shape[1])
         self._relayed = ledger.count
         self._digests = 0
@@ -70,8 +71,7 @@ class Gossip:
             self._has_own_news = False
             outbox = self._relay.spread(self._ledger, self._relayed, self.blocks.take_unsent())
             self._relayed = self._ledger.count
-            # Each message buys a pause, so sending takes a bounded share of the time, even for cheap trials.
-            self.news_due = now + len(outbox) * self._interval
+            self.news_due = now + len(outbox) * self._pace.interval
             self.relay_due = max(self.news_due, now + duration / RELAYS_A_TRIAL)
         if self.neighbours and now >= self._digest_due:
             self._digests += 1

@@ -30,6 +30,7 @@ from rayindex.peer.messages import (
     Receipt,
     Request,
 )
+from rayindex.peer.pace import Pace
 from rayindex.trials.ledger import Ledger, point_key
 
 LEAST_PATIENCE = 1.0  # seconds before an unanswered message is sent again
@@ -45,7 +46,7 @@ class PeerConfig:
     objective_index: int
     first_points: Floats
     needs_claims: bool
-    message_interval: float
+    message_interval: float | None
 
 
 class Peer:
@@ -58,9 +59,10 @@ class Peer:
         self.stop = Status.RUNNING
         self.current: Proposal | None = None
         self.queue: deque[Proposal] = deque()  # tried before anything the method proposes
-        self.gossip = Gossip(number, view, ledger, config.inherited, config.message_interval)
+        self.pace = Pace(config.message_interval)
+        self.gossip = Gossip(number, view, ledger, config.inherited, self.pace)
         self._config = config
-        self._dealing = Dealing(method, config.message_interval)
+        self._dealing = Dealing(method, self.pace)
         self._first_name = self._next_name = trial_name(number, view.incarnations[number], 0)
         self._announced = self._next_name
         self._began = self._duration = 0.0
@@ -89,8 +91,11 @@ class Peer:
         )
         self._duration = now - self._began
         self.gossip.note_own()
-        self._dealing.note_duration(self._duration)
-        if trial.owner not in (None, self.number) and trial.owner in self.view.members and not self._dealing.is_cheap:
+        self.pace.note_trial(self._duration)
+        if self.method.dealer is not None:
+            self.method.dealer.has_short_trials = self.pace.has_short_trials
+        is_awaited = trial.owner != self.number and trial.owner in self.view.members
+        if trial.owner is not None and is_awaited and not self.pace.has_short_trials:
             self._outbox.append((trial.owner, Dealt(self.ledger.since(self.ledger.count - 1))))
         if value <= self._config.target and index == self._config.objective_index:
             self.halt(Status.TARGET)
@@ -261,7 +266,7 @@ class Peer:
                 self.budget.allowance += 1
                 self._set_aside(proposal)
             if claims.open:
-                if claims.is_worth_waiting(now, self._dealing.is_cheap):
+                if claims.is_worth_waiting(now, self.pace.has_short_trials):
                     return None
                 for proposal in claims.open.values():
                     self._set_aside(proposal)

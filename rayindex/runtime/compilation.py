@@ -4,6 +4,8 @@ import contextlib
 import os
 import sys
 import tempfile
+import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ from rayindex.model.problem import Problem
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 from rayindex.runtime.simulation import Conditions, Death, Simulation
+
+RECENTLY = 60.0  # seconds; a rehearsal that ended within them has left the cache filled
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -39,12 +43,20 @@ def announcing_compilation() -> Iterator[None]:
 def warm_up(plan: Plan) -> None:
     """Compile or load what a plan's peers need, by rehearsing on a toy problem.
 
-    Processes that start together take turns, so the first compiles and the rest find its cache.
+    Of processes that start together, the rest wait for the first to compile, and then load its cache side by side.
     """
     toy = Problem(lambda x: (x @ x, sum(x)) if plan.kind == "pareto" else x @ x, [(-1, 2)] * 2)
     settings = read_settings({"method": plan.settings.method_name, "workers": 3, "max_trials": 60})
     rehearsal = make_plan([toy], settings, plan.kind)
-    with contextlib.ExitStack() as stack:
+    lock = Path(tempfile.gettempdir(), f"rayindex-compile-{os.getuid()}.lock")
+    rehearsed = f"{__file__} {plan.kind} {plan.settings.method_name}".encode()
+    stamp = lock.with_suffix(f".{zlib.crc32(rehearsed):x}")
+    with contextlib.ExitStack() as turn:
         with contextlib.suppress(OSError):
-            stack.enter_context(FileLock(Path(tempfile.gettempdir(), f"rayindex-compile-{os.getuid()}.lock")))
+            turn.enter_context(FileLock(lock))
+            if time.time() < stamp.stat().st_mtime + RECENTLY:
+                turn.close()
         Simulation(Observer(rehearsal), Conditions(deaths=(Death(2.5, 2),))).run()
+        with contextlib.suppress(OSError):
+            os.close(os.open(stamp, os.O_CREAT | os.O_WRONLY | os.O_NOFOLLOW))
+            os.utime(stamp)

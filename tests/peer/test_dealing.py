@@ -9,6 +9,7 @@ from scipy.optimize import rosen
 import rayindex
 from rayindex import Strategy, problems, stages
 from rayindex.model.status import Status
+from rayindex.peer.pace import Pace
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.simulation import Conditions, Death, Simulation
@@ -144,3 +145,25 @@ def test_uneven_evaluation_times_cost_a_valley_few_rounds():
         return sum(simulation.now for _, simulation, _ in runs)
 
     assert rounds(1) < 1.3 * rounds(0)
+
+
+def test_on_a_plateau_the_workers_cover_the_box_until_one_finds_the_pit():
+    def pit(x):
+        return min(float((x - 0.6) @ (x - 0.6)) - 0.16, 0.0)  # it fills 0.8% of the box
+
+    result = rayindex.minimize(pit, [(-1, 1)] * 4, workers=8, engine="local", max_trials=1200, target=-0.1599)
+    on_plateau = result.trials[: int(np.argmax(result.trials.fun < 0))]
+    assert result.fun <= -0.1599 and np.mean(on_plateau.stage == "index") > 0.6
+
+
+def test_the_pause_follows_what_messages_cost_unless_it_is_given():
+    measured, given = Pace(None), Pace(0.5)
+    for pace in (measured, given):
+        for _ in range(200):
+            pace.note_message(0.01)
+        pace.note_trial(6.0)
+    assert measured.interval == pytest.approx(0.5, rel=1e-3) and not measured.has_short_trials
+    for pace in (measured, given):
+        for _ in range(200):
+            pace.note_message(0.02)
+    assert (given.interval, given.has_short_trials, measured.has_short_trials) == (0.5, False, True)

@@ -212,9 +212,6 @@ def stagnation(dimension: int, size: int) -> int:
 FIRST_SPREAD = 0.2  # wider than a restart's, since nothing is known yet
 FRUITLESS = 0.5  # on its share, for each run in a row that sets no record...
 LEAST_FACTOR = 1 / 8  # ...down to this, since a larger generation may yet see through the ripples
-FIRST_RUN_FACTOR = (
-    6  # on its share: it needs many rounds before it can overtake a descent, and with half the workers it is too slow
-)
 POINTS_A_HELPER = 2  # in one offer, so that a fast worker has another before the next offer comes
 LEAST_GAIN = 1e-9  # relative; less is rounding, or polish that should not draw all the workers
 MOST_TERMS = 500  # of a surrogate, which is 30 variables; a fit takes the cube of this
@@ -228,14 +225,20 @@ LEAST_PROMISE = 1e-6  # of a trial's usual rise above the best
 SURROGATE_REACH = 1.5  # times a draw's usual length: a little beyond the trials that it was fitted to
 
 
+def first_run_factor(dimension: int) -> float:
+    """On its share, since it needs many rounds to overtake a descent. In few variables, covering gets there first."""
+    return min(max(dimension / 2, 1) ** 2, 6)
+
+
 def shared_opening(dimension: int, workers: int) -> int:
     """Trials before it starts: half a round, but not the whole opening if that takes over two rounds."""
     return max(workers // 2, min(opening(dimension), 2 * workers))
 
 
 def most_helpers(dimension: int, workers: int) -> int:
-    """The rest cover the box. Beyond ten a variable, more trials a round no longer shorten the search."""
-    return max(min(int(0.82 * workers), 10 * dimension), 1)
+    """The rest cover the box. Beyond ten a variable, or fewer in few variables, more no longer shorten the search."""
+    useful = max(int(10 * dimension * min(dimension / 10, 1) ** 2), generation(dimension))
+    return max(min(int(0.82 * workers), useful), 1)
 
 
 def window(terms: int, size: int) -> int:

@@ -25,7 +25,11 @@ class Deals:
 
     def share_out(self, request: Request, pay: Callable[[Floats, bool], Proposal]) -> None:
         """Deal a batch's new points out in turn, this peer's own part apart."""
-        if len(request.points) <= defaults.OWN_POINTS or len(self.helpers) < 2 or self._workspace.dealer.is_slow:
+        if (
+            len(request.points) <= defaults.OWN_POINTS
+            or len(self.helpers) < 2
+            or self._workspace.dealer.has_short_trials
+        ):
             return
         ledger = self._workspace.ledger
         new = list({point_key(each[0], 0): each for each in request.unsent if ledger.is_free(each[0])}.values())
@@ -42,7 +46,7 @@ class Deals:
             if ledger.is_free(point)
         ]
         helpers = self._soonest_free(offer.helpers, is_own_peer_free)
-        if offer.is_first_for_all and ledger.is_free(offer.points[0]) and not self._workspace.dealer.is_slow:
+        if offer.is_first_for_all and ledger.is_free(offer.points[0]) and not self._workspace.dealer.has_short_trials:
             proposals[:1] *= len(helpers)
         self._deal(proposals, helpers, offer.urgency)
 

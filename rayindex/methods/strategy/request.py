@@ -35,11 +35,7 @@ class Offer(NamedTuple):
     labels: Sequence[Any] = ()
     urgency: int = USUAL
     drawn: int = 0  # how many, from the last, are random; any other may be another peer's choice too
-
-    @property
-    def is_first_for_all(self) -> bool:
-        """One chosen point among random ones is worth many. Dealt to one busy helper, it would mostly go untried."""
-        return 0 < self.drawn == len(self.points) - 1
+    is_first_for_all: bool = False  # dealt to one busy helper, a point that is worth many would mostly go untried
 
 
 class Watch:

@@ -110,7 +110,7 @@ class Descent:
         self, workspace: Workspace, step: Floats, region: subproblem.Region, is_leading: bool
     ) -> Generator[Step, int, None]:
         models, offered = self._models, []
-        if is_leading and not workspace.dealer.is_slow:
+        if is_leading and not workspace.dealer.has_short_trials:
             count = defaults.descent_helpers(self._samples.dimension, workspace.workers)
             extras = steps.extras(models, region, self._samples, step, count, workspace.random)
             offered = [models.centre + self.radius * extra for extra in extras]

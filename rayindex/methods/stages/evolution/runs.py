@@ -67,7 +67,7 @@ class Restarts:
     """Ever larger wide runs, with narrow ones between, as in BIPOP."""
 
     def __init__(self, workspace: Workspace) -> None:
-        self.factor = float(defaults.FIRST_RUN_FACTOR)  # on the stage's share
+        self.factor = defaults.first_run_factor(workspace.samples.dimension)  # on the stage's share
         self._workspace = workspace
 
     def runs(self) -> Iterator[Evolution]:

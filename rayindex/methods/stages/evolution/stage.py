@@ -74,10 +74,11 @@ def _on_all_workers(search: Search, run: Evolution, streak: Streak) -> Run:
         if credit < -run.size and helpers == 1:
             yield WAIT
             continue
-        chosen = int(run.strategy.is_lowest_new)
+        has_lowest = run.strategy.is_lowest_new
         draws, points = run.ask(helpers * defaults.POINTS_A_HELPER)
         labels = [(run, draw) for draw in draws]
-        results = yield Offer(points, helpers, min(run.strategy.interval, helpers), labels, drawn=len(points) - chosen)
+        enough, drawn = min(run.strategy.interval, helpers), len(points) - has_lowest
+        results = yield Offer(points, helpers, enough, labels, drawn=drawn, is_first_for_all=has_lowest)
         for (owner, draw), row in results:
             if owner is run:  # and not an earlier one
                 run.tell(draw, row, helpers)
