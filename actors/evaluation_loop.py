@@ -1,13 +1,15 @@
 """The thread of an actor that chooses and evaluates its trials."""
 
 import math
+import threading
 import time
 
 from rayindex.actors.mailbox import Mailbox
 from rayindex.actors.recovery_log import RecoveryLog
 from rayindex.methods.proposal import Proposal
+from rayindex.model.space import Point
 from rayindex.model.status import Status
-from rayindex.model.trial import NO_OUTPUTS, Outcome
+from rayindex.model.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.peer.peer import Peer
 from rayindex.runtime.evaluation import Evaluators
 
@@ -21,6 +23,7 @@ class EvaluationLoop:
         self.evaluator = evaluator
         self._mailbox = mailbox
         self._log = log
+        self._evaluating = threading.Lock()  # the user's functions are never called twice at once
         self._began = time.monotonic()
         self._ended = self._evaluating_since = math.inf
         self._busy_seconds = 0.0
@@ -52,13 +55,20 @@ class EvaluationLoop:
                 mailbox.send_due(peer)
             self._evaluating_since = began = time.monotonic()
             if proposal is fatal:
-                self.evaluator.last_failure = "the worker's process died twice at one point"
-                outcome = 0, math.nan, NO_OUTPUTS
+                outcome = 0, math.nan, NO_OUTPUTS, Details({}, "the worker's process died twice at one point")
             else:
-                outcome = self.evaluator.evaluate(proposal.point, proposal.task)
+                with self._evaluating:
+                    outcome = self.evaluator.evaluate(proposal.point, proposal.task)
             duration = time.monotonic() - began
             self._evaluating_since = math.inf
             self._busy_seconds += duration
+
+    def works_at(self, point: Point, task: int) -> bool:
+        """Evaluate a point outside the search, between two of its trials."""
+        with self._evaluating:
+            value = self.evaluator.evaluate(point, task)[1]
+            self.evaluator.drop_folder(point)
+        return not math.isnan(value)
 
     def _next(self, deadline: float) -> Proposal | None:
         """Wait for a point to evaluate, or for the end."""

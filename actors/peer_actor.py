@@ -14,6 +14,7 @@ from rayindex.actors.mailbox import Mailbox
 from rayindex.core.jit import Integers
 from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
+from rayindex.model.space import Point
 from rayindex.model.status import Status
 from rayindex.model.trial import STREAM_SHIFT, Batch
 from rayindex.peer.messages import Membership, Message
@@ -22,6 +23,7 @@ from rayindex.runtime.compilation import warm_up
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.processes import end_descendants
+from rayindex.runtime.run_folders import Packed
 from rayindex.runtime.shipping import Modules
 
 
@@ -58,7 +60,7 @@ class Report:
     busy_seconds: float
     seconds: float
     inbox: int
-    last_failure: str
+    folders: list[Packed]
 
 
 class PeerActor:
@@ -143,8 +145,11 @@ class PeerActor:
                 self._loop.busy_seconds,
                 self._loop.seconds,
                 len(self._mailbox.inbox),
-                self._loop.evaluator.last_failure,
+                self._loop.evaluator.take_folders(),
             )
+
+    def works_at(self, point: Point, task: int) -> bool:
+        return self._loop.works_at(point, task)
 
     def leave(self) -> None:
         recovery_log.discard(self._log.path)

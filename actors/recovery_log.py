@@ -25,9 +25,9 @@ class RecoveredTrials(NamedTuple):
     unfinished: Proposal | None
 
     def add_to(self, ledger: Ledger) -> None:
-        for name, trial, (index, value, outputs) in self.results:
+        for name, trial, outcome in self.results:
             if ledger.find_name(name) is None:
-                ledger.append(name, trial.task, trial.source, trial.stage, index, value, trial.point.copy(), outputs)
+                ledger.append(name, trial.task, trial.source, trial.stage, trial.point.copy(), outcome)
 
 
 class RecoveryLog:

@@ -14,6 +14,7 @@ from rayindex.actors import placement, recovery_log
 from rayindex.actors.peer_actor import Arrival, Assignment, Report
 from rayindex.actors.worker import Phase, Worker
 from rayindex.model.status import Status
+from rayindex.model.trial import PEER_SHIFT
 from rayindex.peer.messages import AWAY, Membership
 from rayindex.runtime.errors import PackedError
 from rayindex.runtime.observer import Observer
@@ -46,6 +47,7 @@ class Supervisor:
         self._deaths_in_vain = 0  # since a trial last succeeded
         self._has_succeeded = False
         self._last_death = ""
+        self._recheck: Any = None  # the call that evaluates a point that once worked
         self._modules = local_modules()
         self._plan_reference = ray.put(self._plan)
 
@@ -57,6 +59,7 @@ class Supervisor:
             while not self._is_over():
                 self._take_answers()
                 self._observer.update()
+                self._check_doubt()
                 self._check_stop()
                 self._check_waiting()
                 self._renew_view()
@@ -83,7 +86,7 @@ class Supervisor:
             return True
         # A replacement that is about to arrive may bring its predecessor's last results.
         awaited = [each for each in self._in(Phase.WAITING) if each.log_path and self._is_in_grace(each)]
-        return bool(self._observer.stop) and not self._in(*ACTIVE) and not awaited
+        return bool(self._observer.stop) and not self._in(*ACTIVE) and not awaited and self._recheck is None
 
     @staticmethod
     def _is_in_grace(worker: Worker) -> bool:
@@ -92,7 +95,7 @@ class Supervisor:
     def _take_answers(self) -> None:
         waiting = {call: each for each in self._workers for call in (each.call, each.poll) if call is not None}
         timeout = min(max(self._next_poll - time.monotonic(), 0.001), POLL_INTERVAL)
-        if not ray.wait(list(waiting), timeout=timeout)[0]:
+        if not ray.wait([*waiting, *filter(None, [self._recheck])], timeout=timeout)[0]:
             return
         for call in ray.wait(list(waiting), num_returns=len(waiting), timeout=0)[0]:
             worker = waiting[call]
@@ -144,7 +147,7 @@ class Supervisor:
         observer.halt(report.stop)
         state = observer.workers[worker.number]
         state.busy_seconds, state.busy_of, state.inbox = report.busy_seconds, report.seconds, report.inbox
-        observer.summary.last_failure = report.last_failure or observer.summary.last_failure
+        observer.folders.waiting += report.folders
         if worker.is_last_poll and (len(report.trials.rows) < MOST_ROWS or observer.ledger.count == before):
             worker.phase = Phase.DONE
 
@@ -171,6 +174,20 @@ class Supervisor:
         if not self._observer.stop:
             self._observer.summary.detail = f"{reason} {self._last_death}".strip()
             self._observer.halt(Status.LOST)
+
+    def _check_doubt(self) -> None:
+        """On a worker, since this machine may lack the simulator; one whose trials fail, if there is one."""
+        observer, ledger = self._observer, self._observer.ledger
+        if self._recheck is not None and ray.wait([self._recheck], timeout=0)[0]:
+            call, self._recheck = self._recheck, None
+            try:
+                observer.settle_doubt(ray.get(call))
+            except RayError:
+                observer.settle_doubt(True)  # a death says nothing either way, and has its own limit
+        elif self._recheck is None and (row := observer.failures.doubt) is not None and observer.stop < Status.STOPPED:
+            latest = int(ledger.rows["name"][-1]) >> PEER_SHIFT
+            for worker in sorted(self._in(*ACTIVE, Phase.DONE), key=lambda each: each.number != latest)[:1]:
+                self._recheck = worker.actor.works_at.remote(ledger.points[row].copy(), int(ledger.rows["task"][row]))
 
     def _check_stop(self) -> None:
         observer = self._observer
@@ -246,6 +263,7 @@ class Supervisor:
                 if report is not None:
                     self._observer.ledger.merge(report.trials)
                     self._observer.ledger.marks.add(*report.marks)
+                    self._observer.folders.waiting += report.folders
             present = self._in(Phase.LOADING, Phase.READY, *ACTIVE, Phase.DONE)
             self._ask(present, lambda actor: actor.leave.remote())
         finally:

@@ -31,7 +31,7 @@ def descent(function, start):
     samples = Samples(make_task(Problem(function, [(-REACH, REACH)] * len(start))), PeerIdentity(0, 0, 1, 0), ledger, 0)
 
     def evaluate(x):
-        ledger.append(ledger.count, 0, LOCAL, 0, 0, function(x), x, NO_OUTPUTS)
+        ledger.append(ledger.count, 0, LOCAL, 0, x, (0, function(x), NO_OUTPUTS, None))
         while samples.read() >= 0:
             pass
         return ledger.count - 1

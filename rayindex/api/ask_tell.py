@@ -1,38 +1,32 @@
 """The search without the evaluating, for callers that run trials their own way."""
 
 import math
-from collections import deque
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from rayindex.api.driving import load_earlier
+from rayindex.api.exchange import Exchange
 from rayindex.journal.lines import first_version_stage
-from rayindex.methods.method import PeerIdentity
-from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.graph import Strategy
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
 from rayindex.model.space import Point
-from rayindex.model.status import Status
-from rayindex.model.trial import GIVEN, NO_NAME, ROW, Batch
-from rayindex.peer.blocks import as_block
+from rayindex.model.trial import NO_NAME, ROW, Batch
 from rayindex.results.result import Result
-from rayindex.results.summary import RunSummary
-from rayindex.runtime.compilation import announcing_compilation
+from rayindex.runtime.evaluation import Evaluator
 from rayindex.runtime.plan import Plan, make_plan, read_settings
-from rayindex.trials.ledger import point_key
-
-
-class AlreadyTold(InputError):
-    """The adapters catch it, since other libraries may repeat a point."""
 
 
 class Optimizer:
     """Ask for points and tell their values, any number at a time and in any order.
 
-    `bounds`, `integrality`, `x0`, `method`, `seed` and `options` are as for `minimize`. `constraints` is how
-    many there are. It can be pickled; the copy knows the same trials, and none is outstanding.
+    `bounds`, `integrality`, `x0`, `method`, `seed`, `options` and `start_from` are as for `minimize`. `constraints`
+    is how many there are. With a `journal`, the same call in another process goes on exactly where this one was. It
+    can also be pickled; the copy knows the same trials, has no journal, and no point is outstanding.
 
     >>> import rayindex
     >>> optimizer = rayindex.Optimizer([(-1, 1), (-1, 1)])
@@ -55,90 +49,83 @@ class Optimizer:
         method: str | Strategy = "auto",
         seed: int | None = 0,
         options: Mapping[str, Any] | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        start_from: Any = None,
     ) -> None:
         if not isinstance(constraints, int) or constraints < 0:
             raise InputError(f"constraints is how many there are, and tell takes their values; got {constraints!r}")
         self._told = [_Told() for _ in range(constraints + 1)]
         problem = Problem(self._told[-1], bounds, self._told[:-1], integrality=integrality, maximize=maximize)
         # With a limit set, no method stops by itself.
-        keywords = {"x0": x0, "method": method, "seed": seed, "options": options, "max_trials": 1}
-        self._plan = make_plan([problem], read_settings(keywords))
-        self._begin(None)
+        keywords = {"x0": x0, "method": method, "seed": seed, "options": options, "max_trials": 1, "journal": journal}
+        plan = make_plan([problem], read_settings(keywords))
+        plan = replace(plan, tasks=(replace(plan.tasks[0], shares_runs=constraints > 0),))
+        self._begin(Exchange(plan, loaded=load_earlier(start_from, plan)))
 
     def ask(self) -> Any:
         """A point to evaluate: an array, or a dict for named variables. None if there is none for now."""
-        with announcing_compilation():
-            while self._first and not self._ledger.is_free(self._first[0].point):
-                self._first.popleft()
-            proposal = self._first.popleft() if self._first else self._method.propose()
-            if proposal is None:
-                return None
-            key = point_key(proposal.point, 0)
-            self._outstanding[key], self._ledger.taken[key] = proposal, proposal.point
-            self._method.block(as_block(proposal))
-        return self._space.decode(proposal.point) if self._space.is_named else proposal.point.copy()
+        with self._exchange.writing():
+            point = self._exchange.ask()
+        return None if point is None else self._as_given(point)
 
     def tell(self, x: Any, value: Any = None, constraints: Sequence[Any] = ()) -> None:
         """Give a point's value, whether it was asked for or not. None or NaN is a failed trial.
 
-        `constraints` are their values in order, at most 0 if met; those after a violated one may be left out.
+        `x` may be rounded. `constraints` are their values in order, at most 0 if met; those after a violated one
+        may be left out, though the search is faster with them and with `value`.
         """
         point = self._read(x)
         if len(constraints) >= len(self._told):
             raise InputError(f"got {len(constraints)} constraint values; the optimiser has {len(self._told) - 1}")
-        if self._ledger.find(point) is not None:
-            raise AlreadyTold(f"the point {x!r} has been told already")
         missing = [None] * (len(self._told) - 1 - len(constraints))
         for told, answer in zip(self._told, [*constraints, *missing, value], strict=True):
             told.value = math.nan if answer is None else answer
-        index, outcome, outputs = self._evaluator.evaluate(point, 0)
-        if len(constraints) <= index < len(self._told) - 1 and value is not None and np.isfinite(value).all():
-            raise InputError(f"constraint {index} has no value, and none before it is violated")
-        trial = self._close(point) or Proposal(point, GIVEN)
-        self._ledger.append(self._ledger.count, 0, trial.source, trial.stage, index, outcome, point, outputs)
+        outcome = self._evaluator.evaluate(point)
+        has_value = isinstance(value, Mapping) or (value is not None and np.isfinite(value).all())
+        if len(constraints) <= outcome[0] < len(self._told) - 1 and has_value:
+            raise InputError(f"constraint {outcome[0]} has no value, and none before it is violated")
+        with self._exchange.writing():
+            self._exchange.tell(point, outcome)
 
     def cancel(self, x: Any) -> None:
         """Say that a point which was asked for will not be evaluated."""
-        if (trial := self._close(self._read(x))) is None:
-            raise InputError(f"the point {x!r} is not outstanding")
-        self._method.cancel(as_block(trial))
+        with self._exchange.writing():
+            self._exchange.cancel(self._read(x))
+
+    @property
+    def outstanding(self) -> list[Any]:
+        """The points that were asked for and are not yet told; with a journal, also those of earlier processes."""
+        return [self._as_given(each.point.copy()) for each in self._exchange.log.outstanding.values()]
 
     def result(self) -> Result:
         """The result so far, as from `minimize`."""
-        result: Result = self._summary.result(self._method.finished or Status.RUNNING)
-        return result
+        return self._exchange.result()
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._told, self._plan, self._ledger.since(0), self._ledger.marks.listed
+        plan, ledger = self._exchange.plan, self._exchange.ledger
+        plan = replace(plan, settings=plan.settings.model_copy(update={"journal": None}))
+        return self._told, plan, ledger.since(0), ledger.marks.listed
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._told, self._plan, history, *marks = state
+        self._told, plan, history, *marks = state
         if "mark" in (history.rows.dtype.names or ()):
-            history, marks = _from_first_release(history, self._plan)
-        self._begin(history)
-        self._ledger.marks.add(*marks[0])
+            history, marks = _from_first_release(history, plan)
+        self._begin(Exchange(plan, history))
+        self._exchange.ledger.marks.add(*marks[0])
 
-    def _begin(self, history: Batch | None) -> None:
-        plan = self._plan
-        self._space = plan.tasks[0].space
-        with announcing_compilation():
-            self._ledger = plan.new_ledger(history)
-            identity = PeerIdentity(0, self._ledger.count, 1, plan.seed)
-            self._method = plan.new_method(identity, self._ledger)
-        self._summary = RunSummary("single", plan.tasks, self._ledger)
-        self._evaluator = plan.new_evaluator()
-        self._first = deque(Proposal(point, GIVEN) for point in plan.first_points)
-        self._outstanding: dict[tuple[int, bytes], Proposal] = {}
+    def _begin(self, exchange: Exchange) -> None:
+        self._exchange = exchange
+        self._evaluator = Evaluator(exchange.plan.tasks[0], (), exchange.plan.options.equality_tolerance, is_free=True)
+
+    def _as_given(self, point: Point) -> Any:
+        space = self._exchange.space
+        return space.decode(point) if space.is_named else point
 
     def _read(self, x: Any) -> Point:
-        points = self._space.read_points(x, "x")
+        points = self._exchange.space.read_rows(x, "x")
         if len(points) != 1:
             raise InputError(f"expected one point, got {len(points)}")
         return np.array(points[0])
-
-    def _close(self, point: Point) -> Proposal | None:
-        self._ledger.taken.pop(point_key(point, 0), None)
-        return self._outstanding.pop(point_key(point, 0), None)
 
 
 def _from_first_release(history: Batch, plan: Plan) -> tuple[Batch, list[list[int]]]:
@@ -157,7 +144,7 @@ def _from_first_release(history: Batch, plan: Plan) -> tuple[Batch, list[list[in
 class _Told:
     """Stands for a function, so that a told value is checked and ranked as an evaluated one is."""
 
-    __name__ = "told"
+    __name__ = "<told>"  # no name of a column
     value: Any = None
 
     def __call__(self, _point: Any, /) -> Any:

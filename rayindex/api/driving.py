@@ -8,9 +8,10 @@ from typing import Any
 from rayindex.model.errors import RAISED_BY_STAGE
 from rayindex.model.problem import Kind, Problem
 from rayindex.model.status import Status
+from rayindex.model.trial import Batch
 from rayindex.runtime.compilation import announcing_compilation
 from rayindex.runtime.observer import Observer
-from rayindex.runtime.plan import make_plan, read_settings
+from rayindex.runtime.plan import Plan, make_plan, read_settings
 from rayindex.runtime.simulation import Simulation
 from rayindex.runtime.single_peer import run_single_peer
 
@@ -32,12 +33,16 @@ def open_run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kin
 
         check_plan(plan)
     with announcing_compilation():
-        loaded = None
-        if settings.start_from is not None:
-            from rayindex.files.start_from import load_start_from
+        return Observer(plan, settings.callback, load_earlier(settings.start_from, plan))
 
-            loaded = load_start_from(settings.start_from, plan.tasks[0], plan.options.equality_tolerance)
-        return Observer(plan, settings.callback, loaded)
+
+def load_earlier(start_from: Any, plan: Plan) -> Batch | None:
+    if start_from is None:
+        return None
+    from rayindex.files.start_from import load_start_from
+
+    with announcing_compilation():
+        return load_start_from(start_from, plan.tasks[0], plan.options.equality_tolerance)
 
 
 def drive(observer: Observer, origin: list[str] | None = None) -> Any:

@@ -29,6 +29,7 @@ def minimize(
     journal: str | os.PathLike[str] | None = None,
     start_from: Any = None,
     trial_timeout: float | None = None,
+    retries: int = 0,
     progress: bool = False,
     resources: Mapping[str, float] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -36,12 +37,14 @@ def minimize(
     """Find the global minimum of `fun(x, *args)` in a box, under constraints.
 
     Args:
-        fun: Gets a fresh float64 array inside the bounds. NaN or infinity makes a failed trial.
+        fun: Gets a fresh float64 array inside the bounds. NaN or infinity makes a failed trial. It may
+            return a dict, with the value as "objective"; the result's `outputs` then has all of it.
         bounds: (low, high) pairs or `scipy.optimize.Bounds`; low == high fixes a variable. Or a dict
             of named variables, and then the functions get their values by name.
         args: Further arguments for `fun`.
         constraints: Functions with g(x) <= 0 feasible, or SciPy's constraints with SciPy's signs.
-            They are checked in order, and nothing after the first violated one is called.
+            They are checked in order, and nothing after the first violated one is called. Or entries of
+            the objective's dict, as in {"key": "stress", "max": 250}, which cost no call.
         x0: A point, or several, to try first.
         integrality: True for each variable that takes only integers.
         method: "auto"; or a published method: "index", "bisection" or "diagonal".
@@ -57,8 +60,10 @@ def minimize(
         callback: Gets the result so far; True or StopIteration ends the run.
         journal: A file that keeps every trial. The same call again resumes from it, and `max_trials`
             counts its trials too.
-        start_from: Evaluations you already have: a CSV file, an earlier result, or (points, values).
+        start_from: Evaluations you already have: a journal, a CSV or .xlsx file, an earlier result, or (points,
+            values). They are judged again under the present limits.
         trial_timeout: Seconds after which a trial is ended and counts as failed.
+        retries: How many more times a trial that fails is evaluated before it counts as failed.
         progress: Show the run on standard error.
         resources: What each worker reserves on Ray, such as {"CPU": 4, "GPU": 1}.
         options: Settings of the method; see docs/reference.md.

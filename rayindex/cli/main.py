@@ -1,6 +1,7 @@
 """Runs a command, and turns what goes wrong into a message. A command's module is imported only then."""
 
 import importlib
+import io
 import os
 import sys
 import traceback
@@ -16,6 +17,9 @@ INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")  # a name that the locale lacks must not cost the result
     options = make_parser().parse_args(arguments)
     from rayindex.model.errors import RAISED_BY_STAGE, InputError
 

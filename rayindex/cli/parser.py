@@ -3,6 +3,8 @@
 import argparse
 from collections.abc import Callable
 
+EARLIER = "evaluations that you already have: a journal, CSV or .xlsx"
+
 
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
@@ -27,6 +29,25 @@ def make_parser() -> argparse.ArgumentParser:
     resume.add_argument("journal", metavar="JOURNAL")
     _add_run_flags(resume)
 
+    check = command("check", "check", "run one point of a problem file, and show its input, command and output")
+    check.add_argument("problem", metavar="FILE")
+    check.add_argument("--at", action="append", default=[], metavar="NAME=VALUE", help="by default x0, or the middle")
+
+    ask = command("ask", "ask_tell", "print points to evaluate elsewhere, as CSV")
+    ask.add_argument("problem", metavar="PROBLEM", help="a problem file, which needs only [variables]")
+    ask.add_argument("--journal", metavar="PATH", help="holds the search between calls")
+    ask.add_argument("--count", type=_positive(int), default=1, metavar="K", help="how many points")
+    ask.add_argument("--outstanding", action="store_true", help="print again those not yet told, and no new ones")
+    ask.add_argument("--start-from", metavar="FILE", help=EARLIER)
+    ask.add_argument("--method", help="auto, index, bisection or diagonal")
+    ask.add_argument("--seed", type=int)
+    _add_option_flag(ask)
+
+    tell = command("tell", "ask_tell", "add results to a journal")
+    tell.add_argument("journal", metavar="JOURNAL")
+    tell.add_argument("results", metavar="FILE", help="CSV or .xlsx, with columns as for --start-from")
+    tell.add_argument("--cancel", action="store_true", help="these points will not be evaluated")
+
     show = command("show", "show", "print the result that a journal holds")
     show.add_argument("journal", metavar="JOURNAL")
     show.add_argument("--json", action="store_true", help="print it as JSON")
@@ -34,9 +55,9 @@ def make_parser() -> argparse.ArgumentParser:
     monitor = command("monitor", "show", "watch a run")
     monitor.add_argument("run", metavar="RUN", help="a journal, or the name of a run on the cluster")
 
-    export = command("export", "show", "write a journal's trials as CSV or JSON")
+    export = command("export", "show", "write a journal's trials as CSV, .xlsx or JSON")
     _add_journal_and_output(export, "by default, standard output")
-    export.add_argument("--format", choices=["csv", "json"], help="by default, from the file's name, or csv")
+    export.add_argument("--format", choices=["csv", "json", "xlsx"], help="by default, from the file's name, or csv")
     export.add_argument("--front", action="store_true", help="only the Pareto front")
 
     _add_journal_and_output(command("plot", "show", "draw a journal's trials"), "by default, a PNG beside it")
@@ -83,7 +104,12 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-time", type=float, metavar="SECONDS", help="start no trial after this")
     parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a feasible value this good")
     parser.add_argument("--trial-timeout", type=float, metavar="SECONDS", help="a slower trial fails")
-    parser.add_argument("--start-from", metavar="CSV", help="evaluations that you already have")
+    parser.add_argument("--start-from", metavar="FILE", help=EARLIER)
+    parser.add_argument("--retries", type=int, metavar="K", help="evaluate a trial that fails so many more times")
+    parser.add_argument(
+        "--keep", metavar="WHICH", help="keep the folders of commands: best, failed, best,failed or all"
+    )
+    parser.add_argument("--keep-in", metavar="FOLDER", help="by default runs, or JOURNAL-runs")
     parser.add_argument("--points", type=int, metavar="COUNT", help="thin a Pareto front to so many")
     parser.add_argument("--seed", type=int)
     _add_option_flag(parser)

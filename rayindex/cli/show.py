@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rayindex.files.export import trial_records, write_csv
+from rayindex.files.export import trial_records, write_csv, write_xlsx
 from rayindex.journal.view import JournalView
 from rayindex.model.errors import InputError
 from rayindex.report import plots
@@ -47,8 +47,18 @@ def export(options: argparse.Namespace) -> int:
             raise InputError(f"{options.journal} is not of a problem with several objectives, so it has no front")
         rows = {point.tobytes(): row for row, point in enumerate(result.trials.x)}
         records = [records[rows[point.tobytes()]] for point in result.x]
-    with open(output or sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=bool(output)) as file:
-        if (options.format or Path(output or "").suffix[1:].lower()) == "json":
+    suffix = Path(output or "").suffix[1:].lower()
+    if (kind := options.format or suffix) in ("xls", "xlsm", "ods", "parquet", "feather", "h5", "mat", "npy", "npz"):
+        raise InputError(f"export cannot write .{suffix}; it writes .csv, .xlsx and .json")
+    if kind == "xlsx":
+        if output is None:
+            raise InputError("a workbook needs a file's name")
+        write_xlsx(records, Path(output))
+        return 0
+    with open(
+        output or sys.stdout.fileno(), "w", encoding="utf-8", errors="replace", newline="", closefd=bool(output)
+    ) as file:
+        if kind == "json":
             file.write(as_json(records) + "\n")
         else:
             write_csv(records, file)

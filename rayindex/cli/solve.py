@@ -14,6 +14,7 @@ from rayindex.api.driving import run
 from rayindex.cli.main import INTERRUPTED
 from rayindex.cli.specs import is_file, read_pairs, read_problems
 from rayindex.files.problem_file import read_problem_file
+from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
 from rayindex.model.errors import InputError
@@ -24,7 +25,7 @@ from rayindex.report.summary import as_json, as_text
 
 FLAGS = (
     *("workers", "engine", "method", "max_trials", "max_time", "target", "seed"),
-    *("journal", "start_from", "trial_timeout", "points"),
+    *("journal", "start_from", "trial_timeout", "points", "retries", "keep", "keep_in"),
 )
 
 
@@ -34,7 +35,7 @@ def solve(options: argparse.Namespace) -> int:
 
 def resume(options: argparse.Namespace) -> int:
     journal = read_journal(Path(options.journal))
-    specs = journal.run.get("origin")
+    specs = find_origin(journal.run, journal.path)
     if not specs:
         specs = [task.name for task in journal.tasks]
         if any(
@@ -49,24 +50,18 @@ def resume(options: argparse.Namespace) -> int:
             f"{journal.path} was written with a strategy from Python, and holds none of its functions; make the "
             "same call again, or go on with another --method"
         )
-    return _solve(specs, recorded_settings(journal.run), options)
+    return _solve(specs, recorded_settings(journal.run, journal.path), options)
 
 
 def _solve(specs: list[str], recorded: dict[str, Any], options: argparse.Namespace) -> int:
-    origin = [str(Path(spec).absolute()) if is_file(spec) else spec for spec in specs]
     # A scheduler's request to end is treated as Ctrl-C is.
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with _output_aside(options.json):
             problems, from_files = _read(specs)
-            flags = {name: value for name in FLAGS if (value := getattr(options, name, None)) is not None}
-            layers = from_files, recorded, flags | {"options": read_pairs(options.option)}
-            keywords: dict[str, Any] = {"progress": not options.quiet} | {
-                key: value for each in layers for key, value in each.items()
-            }
-            keywords["options"] = {key: value for each in layers for key, value in each.get("options", {}).items()}
+            keywords: dict[str, Any] = {"progress": not options.quiet} | merged_settings(from_files, recorded, options)
             kind = "many" if len(problems) > 1 else problems[0].kind
-            result = run(problems, keywords, kind, origin)
+            result = run(problems, keywords, kind, origin_of(specs))
     finally:
         signal.signal(signal.SIGTERM, handler)
     print(as_json(result) if options.json else as_text(result))
@@ -75,6 +70,22 @@ def _solve(specs: list[str], recorded: dict[str, Any], options: argparse.Namespa
         print(_how_to_resume(keywords.get("journal")), file=sys.stderr if options.json else sys.stdout)
         return INTERRUPTED
     return 0 if all(each.success for each in results) else 1
+
+
+def origin_of(specs: list[str]) -> list[str]:
+    return [str(Path(spec).absolute()) if is_file(spec) else spec for spec in specs]
+
+
+def merged_settings(
+    from_files: dict[str, Any], recorded: dict[str, Any], options: argparse.Namespace
+) -> dict[str, Any]:
+    """Flags override the journal's last run, and that the files; but a file's tolerance is part of its problem."""
+    flags = {name: value for name in FLAGS if (value := getattr(options, name, None)) is not None}
+    layers = from_files, recorded, flags | {"options": read_pairs(options.option)}
+    tolerance = {key: value for key, value in from_files.get("options", {}).items() if key == "equality_tolerance"}
+    merged = [from_files.get("options", {}), recorded.get("options", {}), tolerance, layers[-1]["options"]]
+    keywords = {key: value for each in layers for key, value in each.items()}
+    return keywords | {"options": {key: value for each in merged for key, value in each.items()}}
 
 
 def _read(specs: list[str]) -> tuple[list[Problem], dict[str, Any]]:

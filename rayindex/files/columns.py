@@ -1,8 +1,18 @@
 """The names of a trial table's columns, shared by export and loading."""
 
+import re
+from typing import Any
+
 from rayindex.model.problem import Task
 
 OBJECTIVE_NAMES = ("fun", "objective", "value", "f", "y", "cost", "loss", "result")
+EXPORTS_OWN = ("status", "failure", "peer")
+UNNAMED_OBJECTIVE = (
+    "objective"  # the column of one that has no key; unlike `fun`, it is filled for infeasible trials too
+)
+RESIDUAL = re.compile(r"[gh](\d+)(\[\d+\])?\**")
+COMPONENT = re.compile(r"(.+)\[(\d+)\]")
+GIVE_WAS = "If a variable is new, give the value that it had then as its `was`"
 
 
 def variable_names(task: Task) -> list[list[str]]:
@@ -26,3 +36,28 @@ def residual_name(task: Task, constraint: int, component: int, is_equality: bool
 
 def objective_name(task: Task, objective: int) -> str:
     return unclaimed(f"fun{objective}" if task.is_vector else "fun", task)
+
+
+def is_exports_own(title: str) -> bool:
+    return title in EXPORTS_OWN or bool(re.fullmatch(r"fun\d*|[gh]\d+(\[\d+\])?", title))
+
+
+def output_name(name: str, task: Task) -> str:
+    """An output's column. A simulator may echo its inputs, or use a name of ours."""
+    taken = {each.casefold() for names in variable_names(task) for each in names}
+    taken |= {unclaimed(each, task).casefold() for each in (*EXPORTS_OWN, "fun")}
+    while name.casefold() in taken or is_exports_own(name.casefold()):
+        name += "*"
+    return name
+
+
+def regrouped(outputs: dict[str, Any]) -> dict[str, Any]:
+    """With `name[0]`, `name[1]`, ... as one list."""
+    grouped: dict[str, Any] = {}
+    for title, value in outputs.items():
+        found = COMPONENT.fullmatch(title)
+        if found and found[1] not in outputs and int(found[2]) == len(grouped.get(found[1], ())):
+            grouped.setdefault(found[1], []).append(value)
+        else:
+            grouped[title] = value
+    return grouped

@@ -1,101 +1,153 @@
-"""Runs a user's program for one trial, with no shell, in a scratch folder of its own."""
+"""Runs a user's programs for one trial, with no shell, in a scratch folder of their own."""
 
 import contextlib
-import json
 import os
-import re
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from types import MappingProxyType
+from typing import Any
 
-from rayindex.files.folder import Folder
-from rayindex.model.errors import InputError, TrialFailed, suggest
+from rayindex.files.inputs import Inputs
+from rayindex.files.placeholders import Placeholders
+from rayindex.files.readings import Reading, read_text, values_in
+from rayindex.journal.fingerprint import FILE
+from rayindex.model.errors import InputError, TrialFailed
+from rayindex.model.outputs import MISSING, Printed
 from rayindex.runtime.processes import end_descendants
+from rayindex.runtime.run_folders import trial_folder
 
-PLACEHOLDER = re.compile(r"\{\{([^{}]+)\}\}|\{([^{}]+)\}")
-LONGEST_OUTPUT = 2**20
-ERROR_LINES = 15
+ERROR_LINES, LONGEST_LINE = 15, 200
+# In a folder that is kept: each command as it was run, and what they printed.
+COMMANDS, OUTPUT, ERRORS = "rayindex-commands.txt", "rayindex-output.txt", "rayindex-errors.txt"
 
 
 class Command:
+    """One program, or several in order."""
+
     def __init__(
-        self, words: list[str], folder: Folder, inputs: list[str], timeout: float | None, variables: list[str]
+        self,
+        steps: Sequence[Sequence[str]],
+        inputs: Inputs,
+        placeholders: Placeholders,
+        env: dict[str, str],
+        timeout: float | None,
+        readings: Sequence[Reading],
     ) -> None:
-        self.__name__ = " ".join(words[:2])
-        self._words = words
-        self._folder = folder
-        self._inputs = inputs
+        self.__name__ = " ".join(steps[0][:2])
+        self.inputs = inputs
+        self._steps = steps
+        self._placeholders = placeholders
+        self._env = env
         self._timeout = timeout
-        self._variables = variables
-        for word in words:
-            for _, name in PLACEHOLDER.findall(word):
-                if name.isidentifier() and name not in variables:
-                    raise InputError(f"the command has {{{name}}}, which is no variable; {suggest(name, variables)}")
-        # The program runs elsewhere, so the words that name files beside the problem file become full paths.
-        self._paths = {word for word in words if word not in inputs and os.path.isfile(folder.path / word)}
-        for name in (*self._paths, *inputs):
-            folder.need(name)
-        if words[0] not in self._paths and words[0] != "python" and not shutil.which(words[0]):
-            raise InputError(f"cannot find the program {words[0]!r}, in {folder.path} or on the PATH")
+        self._readings = readings
+        for words in steps:
+            for word in words:
+                placeholders.check(word, "the command", is_argument=True)
+        for name, text in env.items():
+            placeholders.check(text, f"env's {name}", is_argument=True)
+        for number, (program, *_) in enumerate(steps):
+            may_be_made = (number > 0 and "/" in program) or "{" in program  # by an earlier step, or by a choice
+            if not (
+                may_be_made
+                or inputs.gives(program)
+                or program == "python"
+                or shutil.which(program, path=env.get("PATH"))
+            ):
+                raise InputError(f"cannot find the program {program!r}, beside the problem file or on the PATH")
 
     @property
-    def identity(self) -> tuple[Any, ...]:
-        scripts = [self._folder.path / word for word in self._words[:2] if word in self._paths]
-        return *self._words, *(path.read_bytes() for path in scripts)
+    def identity(self) -> MappingProxyType[str, Any]:
+        files = {f"{FILE}{name}": digest for name, digest in self.inputs.digests().items()}
+        stated = {
+            "the command": repr(self._steps),
+            "env": repr(self._env),
+            "how outputs are read": repr(self._readings),
+        }
+        return MappingProxyType(stated | files)
 
-    def __call__(self, values: dict[str, Any]) -> Any:
-        with contextlib.ExitStack() as stack:
-            scratch = Path(
-                stack.enter_context(tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True))
-            )
-            for name in self._inputs:
-                source = self._folder.path / name
-                (shutil.copytree if source.is_dir() else shutil.copy)(source, scratch / source.name)
-            # Files, not pipes: a pipe stays open as long as any process that the program started.
-            output, errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
-            trouble = self._run(self._arguments(values), scratch, output, errors)
-            lines = _last_lines(output)
-            if not trouble:
-                try:
-                    return _read_value(lines[-1])
-                except (IndexError, ValueError):
-                    trouble = f"printed {lines[-1]!r:.200} last, not a number" if lines else "printed nothing"
-            raise TrialFailed("\n".join([trouble, *(_last_lines(errors) or lines[:-1])[-ERROR_LINES:]]))
+    def __call__(self, values: dict[str, Any]) -> Printed:
+        with tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True) as name:
+            aside, kept = Path(name), trial_folder.get()
+            scratch = aside / "trial" if kept is None else kept / f"run-{len(os.listdir(kept)) + 1}"
+            scratch.mkdir()
+            try:
+                self.inputs.fill(scratch, aside, values)
+                trouble = self._run_steps(scratch, aside, values)
+                printed, errors = (read_text(aside / each) for each in (OUTPUT, ERRORS))
+                last_words = "\n".join([*_last_lines(printed, errors), *_last_lines(errors, printed)])
+                if trouble:
+                    raise TrialFailed(f"{trouble}\n{last_words}".strip())
+                return self._read(printed, scratch, last_words)
+            finally:
+                for log in (COMMANDS, OUTPUT, ERRORS) if kept is not None else ():
+                    with contextlib.suppress(OSError):
+                        shutil.move(aside / log, scratch / log)
 
-    def _arguments(self, values: dict[str, Any]) -> list[str]:
-        def fill(match: re.Match[str]) -> str:
-            if match[1] is not None:
-                return f"{{{match[1]}}}" if match[1].isidentifier() or match[1] in values else match[0]
-            value = values.get(match[2], match[0])
-            return str(value).lower() if isinstance(value, bool) else str(value)
+    def _read(self, printed: str, scratch: Path, last_words: str) -> Printed:
+        answer, taken = values_in(printed), {}
+        for reading in self._readings:
+            try:
+                taken[reading.name], others = reading.take(printed, scratch)
+                answer.update(others | answer)
+            except InputError as error:
+                answer.reasons[reading.name] = str(error)
+        answer.update(taken)
+        for name in answer.reasons:
+            answer.pop(name, None)  # a value of that name from elsewhere must not pass for it
+        if not answer and answer.bare is MISSING:
+            last = printed.rstrip().rpartition("\n")[2]
+            trouble = f"printed {last!r:.200} last, not a number" if last else "printed nothing"
+            trouble = f"gave no value: {'; '.join(answer.reasons.values())}" if answer.reasons else trouble
+            raise TrialFailed(f"{trouble}\n{last_words}".strip())
+        answer.last_words = last_words
+        return answer
 
-        arguments = [
-            str(self._folder.path / word) if word in self._paths else PLACEHOLDER.sub(fill, word)
-            for word in self._words
-        ]
-        if arguments[0] == "python" and not shutil.which("python"):
-            arguments[0] = sys.executable
-        return arguments
-
-    def _run(self, arguments: list[str], scratch: Path, output: IO[bytes], errors: IO[bytes]) -> str:
+    def _run_steps(self, scratch: Path, aside: Path, values: dict[str, Any]) -> str:
         """Return what went wrong, if anything did."""
+        deadline = None if self._timeout is None else time.monotonic() + self._timeout
+        env = {name: self._placeholders.in_argument(text, values) for name, text in self._env.items()}
+        for words in self._steps:
+            arguments = [self.inputs.argument(word, scratch, aside, values) for word in words]
+            if arguments[0] == "python" and not shutil.which("python"):
+                arguments[0] = sys.executable
+            elif self.inputs.gives(words[0]):
+                arguments[0] = str(scratch / arguments[0])
+            with (aside / COMMANDS).open("ab") as log:
+                settings = "".join(f"{name}={shlex.quote(text)} " for name, text in env.items())
+                log.write(f"{settings}{shlex.join(arguments)}\n".encode(errors="replace"))
+            if trouble := self._run(arguments, scratch, aside, env, deadline):
+                return trouble + f" in {' '.join(words[:2])}" * (len(self._steps) > 1)
+            self.inputs.collect(scratch, aside)
+        return ""
+
+    def _run(
+        self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str], deadline: float | None
+    ) -> str:
+        # Files, not pipes: a pipe stays open as long as any process that the program started.
+        with (aside / OUTPUT).open("ab") as output, (aside / ERRORS).open("ab") as errors:
+            output.write(b"\n" * (output.tell() > 0))  # the last command may have left its line open
+            output.flush()
+            try:
+                process = subprocess.Popen(
+                    arguments,
+                    cwd=scratch,
+                    env=os.environ | env | {"PWD": str(scratch)},
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=errors,
+                    start_new_session=True,
+                )
+            except (OSError, ValueError) as error:
+                raise InputError(f"cannot run {arguments[0]}: {getattr(error, 'strerror', error)}") from None
         try:
-            process = subprocess.Popen(
-                arguments,
-                cwd=scratch,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=errors,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise InputError(f"cannot run {arguments[0]}: {error.strerror}") from None
-        try:
-            code = process.wait(self._timeout)
+            code = process.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
             return f"exited with code {code}" if code else ""
         except subprocess.TimeoutExpired:
             return f"took longer than {self._timeout:g} seconds"
@@ -107,12 +159,7 @@ class Command:
             process.wait()
 
 
-def _last_lines(file: IO[bytes]) -> list[str]:
-    file.seek(max(file.seek(0, os.SEEK_END) - LONGEST_OUTPUT, 0))
-    return [line.rstrip() for line in file.read().decode("utf-8-sig", "replace").splitlines() if line.strip()]
-
-
-def _read_value(line: str) -> Any:
-    if line.lstrip().startswith(("{", "[")):
-        return json.loads(line)
-    return float(line.lower().replace("d", "e"))  # Fortran writes 1.5D+03
+def _last_lines(text: str, other: str) -> list[str]:
+    """Of one stream. A program may give its reason on either, so they share the room."""
+    lines = [line.rstrip()[:LONGEST_LINE] for line in text[-(2**16) :].split("\n") if line.strip()]
+    return lines[-(ERROR_LINES // 2 if other.strip() else ERROR_LINES) :]

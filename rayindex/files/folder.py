@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import socket
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -21,20 +22,31 @@ def split_reference(reference: str, key: str) -> tuple[str, str]:
     return file if Path(file).suffix else f"{file}.py", name
 
 
+def is_inside(name: str) -> bool:
+    return not Path(name).is_absolute() and ".." not in Path(name).parts
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = self._home = path
+        self._optional: set[str] = set()
         self._names = {each.name for each in path.glob("*.py")}
         self._modules: dict[str, Any] = {}
 
-    def need(self, name: str) -> None:
-        """Take a file or folder along. One outside this folder must be on every machine already."""
+    def need(self, name: str, if_room: bool = False) -> None:
+        """Take a file or folder along. One outside this folder, or with no room, must be on every machine already."""
         path = self.path / name
         if not path.exists():
             raise InputError(f"{name} does not exist in {self.path}")
-        if not Path(name).is_absolute() and ".." not in Path(name).parts:
+        if is_inside(name):
             files = [each for each in (path, *path.rglob("*")) if each.is_file() and "__pycache__" not in each.parts]
-            self._names.update(str(each.relative_to(self.path)) for each in files)
+            (self._optional if if_room else self._names).update(str(each.relative_to(self.path)) for each in files)
+
+    def locate(self, name: str) -> Path:
+        for folder in (self.path, self._home):
+            if (folder / name).exists():
+                return folder / name
+        raise InputError(f"{self._home / name} does not exist on {socket.gethostname()}")
 
     def function(self, file: str, name: str) -> Callable[..., Any]:
         if file not in self._modules:
@@ -71,17 +83,20 @@ class Folder:
         return module
 
     def __getstate__(self) -> tuple[Path, dict[str, tuple[bytes, int]]]:
-        paths = {name: self.path / name for name in self._names}
-        if sum(path.stat().st_size for path in paths.values()) > MOST_BYTES:
+        for names in (self._names | self._optional, self._names):
+            paths = {name: self.path / name for name in names}
+            if sum(path.stat().st_size for path in paths.values()) <= MOST_BYTES:
+                break
+        else:
             raise InputError(
-                f"the problem's files exceed {MOST_BYTES // 2**20} MiB; put the large ones on every machine "
-                "and name them by absolute path"
+                f"the problem's files exceed {MOST_BYTES // 2**20} MiB; list the large ones in 'links', and put "
+                "them at the same path on every machine"
             )
-        return self.path, {name: (path.read_bytes(), path.stat().st_mode) for name, path in paths.items()}
+        return self._home, {name: (path.read_bytes(), path.stat().st_mode) for name, path in paths.items()}
 
     def __setstate__(self, state: tuple[Path, dict[str, tuple[bytes, int]]]) -> None:
         self.path, files = state
-        self._names, self._modules = set(files), {}
+        self._home, self._names, self._optional, self._modules = self.path, set(files), set(), {}
         contents = {name: content for name, (content, _) in files.items()}
         if not self.path.is_dir() or any(not self._holds(*each) for each in contents.items()):
             self.path = unpack_files(contents)

@@ -4,7 +4,13 @@ from typing import Any
 
 from rayindex.model.errors import InputError
 
-SYNONYMS = {"maximise": "maximize", "objectives": "objective", "constraint": "constraints"}
+SYNONYMS = {
+    "maximise": "maximize",
+    "objectives": "objective",
+    "constraint": "constraints",
+    "commands": "command",
+    "template": "templates",
+}
 
 
 def folded(table: Any) -> Any:
@@ -17,6 +23,6 @@ def folded(table: Any) -> Any:
         if SYNONYMS.get(plain, plain) in plain_table:
             raise InputError(f"the key {key!r} is given twice")
         plain_table[SYNONYMS.get(plain, plain)] = (
-            value.lower() if plain in ("type", "method", "engine") and isinstance(value, str) else value
+            value.lower() if plain in ("type", "method", "engine", "row") and isinstance(value, str) else value
         )
     return plain_table

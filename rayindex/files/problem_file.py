@@ -1,6 +1,5 @@
 """Problem files: TOML that names the variables, the objective, the constraints and the solver's settings."""
 
-import math
 import re
 import tomllib
 import warnings
@@ -8,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
 from rayindex.files.commands import Command
-from rayindex.files.folder import Folder, split_reference
+from rayindex.files.folder import Folder
 from rayindex.files.keys import folded
-from rayindex.files.outputs import Output, PythonFunction, Source
+from rayindex.files.quantities import Quantity, Runs
 from rayindex.files.strategy_table import read_strategy
 from rayindex.files.text import readings
 from rayindex.methods.strategy.checks import check_graph
-from rayindex.model.constraints import Constraint, limited
+from rayindex.model.constraints import Limits
 from rayindex.model.errors import Checked, InputError, check
 from rayindex.model.problem import Problem
 from rayindex.model.settings import Settings
@@ -27,23 +26,12 @@ MOST_BYTES = 2**20
 FIRST_FAILURES = 10
 
 
-class _Quantity(Checked):
-    name: str | None = None
-    command: Annotated[list[str], Field(min_length=1)] | None = None
-    python: str | None = None
-    key: str | None = None
-    files: list[str] = Field(default_factory=list)
-    timeout: PositiveFloat | None = None
-
-
-class _Objective(_Quantity):
+class _Objective(Quantity):
     maximize: bool = False
 
 
-class _Constraint(_Quantity):
-    min: float | None = None
-    max: float | None = None
-    equals: float | None = None
+class _Constraint(Quantity, Limits):
+    pass
 
 
 class _File(Checked):
@@ -61,14 +49,15 @@ class ProblemFile:
     settings: dict[str, Any]
 
 
-def read_problem_file(path: Path) -> ProblemFile:
+def read_problem_file(path: Path, is_told: bool = False) -> ProblemFile:
+    """With `is_told`, the values will come from elsewhere: it needs only its variables, and nothing of it is run."""
     text, *alternatives = readings(path, MOST_BYTES)
     try:
         content = tomllib.loads(text)
         if alternatives and not repr(content).isascii():
             message = f"{path} is not UTF-8, and is read as Western European; check its names and choices"
             warnings.warn(message, UserWarning, stacklevel=2)
-        return _Builder(path).build(content)
+        return _build(content, path, is_told)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; a path in double quotes needs / or \\\\" if "Unescaped" in str(error) else ""
         raise InputError(f"{path}: {error}{hint}") from None
@@ -86,84 +75,52 @@ def _line_of(message: str, text: str) -> str:
     return ""
 
 
-class _Builder:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._folder = Folder(path.absolute().parent)
-        self._variables: list[str] = []
-        self._sources: dict[object, Source] = {}
-
-    def build(self, content: dict[str, Any]) -> ProblemFile:
-        content = folded(content)
-        for key in ("objective", "constraints"):
-            if isinstance(content.get(key), dict):
-                content[key] = [content[key]]
-        stated = check(_File, content, "table")
-        bounds = {name: folded(each) for name, each in stated.variables.items()}
-        make_space(bounds)
-        self._variables = list(bounds)
-        objectives = [check(_Objective, folded(each), "objective key") for each in stated.objective]
-        outputs = [self._output(each, "the objective") for each in objectives]
-        constraints = [
-            self._constraint(check(_Constraint, folded(each), f"constraint {number + 1} key"), number)
-            for number, each in enumerate(stated.constraints)
-        ]
-        problem = Problem(
-            outputs if len(outputs) > 1 else outputs[0],
-            bounds,
-            constraints,
-            maximize=[each.maximize for each in objectives],
-            name=stated.name or self._path.name,
+def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
+    content = ({"objective": {}} if is_told else {}) | folded(content)
+    for key in ("objective", "constraints"):
+        if isinstance(content.get(key), dict):
+            content[key] = [content[key]]
+    stated, folder = check(_File, content, "table"), Folder(path.absolute().parent)
+    bounds = {name: folded(each) for name, each in stated.variables.items()}
+    runs = Runs(folder, make_space(bounds), is_told)
+    objectives = {
+        f"objective {number}" if len(stated.objective) > 1 else "the objective": check(
+            _Objective, folded(each), "objective key"
         )
-        settings = self._settings(folded(stated.solver))
-        if stated.strategy is not None:
-            if settings.get("method", "auto") != "auto":
-                raise InputError(f"there is a [strategy], so the solver's 'method' cannot be {settings['method']!r}")
-            settings["method"] = strategy = read_strategy(stated.strategy, self._folder)
-            check_graph(strategy.stages, strategy.edges, [], None)
-        return ProblemFile(problem, settings)
+        for number, each in enumerate(stated.objective, 1)
+    }
+    constraints = {
+        f"constraint {number}": check(_Constraint, folded(each), f"constraint {number} key")
+        for number, each in enumerate(stated.constraints, 1)
+    }
+    outputs = runs.outputs({**objectives, **constraints})
+    if unused := runs.unused_variables:
+        warnings.warn(f"{path}: no command, template or function uses {', '.join(unused)}", stacklevel=3)
+    problem = Problem(
+        outputs[: len(objectives)] if len(objectives) > 1 else outputs[0],
+        bounds,
+        [
+            limits.of(output, f"the constraint {output.__name__}", output.__name__)
+            for limits, output in zip(constraints.values(), outputs[len(objectives) :], strict=True)
+        ],
+        maximize=[each.maximize for each in objectives.values()],
+        name=stated.name or path.name,
+    )
+    settings = _settings(folded(stated.solver), folder)
+    if any(isinstance(source, Command) for source in runs.sources):
+        settings["options"].setdefault("first_failures", FIRST_FAILURES)
+    if stated.strategy is not None:
+        if settings.get("method", "auto") != "auto":
+            raise InputError(f"there is a [strategy], so the solver's 'method' cannot be {settings['method']!r}")
+        settings["method"] = strategy = read_strategy(stated.strategy, folder)
+        check_graph(strategy.stages, strategy.edges, [], None)
+    return ProblemFile(problem, settings)
 
-    def _settings(self, settings: dict[str, Any]) -> dict[str, Any]:
-        for key in ("journal", "start_from"):
-            if isinstance(settings.get(key), str):
-                settings[key] = self._folder.path / settings[key]
-        settings["options"] = folded(settings.get("options", {}))
-        check(Settings, settings, "solver key")
-        if any(isinstance(source.identity, Command) for source in self._sources.values()):
-            settings["options"].setdefault("first_failures", FIRST_FAILURES)
-        return settings
 
-    def _constraint(self, stated: _Constraint, number: int) -> Constraint:
-        output = self._output(stated, f"constraint {number + 1}")
-        lower = -math.inf if stated.min is None else stated.min
-        upper = stated.max if stated.max is not None else 0.0 if stated.min is None else math.inf
-        if stated.equals is not None:
-            if stated.min is not None or stated.max is not None:
-                raise InputError(f"constraint {number + 1} has 'equals', and so takes neither min nor max")
-            lower = upper = stated.equals
-        return limited(f"the constraint {output.__name__}", output, lower, upper, output.__name__)
-
-    def _output(self, stated: _Quantity, what: str) -> Output:
-        key = stated.key
-        if stated.command is not None and stated.python is not None:
-            raise InputError(f"{what} has both 'command' and 'python'")
-        if stated.command is None and (stated.files or stated.timeout):
-            raise InputError(f"{what} has 'files' or 'timeout', which go with a command; see trial_timeout")
-        if stated.command is None and stated.python is None:
-            key = key or stated.name
-            if key is None or not self._sources:
-                raise InputError(f"{what} needs a command, a python function, or a key into the objective's output")
-            source = next(iter(self._sources.values()))
-        else:
-            known_as = stated.python or tuple(stated.command or ())
-            if known_as not in self._sources:
-                self._sources[known_as] = Source(self._function(stated))
-            source = self._sources[known_as]
-        return Output(source, key, stated.name or key or source.identity.__name__)
-
-    def _function(self, stated: _Quantity) -> Command | PythonFunction:
-        if stated.command is not None:
-            return Command(stated.command, self._folder, stated.files, stated.timeout, self._variables)
-        file, name = split_reference(str(stated.python), "python")
-        with self._folder.importing(file):
-            return PythonFunction(self._folder, file, name, self._variables)
+def _settings(settings: dict[str, Any], folder: Folder) -> dict[str, Any]:
+    for key in ("journal", "start_from", "keep_in"):
+        if isinstance(settings.get(key), str):
+            settings[key] = folder.path / settings[key]
+    settings["options"] = folded(settings.get("options", {}))
+    check(Settings, settings, "solver key")
+    return settings

@@ -6,11 +6,14 @@ import itertools
 import math
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rayindex.files.text import readings
+from rayindex.files.workbook import is_workbook, read_sheets
 from rayindex.model.errors import InputError
 
 MOST_BYTES = 64 * 2**20
@@ -20,6 +23,14 @@ BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "failed", "-", "#div/0
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([., '\N{RIGHT SINGLE QUOTATION MARK}])\d{3}(?:\1\d{3})*(?:([.,])\d*)?")
+
+_Rows = Iterator[tuple[int, list[str]]]  # each with its line
+_Miss = tuple[int, list[list[str]]]  # the line that is most like a header, and the names that it lacks
+
+
+class MissingColumns(InputError):
+    """No row of a table names all that its header must."""
 
 
 def defused(text: str) -> str:
@@ -43,9 +54,13 @@ class Table:
     header_line: int
     rows: list[tuple[int, list[str]]]  # each with its line number
     delimiter: str
+    sheet: str | None = None
+
+    def place(self, line: int) -> str:
+        return f"{self.path}, line {line}" if self.sheet is None else f"{self.path}, sheet {self.sheet!r}, row {line}"
 
     def error(self, line: int, reason: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {reason}")
+        return InputError(f"{self.place(line)}: {reason}")
 
     def column(self, *names: str) -> int | None:
         """The column of the first of these names that there is; the exact spelling wins."""
@@ -60,31 +75,64 @@ class Table:
 
     def numbers(self, columns: list[int]) -> list[list[float]]:
         """These columns as numbers, with NaN for an empty cell."""
-        cells = [(line, row[column].strip()) for line, row in self.rows for column in columns]
-        mark = self._decimal_mark(cells)
+        mark = self.decimal_mark(columns)
         return [[self._number(line, row[column], column, mark) for column in columns] for line, row in self.rows]
 
-    def _decimal_mark(self, cells: list[tuple[int, str]]) -> str:
-        with_comma = [(line, cell) for line, cell in cells if "," in cell]
-        with_point = [(line, cell) for line, cell in cells if "." in cell]
-        if with_comma and with_point:
-            line, cell = min(with_comma, with_point, key=len)[0]
+    def value(self, cell: str, mark: str) -> float | str | None:
+        """Of a column that may hold anything."""
+        number = _read_number(cell, mark)
+        return restored(cell) if number is None else number if math.isfinite(number) else None
+
+    def decimal_mark(self, columns: list[int]) -> str:
+        cells = [(line, _plain(row[at])) for line, row in self.rows for at in columns if type(row[at]) is not _Exact]
+        by_mark: dict[str, list[tuple[int, str]]] = {",": [], ".": [], "": []}
+        unsure = [(line, cell) for line, cell in cells if GROUPED.fullmatch(cell)]
+        for line, cell in cells:
+            if not GROUPED.fullmatch(cell) and (last := re.search(r"([.,])[^.,]*$", cell)):
+                # A mark that comes twice groups thousands, and leaves the other for the decimals.
+                mark = last[1] if cell.count(last[1]) == 1 else ".,".replace(last[1], "")
+                by_mark[mark if _read_number(cell, mark) is not None else ""].append((line, cell))
+        shown = [mark for mark in ",." if by_mark[mark]]
+        # Where the rest has decimal marks only, 1,250 among points is as likely a slip as a thousand.
+        is_grouping = any(not PLAIN.fullmatch(cell.replace(mark, ".")) for mark in shown for _, cell in by_mark[mark])
+        for line, cell in () if is_grouping else unsure:
+            by_mark[cell[-4]].append((line, cell))
+        if by_mark[","] and by_mark["."]:
+            line, cell = min(by_mark[","], by_mark["."], key=len)[0]
             raise self.error(line, f"{cell!r}: the file has numbers with commas and with points; use one decimal mark")
-        marked, mark = (with_comma, ",") if with_comma else (with_point, ".")
+        mark = "," if by_mark[","] else "."
         # A mark that is unusual beside this delimiter, and always has three digits after it, may group thousands.
         is_unusual = self.delimiter != ";" if mark == "," else self.delimiter == ";"
-        if marked and is_unusual and all(GROUPED.fullmatch(cell) for _, cell in marked):
-            line, cell = marked[0]
+        if unsure and is_unusual and not shown:
+            line, cell = unsure[0]
             raise self.error(line, f"{cell!r} may have a decimal mark or a thousands separator; write it otherwise")
         return mark
 
     def _number(self, line: int, cell: str, column: int, mark: str) -> float:
-        text = unicodedata.normalize("NFKC", cell).strip().lower().replace("\N{MINUS SIGN}", "-").replace(mark, ".")
-        if text in BLANKS:
-            return math.nan
-        if not PLAIN.fullmatch(text):
+        if (number := _read_number(cell, mark)) is None:
             raise self.error(line, f"{self.header[column]} is {cell!r}, which is not a number")
-        return float(text)
+        return number
+
+
+class _Exact(str):
+    """A workbook's cell that holds a number, and so has no decimal mark to be guessed."""
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).strip().lower().replace("\N{MINUS SIGN}", "-")
+
+
+def _read_number(cell: str, mark: str) -> float | None:
+    if type(cell) is _Exact:
+        return float(cell)
+    if (text := _plain(cell)) in BLANKS:
+        return math.nan
+    if (grouped := THOUSANDS.fullmatch(text)) and grouped[1] != mark and grouped[2] in (mark, None):
+        text = text.replace(grouped[1], "")
+    elif mark == "," and "." in text:
+        return None
+    text = text.replace(mark, ".")
+    return float(text) if PLAIN.fullmatch(text) else None
 
 
 def read_table(path: Path, wanted: list[list[str]], words: list[str]) -> Table:
@@ -92,24 +140,62 @@ def read_table(path: Path, wanted: list[list[str]], words: list[str]) -> Table:
 
     `words` are what the cells are expected to say; they decide between code pages.
     """
+    if is_workbook(path):
+        sheets = read_sheets(path)
+        found = [_find(path, [(",", _sheet_rows(rows))], wanted, name) for name, rows in sheets.items()]
+        tables = [each for each in found if isinstance(each, Table)]
+        if len(tables) > 1:
+            warnings.warn(f"{path} has results in several sheets; only {tables[0].sheet!r} is read", stacklevel=2)
+        misses = [each for each in found if not isinstance(each, Table)]
+        return _found(path, tables[0] if tables else min(misses, key=lambda each: len(each[1]), default=(1, wanted)))
     texts = readings(path, MOST_BYTES)
     expected = [folded(word) for word in (*itertools.chain(*wanted), *words) if not word.isascii()]
     text = max(texts, key=lambda text: sum(map(folded(text).count, expected))) if expected else texts[0]
+    return table_in(path, text, wanted)
+
+
+def table_in(path: Path, text: str, wanted: list[list[str]]) -> Table:
+    return _found(path, _find(path, [(each, _rows(path, text, each)) for each in DELIMITERS], wanted, None))
+
+
+def _found(path: Path, found: Table | _Miss) -> Table:
+    if isinstance(found, Table):
+        return found
+    line, missing = found
+    listed = ", ".join(repr(names[0]) for names in missing[:10])
+    raise MissingColumns(f"{path}, line {line}: the header has no column for {listed}")
+
+
+def _find(path: Path, splits: list[tuple[str, _Rows]], wanted: list[list[str]], sheet: str | None) -> Table | _Miss:
     choices = [{folded(name) for name in names} for names in wanted]
-    fewest_missing, best_line = wanted, 1
-    for delimiter in DELIMITERS:
-        rows = _rows(path, text, delimiter)
+    best = 1, wanted
+    for delimiter, rows in splits:
         for line, row in itertools.islice(rows, MOST_TITLE_LINES):
             header = [restored(cell.strip()) for cell in row]
             header[0] = header[0].removeprefix("# ")  # as numpy.savetxt writes it
             titles = set(map(folded, header))
             missing = [names for names, known in zip(wanted, choices, strict=True) if not known & titles]
             if not missing:
-                return _fill(Table(path, header, line, [], delimiter), rows)
-            if len(missing) < len(fewest_missing):
-                fewest_missing, best_line = missing, line
-    listed = ", ".join(repr(names[0]) for names in fewest_missing[:10])
-    raise InputError(f"{path}, line {best_line}: the header has no column for {listed}")
+                return _fill(Table(path, header, line, [], delimiter, sheet), rows)
+            if len(missing) < len(best[1]):
+                best = line, missing
+    return best
+
+
+def _sheet_rows(rows: list[list[Any]]) -> _Rows:
+    for line, row in enumerate(rows, 1):
+        cells = [
+            ""
+            if each is None
+            else _Exact(each)
+            if type(each) in (int, float)
+            else defused(str(each))
+            if str(each).startswith("'")
+            else str(each)
+            for each in row
+        ]
+        if any(map(str.strip, cells)):
+            yield line, cells
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -125,6 +211,8 @@ def _fill(table: Table, rows: Iterator[tuple[int, list[str]]]) -> Table:
         table.header.pop()
     width = len(table.header)
     for line, row in rows:
+        if table.sheet is not None:
+            row = row[:width]  # notes beside a table shift nothing
         if any(map(str.strip, row[width:])):
             raise table.error(line, f"it has {len(row)} cells and the header {width}; is a decimal comma unquoted?")
         # Files joined end to end repeat the header.

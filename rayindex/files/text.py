@@ -26,14 +26,21 @@ def readings(path: Path, most_bytes: int) -> list[str]:
     if len(data) > most_bytes:
         raise InputError(f"{path} is larger than the limit of {most_bytes // 2**20} MiB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive, not text; save it as CSV")
-    marked = [encoding for mark, encoding in MARKS if data.startswith(mark)][:1]
-    if not marked and data[:400].count(0) > len(data[:400]) / 4:
-        marked = ["utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"]
-    texts = _decode(data, marked or ["utf-8"]) or ([] if marked else _decode(data, list(CODE_PAGES)))
+        raise InputError(f"{path} is a workbook or an archive, not text; save it as CSV or .xlsx")
+    marked = marked_encoding(data)
+    texts = _decode(data, [marked or "utf-8"]) or ([] if marked else _decode(data, list(CODE_PAGES)))
     if not texts or "\0" in texts[0]:
         raise InputError(f"{path} is not text, or its encoding is damaged; save it as UTF-8")
     return texts
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """That of a byte-order mark, or UTF-16 without one."""
+    if marked := [encoding for mark, encoding in MARKS if data.startswith(mark)]:
+        return marked[0]
+    if data[:400].count(0) > len(data[:400]) / 4:
+        return "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    return None
 
 
 def _decode(data: bytes, encodings: list[str]) -> list[str]:

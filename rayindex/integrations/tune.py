@@ -11,7 +11,8 @@ from ray.tune.search import Searcher, sample
 from ray.tune.search.variant_generator import assign_value, parse_spec_vars
 from ray.tune.utils import flatten_dict
 
-from rayindex.api.ask_tell import AlreadyTold, Optimizer
+from rayindex.api.ask_tell import Optimizer
+from rayindex.api.exchange import AlreadyTold
 from rayindex.integrations.ranges import Range
 from rayindex.model.errors import InputError
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.journal.fingerprint import fingerprint
+from rayindex.journal.ask_log import Asked, Cancelled
+from rayindex.methods.proposal import Proposal
 from rayindex.model.constraints import Constraint
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.space import Space, Variable
@@ -18,6 +19,7 @@ from rayindex.model.trial import (
     LOADED,
     LOCAL,
     SOURCES,
+    Details,
     retraction,
     split_name,
     split_outputs,
@@ -44,14 +46,34 @@ def _describe(value: object) -> Any:
 def describe_task(task: Task) -> dict[str, Any]:
     described = {
         "name": task.name,
-        "variables": [vars(variable) for variable in task.space.variables],
+        "variables": list(map(_describe_variable, task.space.variables)),
         "named": task.space.is_named,
-        "constraints": [{"label": each.label, "name": each.name} for each in task.constraints],
+        "constraints": [
+            {"label": each.label, "name": each.name, "column": each.column}
+            | {"min": _finite(each.lower), "max": _finite(each.upper)}
+            for each in task.constraints
+        ],
+        "objective_columns": task.objective_columns,
+        "shares_runs": task.shares_runs,
         "maximize": [sign < 0 for sign in task.signs],
         "optimum": task.optimum and {"x": np.asarray(task.optimum.x), "fun": task.optimum.fun},
-        "fingerprint": fingerprint(task),
     }
     return dict(json.loads(line(described)))
+
+
+def _describe_variable(variable: Variable) -> dict[str, Any]:
+    left_out = ("was",) if variable.step else ("was", "step", "start")
+    return {name: value for name, value in vars(variable).items() if name not in left_out}
+
+
+def _finite(limits: tuple[float, ...]) -> list[float | None]:
+    return [each if math.isfinite(each) else None for each in limits]
+
+
+def _restore_constraint(described: dict[str, Any]) -> Constraint:
+    lower = tuple(-math.inf if each is None else float(each) for each in described.get("min", [None]))
+    upper = tuple(math.inf if each is None else float(each) for each in described.get("max", [0.0]))
+    return Constraint(described["label"], not_stored, (), lower, upper, described["name"], described.get("column", ""))
 
 
 def restore_task(described: dict[str, Any], is_vector: bool) -> Task:
@@ -63,19 +85,19 @@ def restore_task(described: dict[str, Any], is_vector: bool) -> Task:
     return Task(
         name=described["name"],
         label="the objective",
-        objective=_not_stored,
+        objective=not_stored,
         args=(),
         space=Space(tuple(variables), described["named"]),
-        constraints=tuple(
-            Constraint(each["label"], _not_stored, name=each["name"]) for each in described["constraints"]
-        ),
+        constraints=tuple(map(_restore_constraint, described["constraints"])),
         signs=tuple(-1.0 if each else 1.0 for each in described["maximize"]),
         is_vector=is_vector,
         optimum=optimum and Optimum(np.array(optimum["x"]), optimum["fun"]),
+        objective_columns=tuple(described.get("objective_columns", ())),
+        shares_runs=described.get("shares_runs", False),
     )
 
 
-def _not_stored(*_: object) -> float:
+def not_stored(*_: object) -> float:
     raise NotImplementedError("a journal does not hold the problem's functions")
 
 
@@ -98,7 +120,29 @@ def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...]) -> Iterator
         if size:
             groups = split_outputs(batch.outputs[first : first + size])
             record["outputs"] = [[values[:count].tolist(), values[count:].tolist()] for values, count in groups]
+        if (details := batch.details.get(name)) is not None:
+            kept = {"named": details.outputs, "failure": details.failure, "asked": details.asked}
+            record |= {key: each for key, each in kept.items() if each}
         yield line(record)
+
+
+def step_line(step: Asked | Cancelled, ledger: Ledger) -> bytes:
+    if isinstance(step, Cancelled):
+        return line({"event": "cancel", "x": step.point})
+    if (asked := step.proposal) is None:
+        return line({"event": "ask", "x": None})
+    stage = {} if asked.source == GIVEN else {"stage": ledger.stages[asked.stage]}
+    return line({"event": "ask", "x": asked.point, "source": SOURCES[asked.source], **stage})
+
+
+def read_step(record: dict[str, Any], ledger: Ledger) -> Asked | Cancelled:
+    if record["event"] == "ask" and record["x"] is None:
+        return Asked(None)
+    point = np.array(record["x"], float).reshape(ledger.points.shape[1])
+    if record["event"] == "cancel":
+        return Cancelled(point)
+    stage = ledger.stage_number(str(record["stage"])) if "stage" in record else 0
+    return Asked(Proposal(point, SOURCES.index(record["source"]), stage))
 
 
 def mark_line(mark: int) -> bytes:
@@ -118,7 +162,9 @@ def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger, method
     value = math.nan if record["value"] is None else float(record["value"])
     groups = record.get("outputs", [])
     has_own = not math.isnan(value) and (index < len(task.constraints) or task.is_vector)
-    if len(record["x"]) != len(task.space) or not 0 <= index <= len(task.constraints) or len(groups) != index + has_own:
+    most = len(task.constraints) + 1 if has_own else index  # one run may give the functions after a violated one
+    is_fitting = len(record["x"]) == len(task.space) == len(record.get("asked", record["x"]))
+    if not (is_fitting and 0 <= index <= len(task.constraints) and index + has_own <= len(groups) <= most):
         raise ValueError("it does not fit the problem")
     point = np.zeros(ledger.store.points.shape[1])
     point[: len(task.space)] = record["x"]
@@ -132,10 +178,12 @@ def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger, method
         source = SOURCES.index(source)
     else:
         raise ValueError("its stage is no name")
-    name = _name(record["trial"])
+    name = read_name(record["trial"])
     _read_marks(record, ledger)  # in version 1, a later trial carried them
     if ledger.find_name(name) is None:
-        ledger.append(name, number, source, ledger.stage_number(stage) if stage else 0, index, value, point, outputs)
+        details = Details(dict(record.get("named", {})), str(record.get("failure", "")), asked=record.get("asked"))
+        outcome = index, value, outputs, details if any(details) else None
+        ledger.append(name, number, source, ledger.stage_number(stage) if stage else 0, point, outcome)
 
 
 def first_version_stage(source: str, method: str, is_vector: bool) -> tuple[int, str]:
@@ -155,12 +203,12 @@ def first_version_stage(source: str, method: str, is_vector: bool) -> tuple[int,
 
 def _read_marks(record: dict[str, Any], ledger: Ledger) -> None:
     if "minimum" in record:
-        ledger.marks.add(_name(record["minimum"]))
+        ledger.marks.add(read_name(record["minimum"]))
     elif "not_minimum" in record:
-        ledger.marks.add(retraction(_name(record["not_minimum"])))
+        ledger.marks.add(retraction(read_name(record["not_minimum"])))
 
 
-def _name(parts: list[int]) -> int:
+def read_name(parts: list[int]) -> int:
     name = trial_name(*parts)
     if not 0 <= name < 2**63 or list(split_name(name)) != parts:
         raise ValueError(f"{parts} is no trial's name")

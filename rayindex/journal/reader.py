@@ -5,7 +5,11 @@ import os
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from rayindex.journal import lines
+from rayindex.journal.ask_log import AskLog, Told
+from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Kind, Task
 from rayindex.model.status import Status
@@ -27,6 +31,12 @@ class JournalReader:
         self.status = Status.RUNNING  # also if the latest run was killed
         self.offset = 0  # of the end of the last whole record
         self.is_torn = False
+        self.described: list[dict[str, Any]] = []  # the problems, as the latest run had them
+        self.state: list[list[str]] = []  # for each, the parts of its fingerprint that runs have changed themselves
+        self.to_retry: list[int] = []  # names of trials that a resumed run is to take back
+        self.retried: list[Proposal] = []  # the points of those taken back
+        self.asks = AskLog()
+        self.revision = 0  # rises when trials are taken back or the problems are described anew
         self._lines = 0
 
     @property
@@ -48,10 +58,9 @@ class JournalReader:
                 raise ValueError
             if header["version"] not in range(1, lines.VERSION + 1):
                 raise NotImplementedError
-            is_vector = ("single", "many", "pareto").index(header["kind"]) == 2
-            self.tasks = [lines.restore_task(each, is_vector) for each in header["problems"]]
+            self._describe(header["problems"], header["kind"])
             width = max(len(task.space) for task in self.tasks)
-        except (LookupError, TypeError, ValueError):
+        except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
             raise InputError(f"{self.path} is not a rayindex journal") from None
         except NotImplementedError:
             raise InputError(
@@ -69,29 +78,60 @@ class JournalReader:
         for text in file:
             try:
                 record = json.loads(text) if text.strip() else None
-            except ValueError:
+            except (ValueError, RecursionError):
                 if file.read(LONGEST_LINE).strip(b"\0\r\n "):
                     raise self._damaged("it is not JSON") from None
                 self.is_torn = True
                 return
             try:
                 self._take(record, self.ledger)
-            except (LookupError, TypeError, ValueError, AttributeError) as error:
+            except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
                 raise self._damaged(str(error)) from None
             self.offset += len(text)
             self._lines += text.endswith(b"\n")
+
+    def take_back(self, names: list[int]) -> None:
+        """Remove failed trials, so that their points can be tried again."""
+        ledger = self.ledger
+        assert ledger is not None
+        for row in np.flatnonzero(np.isin(ledger.rows["name"], names)).tolist():
+            source, stage, task = (int(ledger.rows[field][row]) for field in ("source", "stage", "task"))
+            self.retried.append(Proposal(ledger.points[row].copy(), source, stage, task))
+        ledger.remove(names)
+        self.to_retry = []
+        self.asks.restart(ledger.count)
+        self.revision += 1
+
+    def _describe(self, problems: list[dict[str, Any]], kind: str) -> None:
+        is_vector = ("single", "many", "pareto").index(kind) == 2
+        self.tasks = [lines.restore_task(each, is_vector) for each in problems]
+        self.described = [{key: value for key, value in each.items() if key != "fingerprint"} for each in problems]
+        self.revision += 1
 
     def _take(self, record: dict[str, Any] | None, ledger: Ledger) -> None:
         if record is None:
             return
         if "run" in record:
             self.run, self.status, self.trials_before_run = dict(record["run"]), Status.RUNNING, ledger.count
+            self.asks.restart(ledger.count)
+            if "problems" in self.run:
+                self._describe(self.run["problems"], self.kind)
         elif "end" in record:
             self.status = Status[record["end"].upper()]
+            self.state = record.get("state", self.state)
+            self.to_retry = list(map(lines.read_name, record.get("retry", [])))
+            ledger.mark_for_retry(self.to_retry)
+        elif record.get("event") == "retry":
+            self.take_back(list(map(lines.read_name, record["of"])))
+        elif record.get("event") in ("ask", "cancel"):
+            self.asks.add(lines.read_step(record, ledger))
         elif "event" in record:
             lines.read_event(record, ledger)
         else:
+            row = ledger.count
             lines.read_trial(record, self.tasks, ledger, self.run.get("method"))
+            if row < ledger.count and (self.run.get("asking") or self.asks.outstanding):
+                self.asks.add(Told(row, np.array(record.get("asked", record["x"]), float)))
 
     def _damaged(self, reason: str) -> InputError:
         return InputError(

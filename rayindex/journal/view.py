@@ -15,9 +15,8 @@ KILLED = "The run was cut off."
 
 class JournalView:
     def __init__(self, path: Path) -> None:
-        self._reader = reader = read_journal(path)
-        assert reader.ledger is not None
-        self._summary = RunSummary(reader.kind, reader.tasks, reader.ledger, reader.run.get("points"))
+        self._reader = read_journal(path)
+        self._summarise()
 
     @property
     def is_torn(self) -> bool:
@@ -27,13 +26,15 @@ class JournalView:
         result = self._summary.result(self._reader.status)
         if not self._reader.status and not is_in_use(self._reader.path):
             for each in result if isinstance(result, list) else [result]:
-                each["message"] = KILLED + each["message"].partition(".")[2]
+                each["message"] = self._why_idle() + each["message"].partition(".")[2]
         return result
 
     def snapshot(self) -> Snapshot:
         reader = self._reader
         is_going = is_in_use(reader.path)  # before reading, or a run that ends in between would seem cut off
         read_journal(reader.path, reader)
+        if self._revision != reader.revision:
+            self._summarise()
         now = time.time() if is_going else reader.path.stat().st_mtime
         snapshot = self._summary.snapshot(
             reader.status,
@@ -43,4 +44,15 @@ class JournalView:
             seconds=max(now - reader.run.get("time", now), 0.0),
             max_time=reader.run.get("max_time"),
         )
-        return snapshot if is_going or reader.status else dataclasses.replace(snapshot, message=KILLED)
+        return snapshot if is_going or reader.status else dataclasses.replace(snapshot, message=self._why_idle())
+
+    def _summarise(self) -> None:
+        reader = self._reader
+        assert reader.ledger is not None
+        self._summary = RunSummary(reader.kind, reader.tasks, reader.ledger, reader.run.get("points"))
+        self._revision = reader.revision
+
+    def _why_idle(self) -> str:
+        if not self._reader.run.get("asking"):
+            return KILLED
+        return f"Points asked for and not yet told: {len(self._reader.asks.outstanding)}."

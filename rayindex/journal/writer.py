@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import math
 import os
 import re
@@ -10,17 +11,19 @@ import warnings
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
-import numpy as np
-
-from rayindex.core.trial_order import best_first
 from rayindex.journal import lines
+from rayindex.journal.ask_log import Asked, Cancelled
+from rayindex.journal.changes import Recheck, changed_parts, describe_parts, stated_changes
+from rayindex.journal.fingerprint import CODE, FILE, fingerprint
+from rayindex.journal.origin import describe_origin
 from rayindex.journal.reader import JournalReader
+from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.options import Options
 from rayindex.model.problem import Kind, Task
 from rayindex.model.settings import Settings
 from rayindex.model.status import Status
-from rayindex.model.trial import LOADED
+from rayindex.model.trial import split_name
 from rayindex.trials.ledger import Ledger
 
 SYNC_INTERVAL = 1.0  # every trial reaches the operating system at once, and the disk at most this much later
@@ -34,6 +37,8 @@ RECORDED = (
     "trial_timeout",
     "resources",
     "points",
+    "retries",
+    "keep",
 )
 
 
@@ -57,31 +62,46 @@ class Planned(Protocol):
 class Journal:
     """An open and locked journal."""
 
-    def __init__(self, plan: Planned, ledger: Ledger) -> None:
-        """Lock the file and read its trials into an empty ledger. Nothing is written before `begin`."""
+    def __init__(self, plan: Planned, ledger: Ledger, is_asking: bool = False) -> None:
+        """Lock the file and read its trials into an empty ledger. Nothing is written before `begin`.
+
+        With `is_asking`, the caller evaluates, and the plan has no functions to compare.
+        """
         assert plan.settings.journal is not None
-        self._path = path = plan.settings.journal
+        self._path = plan.settings.journal
         self._plan = plan
         self._ledger = ledger
+        self._is_asking = is_asking
         self._unwritten = b""
         self._trouble = ""
         self._synced_at = self._failed_at = -math.inf
         self._has_begun = False
         self._described = [lines.describe_task(task) for task in plan.tasks]
+        self._fingerprints = [] if is_asking else [fingerprint(task) for task in plan.tasks]
+        self.reader = reader = JournalReader(self._path, ledger)
+        self._open()
         try:
-            self._file = path.open("a+b")
-        except OSError as error:
-            raise InputError(f"cannot open the journal {path}: {error.strerror}") from None
-        try:
-            self._reader = self._take_over()
+            self._take_over()
         except BaseException:
             self._file.close()
             raise
+        self._taken_back = reader.to_retry
+        if self._taken_back:
+            reader.take_back(self._taken_back)
         self._written, self._marks_written = ledger.count, len(ledger.marks.listed)
+
+    @property
+    def retried(self) -> tuple[Proposal, ...]:
+        return tuple(each for each in self.reader.retried if self._ledger.find(each.point, each.task) is None)
+
+    @property
+    def goes_on_asking(self) -> bool:
+        """Whether the latest run is one of ask and tell on the very same problem, and so can go on."""
+        return self._is_asking and bool(self.reader.run.get("asking")) and self.reader.described == self._described
 
     def begin(self, origin: list[str] | None) -> None:
         """Start this run's part. `origin` is what the command line was given as the problem."""
-        reader, descriptor = self._reader, self._file.fileno()
+        reader, descriptor = self.reader, self._file.fileno()
         if reader.is_torn:
             warnings.warn(f"{self._path} ends in a torn record, which is dropped", RuntimeWarning, stacklevel=2)
             os.ftruncate(descriptor, reader.offset)
@@ -92,13 +112,54 @@ class Journal:
             self._unwritten = b"\n"
         if reader.header and reader.header["version"] != lines.VERSION:
             self._raise_version()
-        settings = self._plan.settings
-        run = {name: getattr(settings, name) for name in (*RECORDED, "options")} | {"seed": self._plan.seed}
-        run |= {"time": time.time(), "origin": origin, "fingerprints": self._fingerprints()}
-        run |= {"method": settings.method if isinstance(settings.method, str) else None}
-        self._unwritten += lines.line({"run": run | {"strategy": self._plan.describe_strategy()}})
-        self._has_begun = True
+        if self._taken_back:
+            self._unwritten += lines.line({"event": "retry", "of": list(map(split_name, self._taken_back))})
+        self._has_begun, self._origin = True, origin
+        if not self.goes_on_asking:
+            self.begin_run()
         self.write()
+
+    def begin_run(self) -> None:
+        settings, before = self._plan.settings, self.reader.run
+        run = {name: getattr(settings, name) for name in (*RECORDED, "options")} | {"seed": self._plan.seed}
+        run |= {"time": time.time(), **describe_origin(self._origin, self._path)}
+        run |= {"method": settings.method if isinstance(settings.method, str) else None}
+        run |= {"keep_in": settings.keep_in and os.path.relpath(settings.keep_in, self._path.absolute().parent)}
+        if self._is_asking:
+            run |= {"asking": True} | {key: before[key] for key in ("fingerprints", "parts") if key in before}
+        else:
+            run |= {"fingerprints": [each.whole for each in self._fingerprints]}
+            run |= {"parts": [each.parts for each in self._fingerprints]}
+        if self.reader.header and self.reader.described != self._described:
+            run |= {"problems": self._described}
+        self._unwritten += lines.line({"run": run | {"strategy": self._plan.describe_strategy()}})
+        self.reader.asks.restart(self._written)
+
+    def note(self, step: Asked | Cancelled) -> None:
+        self._unwritten += lines.step_line(step, self._ledger)
+
+    def take_back(self, names: list[int]) -> None:
+        self.write()
+        self.reader.take_back(names)
+        self._unwritten += lines.line({"event": "retry", "of": list(map(split_name, names))})
+        self._written = self._ledger.count
+
+    def let_go(self) -> None:
+        """Put everything on the disk and unlock the file, until `take_again`."""
+        with self._file:
+            self._synced_at = self._failed_at = -math.inf
+            self.write()
+            self._size = os.fstat(self._file.fileno()).st_size
+
+    def take_again(self) -> None:
+        self._open()
+        if os.fstat(self._file.fileno()).st_size != self._size:
+            self._file.close()
+            raise InputError(f"the journal {self._path} has been written to by another; open it again")
+
+    def check_written(self) -> None:
+        if self._unwritten:
+            raise InputError(self._trouble)
 
     def write(self) -> None:
         ledger = self._ledger
@@ -122,15 +183,26 @@ class Journal:
             if is_new:
                 warnings.warn(f"{self._trouble} The run goes on.", RuntimeWarning, stacklevel=2)
 
-    def close(self, status: Status, stages: dict[str, dict[str, int]]) -> str:
+    def close(self, status: Status, stages: dict[str, dict[str, int]], to_retry: list[int]) -> str:
         """Return what went wrong, if the file is incomplete."""
         with contextlib.suppress(OSError), self._file:
             if self._has_begun:
                 self.write()
-                self._unwritten += lines.line({"end": status.name.lower(), "stages": stages})
+                more: dict[str, list[Any]] = {"retry": list(map(split_name, to_retry)), "state": self._state()}
+                end = {"end": status.name.lower(), "stages": stages}
+                self._unwritten += lines.line(end | {key: value for key, value in more.items() if any(value)})
                 self._synced_at = self._failed_at = -math.inf
                 self.write()
         return f"{self._trouble} It lacks the last trials." if self._unwritten else ""
+
+    def _state(self) -> list[list[str]]:
+        """What the functions change themselves, such as a log or a cache, is no part of the problem. A file is."""
+        state = []
+        for task, start, known in itertools.zip_longest(self._plan.tasks, self._fingerprints, self.reader.state):
+            now = fingerprint(task).parts
+            own = [*changed_parts(start.parts, now), *start.parts.keys() ^ now.keys(), *(known or ())]
+            state.append(sorted({name for name in own if not name.startswith((CODE, FILE))}))
+        return state
 
     def _raise_version(self) -> None:
         """Each version reads the lines of those before, so only the header's digit changes: one byte, in place."""
@@ -147,53 +219,63 @@ class Journal:
         finally:
             fcntl.fcntl(descriptor, fcntl.F_SETFL, flags)
 
-    def _fingerprints(self) -> list[str]:
-        return [each["fingerprint"] for each in self._described]
-
-    def _take_over(self) -> JournalReader:
+    def _open(self) -> None:
+        try:
+            self._file = self._path.open("a+b")
+        except OSError as error:
+            raise InputError(f"cannot open the journal {self._path}: {error.strerror}") from None
         # A monitor takes the lock for an instant, to see whether the run is going on.
         if not any(_lock(self._file, fcntl.LOCK_EX, pause) for pause in (0, 0.02, 0.1)):
+            self._file.close()
             raise InputError(f"the journal {self._path} is in use by another run")
-        reader = JournalReader(self._path, self._ledger)
+
+    def _take_over(self) -> None:
+        reader = self.reader
         reader.read_header(self._file)
         if not reader.header:
-            return reader
+            return
         if reader.kind != self._plan.kind or len(reader.tasks) != len(self._described):
             raise self._foreign("it is of another kind of run, or another number of problems")
-        for stored, described in zip(reader.header["problems"], self._described, strict=True):
-            for key in ("variables", "maximize"):
-                if stored[key] != described[key]:
-                    raise self._foreign(f"its {stored['name']} differs in {key!r}")
-            if len(stored["constraints"]) != len(described["constraints"]):
-                raise self._foreign(f"its {stored['name']} has {len(stored['constraints'])} constraints")
+        self._check_stated()  # before the trials, which would not fit
         reader.read_on(self._file)
-        known = reader.run.get("fingerprints") or [each["fingerprint"] for each in reader.header["problems"]]
-        for task, pair in enumerate(zip(known, self._fingerprints(), strict=True)):
-            if pair[0] != pair[1] and self._plan.options.check_journal:
-                self._check_by_evaluating(task)
-        return reader
+        self._check_stated()
+        then = (reader.run.get("options") or {}).get("equality_tolerance", Options().equality_tolerance)
+        now = self._plan.options.equality_tolerance
+        limits = (zip(each.lower, each.upper, strict=True) for task in self._plan.tasks for each in task.constraints)
+        if then != now and self._ledger.count and any(low == high for low, high in itertools.chain(*limits)):
+            raise self._foreign(f"equality_tolerance was {then}, and is now {now}")
+        for number in range(len(self._fingerprints)) if self._plan.options.check_journal else ():
+            self._check_functions(number)
 
-    def _check_by_evaluating(self, task: int) -> None:
-        """The functions' code or data has changed. An edit that keeps the values is no other problem."""
-        batch = self._ledger.all()
-        rows = batch.rows
-        usable = np.flatnonzero((rows["task"] == task) & ~np.isnan(rows["value"]) & (rows["source"] != LOADED))
-        if not len(usable):
-            return
-        # The worst of those that got furthest: near their minima, different problems often agree.
-        furthest = usable[rows["index"][usable] == rows["index"][usable].max()]
-        row = furthest[best_first(rows[furthest])[-1]]
-        with contextlib.closing(self._plan.new_evaluator()) as evaluator:
-            _, value, outputs = evaluator.evaluate(batch.points[row], task)
-        now, then = np.append(outputs, value), np.append(batch.outputs_of(row), rows["value"][row])
-        if now.shape != then.shape or not np.allclose(now, then, rtol=1e-9, atol=0):
-            raise self._foreign(
-                f"the functions have changed, and give other values at {batch.points[row].tolist()}; if that "
-                "is only noise, set the option check_journal to false"
-            )
+    def _check_stated(self) -> None:
+        for stored, described in zip(self.reader.tasks, self._described, strict=True):
+            if changes := list(stated_changes(stored, lines.restore_task(described, stored.is_vector))):
+                raise self._foreign(f"in {stored.name}, " * (len(self._described) > 1) + "; ".join(changes[:10]))
+
+    def _check_functions(self, number: int) -> None:
+        reader, now = self.reader, self._fingerprints[number]
+        wholes = reader.run.get("fingerprints") or [each.get("fingerprint") for each in reader.header["problems"]]
+        then = reader.run["parts"][number] if "parts" in reader.run else None
+        if then is None:
+            changed, is_same = [], wholes[number] in (None, now.whole)  # none, if all its values were told
+        else:
+            state = set(reader.state[number] if reader.state else ())
+            changed = [name for name in changed_parts(then, now.parts) if name not in state]
+            is_same = not changed and not (then.keys() ^ now.parts.keys()) - state
+        if not is_same:
+            recheck = Recheck(self._ledger, number, self._plan.tasks[number], self._plan.new_evaluator)
+            changes = describe_parts(changed, then or {}, now.parts)
+            if difference := recheck.difference(changed, changes, may_be_noise=then is None):
+                raise InputError(
+                    f"the journal {self._path} is of another problem: {difference}. Begin a new journal; or if that "
+                    "is only noise, set the option check_journal to false"
+                )
 
     def _foreign(self, reason: str) -> InputError:
-        return InputError(f"the journal {self._path} is of another problem: {reason}")
+        advice = ". To use its trials, begin a new journal and start from this one (--start-from, or start_from=)"
+        return InputError(
+            f"the journal {self._path} is of another problem: {reason}{advice * (self._plan.kind != 'many')}"
+        )
 
 
 def _lock(file: BinaryIO, mode: int, pause: float = 0.0) -> bool:
@@ -210,5 +292,8 @@ def is_in_use(path: Path) -> bool:
         return not _lock(file, fcntl.LOCK_SH)
 
 
-def recorded_settings(run: dict[str, Any]) -> dict[str, Any]:
-    return {name: run[name] for name in (*RECORDED, "options", "seed") if run.get(name) is not None}
+def recorded_settings(run: dict[str, Any], journal: Path) -> dict[str, Any]:
+    # Ask and tell have no budget, and none of the settings of evaluating.
+    names = ("method",) if run.get("asking") else RECORDED
+    settings = {name: run[name] for name in (*names, "options", "seed") if run.get(name) not in (None, [])}
+    return settings | ({"keep_in": journal.parent / run["keep_in"]} if run.get("keep_in") else {})

@@ -2,16 +2,25 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from rayindex.model.outputs import Output
 from rayindex.model.space import Point, Space
 
 
 def adapted(function: Callable[..., Any], space: Space) -> Callable[..., Any]:
     if not space.is_named:
         return function
+    if isinstance(function, Output):
+        return replace(function, source=adapted(function.source, space))
     return ByName(function, space, keywords_of(function, [variable.name for variable in space.variables]))
+
+
+def origin(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The user's own function, from inside these wrappers."""
+    function = function.source if isinstance(function, Output) else function
+    return function.function if isinstance(function, ByName) else function
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.model.calling import adapted
-from rayindex.model.errors import InputError, name_of, suggest
+from rayindex.model.errors import Checked, InputError, check, name_of, suggest
+from rayindex.model.outputs import Output
 from rayindex.model.space import Point, Space
+
+LIMIT_KEYS = ("min", "max", "equals")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,20 @@ class Constraint:
     lower: tuple[float, ...] = (-np.inf,)
     upper: tuple[float, ...] = (0.0,)
     name: str = ""  # if the user gave one
+    column: str = ""  # what its values go by in results and tables; see `columns.py`
+
+    @property
+    def limits(self) -> str:
+        """In words."""
+        low, high = (f"{list(each) if len(each) > 1 else each[0]}"[:100] for each in (self.lower, self.upper))
+        if low == high:
+            return f"equal to {high}"
+        return f"at most {high}" if low == "-inf" else f"at least {low}" if high == "inf" else f"{low} to {high}"
+
+    @property
+    def has_offset(self) -> bool:
+        """Whether a limit is not zero, so that a residual has lost digits of its value."""
+        return any(0 < abs(limit) < np.inf for limit in (*self.lower, *self.upper))
 
     @property
     def matrix(self) -> Any:
@@ -53,6 +70,12 @@ class Layout(NamedTuple):
     def residuals(self, values: Point) -> Point:
         return (values[self.places] - self.limits) * self.signs + 0.0  # and never -0.0
 
+    def values(self, residuals: Point) -> Point:
+        """The inverse of `residuals`; NaN for a value that has no limit."""
+        values = np.full(self.places.max(initial=0) + 1, np.nan)
+        values[self.places] = residuals * self.signs + self.limits
+        return values
+
 
 def violation(residuals: Point, inequalities: int, tolerance: float) -> float:
     """By how much the worst residual fails; zero or less if all hold."""
@@ -61,19 +84,27 @@ def violation(residuals: Point, inequalities: int, tolerance: float) -> float:
     return float(residuals[:inequalities].max(initial=abs(residuals[inequalities:]).max() - tolerance))
 
 
-def make_constraints(given: Any, space: Space) -> tuple[Constraint, ...]:
+def make_constraints(given: Any, space: Space, objective: Output, args: tuple[Any, ...]) -> tuple[Constraint, ...]:
+    """A constraint that is only a key takes its value from what `objective` returns when called with `args`."""
     if given is None:
         return ()
     if isinstance(given, Mapping | str) or callable(given) or not isinstance(given, Iterable):
         given = [given]
-    made = [_make_constraint(each, f"constraints[{number}]", len(space)) for number, each in enumerate(given)]
+    made = []
+    for number, each in enumerate(given):
+        stated, label = {"key": each} if isinstance(each, str) else each, f"constraints[{number}]"
+        if isinstance(stated, Mapping) and "type" not in stated and {"key", *LIMIT_KEYS} & set(stated):
+            made.append(_from_limits(stated, label, objective, args))
+        else:
+            made.append(_make_constraint(stated, label, space))
     return tuple(
         each if isinstance(each.function, _Product) else replace(each, function=adapted(each.function, space))
         for each in made
     )
 
 
-def _make_constraint(given: Any, label: str, width: int) -> Constraint:
+def _make_constraint(given: Any, label: str, space: Space) -> Constraint:
+    width = len(space)
     if isinstance(given, Constraint):
         return given
     if isinstance(given, Mapping):
@@ -84,6 +115,9 @@ def _make_constraint(given: Any, label: str, width: int) -> Constraint:
         matrix = getattr(given, "A", np.eye(width))  # scipy.optimize.Bounds has no matrix
         if matrix.shape[1] != width:
             raise InputError(f"{label} has {matrix.shape[1]} columns, but there are {width} variables")
+        for variable, is_used in zip(space.variables, np.ravel(abs(matrix).sum(axis=0)), strict=True):
+            if variable.step and is_used:
+                raise InputError(f"{label} is linear, and {variable.name} has a step; give it as a function")
         return limited(label, _Product(matrix), given.lb, given.ub)
     return Constraint(_labelled(label, given), given)
 
@@ -99,6 +133,39 @@ def _from_dictionary(given: Mapping[str, Any], label: str) -> Constraint:
     function = given.get("fun")
     upper = 0.0 if kind == "eq" else np.inf
     return Constraint(_labelled(label, function), given["fun"], as_args(given.get("args", ())), (0.0,), (upper,))
+
+
+class Limits(Checked):
+    """A constraint's limits as a problem file or a dict states them; with none, at most 0."""
+
+    min: float | None = None
+    max: float | None = None
+    equals: float | None = None
+
+    def of(self, function: Callable[..., Any], label: str, name: str) -> Constraint:
+        lower = -np.inf if self.min is None else self.min
+        upper = self.max if self.max is not None else 0.0 if self.min is None else np.inf
+        if self.equals is not None:
+            if self.min is not None or self.max is not None:
+                raise InputError(f"{label} has 'equals', and so takes neither min nor max")
+            lower = upper = self.equals
+        return limited(label, function, lower, upper, name)
+
+
+class _Stated(Limits):
+    key: str | None = None
+    fun: Callable[..., Any] | None = None
+    name: str | None = None
+
+
+def _from_limits(given: Mapping[str, Any], label: str, objective: Output, args: tuple[Any, ...]) -> Constraint:
+    stated = check(_Stated, given, f"{label} key")
+    if stated.fun is None and stated.key is None:
+        raise InputError(f"{label} needs a 'key' into what the objective returns, or a function as 'fun'")
+    name = stated.name or stated.key or name_of(stated.fun)
+    source = stated.fun or objective.source
+    made = stated.of(Output(source, stated.key, name), f"{label} ({name})", stated.name or stated.key or "")
+    return replace(made, args=args if source is objective.source else ())
 
 
 def limited(label: str, function: Callable[..., Any], lower: Any, upper: Any, name: str = "") -> Constraint:

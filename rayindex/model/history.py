@@ -1,5 +1,6 @@
 """The trials of a run, as the user sees them."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple, overload
 
@@ -23,13 +24,15 @@ class _Fields(NamedTuple):
 
 
 class Trial(_Fields):
-    """One trial. `stage` is not among the tuple's entries, so programs that unpack the eight keep working."""
+    """One trial. These are not among the tuple's entries, so programs that unpack the eight keep working."""
 
     stage: str
+    outputs: dict[str, Any]  # all that the functions gave by name
+    failure: str  # why it failed, if it did
 
 
 class History(Sequence[Trial]):
-    """A sequence of trials that also gives each field but `constraints` as a column: `trials.x`."""
+    """A sequence of trials that also gives each field but `constraints` and `outputs` as a column: `trials.x`."""
 
     def __init__(self, batch: Batch, task: Task, stages: Sequence[str] = ()) -> None:
         self.batch = batch
@@ -48,9 +51,9 @@ class History(Sequence[Trial]):
     @overload
     def __getitem__(self, which: slice) -> "History": ...
     def __getitem__(self, which: int | slice) -> "Trial | History":
-        rows, points, outputs = self.batch
+        rows, points, outputs, details = self.batch
         if isinstance(which, slice):
-            return History(Batch(rows[which], points[which], outputs), self.task, self._stages)
+            return History(Batch(rows[which], points[which], outputs, details), self.task, self._stages)
         number = range(len(self))[which]
         one = self[number : number + 1]
         groups = [values.copy() for values, _ in split_outputs(self.batch.outputs_of(number))]
@@ -64,14 +67,46 @@ class History(Sequence[Trial]):
             constraints=groups[: self._constraint_count],
             peer=int(one.peer[0]),
         )
-        trial.stage = one.stage[0]
+        trial.stage, trial.outputs, trial.failure = one.stage[0], self.outputs_of(number), one.failure[0]
         return trial
 
     def as_rows(self) -> list[dict[str, Any]]:
         """The trials as dictionaries of plain values, without `constraints`."""
         names = ("x", "fun", "feasible", "failed", "function", "value", "peer", "stage")
         columns = [getattr(self, name).tolist() for name in names]
-        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        for number, row in enumerate(rows) if self.batch.details else ():
+            if (details := self.batch.details_of(number)) is not None:
+                kept = {"outputs": self.outputs_of(number), "failure": details.failure}
+                row |= {name: value for name, value in kept.items() if value}
+        return rows
+
+    def outputs_of(self, number: int) -> dict[str, Any]:
+        """All that a trial's runs gave by name."""
+        if (details := self.batch.details_of(number)) is None:
+            return {}
+        unnamed = [each.column for each in self.task.constraints if not each.name]
+        return copy.deepcopy({name: value for name, value in details.outputs.items() if name not in unnamed})
+
+    def values_of(self, number: int) -> dict[str, Any]:
+        """The same, and every constraint's value as its function gave it."""
+        details = self.batch.details_of(number)
+        named = dict(details.outputs) if details else {}
+        for constraint, (residuals, _) in zip(
+            self.task.constraints, split_outputs(self.batch.outputs_of(number)), strict=False
+        ):
+            # An early journal has no limits, and so no way back from a residual.
+            if constraint.column and constraint.column not in named and len(residuals):
+                count = len(constraint.lower)
+                count = count if count > 1 else len(residuals) // len(constraint.layout(1).places)
+                values = constraint.layout(count).values(residuals).tolist()
+                named[constraint.column] = values if count > 1 else values[0]
+        return named
+
+    @property
+    def failure(self) -> NDArray[np.object_]:
+        found = map(self.batch.details.get, self.batch.rows["name"].tolist())
+        return np.array([details.failure if details else "" for details in found], object)
 
     @property
     def x(self) -> Point:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from rayindex.model.errors import Checked
 
@@ -15,6 +15,8 @@ class Options(Checked):
     start_timeout: PositiveFloat | None = None
     check_journal: bool = True
     first_failures: PositiveInt | None = None
+    failure_streak: NonNegativeInt = 10
+    keep_megabytes: PositiveFloat = 50.0
 
 
 class IndexOptions(Options):

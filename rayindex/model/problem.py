@@ -6,9 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from rayindex.model.calling import Together, adapted
+from rayindex.model.calling import Together, adapted, origin
+from rayindex.model.columns import with_columns
 from rayindex.model.constraints import Constraint, as_args, make_constraints
 from rayindex.model.errors import InputError, name_of
+from rayindex.model.outputs import Output
 from rayindex.model.space import Point, Space, make_space
 
 Kind = Literal["single", "many", "pareto"]
@@ -37,8 +39,11 @@ class Problem:
     integrality: Any = None
     maximize: bool | Sequence[bool] = False
     objectives: int = 1  # say if one function returns several
-    optimum: Optimum | None = None
+    optimum: Optimum | None = None  # or any pair (x, fun)
     name: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "optimum", _read_optimum(self.optimum))
 
     @property
     def kind(self) -> Kind:
@@ -58,6 +63,12 @@ class Task:
     signs: tuple[float, ...] = (1.0,)  # the solver minimises each objective times its sign
     is_vector: bool = False
     optimum: Optimum | None = None
+    objective_columns: tuple[str, ...] = ()  # the key of each objective, or "" for one that has none
+    shares_runs: bool = False  # whether a trial can have values of the functions after a violated one
+
+    @property
+    def columns(self) -> list[str]:
+        return [*(each.column for each in self.constraints), *filter(None, self.objective_columns)]
 
 
 def make_task(problem: Problem, is_vector: bool = False) -> Task:
@@ -74,15 +85,35 @@ def make_task(problem: Problem, is_vector: bool = False) -> Task:
         raise InputError("maximize must be True or False for one objective")
     space = make_space(problem.bounds, problem.integrality)
     names = ", ".join(map(name_of, functions))
+    args, first = as_args(problem.args), functions[0]
+    first = first if isinstance(first, Output) else Output(first, None, name_of(first))
+    constraints = make_constraints(problem.constraints, space, first, args)
+    sources = [origin(each.function) for each in constraints if isinstance(each.function, Output)]
+    if any(source is first.source for source in sources):
+        functions[0] = first
     functions = [adapted(function, space) for function in functions]
+    sources += map(origin, functions)
+    constraints, objective_columns = with_columns(constraints, functions)
     return Task(
         name=problem.name or names,
         label=f"the objective ({names})",
         objective=Together(tuple(functions)) if is_list else functions[0],
-        args=as_args(problem.args),
+        args=args,
         space=space,
-        constraints=make_constraints(problem.constraints, space),
+        constraints=constraints,
         signs=signs,
         is_vector=is_vector,
         optimum=problem.optimum,
+        objective_columns=objective_columns,
+        shares_runs=bool(constraints) and len(set(map(id, sources))) < len(sources),
     )
+
+
+def _read_optimum(given: Any) -> Optimum | None:
+    if given is None or isinstance(given, Optimum):
+        return given
+    try:
+        x, fun = given
+        return Optimum(np.array(x, float, ndmin=1), float(fun))
+    except (TypeError, ValueError):
+        raise InputError(f"optimum must be a pair (x, fun), got {given!r:.100}") from None

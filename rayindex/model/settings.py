@@ -31,6 +31,9 @@ class Settings(Checked):
     journal: Path | None = None
     start_from: Any = None
     trial_timeout: PositiveFloat | None = None
+    retries: NonNegativeInt = 0
+    keep: tuple[Literal["best", "failed", "all"], ...] = ()
+    keep_in: Path | None = None
     points: PositiveInt | None = None
     progress: bool = False
     resources: dict[str, NonNegativeFloat] | None = None
@@ -40,6 +43,12 @@ class Settings(Checked):
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
         return (value,) if isinstance(value, type) else value
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _as_words(cls, value: Any) -> Any:
+        words = value.split(",") if isinstance(value, str) else value
+        return [str(word).strip().lower() for word in words] if isinstance(words, list | tuple) else words
 
     @field_validator("method")
     @classmethod

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import PositiveFloat
 
 from rayindex.model.errors import Checked, InputError, check, suggest
 
@@ -24,13 +26,24 @@ class Variable:
     integer: bool = False
     log: bool = False
     choices: tuple[Any, ...] | None = None  # then the variable is a number into these
+    step: float | None = None  # then it is a number of steps from `start`; both are of type int for an integer
+    start: float = 0.0
+    was: Any = None  # its value in earlier results that lack it
 
     def decode(self, number: float) -> Any:
         if self.choices is not None:
             return self.choices[int(number)]
+        if self.step is not None:
+            # In decimal, so that three steps of 0.1 are 0.3.
+            return type(self.step)(Decimal(repr(self.start)) + int(number) * Decimal(repr(self.step)))
         return int(number) if self.integer else number
 
     def encode(self, value: Any) -> float:
+        if self.step is not None:
+            steps = (float(value) - self.start) / self.step
+            if not math.isfinite(steps) or abs(steps - round(steps)) > 1e-6 or not 0 <= round(steps) <= self.high:
+                raise ValueError(f"{value!r} is not among {self.describe()}")
+            return round(steps)
         if self.choices is None:
             return float(value)
         # Look for the same type first: True equals 1.
@@ -40,6 +53,12 @@ class Variable:
                     return number
         raise ValueError(f"{value!r} is none of {list(self.choices)}")
 
+    def describe(self) -> str:
+        if self.choices is not None:
+            return f"the choices {list(self.choices)}"
+        kind = f"steps of {self.step}" if self.step else "integers" if self.integer else "numbers"
+        return f"the {kind} from {self.decode(self.low)} to {self.decode(self.high)}" + " on a log scale" * self.log
+
 
 class _Description(Checked):
     low: float | None = None
@@ -47,6 +66,8 @@ class _Description(Checked):
     type: Literal["float", "int"] = "float"
     log: bool = False
     choices: list[Any] | None = None
+    step: PositiveFloat | None = None
+    was: Any = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +102,9 @@ class Space:
     def decode(self, point: Point) -> dict[str, Any]:
         return {each.name: each.decode(number) for each, number in zip(self.variables, point.tolist(), strict=True)}
 
+    def describe(self, point: Point) -> str:
+        return ", ".join(f"{name} = {value!r}" for name, value in self.decode(point[: len(self)]).items())
+
     def encode(self, values: Mapping[str, Any], what: str) -> list[float]:
         names = [variable.name for variable in self.variables]
         for name in values:
@@ -98,6 +122,20 @@ class Space:
 
     def read_points(self, given: Any, what: str) -> Point:
         """Check one point or several, and return them as rows."""
+        points = self.read_rows(given, what)
+        for variable, values in zip(self.variables, points.T, strict=True):
+            outside = ~((variable.low <= values) & (values <= variable.high))
+            if outside.any():
+                raise InputError(
+                    f"{what}: {variable.name} = {values[outside][0]} is outside its bounds "
+                    f"[{variable.low}, {variable.high}]"
+                )
+            if variable.integer and (values % 1).any():
+                raise InputError(f"{what}: {variable.name} = {values[values % 1 > 0][0]} is not an integer")
+        return points
+
+    def read_rows(self, given: Any, what: str) -> Point:
+        """The same, but for the bounds and the integers."""
         if isinstance(given, Mapping):
             given = [given]
         if isinstance(given, list | tuple):
@@ -112,15 +150,6 @@ class Space:
             return np.empty((0, len(self)))
         if points.ndim != 2 or points.shape[1] != len(self):
             raise InputError(f"{what} has shape {np.shape(given)}, but there are {len(self)} variables")
-        for variable, values in zip(self.variables, points.T, strict=True):
-            outside = ~((variable.low <= values) & (values <= variable.high))
-            if outside.any():
-                raise InputError(
-                    f"{what}: {variable.name} = {values[outside][0]} is outside its bounds "
-                    f"[{variable.low}, {variable.high}]"
-                )
-            if variable.integer and (values % 1).any():
-                raise InputError(f"{what}: {variable.name} = {values[values % 1 > 0][0]} is not an integer")
         return np.ascontiguousarray(points)
 
 
@@ -167,15 +196,30 @@ def _named_variable(name: Any, given: Any) -> Variable:
     if not isinstance(given, Mapping):
         raise InputError(f"variable {name!r} must be [low, high], or have low and high, or choices; got {given!r}")
     stated = check(_Description, given, f"variable {name!r}: key")
-    if stated.choices is None:
-        if stated.low is None or stated.high is None:
-            raise InputError(f"variable {name!r} needs both low and high, or choices")
-        return _make_variable(name, stated.low, stated.high, stated.type == "int", stated.log)
-    if len(given) > 1:
-        raise InputError(f"variable {name!r} has choices, and so takes no other key")
-    if not stated.choices or len(set(map(repr, stated.choices))) < len(stated.choices):
-        raise InputError(f"variable {name!r} needs at least one choice, and none twice")
-    return Variable(name, 0.0, len(stated.choices) - 1.0, True, choices=tuple(stated.choices))
+    if stated.choices is not None:
+        if set(given) - {"choices", "was"}:
+            raise InputError(f"variable {name!r} has choices, and so takes no other key")
+        if not stated.choices or len(set(map(repr, stated.choices))) < len(stated.choices):
+            raise InputError(f"variable {name!r} needs at least one choice, and none twice")
+        return Variable(name, 0.0, len(stated.choices) - 1.0, True, choices=tuple(stated.choices), was=stated.was)
+    if stated.low is None or stated.high is None:
+        raise InputError(f"variable {name!r} needs both low and high, or choices")
+    if stated.was is not None and not isinstance(stated.was, int | float):
+        raise InputError(f"variable {name!r}: 'was' must be a number, got {stated.was!r}")
+    variable = _make_variable(name, stated.low, stated.high, stated.type == "int", stated.log)
+    return replace(variable if stated.step is None else _in_steps(variable, stated.step), was=stated.was)
+
+
+def _in_steps(plain: Variable, step: float) -> Variable:
+    if plain.log:
+        raise InputError(f"variable {plain.name!r} cannot have both a step and a log scale; list its values as choices")
+    if plain.integer and step % 1:
+        raise InputError(f"variable {plain.name!r} is an integer, so its step must be one; got {step}")
+    count = (plain.high - plain.low) / step + 1e-9  # so that rounding does not lose the last step
+    if count > LARGEST_INTEGER:
+        raise InputError(f"variable {plain.name!r} has more than 2**51 steps; leave the step out")
+    kind = int if plain.integer else float
+    return Variable(plain.name, 0.0, float(int(count)), True, step=kind(step), start=kind(plain.low))
 
 
 def _check_count(count: int) -> None:

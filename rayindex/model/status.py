@@ -32,3 +32,9 @@ MESSAGES = {
     Status.LOST: "No worker could go on.",
     Status.ERROR: "An error ended the run.",
 }
+
+
+def message_for(status: Status, has_values: bool) -> str:
+    if status == Status.FAILING and has_values:
+        return "Trials keep failing, and now so does a point that worked; a resumed run tries them again."
+    return MESSAGES[status]

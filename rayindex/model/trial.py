@@ -36,9 +36,23 @@ ROW = np.dtype(
 
 NO_OUTPUTS = np.empty(0)
 
-# Index, value and outputs. For each constraint evaluated the outputs hold how many inequalities and
-# equalities it has, then their residuals. Several objectives follow in the same form.
-Outcome = tuple[int, float, Point]
+
+class Details(NamedTuple):
+    """What is kept of a trial beyond what the search needs. Most trials of a plain function have none."""
+
+    outputs: dict[str, Any]  # by name, as the functions gave them
+    failure: str = ""
+    missing: tuple[str, ...] = ()  # keys that a run did not give
+    asked: list[float] | None = None  # the point that was asked for, if a rounded one was told
+    is_to_be_retried: bool = False  # it failed while a point that had worked did too
+
+
+NO_DETAILS: dict[int, Details] = {}
+
+# Index, value, outputs and details. For each constraint whose value is known, from the first on, the outputs hold how
+# many inequalities and equalities it has, then their residuals. The objectives follow in the same form if there are
+# several, or if they are known although a constraint is violated.
+Outcome = tuple[int, float, Point, Details | None]
 
 
 def trial_name(peer: int, incarnation: int, sequence: int) -> int:
@@ -83,10 +97,18 @@ class Batch(NamedTuple):
     rows: NDArray[Any]
     points: Point
     outputs: Point
+    details: dict[int, Details] = NO_DETAILS  # by name; it may hold other trials' too
 
     def outputs_of(self, number: int) -> Point:
         row = self.rows[number]
         return self.outputs[row["start"] : row["start"] + row["size"]]
+
+    def details_of(self, number: int) -> Details | None:
+        return self.details.get(int(self.rows["name"][number])) if self.details else None
+
+    def outcome_of(self, number: int) -> Outcome:
+        row = self.rows[number]
+        return int(row["index"]), float(row["value"]), self.outputs_of(number), self.details_of(number)
 
 
 def empty_batch(width: int) -> Batch:

@@ -4,12 +4,11 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from rayindex.core.jit import Floats
 from rayindex.methods.dealer import Deal
 from rayindex.methods.method import Method
 from rayindex.methods.proposal import Proposal
 from rayindex.model.status import Status
-from rayindex.model.trial import GIVEN, STREAM_SHIFT, Outcome, trial_name
+from rayindex.model.trial import STREAM_SHIFT, Outcome, trial_name
 from rayindex.peer.blocks import as_block
 from rayindex.peer.budget import Budget
 from rayindex.peer.claims import Claims
@@ -44,7 +43,7 @@ class PeerConfig:
     inherited: int  # rows of the ledger that come from earlier runs
     target: float
     objective_index: int
-    first_points: Floats
+    first_proposals: list[Proposal]
     needs_claims: bool
     message_interval: float | None
 
@@ -85,10 +84,8 @@ class Peer:
         """Take the outcome of the point last proposed."""
         trial, self.current = self.current, None
         assert trial is not None
-        index, value, outputs = outcome
-        self.ledger.append(
-            self._next_name - 1, trial.task, trial.source, trial.stage, index, value, trial.point, outputs
-        )
+        index, value, _, _ = outcome
+        self.ledger.append(self._next_name - 1, trial.task, trial.source, trial.stage, trial.point, outcome)
         self._duration = now - self._began
         self.gossip.note_own()
         self.pace.note_trial(self._duration)
@@ -231,10 +228,10 @@ class Peer:
         self._handovers = Handovers(self.number, view, self.ledger, self.method)
         self._outbox += self._handovers.collect(is_idle=False)
         # A first point keeps its peer across views, or two could evaluate it at once.
-        for rank, point in enumerate(self._config.first_points):
+        for rank, proposal in enumerate(self._config.first_proposals):
             owner = rank % len(view.incarnations)
             if (owner if owner in members else members[rank % len(members)]) == self.number:
-                self.queue.append(Proposal(point, GIVEN))
+                self.queue.append(proposal)
 
     def _choose(self) -> Proposal | None:
         """Pick a point, and pay for it from the allowance."""

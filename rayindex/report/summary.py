@@ -2,17 +2,20 @@
 
 import json
 import math
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from rayindex.model.history import History
+from rayindex.model.outputs import flattened
 from rayindex.report.panel import describe_stages, printable
 from rayindex.results.result import Result, describe_point
 from rayindex.results.result_set import ResultSet
 
 FRONT_LINES = 10
+OUTPUTS_SHOWN = 12
 
 
 def plain(value: Any) -> Any:
@@ -58,12 +61,26 @@ def _lines(result: Result) -> list[str]:
             lines.append(
                 f"        {', '.join(f'{each:.6g}' for each in result.fun[row])}  at  {describe_point(point, 6)}"
             )
+    if isinstance(result.outputs, dict) and result.outputs:
+        lines.append(f"outputs {describe_outputs(result.outputs, result.trials.task.columns)}")
     loaded = f", and {result.nloaded} loaded" if result.nloaded else ""
     return [
         *lines,
         f"trials  {result.ntrials} ({result.nfev} reached the objective, {result.nfailed} failed){loaded}",
+        *([] if result.last_failure in result.message else f"failed  last: {result.last_failure}".split("\n")),
         *[f"stages  {describe_stages(result.stages)}; records in brackets"] * bool(result.stages),
     ]
+
+
+def describe_outputs(outputs: dict[str, Any], first: list[str]) -> str:
+    """The few that fit on a line or two, starting with those that the problem uses."""
+    entries = dict(flattened(outputs))
+    names = list(dict.fromkeys([*(name for name in first if name in entries), *entries]))
+    shown = [
+        f"{name} = {value:.6g}" if isinstance(value := entries[name], float) else f"{name} = {reprlib.repr(value)}"
+        for name in names[:OUTPUTS_SHOWN]
+    ]
+    return ", ".join(shown) + f", and {len(names) - len(shown)} more" * (len(names) > len(shown))
 
 
 def _set_lines(results: ResultSet) -> list[str]:

@@ -28,8 +28,8 @@ class FrontBuilder(ResultBuilder):
         self._points = points  # thin the front to so many
         self._archive = Archive(len(task.constraints))
 
-    def build(self, status: Status, detail: str = "", last_failure: str = "") -> Result:
-        result, archive, space = super().build(status, detail, last_failure), self._archive, self.task.space
+    def build(self, status: Status, detail: str = "") -> Result:
+        result, archive, space = super().build(status, detail), self._archive, self.task.space
         del result["minima"]
         archive.update(result.trials.batch)
         rows, values, reference, volume = archive.rows, archive.values, np.empty(0), 0.0
@@ -45,6 +45,7 @@ class FrontBuilder(ResultBuilder):
             values, reference = values * self.task.signs, reference * self.task.signs
         x = result.trials.batch.points[rows]
         result.update(x=x, fun=values, spacing=spacing(values), hypervolume=volume, reference=reference)
+        result["outputs"] = [result.trials.outputs_of(row) for row in rows.tolist()]
         if space.is_named:
             result["params"] = [space.decode(point) for point in x]
         return result

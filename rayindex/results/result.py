@@ -1,5 +1,6 @@
 """Turns one problem's trials into the result that the user gets."""
 
+import sys
 from collections import Counter
 
 import numpy as np
@@ -12,7 +13,7 @@ from rayindex.methods.polytope import Polytope
 from rayindex.model.history import History
 from rayindex.model.options import Options
 from rayindex.model.problem import Optimum, Task
-from rayindex.model.status import MESSAGES, Status
+from rayindex.model.status import Status, message_for
 from rayindex.model.trial import Batch, stage_names
 from rayindex.results.tally import Tally
 from rayindex.trials.ledger import Ledger
@@ -22,6 +23,14 @@ SAME_MINIMUM = 2e-3  # of each side
 
 class Result(OptimizeResult):  # type: ignore[misc]
     """A `scipy.optimize.OptimizeResult`; docs/reference.md lists the fields."""
+
+    def __repr__(self) -> str:
+        """With escapes for what standard output cannot encode, so that printing never fails."""
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        shown = OptimizeResult(
+            {name: value for name, value in self.items() if not (isinstance(value, dict) and not value)}
+        )
+        return repr(shown).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def describe_point(result: Result, digits: int) -> str:
@@ -45,11 +54,12 @@ class ResultBuilder:
         self._awaited: list[int] = []
         self._listed_from: tuple[int | None, int] = None, 0
 
-    def build(self, status: Status, detail: str = "", last_failure: str = "") -> Result:
+    def build(self, status: Status, detail: str = "") -> Result:
         batch, tally = self._ledger.all(), self.tally
         tally.update(batch.rows)
         constraints = self.task.constraints
-        message = f"{MESSAGES[status]} {detail}".strip()
+        trials = History(batch, self.task, self._ledger.stages)
+        message = f"{message_for(status, has_values=tally.best is not None)} {detail}".strip()
         x, value, index = np.full(len(self.task.space), np.nan), np.nan, None
         if tally.best is not None:
             x = batch.points[tally.best].copy()
@@ -61,7 +71,9 @@ class ResultBuilder:
                 message += " No point within the bounds meets the linear constraints."
         elif index is None and tally.count and status != Status.FAILING:
             message += " Every trial failed."
-        if not feasible and last_failure:
+        details = None if tally.last_failed is None else batch.details_of(tally.last_failed)
+        last_failure = details.failure if details else ""
+        if last_failure and (not feasible or status == Status.FAILING):
             message += f" The last failure: {last_failure}"
         result = Result(
             x=x,
@@ -73,13 +85,15 @@ class ResultBuilder:
             ntrials=tally.count - tally.loaded,
             nit=max(tally.by_peer.values(), default=0),
             nfailed=tally.failed,
+            last_failure=last_failure,
             nloaded=tally.loaded,
             feasible=feasible,
             maxcv=0.0 if feasible else value,
             violated=None if feasible else index,
             minima=self._minima(batch) if feasible else [],
             stages=self.stages(),
-            trials=History(batch, self.task, self._ledger.stages),
+            outputs={} if tally.best is None else trials.outputs_of(tally.best),
+            trials=trials,
         )
         if self.task.space.is_named:
             result["params"] = None if index is None else self.task.space.decode(x)

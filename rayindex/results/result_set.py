@@ -46,7 +46,7 @@ class ResultSet(list[Result]):
     def _distances(self) -> tuple[Point, Point]:
         total, largest = np.zeros(len(self.order)), np.zeros(len(self.order))
         for place, (x, side) in self._known.items():
-            rows, points, _ = self[place].trials.batch
+            rows, points, *_ = self[place].trials.batch
             best, is_failed = best_so_far(rows), np.isnan(rows["value"])
             distances = np.where(is_failed[best], side, abs(points[best] - x).max(axis=1))
             distance = np.append(side, distances)[np.cumsum(self.order == place)]

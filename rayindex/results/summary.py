@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rayindex.model.problem import Kind, Task
-from rayindex.model.status import MESSAGES, Status
+from rayindex.model.status import Status, message_for
 from rayindex.results.front import FrontBuilder
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.results.result_set import ResultSet
@@ -23,7 +23,7 @@ class RunSummary:
         self.kind = kind
         self.tasks = tasks
         self.ledger = ledger
-        self.detail = self.last_failure = ""
+        self.detail = ""
         self._router = Router(ledger, tasks) if kind == "many" else None
         ledgers = self._router.ledgers if self._router else [ledger]
         self._parts = [ResultBuilder(*pair) for pair in zip(tasks, ledgers, strict=True)]
@@ -37,7 +37,7 @@ class RunSummary:
         """A `Result`, or for a set of problems a list of them."""
         with self._lock:
             if self._router is None:
-                return self._parts[0].build(status, self.detail, self.last_failure)
+                return self._parts[0].build(status, self.detail)
             touched = self._router.update()
             if status or self._latest_status != status:
                 self._latest = [part.build(status, self.detail) for part in self._parts]
@@ -46,6 +46,14 @@ class RunSummary:
                 for task in touched:
                     self._latest[task] = self._parts[task].build(status)
             return ResultSet(self._latest, self.tasks, self.ledger.rows["task"][: self._router.read])
+
+    def best_row(self, task: int) -> int | None:
+        """In the run's ledger."""
+        with self._lock:
+            self.stages()  # reads the new trials
+            if (row := self._parts[task].tally.best) is None or self._router is None:
+                return row
+            return self.ledger.find_name(int(self._router.ledgers[task].rows["name"][row]))
 
     def stages(self) -> dict[str, dict[str, int]]:
         """Each stage's trials and records, over all the problems."""
@@ -73,7 +81,7 @@ class RunSummary:
                 outcomes["infeasible"] = sum(int(each.ended_at[:-1].sum()) for each in tallies)
             return Snapshot(
                 title=title,
-                message=MESSAGES[status] if status else "",
+                message=message_for(status, any(each.best is not None for each in tallies)) if status else "",
                 headline=headline,
                 point=point,
                 records=list(part.tally.records) if self.kind == "single" else [],

@@ -15,6 +15,7 @@ class Tally:
         self.best: int | None = None
         self.loaded = 0  # in `count`, but in none of the counts below
         self.failed = 0
+        self.last_failed: int | None = None
         self.calls = 0  # of the objective
         self.ended_at = np.zeros(constraint_count + 1, np.int64)  # by index, failures apart
         self.by_peer: Counter[int] = Counter()
@@ -33,6 +34,8 @@ class Tally:
         is_good, is_made = ~np.isnan(value), rows["source"] != LOADED
         self.loaded += len(rows) - int(np.count_nonzero(is_made))
         self.failed += int(np.count_nonzero(is_made & ~is_good))
+        if (is_made & ~is_good).any():
+            self.last_failed = start + int(np.flatnonzero(is_made & ~is_good)[-1])
         self.calls += int(np.count_nonzero(is_made & (index == objective)))
         self.ended_at += np.bincount(index[is_made & is_good], minlength=objective + 1)
         by_peer = np.bincount(name[is_made] >> PEER_SHIFT)

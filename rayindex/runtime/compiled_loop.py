@@ -71,14 +71,16 @@ class CompiledLoop:
         # A lap is short, unless the function has just turned slow.
         end = min(observer.deadline, clock() + 2 * LAP_SECONDS)
         for name in range(first, last + 1):
-            value = evaluate(point)[1]
+            _, value, _, details = evaluate(point)
+            if details is not None:
+                observer.ledger.details[name] = details
             if not advance(state, store, name, value, point, name == last or value <= target or clock() > end):
                 return
 
 
 def loop_for(observer: Observer, peer: Peer) -> CompiledLoop | None:
     plan, search = observer.plan, peer.method
-    if type(search) is not IndexSearch or observer.is_eager or plan.settings.trial_timeout:
+    if type(search) is not IndexSearch or observer.is_eager or plan.settings.trial_timeout or plan.settings.retries:
         return None
     return (
         None if plan.tasks[0].constraints or plan.tasks[0].space.has_integers else CompiledLoop(observer, peer, search)

@@ -17,37 +17,37 @@ import cloudpickle
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
-from rayindex.model.trial import NO_OUTPUTS, Outcome
+from rayindex.model.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.evaluation import Evaluators
 from rayindex.runtime.processes import end_descendants
+from rayindex.runtime.run_folders import Packed
 from rayindex.runtime.shipping import check_sendable
 
 
 class IsolatedEvaluators(Evaluators):
-    def __init__(
-        self, tasks: Sequence[Task], catch: tuple[type[Exception], ...], tolerance: float, timeout: float
-    ) -> None:
-        super().__init__(tasks, catch, tolerance)
+    def __init__(self, tasks: Sequence[Task], inner: Evaluators, retries: int, timeout: float) -> None:
+        """The child makes each attempt with `inner`."""
+        super().__init__([], (), 0.0, retries)
         check_sendable(tasks, cloudpickle.dumps, "the process that trial_timeout needs")
-        self._payload = cloudpickle.dumps(Evaluators(tasks, catch, tolerance))
+        self._payload = cloudpickle.dumps(inner)
         self._timeout = timeout
         self._child: subprocess.Popen[bytes] | None = None
 
-    def evaluate(self, point: Point, task: int) -> Outcome:
+    def _attempt(self, point: Point, task: int) -> Outcome:
         if self._child is None:
             self._start()
         try:
             self._connection.send((point, task))
             if self._connection.poll(self._timeout):
-                outcome: Outcome
-                outcome, self.last_failure = self._receive()
+                outcome, folders = self._receive()
+                self.folders += [each._replace(point=point) for each in folders]
                 return outcome
-            self.last_failure = f"the trial took longer than {self._timeout:g} seconds"
+            failure = f"the trial took longer than {self._timeout:g} seconds"
         except _ChildDied:
-            self.last_failure = "the process that ran the trial died"
+            failure = "the process that ran the trial died"
         self.close()
-        return 0, math.nan, NO_OUTPUTS
+        return 0, math.nan, NO_OUTPUTS, Details({}, failure)
 
     def close(self) -> None:
         if self._child is not None:
@@ -68,9 +68,9 @@ class IsolatedEvaluators(Evaluators):
         except _ChildDied:
             raise InputError("the process that trial_timeout needs died while loading the problem") from None
 
-    def _receive(self) -> tuple[Outcome, str]:
+    def _receive(self) -> tuple[Outcome, list[Packed]]:
         try:
-            answer: tuple[Outcome, str] | PackedError = self._connection.recv()
+            answer: tuple[Outcome, list[Packed]] | PackedError = self._connection.recv()
         except (EOFError, OSError):
             raise _ChildDied from None
         if isinstance(answer, PackedError):
@@ -99,7 +99,7 @@ def _serve(connection: "Connection[object, tuple[list[str], bytes]]") -> None:
             request = pickle.loads(connection.recv_bytes())
             outcome = evaluators.evaluate(*request)
             sys.stdout.flush()
-            connection.send((outcome, evaluators.last_failure))
+            connection.send((outcome, evaluators.take_folders()))
     except BaseException as error:
         with contextlib.suppress(OSError):  # the parent has gone
             connection.send(pack_error(error))

@@ -3,20 +3,27 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rayindex.journal.writer import Journal
 from rayindex.methods import catalogue
-from rayindex.model.settings import MOST_TRIALS
+from rayindex.model.errors import InputError
+from rayindex.model.settings import MOST_TRIALS, Settings
 from rayindex.model.space import Point
 from rayindex.model.status import Status
-from rayindex.model.trial import LOADED, Batch, incarnations, trial_name
+from rayindex.model.trial import LOADED, Batch
 from rayindex.peer.messages import Membership
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
+from rayindex.runtime.evaluation import Evaluators
+from rayindex.runtime.failures import FailureWatch
 from rayindex.runtime.plan import Plan
+from rayindex.runtime.run_folders import KeptFolders
+from rayindex.trials.ledger import add_loaded, next_incarnation
 from rayindex.trials.progress import StreamProgress
 
 
@@ -24,12 +31,12 @@ class Observer:
     """The calling process's side of a run, under every driver."""
 
     def __init__(self, plan: Plan, callback: Callable[[Any], Any] | None = None, loaded: Batch | None = None) -> None:
-        self.plan = plan
         self.ledger = ledger = plan.new_ledger()
         self.journal = None if plan.settings.journal is None else Journal(plan, ledger)
-        self._incarnation = int(incarnations(ledger.rows["name"]).max(initial=-1)) + 1
+        self.plan = plan = plan if self.journal is None else replace(plan, retried=self.journal.retried)
         if loaded is not None:
-            self._load(loaded)
+            add_loaded(ledger, loaded)
+        self._incarnation = next_incarnation(ledger)
         self.inherited = ledger.count
         self.progress = StreamProgress(ledger, self.inherited)
         self.summary = RunSummary(plan.kind, plan.tasks, ledger, plan.settings.points)
@@ -38,14 +45,14 @@ class Observer:
         self.began = time.monotonic()
         self.deadline = self.began + (plan.settings.max_time or math.inf)
         # Whether `update` must be called after every trial.
-        self.is_eager = bool(callback or self.journal or plan.options.first_failures)
+        self.is_eager = bool(callback or self.journal or plan.settings.keep)
         # For benchmarks, which know the answer: whether any of some new points is near enough to it.
         self.is_solution: Callable[[Point], bool] | None = None
         self._callback = callback
         self._left = plan.trials_left(ledger, self.inherited)
         self._seen = ledger.count
-        # Failures in a row from the start of this run; None once any trial, of any run, has a value.
-        self._failures = 0 if plan.options.first_failures and np.isnan(ledger.rows["value"]).all() else None
+        self.failures = FailureWatch(ledger, plan.tasks, plan.options, self._left)
+        self.folders = KeptFolders(_folder_for_runs(plan.settings), plan.settings.keep, plan.tasks, ledger)
         reached = ledger.rows["index"] == len(plan.tasks[0].constraints)
         if (ledger.rows["value"][reached] <= plan.target).any():
             self.halt(Status.TARGET)
@@ -60,6 +67,8 @@ class Observer:
 
     def update(self) -> None:
         """Act on the trials that have reached the ledger since the last call."""
+        if self.folders.waiting:
+            self.folders.update(self.summary.best_row)
         seen, self._seen = self._seen, self.ledger.count
         if seen == self._seen:
             return
@@ -69,11 +78,11 @@ class Observer:
             self.halt(Status.MAX_TRIALS)
         if self.is_solution is not None and self.is_solution(self.ledger.points[seen:]):
             self.halt(Status.TARGET)
-        if self._failures is not None:
-            is_failing = np.isnan(self.ledger.rows["value"][seen:]).all()
-            self._failures = self._seen - self.inherited if is_failing else None
-            if (self._failures or 0) >= min(self.plan.options.first_failures or 1, self._left):
-                self.halt(Status.FAILING)
+        self.failures.update()
+        if self.failures.wrong_key:
+            raise InputError(self.failures.wrong_key)
+        if self.failures.has_never_worked:
+            self.halt(Status.FAILING)
         if self._callback is not None and self.stop < Status.STOPPED:
             try:
                 if self._callback(self.summary.result(Status.RUNNING)):
@@ -81,9 +90,29 @@ class Observer:
             except StopIteration:
                 self.halt(Status.STOPPED)
 
+    def update_with(self, evaluator: Evaluators) -> None:
+        """For a driver that evaluates in this process."""
+        if evaluator.folders:
+            self.folders.waiting += evaluator.take_folders()
+        self.update()
+        if (row := self.failures.doubt) is not None and self.stop < Status.STOPPED:
+            value = evaluator.evaluate(self.ledger.points[row], int(self.ledger.rows["task"][row]))[1]
+            evaluator.take_folders()
+            self.settle_doubt(has_worked=not math.isnan(value))
+
+    def settle_doubt(self, has_worked: bool) -> None:
+        self.failures.dismiss_doubt()
+        if not has_worked:
+            self.halt(Status.FAILING)
+
     def close(self) -> None:
         self.ledger.recount()
-        if self.journal is not None and (trouble := self.journal.close(self.stop, self.summary.stages())):
+        self.folders.update(self.summary.best_row)
+        retried = []
+        if self.stop == Status.FAILING or self.failures.wrong_key:
+            self.failures.update()
+            self.ledger.mark_for_retry(retried := self.failures.to_retry())
+        if self.journal is not None and (trouble := self.journal.close(self.stop, self.summary.stages(), retried)):
             self.summary.detail = f"{self.summary.detail} {trouble}".strip()
 
     def result(self) -> Any:
@@ -102,12 +131,7 @@ class Observer:
             max_time=self.plan.settings.max_time,
         )
 
-    def _load(self, loaded: Batch) -> None:
-        """Add the user's own results as a stream of their own, but for points that are here already."""
-        first = self.ledger.count
-        for number, (row, point) in enumerate(zip(loaded.rows, loaded.points, strict=True)):
-            if self.ledger.find(point) is None:
-                name = trial_name(0, self._incarnation, self.ledger.count - first)
-                outcome = int(row["index"]), float(row["value"])
-                self.ledger.append(name, 0, LOADED, 0, *outcome, point, loaded.outputs_of(number))
-        self._incarnation += 1
+
+def _folder_for_runs(settings: Settings) -> Path:
+    journal = settings.journal
+    return settings.keep_in or (Path("runs") if journal is None else journal.with_name(f"{journal.stem}-runs"))

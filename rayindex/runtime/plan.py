@@ -10,6 +10,7 @@ import numpy as np
 
 from rayindex.methods import catalogue
 from rayindex.methods.method import Method, PeerIdentity
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.checks import check_graph
 from rayindex.methods.strategy.drawing import as_data
 from rayindex.methods.strategy.graph import Strategy
@@ -18,10 +19,11 @@ from rayindex.model.options import OPTIONS, Options
 from rayindex.model.problem import Kind, Problem, Task, make_task
 from rayindex.model.settings import MOST_TRIALS, Settings
 from rayindex.model.space import Point
-from rayindex.model.trial import LOADED, Batch
+from rayindex.model.trial import GIVEN, LOADED, Batch
 from rayindex.peer.messages import Membership
 from rayindex.peer.peer import Peer, PeerConfig
 from rayindex.runtime.evaluation import Evaluators
+from rayindex.runtime.run_folders import FolderPacker
 from rayindex.trials.ledger import Ledger
 
 UNSUITED = {
@@ -41,6 +43,11 @@ class Plan:
     max_trials: int
     first_points: Point
     targets: tuple[float, ...]  # for each problem, as values to be minimised
+    retried: tuple[Proposal, ...] = ()  # points that failed in an earlier run through no fault of their own
+
+    @property
+    def first_proposals(self) -> list[Proposal]:
+        return [*(Proposal(point, GIVEN) for point in self.first_points), *self.retried]
 
     @property
     def target(self) -> float:
@@ -76,7 +83,7 @@ class Plan:
             inherited=inherited,
             target=self.target,
             objective_index=len(self.tasks[0].constraints),
-            first_points=self.first_points,
+            first_proposals=self.first_proposals,
             needs_claims=catalogue.needs_claims(self.settings.method_name, self.tasks),
             message_interval=self.options.message_interval,
         )
@@ -84,12 +91,16 @@ class Plan:
         return Peer(number, view, config, ledger, self.new_method(identity, ledger))
 
     def new_evaluator(self) -> Evaluators:
-        arguments = self.tasks, self.settings.catch, self.options.equality_tolerance
-        if self.settings.trial_timeout is None:
-            return Evaluators(*arguments)
+        settings, options = self.settings, self.options
+        packer = FolderPacker(settings.keep, int(options.keep_megabytes * 1e6)) if settings.keep else None
+        arguments = self.tasks, settings.catch, options.equality_tolerance
+        if settings.trial_timeout is None:
+            return Evaluators(*arguments, settings.retries, packer)
         from rayindex.runtime.isolation import IsolatedEvaluators
 
-        return IsolatedEvaluators(*arguments, self.settings.trial_timeout)
+        return IsolatedEvaluators(
+            self.tasks, Evaluators(*arguments, 0, packer), settings.retries, settings.trial_timeout
+        )
 
 
 def read_settings(keywords: Mapping[str, Any]) -> Settings:

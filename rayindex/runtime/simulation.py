@@ -149,7 +149,6 @@ class Simulation:
             return
         assert peer.current is not None
         peer.finish(self._evaluator.evaluate(peer.current.point, peer.current.task), self.now)
-        self._observer.summary.last_failure = self._evaluator.last_failure
         if self._conditions.report_delay:
             self._after(self._conditions.report_delay, self._report, peer, None)
         else:
@@ -165,7 +164,7 @@ class Simulation:
             observer.ledger.merge(peer.gossip.progress.beyond(observer.progress.missing()))
         else:
             observer.ledger.merge(peer.ledger.since(row))
-        observer.update()
+        observer.update_with(self._evaluator)
 
     def _kill(self, death: Death) -> None:
         if self.peers.pop(death.peer, None) is not None:

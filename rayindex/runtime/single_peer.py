@@ -1,6 +1,7 @@
 """Runs one peer in this process."""
 
 import contextlib
+import math
 import time
 
 from rayindex.model.status import Status
@@ -20,9 +21,10 @@ def run_single_peer(observer: Observer) -> None:
             elif (proposal := peer.propose(0.0)) is None:
                 observer.halt(peer.stop or Status.MAX_TRIALS)
             elif runner is not None and runner.run(proposal):
-                observer.summary.last_failure = runner.evaluator.last_failure
+                if math.isnan(observer.ledger.rows["value"][-1]):
+                    observer.update_with(evaluator)
             else:
-                peer.finish(evaluator.evaluate(proposal.point, proposal.task), 0.0)
-                observer.summary.last_failure = evaluator.last_failure
-                if observer.is_eager:
-                    observer.update()
+                outcome = evaluator.evaluate(proposal.point, proposal.task)
+                peer.finish(outcome, 0.0)
+                if observer.is_eager or outcome[3] is not None:
+                    observer.update_with(evaluator)

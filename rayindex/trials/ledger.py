@@ -6,7 +6,18 @@ import numpy as np
 
 from rayindex.core import store
 from rayindex.core.jit import Floats, Integers, Records, direct, enlarged
-from rayindex.model.trial import NO_OUTPUTS, Batch, empty_batch, retraction
+from rayindex.model.trial import (
+    LOADED,
+    NO_DETAILS,
+    NO_OUTPUTS,
+    Batch,
+    Details,
+    Outcome,
+    empty_batch,
+    incarnations,
+    retraction,
+    trial_name,
+)
 
 
 class Marks:
@@ -33,10 +44,13 @@ class Ledger:
         self.count = 0
         self.stages = list(stages)
         self.marks = Marks()
+        self.details: dict[int, Details] = {}  # by name
+        # Points that were asked for, each with the row of the rounded point that was evaluated in its place.
+        self.aliases: dict[tuple[int, bytes], int] = {}
         # Points that another peer has the right to evaluate; kept only where two could pick the same.
         self.taken: dict[tuple[int, bytes], Floats] = {}
         table = np.empty(0, np.int32)
-        self.store = store.Store(np.zeros(2, np.int64), *empty_batch(width), table, table, NO_OUTPUTS)
+        self.store = store.Store(np.zeros(2, np.int64), *empty_batch(width)[:3], table, table, NO_OUTPUTS)
         self.make_room(64, 0)
         self._append = direct(store.append, self.store, 0, 0, 0, 0, 0, 0.0, NO_OUTPUTS, NO_OUTPUTS)
         self._find_point = direct(store.find_point, self.store, NO_OUTPUTS, 0)
@@ -53,27 +67,23 @@ class Ledger:
         """A view of the trials so far, which later ones do not disturb."""
         count = self.count  # first: another thread may be appending
         arrays = self.store
-        return Batch(arrays.rows[:count], arrays.points[:count], arrays.outputs[: arrays.used[1]])
+        return Batch(arrays.rows[:count], arrays.points[:count], arrays.outputs[: arrays.used[1]], self.details)
 
     def take(self, numbers: Integers) -> Batch:
         rows = self.store.rows.take(numbers)
         outputs = store.pack_outputs(rows, self.store.outputs) if self.store.used[1] else NO_OUTPUTS
-        return Batch(rows, self.store.points.take(numbers, axis=0), outputs)
+        details = NO_DETAILS
+        if self.details:
+            details = {name: self.details[name] for name in rows["name"].tolist() if name in self.details}
+        return Batch(rows, self.store.points.take(numbers, axis=0), outputs, details)
 
     def since(self, start: int) -> Batch:
         return self.take(np.arange(start, self.count))
 
-    def append(
-        self,
-        name: int,
-        task: int,
-        source: int,
-        stage: int,
-        index: int,
-        value: float,
-        point: Floats,
-        outputs: Floats,
-    ) -> None:
+    def append(self, name: int, task: int, source: int, stage: int, point: Floats, outcome: Outcome) -> None:
+        index, value, outputs, details = outcome
+        if details is not None:
+            self.details[name] = details
         if self.count == self._capacity or len(outputs):
             self.make_room(1, len(outputs))
         self._append(self.store, name, task, source, stage, index, value, point, outputs)
@@ -87,8 +97,22 @@ class Ledger:
     def merge(self, batch: Batch) -> None:
         if len(batch.rows):
             self.make_room(len(batch.rows), len(batch.outputs))
-            direct(store.merge, self.store, self.store.rows, self.store.points, NO_OUTPUTS)(self.store, *batch)
+            for name, details in batch.details.items():
+                self.details.setdefault(name, details)
+            direct(store.merge, self.store, self.store.rows, self.store.points, NO_OUTPUTS)(self.store, *batch[:3])
             self.recount()
+
+    def remove(self, names: Sequence[int]) -> None:
+        """Later rows move up, so nothing may have read this ledger yet."""
+        kept = self.take(np.flatnonzero(~np.isin(self.rows["name"], names)))
+        self.store.used[:], self.store.by_name[:], self.store.by_point[:] = 0, store.ABSENT, store.ABSENT
+        self.count = 0
+        self.details.clear()
+        self.merge(kept)
+
+    def mark_for_retry(self, names: Sequence[int]) -> None:
+        for name in names:
+            self.details[name] = self.details.get(name, Details({}))._replace(is_to_be_retried=True)
 
     def recount(self) -> None:
         """Catch up with rows that a kernel has added."""
@@ -96,7 +120,9 @@ class Ledger:
 
     def find(self, point: Floats, task: int = 0) -> int | None:
         row = self._find_point(self.store, point, task)
-        return None if row == store.ABSENT else row
+        if row != store.ABSENT:
+            return row
+        return self.aliases.get(point_key(point, task)) if self.aliases else None
 
     def find_name(self, name: int) -> int | None:
         row = direct(store.find_name, self.store, 0)(self.store, name)
@@ -129,3 +155,15 @@ class Ledger:
 
 def point_key(point: Floats, task: int) -> tuple[int, bytes]:
     return task, (point + 0.0).tobytes()
+
+
+def next_incarnation(ledger: Ledger) -> int:
+    return int(incarnations(ledger.rows["name"]).max(initial=-1)) + 1
+
+
+def add_loaded(ledger: Ledger, loaded: Batch) -> None:
+    """Add the user's own results as a stream of their own, but for points that are here already."""
+    first = trial_name(0, next_incarnation(ledger), 0) - ledger.count
+    for number, point in enumerate(loaded.points):
+        if ledger.find(point) is None:
+            ledger.append(first + ledger.count, 0, LOADED, 0, point, loaded.outcome_of(number))

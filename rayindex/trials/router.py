@@ -11,19 +11,19 @@ class Router:
         self.widths = [len(task.space) for task in tasks]
         self.ledgers = [Ledger(width) for width in self.widths]
         for own in self.ledgers:
-            own.stages, own.marks = ledger.stages, ledger.marks
+            own.stages, own.marks, own.details = ledger.stages, ledger.marks, ledger.details
         self.read = 0
         self._ledger = ledger
 
     def update(self) -> set[int]:
         """Return the problems that got new trials."""
-        rows, points, outputs = self._ledger.all()
+        rows, points, outputs, _ = self._ledger.all()
         touched = set()
         for row, (name, value, start, size, index, task, source, stage) in enumerate(
             rows[self.read :].tolist(), self.read
         ):
             own_point, own_outputs = points[row, : self.widths[task]], outputs[start : start + size]
-            self.ledgers[task].append(name, 0, source, stage, index, value, own_point, own_outputs)
+            self.ledgers[task].append(name, 0, source, stage, own_point, (index, value, own_outputs, None))
             touched.add(task)
         self.read = len(rows)
         return touched

@@ -49,7 +49,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         (CLEAN.replace("0.5", "0,5"), "line 2: it has 5 cells"),
         (CLEAN.replace("0.5", "half"), "line 2: größe is 'half'"),
         (CLEAN.replace(",4,", ",4.5,"), "line 3: n is '4.5', which is not an integer"),
-        (CLEAN.replace("crème", "cream"), "line 3: kind is 'cream'"),
+        (CLEAN.replace("crème", ""), "line 3: kind is ''"),
         ('größe,n,kind,fun\n"1,500",3,plain,1\n', "line 2: '1,500' may have a decimal mark or a thousands"),
         ("größe;n;kind;fun\n1.500;3;plain;1\n", "line 2: '1.500' may have"),
         ("größe;n;kind;fun\n1.500;3;plain;0,5\n", "line 2: .*commas and with points"),

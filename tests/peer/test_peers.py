@@ -68,7 +68,7 @@ def test_the_relay_reaches_each_peer_once_in_few_hops(size):
     view = Membership(0, (0,) * size)
     origin = size // 3
     ledger = Ledger(1)
-    ledger.append(trial_name(origin, 0, 0), 0, 0, 0, 0, 0.0, np.zeros(1), NO_OUTPUTS)
+    ledger.append(trial_name(origin, 0, 0), 0, 0, 0, np.zeros(1), (0, 0.0, NO_OUTPUTS, None))
     reached, wave, hops = [origin], [origin], -1
     while wave:
         wave = [peer for each in wave for peer, _ in Relay(each, view).spread(ledger, 0, empty_batch(1))]

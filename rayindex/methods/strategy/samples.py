@@ -31,6 +31,7 @@ class Samples:
         # Every point that a stage asks for is moved to meet the constraints that are known.
         self._is_confined = self.polytope is not None and not self.polytope.is_empty
         self.is_known = [self._is_confined and each.matrix is not None for each in task.constraints]
+        self._shares_runs = task.shares_runs
         self._stand_ins: list[float] = []
         self._next_review = 0
         self._plateau: int | None = None  # the record, if it lies on one
@@ -94,13 +95,30 @@ class Samples:
             has_failed |= trials["value"] == value
         return np.asarray(trials["index"] - has_failed)
 
+    def known(self, rows: Integers) -> Integers:
+        """As `reached`, but counting what one run gave of the functions after a violated one."""
+        reached = self.reached(rows)
+        if self._shares_runs:
+            for place in np.flatnonzero(reached == self.ledger.store.rows["index"][rows]).tolist():
+                if reached[place] < self.objective_index:
+                    groups = self._groups(int(rows[place]))
+                    is_void = len(groups) > self.objective_index and groups[-1][0][0] in self._stand_ins
+                    reached[place] = len(groups) - 1 - is_void
+        return reached
+
     def standing(self, row: int) -> Rank:
         """The rank for the problem as a whole, whatever a descent is aiming at just now."""
         return self.rank(row)
 
     def objective_at(self, rows: Integers) -> Floats:
-        """The components of what is being lowered, a column for each of these feasible trials."""
-        return np.asarray(np.maximum(np.minimum(self.ledger.store.rows["value"][None, rows], LARGEST), -LARGEST))
+        """The components of what is being lowered, a column for each of these trials. They must be `known`."""
+        store = self.ledger.store
+        values = store.rows["value"][rows]
+        if self._shares_runs:
+            trials = store.rows.take(rows)
+            is_infeasible = trials["index"] < self.objective_index
+            values[is_infeasible] = store.outputs[(trials["start"] + trials["size"] - 1)[is_infeasible]]
+        return np.asarray(np.maximum(np.minimum(values[None], LARGEST), -LARGEST))
 
     def best_of(self, rows: Integers) -> int:
         return direct(trial_order.best_of, self.ledger.store, rows)(self.ledger.store, rows)
@@ -115,13 +133,8 @@ class Samples:
         return int(self.ledger.store.rows[row]["stage"])
 
     def residuals(self, row: int) -> list[tuple[Floats, int]]:
-        """For each constraint that a trial reached: its residuals, and how many are inequalities."""
-        if row not in self._residuals:
-            if len(self._residuals) > 2000:
-                self._residuals.clear()
-            outputs = self.ledger.all().outputs_of(row)
-            self._residuals[row] = list(split_outputs(outputs))[: self.objective_index]
-        return self._residuals[row]
+        """For each constraint whose value a trial has: its residuals, and how many are inequalities."""
+        return self._groups(row)[: self.objective_index]
 
     def linear_rows(self, row: int) -> Rows:
         """The known constraints, for steps in the cube from a trial. On a log scale, to first order."""
@@ -173,6 +186,13 @@ class Samples:
             if limits["low"] <= point[limits["column"]] <= limits["high"]:
                 self._to_unit(self._box, point, unit)
                 yield unit
+
+    def _groups(self, row: int) -> list[tuple[Floats, int]]:
+        if row not in self._residuals:
+            if len(self._residuals) > 2000:
+                self._residuals.clear()
+            self._residuals[row] = list(split_outputs(self.ledger.all().outputs_of(row)))
+        return self._residuals[row]
 
     def _confine(self, point: Floats) -> None:
         assert self.polytope is not None

@@ -62,7 +62,7 @@ class Slopes:
             self._inverses.clear()
             if is_central and not attempt:
                 self._pairs = np.reshape(rows, (2, count))
-            is_lost = self.samples.reached(np.array(rows)) < self.index
+            is_lost = self.samples.known(np.array(rows)) < self.index
             if not is_lost.any():
                 return True
             wanted, limits = wanted[is_lost] * (-0.9 if attempt < 2 else -0.5), self.limits()
@@ -103,7 +103,7 @@ class Slopes:
 
     def values_at(self, row: int) -> Floats:
         """Those of `limits` at another trial; NaN past the last function that it reached."""
-        reached = self.samples.reached(np.array([row]))[0]
+        reached = self.samples.known(np.array([row]))[0]
         parts = [self._known.at(self.samples.points[row] - self.point).values]
         for index in range(self.index):
             places = self.components.chosen(self.centre, index)[0]
@@ -154,7 +154,7 @@ class Slopes:
         """The probes that gave a function's value, and what turns their rises into slopes."""
         if index not in self._inverses:
             probes = np.array(self._probes, np.int64)
-            rows = probes[self.samples.reached(probes) >= index]
+            rows = probes[self.samples.known(probes) >= index]
             steps = (self.samples.points[rows] - self.point) @ self.to_basis
             lengths = np.linalg.norm(steps, axis=1) + 1e-300
             self._inverses[index] = rows.tolist(), np.linalg.pinv(steps / lengths[:, None], rcond=1e-9) / lengths

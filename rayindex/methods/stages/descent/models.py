@@ -94,7 +94,7 @@ class Models:
         samples = self._samples
         # Trials that served before stay on offer: the nearest alone may all lie along one line.
         rows = np.fromiter({*near.tolist(), *self._used.tolist()} - {centre}, np.int64)
-        reached = samples.reached(rows)
+        reached = samples.known(rows)
         offsets = (samples.points.take(rows, axis=0) - samples.points[centre]) @ self.root / radius
         self._move(samples.points[centre], radius)
         cubic = defaults.cubic_weight(radius)
@@ -165,7 +165,7 @@ class Models:
         return [replace(model, values=model.values + shifts.get(id(model), 0)) for model in self.kept]
 
     def _values_at(self, row: int) -> Iterator[tuple[Model, Floats]]:
-        count = min(self._samples.reached(np.array([row]))[0] + 1, self._samples.objective_index)
+        count = min(self._samples.known(np.array([row]))[0] + 1, self._samples.objective_index)
         for index, model in enumerate(self.by_index[:count]):
             yield model, self._components.values([row], index, model.places)[0]
 

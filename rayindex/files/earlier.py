@@ -1,0 +1,111 @@
+"""Earlier results by name, so that they can serve a problem that has changed since."""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rayindex.files import columns
+from rayindex.files.export import known_objectives, status_of
+from rayindex.model.columns import by_position
+from rayindex.model.errors import InputError
+from rayindex.model.history import History
+from rayindex.model.outputs import MISSING, entry
+from rayindex.model.problem import Task
+from rayindex.model.space import Point
+from rayindex.model.trial import split_outputs
+
+UNCHECKED = (
+    "{} holds residuals and not values, so its limits cannot be checked: they are taken to be the present ones. "
+    "If a limit or the order of the constraints has changed, the answer will be wrong"
+)
+
+
+class Residuals(NamedTuple):
+    """Distances past limits that are not known."""
+
+    values: Point
+    inequalities: int
+
+
+class Earlier(NamedTuple):
+    """One evaluation. A value that it lacks is NaN."""
+
+    place: str  # for messages
+    x: list[Any]  # in the user's terms: a choice, and not its number
+    constraints: list[Point | Residuals]
+    objectives: list[float]
+    outputs: dict[str, Any]
+    status: str  # as an export writes it, or nothing
+    failure: str
+
+
+def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
+    old = trials.task
+    variables = {each.name: each for each in old.space.variables}
+    for variable in task.space.variables:
+        if variable.name not in variables and variable.was is None:
+            raise InputError(f"{source} has other variables: it lacks {variable.name}. {columns.GIVE_WAS}")
+    for place, name in enumerate(variables):
+        if name not in task.space.column("name"):
+            check_constant(name, trials.batch.points[:, place].tolist(), source)
+    is_early = any(not each.column for each in old.constraints)
+    if is_early:
+        warnings.warn(UNCHECKED.format(source), stacklevel=2)
+    check_positions(task, len(old.constraints), source, is_early)
+    for number, point in enumerate(trials.batch.points):
+        given, outputs = old.space.decode(point), trials.values_of(number)
+        values: list[Point | Residuals] = [_vector(entry(outputs, each.column)) for each in task.constraints]
+        for index, group in zip(
+            range(is_early * len(values)), split_outputs(trials.batch.outputs_of(number)), strict=False
+        ):
+            values[index] = Residuals(*group)
+        objectives = _objectives(task, old, known_objectives(trials, number), outputs)
+        x = [given.get(each.name, each.was) for each in task.space.variables]
+        details = trials.batch.details_of(number)
+        yield Earlier(
+            f"{source}, trial {number + 1}",
+            x,
+            values,
+            objectives,
+            outputs,
+            status_of(trials, number),
+            details.failure if details else "",
+        )
+
+
+def _objectives(task: Task, old: Task, known: list[float], outputs: dict[str, Any]) -> list[float]:
+    """By key where there is one: the objective may have been another of the run's outputs."""
+    keys = task.objective_columns
+    if not any(keys) or keys == old.objective_columns:
+        return known
+    found = [entry(outputs, key) for key in keys]
+    if not any(old.objective_columns) and any(each is MISSING for each in found):
+        return known
+    return [value for each in found for value in _vector(each).tolist()]
+
+
+def _vector(value: Any) -> Point:
+    try:
+        return np.array(math.nan if value is MISSING else value, float, ndmin=1).ravel()
+    except (TypeError, ValueError):
+        return np.array([math.nan])
+
+
+def check_constant(name: str, values: Iterable[Any], source: str) -> None:
+    if len(set(values)) > 1:
+        raise InputError(
+            f"{source} has other variables: {name} varied there, and is none here. Keep it as a variable with one "
+            "value, and the results at that value are used"
+        )
+
+
+def check_positions(task: Task, count: int, source: str, is_all_by_position: bool) -> None:
+    is_unnamed = any(each.column == by_position(index) for index, each in enumerate(task.constraints))
+    if (is_unnamed or (is_all_by_position and task.constraints)) and count != len(task.constraints):
+        raise InputError(
+            f"{source} has {count} constraints and the problem {len(task.constraints)}, and they have no names to be "
+            "matched by. In a table, head each column of values with its constraint's name, and delete the others"
+        )

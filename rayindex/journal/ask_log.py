@@ -1,0 +1,43 @@
+"""What has been asked for and told, in order. Replaying it puts every stage back where it was."""
+
+from typing import NamedTuple
+
+from rayindex.methods.proposal import Proposal
+from rayindex.model.space import Point
+from rayindex.trials.ledger import point_key
+
+
+class Asked(NamedTuple):
+    proposal: Proposal | None  # None if the search had no point
+
+
+class Told(NamedTuple):
+    row: int
+    asked: Point  # the trial's own point, unless that is this one rounded
+
+
+class Cancelled(NamedTuple):
+    point: Point
+
+
+Step = Asked | Told | Cancelled
+
+
+class AskLog:
+    """The steps since the search last began afresh, and how things stood then."""
+
+    def __init__(self) -> None:
+        self.outstanding: dict[tuple[int, bytes], Proposal] = {}
+        self.restart(0)
+
+    def restart(self, trials: int) -> None:
+        self.steps: list[Step] = []
+        self.first_trials = trials
+        self.first_outstanding = list(self.outstanding.values())
+
+    def add(self, step: Step) -> None:
+        self.steps.append(step)
+        if not isinstance(step, Asked):
+            self.outstanding.pop(point_key(step.asked if isinstance(step, Told) else step.point, 0), None)
+        elif step.proposal is not None:
+            self.outstanding[point_key(step.proposal.point, 0)] = step.proposal

@@ -1,0 +1,108 @@
+"""Says how a problem differs from the one in a journal, so that old and new values are never mixed."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rayindex.core.trial_order import best_first
+from rayindex.journal.fingerprint import CODE
+from rayindex.model.history import History
+from rayindex.model.problem import Task
+from rayindex.model.trial import LOADED, Batch, Outcome, split_outputs
+from rayindex.trials.ledger import Ledger
+
+MOST_NAMED = 6  # changes in one message
+
+
+def stated_changes(then: Task, now: Task) -> Iterator[str]:
+    """In what the header states. Both tasks are as a journal gives them back."""
+    before, after = ({each.name: each for each in task.space.variables} for task in (then, now))
+    for name in before | after:
+        if name not in before or name not in after:
+            yield f"the variable {name} is {'new' if name in after else 'gone'}"
+        elif before[name] != after[name]:
+            yield f"{name} took {before[name].describe()}, and now takes {after[name].describe()}"
+    if before == after and list(before) != list(after):
+        yield f"the variables were in the order {', '.join(before)}"
+    if then.signs != now.signs:
+        yield "'maximize' has changed"
+    if len(then.constraints) != len(now.constraints):
+        yield f"it had {len(then.constraints)} constraints, and now has {len(now.constraints)}"
+        return
+    for old, new in zip(then.constraints, now.constraints, strict=True):
+        # An early journal has neither columns nor limits.
+        if old.column and (old.lower, old.upper) != (new.lower, new.upper):
+            yield f"{old.label} was {old.limits}, and is now {new.limits}"
+
+
+def changed_parts(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Of two fingerprints. One that only either has comes with a change in what holds it."""
+    return [name for name in then if name in now and then[name] != now[name]]
+
+
+def describe_parts(names: list[str], then: dict[str, Any], now: dict[str, Any]) -> str:
+    def describe(name: str) -> str:
+        is_shown = not isinstance(then[name], str) and not isinstance(now[name], str)
+        return f"{name} was {then[name]} and is now {now[name]}" if is_shown else f"{name} has changed"
+
+    more = f"; and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+    return "; ".join(map(describe, names[:MOST_NAMED])) + more or "the functions have changed"
+
+
+class Recheck:
+    """Evaluates recorded points again: an edit that keeps the values makes no other problem."""
+
+    def __init__(self, ledger: Ledger, number: int, task: Task, new_evaluator: Callable[[], Any]) -> None:
+        self._batch = ledger.all()
+        self._number = number
+        self._task = task
+        self._new_evaluator = new_evaluator
+        rows = self._batch.rows
+        usable = np.flatnonzero((rows["task"] == number) & ~np.isnan(rows["value"]) & (rows["source"] != LOADED))
+        furthest = usable[rows["index"][usable] == rows["index"][usable].max(initial=0)]
+        self._ranked: list[int] = furthest[best_first(rows[furthest])].tolist()
+
+    def difference(self, changed: list[str], changes: str, may_be_noise: bool) -> str:
+        """What shows that it is another problem, or nothing."""
+        has_new_data = any(not name.startswith(CODE) for name in changed)
+        # The worst comes first: near their minima, different problems often agree.
+        rows = list(dict.fromkeys(self._ranked[-1:] + self._ranked[:1] * has_new_data))
+        with contextlib.closing(self._new_evaluator()) as evaluator:
+            for row in rows:
+                point, then = self._batch.points[row], self._batch.outcome_of(row)
+                if _agree(then, now := evaluator.evaluate(point, self._number)):
+                    continue
+                if may_be_noise and not _agree(now, evaluator.evaluate(point, self._number)):
+                    warnings.warn("the values are noisy, so a change in the problem would go unnoticed", stacklevel=2)
+                    return ""
+                return f"{changes}. At {self._task.space.describe(point)}, {self._describe(row, now)}"
+        if has_new_data and rows:
+            warnings.warn(f"{changes}. The run goes on, since its best and worst trials give the same", stacklevel=2)
+        return ""
+
+    def _describe(self, row: int, now: Outcome) -> str:
+        index, value, outputs, details = now
+        if math.isnan(value):
+            return f"it gave a value and now fails: {details.failure if details else ''}"
+        batch = self._batch
+        rows = batch.rows[[row]]
+        rows["index"], rows["value"], rows["start"], rows["size"] = index, value, 0, len(outputs)
+        fresh = Batch(rows, batch.points[[row]], outputs, {int(rows["name"][0]): details} if details else {})
+        before, after = (
+            {name: trials.values_of(place).get(name) for name in self._task.columns}
+            | {"the objective": np.array(trials[place].fun).tolist()}
+            for trials, place in ((History(batch, self._task), row), (History(fresh, self._task), 0))
+        )
+        name = next((name for name in before if repr(before[name]) != repr(after[name])), "the objective")
+        return f"{name} was {before[name]!r:.100} and is now {after[name]!r:.100}"
+
+
+def _agree(first: Outcome, second: Outcome) -> bool:
+    """In all that both have: an earlier release kept nothing after a violated constraint."""
+    groups = zip(*((values for values, _ in split_outputs(each[2])) for each in (first, second)), strict=False)
+    pairs = [(np.array(first[:2]), np.array(second[:2])), *groups]
+    return all(one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0) for one, other in pairs)

@@ -1,0 +1,123 @@
+"""Tells failures that belong to their points from those that do not: a licence server that is down, a wrong key."""
+
+import difflib
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from rayindex.core.jit import Integers
+from rayindex.model.options import Options
+from rayindex.model.outputs import MISSING, OBJECTIVE_KEYS, entry, flattened
+from rayindex.model.problem import Task
+from rayindex.model.trial import PEER_SHIFT
+from rayindex.trials.ledger import Ledger
+
+UNLIKELY = 1e-3  # the chance of a streak, at the rate of failures before it, below which it is worth a check
+EXPECTED_FAILURE = 0.25  # its weight in a streak: a search can stay in a failing region for tens of trials
+MOST_MISSES = 10  # of a key that no trial has given; the first few points may just be ones where it is not measured
+MISSPELT = 0.8  # difflib's likeness of a key to an output that nothing uses
+
+
+class FailureWatch:
+    """Reads a run's new trials for the observer."""
+
+    def __init__(self, ledger: Ledger, tasks: Sequence[Task], options: Options, budget: int) -> None:
+        self.doubt: int | None = None  # a row that worked, and should be evaluated again before the run goes on
+        self.wrong_key = ""  # what to tell the user, once a key has turned out to be one
+        self._ledger = ledger
+        self._tasks = tasks
+        self._budget = budget
+        self._first_failures = options.first_failures
+        self._least = options.failure_streak or math.inf
+        self._first = self._read = ledger.count
+        self._has_values = not np.isnan(ledger.rows["value"]).all()
+        self._streaks: dict[int, list[int]] = defaultdict(list)  # by problem
+        self._needed: dict[int, float] = {}
+        self._misses: Counter[str] = Counter()
+        self._seen: set[str] = set()
+
+    @property
+    def has_never_worked(self) -> bool:
+        if self._has_values or self._first_failures is None:
+            return False
+        return self._read - self._first >= max(min(self._first_failures, self._budget), 1)
+
+    def update(self) -> None:
+        start, rows = self._read, self._ledger.rows
+        self._read = len(rows)
+        is_failed = np.isnan(rows["value"][start:])
+        self._has_values = self._has_values or not is_failed.all()
+        if self._ledger.details:
+            for name in rows["name"][start:].tolist():
+                self._note_missing(name)
+        if self._streaks or is_failed.any():
+            for row, has_failed in enumerate(is_failed.tolist(), start):
+                self._note(row, int(rows["task"][row]), has_failed)
+
+    def dismiss_doubt(self) -> None:
+        """The point worked again, so these failures are their points' own. Be slower to ask next time."""
+        self.doubt = None
+        self._least = 2 * max([self._least, *map(len, self._streaks.values())])
+        self._needed.clear()
+
+    def to_retry(self) -> list[int]:
+        """The names of each worker's failures since a trial of its own last got past the function that fails."""
+        rows, names = self._ledger.rows[self._first :], []
+        for task, streak in self._streaks.items():
+            own = rows[rows["task"] == task]
+            peers, is_failed = own["name"] >> PEER_SHIFT, np.isnan(own["value"])
+            worked = np.flatnonzero(~is_failed & (own["index"] >= self._ledger.rows["index"][streak[-1]]))
+            last = np.full(peers.max() + 1, -1)
+            np.maximum.at(last, peers[worked], worked)
+            names += own["name"][is_failed & (np.arange(len(own)) > last[peers])].tolist()
+        return names
+
+    def _note(self, row: int, task: int, has_failed: bool) -> None:
+        rows = self._ledger.rows
+        if not has_failed:
+            # A trial that stopped at an earlier constraint says nothing of the function that fails.
+            if task in self._streaks and rows["index"][row] >= rows["index"][self._streaks[task][-1]]:
+                del self._streaks[task]
+                self._needed.pop(task, None)
+            return
+        (streak := self._streaks[task]).append(row)
+        if self.doubt is None and len(streak) >= self._needed.get(task, self._least):
+            before = rows[: streak[0]]
+            reached = np.flatnonzero((before["task"] == task) & (before["index"] >= rows["index"][row]))
+            has_worked = ~np.isnan(before["value"][reached])
+            rate = (np.count_nonzero(~has_worked) + 1) / (len(reached) + 2)
+            needed = max(math.log(UNLIKELY) / math.log(rate), self._least) if has_worked.any() else math.inf
+            self._needed[task] = needed
+            if len(streak) >= needed:
+                self._needed[task] = len(streak) + (lacking := needed - self._weight(streak, reached, has_worked))
+                self.doubt = int(reached[has_worked][-1]) if lacking <= 0 else None
+
+    def _weight(self, streak: list[int], reached: Integers, has_worked: NDArray[np.bool_]) -> float:
+        """A failure tells less where the nearest earlier trial has failed too."""
+        points = self._ledger.points
+        sides = np.ptp(points[[*reached, *streak]], axis=0) + 1e-300
+        nearest = KDTree(points[reached] / sides).query(points[streak] / sides)[1]
+        return float(np.where(has_worked[nearest], 1, EXPECTED_FAILURE).sum())
+
+    def _note_missing(self, name: int) -> None:
+        details = self._ledger.details.get(name)
+        for key in details.missing if details else ():
+            if details is None or key in self._seen or self._has_been_given(key):
+                self._seen.add(key)
+                continue
+            self._misses[key] += 1
+            used = {column for task in self._tasks for column in task.columns}
+            given = [each for each, _ in flattened(details.outputs)]
+            alike = difflib.get_close_matches(key, set(given) - used, 1, MISSPELT)
+            if alike or self._misses[key] >= min(MOST_MISSES, self._budget):
+                hint = f"did you mean {alike[0]!r}?" if alike else f"it gives {', '.join(given[:30]) or 'no names'}"
+                self.wrong_key = f"no trial has given {key!r}; set `key` to a name that the run gives: {hint}"
+                self.wrong_key += f"\nThe last failure: {details.failure}" * bool(details.failure and not alike)
+
+    def _has_been_given(self, key: str) -> bool:
+        keys = OBJECTIVE_KEYS if key == OBJECTIVE_KEYS[0] else (key,)
+        return any(entry(each.outputs, name) is not MISSING for each in self._ledger.details.values() for name in keys)

@@ -1,0 +1,118 @@
+"""Keeps the folders in which commands ran: packed where the trial was made, and unpacked by the observer."""
+
+import contextlib
+import io
+import json
+import math
+import shutil
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from pathlib import Path
+from typing import NamedTuple
+
+from rayindex.core.trial_order import WORST, Rank, rank
+from rayindex.model.history import History
+from rayindex.model.problem import Task
+from rayindex.model.space import Point
+from rayindex.model.trial import Outcome
+from rayindex.trials.ledger import Ledger
+
+DESCRIPTION = "rayindex-trial.json"  # also marks a folder as ours to replace
+LEFT_OUT = "rayindex-left-out.txt"
+
+# While it is set, a command runs in a new folder inside it, and leaves that there.
+trial_folder: ContextVar[Path | None] = ContextVar("trial_folder", default=None)
+
+
+class Packed(NamedTuple):
+    point: Point
+    task: int
+    archive: bytes
+
+
+@contextlib.contextmanager
+def keeping_runs() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="rayindex-", ignore_cleanup_errors=True) as name:
+        token = trial_folder.set(Path(name))
+        try:
+            yield Path(name)
+        finally:
+            trial_folder.reset(token)
+
+
+class FolderPacker:
+    """A worker's side. It cannot know the run's best trial, so it packs each that is the best of its own."""
+
+    def __init__(self, kinds: Sequence[str], most_bytes: int) -> None:
+        self._kinds = kinds
+        self._most_bytes = most_bytes
+        self._best: dict[int, Rank] = {}
+
+    def run(self, evaluate: Callable[[], Outcome], task: int) -> tuple[Outcome, bytes | None]:
+        with keeping_runs() as folder:
+            outcome = evaluate()
+            standing = rank(*outcome[:2])
+            kind = "failed" if standing == WORST else "best" if standing <= self._best.get(task, WORST) else "all"
+            if kind == "best":
+                self._best[task] = standing
+            runs = list(folder.iterdir())
+            if not runs or not {kind, "all"} & set(self._kinds):
+                return outcome, None
+            return outcome, self._pack(runs[0] if len(runs) == 1 else folder)
+
+    def _pack(self, folder: Path) -> bytes:
+        """The smallest files first: logs and inputs then always fit, and only bulky fields are left out."""
+        files = [each for each in folder.rglob("*") if each.is_file() and not each.is_symlink()]
+        buffer, room, left_out = io.BytesIO(), self._most_bytes, []
+        with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
+            for size, path in sorted((each.stat().st_size, each) for each in files):
+                try:
+                    if size <= room:
+                        archive.write(path, path.relative_to(folder))
+                        room -= size
+                        continue
+                except (OSError, UnicodeError):
+                    pass
+                left_out.append(f"{path.relative_to(folder)}\t{size} bytes\n")
+            if left_out:
+                archive.writestr(LEFT_OUT, "".join(left_out).encode(errors="replace"))
+        return buffer.getvalue()
+
+
+class KeptFolders:
+    """The observer's side: `best`, and `trial-N` for the Nth row of an export."""
+
+    def __init__(self, root: Path, kinds: Sequence[str], tasks: Sequence[Task], ledger: Ledger) -> None:
+        self.waiting: list[Packed] = []  # for their trials to arrive
+        self._root = root
+        self._kinds = kinds
+        self._tasks = tasks
+        self._ledger = ledger
+
+    def update(self, best_row: Callable[[int], int | None]) -> None:
+        waiting, self.waiting = self.waiting, []
+        for packed in waiting:
+            if (row := self._ledger.find(packed.point, packed.task)) is None:
+                self.waiting.append(packed)
+                continue
+            if "all" in self._kinds or ("failed" in self._kinds and math.isnan(self._ledger.rows["value"][row])):
+                self._write(f"trial-{row + 1:05}", row, packed)
+            if {"all", "best"} & set(self._kinds) and row == best_row(packed.task):
+                self._write(f"best-{packed.task + 1}" if len(self._tasks) > 1 else "best", row, packed)
+
+    def _write(self, name: str, row: int, packed: Packed) -> None:
+        folder, task = self._root / name, self._tasks[packed.task]
+        trial = History(self._ledger.all(), task)[row]
+        params = task.space.decode(packed.point[: len(task.space)])
+        described = {"trial": row + 1, "params": params, "outputs": trial.outputs, "failure": trial.failure}
+        try:
+            if (folder / DESCRIPTION).exists():
+                shutil.rmtree(folder)
+            folder.mkdir(parents=True)
+            (folder / DESCRIPTION).write_text(json.dumps(described, indent=1, default=str))
+            zipfile.ZipFile(io.BytesIO(packed.archive)).extractall(folder)
+        except OSError as error:
+            warnings.warn(f"cannot keep a trial's folder as {folder}: {error.strerror}", RuntimeWarning, stacklevel=2)
