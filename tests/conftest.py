@@ -31,3 +31,12 @@ def shared_ray():
 
     with ray_instance(2):
         yield
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch, capfd):
+    from study import Study
+
+    (tmp_path / "study").mkdir()
+    monkeypatch.chdir(tmp_path / "study")
+    return Study(tmp_path / "study", capfd)

@@ -63,6 +63,10 @@ class Command:
                 raise InputError(f"cannot find the program {program!r}, beside the problem file or on the PATH")
 
     @property
+    def rounds_points(self) -> bool:
+        return self._placeholders.are_rounded
+
+    @property
     def identity(self) -> MappingProxyType[str, Any]:
         files = {f"{FILE}{name}": digest for name, digest in self.inputs.digests().items()}
         stated = {

@@ -11,6 +11,7 @@ from rayindex.model.space import Space
 BRACES = re.compile(r"\{([^{}\n]+)\}")
 DOUBLED = re.compile(r"\{\{([^{}]+)\}\}|\{([^{}]+)\}")
 SPEC = re.compile(r"(.?[<>=^])?[+\- ]?z?#?0?\d*[,_]?(\.\d+)?[a-zA-Z%]?")
+ENOUGH_DIGITS = 12  # for the shortest steps that the search takes
 MOST_BYTES = 256 * 2**20
 
 
@@ -19,6 +20,7 @@ class Placeholders:
 
     def __init__(self, space: Space) -> None:
         self.used: set[str] = set()
+        self.are_rounded = False  # whether a spec drops digits of a continuous variable
         self._variables = {each.name: each for each in space.variables}
 
     def check(self, text: str, where: str, is_argument: bool) -> None:
@@ -34,6 +36,7 @@ class Placeholders:
                 continue
             variable = self._variables[found[0]]
             self.used.add(variable.name)
+            self.are_rounded |= not variable.integer and _drops_digits(found[1])
             for value in variable.choices or [variable.decode(variable.low)]:
                 try:
                     _written(value, found[1])
@@ -81,6 +84,11 @@ class Placeholders:
     def _filled(self, inside: str, values: dict[str, Any]) -> str:
         found = self._split(inside)
         return f"{{{inside}}}" if found is None else _written(values[found[0]], found[1])
+
+
+def _drops_digits(spec: str) -> bool:
+    digits = re.search(r"\.(\d+)[a-zA-Z%]?$", spec)
+    return int(digits[1]) < ENOUGH_DIGITS if digits else spec.endswith(tuple("eEfFgGn%"))
 
 
 def _written(value: Any, spec: str) -> str:

@@ -65,6 +65,7 @@ class Task:
     optimum: Optimum | None = None
     objective_columns: tuple[str, ...] = ()  # the key of each objective, or "" for one that has none
     shares_runs: bool = False  # whether a trial can have values of the functions after a violated one
+    rounds_points: bool = False  # whether its functions see the variables with only a few digits
 
     @property
     def columns(self) -> list[str]:
@@ -106,6 +107,7 @@ def make_task(problem: Problem, is_vector: bool = False) -> Task:
         optimum=problem.optimum,
         objective_columns=objective_columns,
         shares_runs=bool(constraints) and len(set(map(id, sources))) < len(sources),
+        rounds_points=any(getattr(source, "rounds_points", None) is True for source in sources),
     )
 
 

@@ -32,6 +32,7 @@ class Samples:
         self._is_confined = self.polytope is not None and not self.polytope.is_empty
         self.is_known = [self._is_confined and each.matrix is not None for each in task.constraints]
         self._shares_runs = task.shares_runs
+        self._rounds_points = task.rounds_points
         self._stand_ins: list[float] = []
         self._next_review = 0
         self._plateau: int | None = None  # the record, if it lies on one
@@ -80,6 +81,11 @@ class Samples:
     def is_flat(self) -> bool:
         """Whether the record lies on a wide plateau. No trial then tells where to look, and one place is as good."""
         return self._plateau == self.record
+
+    @property
+    def are_rounded(self) -> bool:
+        """Whether points lose digits before they are evaluated, and finite differences with them."""
+        return self._rounds_points or bool(self.ledger.aliases)
 
     def rank(self, row: int) -> Rank:
         if row == ABSENT:

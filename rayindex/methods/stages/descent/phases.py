@@ -1,5 +1,6 @@
 """One whole descent: on quadratic models, which need the fewest trials, and by differences where those crawl."""
 
+import math
 from collections.abc import Generator
 from typing import NamedTuple
 
@@ -31,11 +32,10 @@ def descend(
     workspace: Workspace | None = None,
 ) -> Generator[Step, int, End]:
     """Unless thorough, it stops roughly once it cannot hope to take the record."""
-    patience = defaults.model_trials(samples.dimension)
     is_on_kink = False
     while True:
         descent = Descent(samples, row, radius, is_thorough, moves_integers, workspace)
-        yield from descent.steps(patience)
+        yield from descent.steps(math.inf if samples.are_rounded else defaults.model_trials(samples.dimension))
         row, radius = descent.centre, descent.radius
         if moves_integers and samples.has_integers and row == samples.record:
             row = yield from _flip_integers(samples, row)
@@ -43,7 +43,8 @@ def descend(
             return End(row, max(radius, defaults.EXACT_RADIUS), True)
         # Among constraints, poor models can shrink the region to nothing far from a minimum.
         is_doubtful = descent.is_at_minimum and samples.objective_index and (is_thorough or row == samples.record)
-        if not (descent.is_slow or is_doubtful or row != descent.centre) or samples.rank(row) == WORST:
+        is_unfinished = descent.is_slow or is_doubtful or row != descent.centre
+        if not is_unfinished or samples.are_rounded or samples.rank(row) == WORST:
             return End(row, radius, descent.is_at_minimum, is_on_kink or descent.setbacks >= defaults.KINK_SETBACKS)
         newton = QuasiNewton(samples, row, max(radius, defaults.POLISH_FIRST_STEP), is_thorough)
         yield from newton.steps()
