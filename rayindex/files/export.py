@@ -35,6 +35,7 @@ def trial_records(task: Task, trials: History) -> Iterator[dict[str, Any]]:
     names = [each[0] for each in columns.variable_names(task)]
     status, failure, peer = (columns.unclaimed(name, task) for name in columns.EXPORTS_OWN)
     output_name = functools.cache(lambda name: columns.output_name(name, task))
+    needed = set(task.columns)
     # A journal of version 1 has only residuals, and its export must not pass for one with the values.
     has_values = all(each.column for each in task.constraints)
     for number, (row, point) in enumerate(zip(trials.as_rows(), trials.batch.points, strict=True)):
@@ -53,8 +54,8 @@ def trial_records(task: Task, trials: History) -> Iterator[dict[str, Any]]:
         for name, value in flattened(outputs):
             if isinstance(value, list):
                 record |= {f"{name}[{place}]": each for place, each in enumerate(value)}
-            else:
-                record[output_name(name)] = value
+            else:  # text in place of a number that is needed is in the failure's reason, and would not load
+                record[output_name(name)] = None if isinstance(value, str) and name in needed else value
         groups = list(split_outputs(trials.batch.outputs_of(number)))[: len(task.constraints)]
         for index, (values, count) in enumerate(groups):
             for place, value in enumerate(values.tolist()):

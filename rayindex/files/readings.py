@@ -41,7 +41,7 @@ def read_text(path: Path) -> str:
             text = first.rpartition("\n")[0] + "\n" + last.partition("\n")[2]  # a cut number is a wrong one
         else:
             text = (data + file.read()).decode(encoding, "replace")
-    return COLOURS.sub("", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return COLOURS.sub("", text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", ""))
 
 
 def as_value(word: str) -> float | str:

@@ -63,14 +63,17 @@ class _Walk:
             self.whole.update(content * is_in_whole)
         elif is_in_whole or isinstance(value, tuple) or id(value) not in self._seen:
             self._seen[id(value)] = value
-            for inner in _members(name, value, is_data):
+            members: list[_Member] = []
+            with contextlib.suppress(Exception):  # a proxy may raise anything when it is looked at
+                members += _members(name, value, is_data)
+            for inner in members:
                 self.visit(inner._replace(is_in_whole=inner.is_in_whole and is_in_whole), is_data, (*above, id(value)))
 
 
 def _content(value: object) -> bytes | None:
     """None for what has members."""
     if value is None or isinstance(value, int | float | complex | str | bytes | PurePath | np.generic):
-        return repr(value).encode()
+        return (hex(value) if isinstance(value, int) and abs(value) > 1e300 else repr(value)).encode()
     if not hasattr(type(value), "__array__"):
         return None
     with contextlib.suppress(Exception):  # such as a tensor on a GPU

@@ -80,6 +80,15 @@ def test_what_is_no_value_fails_with_its_reason(study, script, keys, reason):
     assert reason in result["trials"][0]["failure"] and reason in result["message"]
 
 
+def test_an_export_with_failures_loads_with_their_reasons(study):
+    script = r"case $1 in 0.[5-9]*) printf 'p = 1,5\n=bad\0; \"word\"\n';; *) echo p = $1;; esac"
+    study.write("problem.toml", f'[variables]\nx = [0, 1]\n[objective]\ncommand = {shell(script, "{x}")}\nkey = "p"\n')
+    failures = [trial.get("failure") for trial in study.solve("--max-trials", 8, "--journal", "run.jsonl")["trials"]]
+    study.run("export", "run.jsonl", "t.csv")
+    loaded = study.solve("--max-trials", 1, "--start-from", "t.csv")["trials"][:8]
+    assert any(failures) and [trial.get("failure") for trial in loaded] == failures
+
+
 def test_commands_run_in_order_in_one_folder_and_large_inputs_are_linked(study):
     study.write("big/mesh", "4\n")
     steps = (
