@@ -7,6 +7,7 @@ import pytest
 from ray import tune
 from scipy.optimize import Bounds, minimize, rosen
 
+import rayindex
 from rayindex import InputError, Optimizer
 from rayindex.integrations.optuna import RayIndexSampler
 from rayindex.integrations.scipy import method
@@ -99,3 +100,38 @@ def test_tunes_spaces_and_checkpoints(tmp_path):
     assert any(each["n"] == 2 and each["net"]["rate"] == pytest.approx(0.01, rel=0.01) for each in configs)
     with pytest.raises(InputError, match="cannot search x"):
         RayIndexSearch().set_search_properties("score", "max", {"x": tune.randn()})
+
+
+TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+NAMES = [f"x{place}" for place in range(6)]
+
+
+def valley(params):
+    z = TURN @ (np.array([params[name] for name in NAMES]) - 0.7)
+    return float(np.logspace(0, 5, 6) @ (z**2 * (1 + 0.1 * np.sin(3 * np.log(abs(z) + 1e-300)))))
+
+
+def optuna_rounds(count):
+    study = optuna.create_study(sampler=RayIndexSampler())
+    space = {name: optuna.distributions.FloatDistribution(-3, 3) for name in NAMES}
+    while True:
+        for trial in [study.ask(space) for _ in range(count)]:
+            study.tell(trial, valley(trial.params))
+        yield study.best_value
+
+
+def tune_rounds(count):
+    search = RayIndexSearch("loss", "min")
+    search.set_search_properties(None, None, {name: tune.uniform(-3, 3) for name in NAMES})
+    while True:
+        values = {str(number): valley(search.suggest(str(number))) for number in range(count)}
+        for number, value in values.items():
+            search.on_trial_complete(number, {"loss": value})
+        yield min(values.values())
+
+
+@pytest.mark.parametrize("rounds", [optuna_rounds, tune_rounds])
+def test_sixteen_outstanding_trials_gain_as_much_as_sixteen_workers(rounds):
+    alone, together = (next(done for done, best in enumerate(rounds(count), 1) if best < 1e-4) for count in (1, 16))
+    on_workers = rayindex.minimize(valley, dict.fromkeys(NAMES, (-3, 3)), workers=16, engine="local", target=1e-4).nit
+    assert together < min(alone / 2, 1.25 * on_workers)
