@@ -162,5 +162,7 @@ def _label(axis: Any, variable: Variable) -> None:
         log_scale(axis)
     elif variable.integer and variable.choices is None:
         axis.get_major_locator().set_params(integer=True)
+        if variable.step:
+            axis.set_major_formatter(lambda place, _: f"{variable.decode(place):g}")
     elif variable.choices is not None:
         axis.set_ticks(range(len(variable.choices)), [str(choice)[:16] for choice in variable.choices])
