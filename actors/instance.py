@@ -10,13 +10,11 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from typing import Any
-from unittest import mock
 
 import psutil
 import ray
-from ray._private import node, ray_constants, services
-from ray._raylet import AuthenticationTokenLoader
 
+from rayindex.actors import private_ray
 from rayindex.model.errors import InputError
 
 ACTOR_MEMORY = 250 * 2**20  # of an idle actor with numba loaded
@@ -45,30 +43,26 @@ def ray_instance(workers: int, may_start: bool = True) -> Iterator[None]:
 
 
 def _connect(workers: int, may_start: bool) -> None:
-    address = os.environ.get("RAY_ADDRESS") or _address_on_this_machine()
+    address = os.environ.get("RAY_ADDRESS") or private_ray.address_on_this_machine()
     settings: dict[str, Any] = {"logging_level": logging.ERROR}
-    if not address or address == "local":
+    is_private = not address or address == "local"
+    if is_private:
         if not may_start:
             raise InputError("this needs a running Ray cluster: start one, or set RAY_ADDRESS")
         address = "local"
         settings |= _prepare_private(workers)
-    _cleanup.callback(ray.shutdown)
     handler = signal.getsignal(signal.SIGTERM)
-    # The process that `start_api_server` starts asks cloud metadata addresses where it is, even with the
-    # dashboard and usage statistics off. A private instance needs nothing else from it.
-    with mock.patch.object(node.Node, "start_api_server"):
+    with private_ray.without_api_server() if is_private else contextlib.nullcontext():
+        _cleanup.callback(ray.shutdown)
         try:
             ray.init(address, **settings)
         except ConnectionError as error:
             raise InputError(f"cannot reach the Ray cluster at {address}: {error}") from None
-    if handler is not None and threading.current_thread() is threading.main_thread():
+    # Ray's handler aborts. It is better than none, since it ends Ray's processes, but a program's own comes first.
+    if callable(handler):
+        _restore_handler(handler)
+    elif handler is not None:
         _cleanup.callback(_restore_handler, handler)
-
-
-def _address_on_this_machine() -> str | None:
-    """The cluster that `ray start` left here, unless only its address file is left."""
-    address = services.find_bootstrap_address(None)
-    return address if address in services.find_gcs_addresses() else None
 
 
 def _prepare_private(workers: int) -> dict[str, Any]:
@@ -81,21 +75,16 @@ def _prepare_private(workers: int) -> dict[str, Any]:
     folder = tempfile.mkdtemp(prefix="ray", dir=None if len(tempfile.gettempdir()) < LONGEST_FOLDER else "/tmp")
     _cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
 
-    _cleanup.callback(AuthenticationTokenLoader.instance().reset_cache)
     environment = {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # listen on loopback only
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),  # or Ray writes one into the home folder
+        "RAY_worker_niceness": "0",  # simulators inherit it, and it is 15
     }
     for name, value in environment.items():
         _cleanup.callback(_restore, name, os.environ.get(name))
         os.environ[name] = value
-    AuthenticationTokenLoader.instance().reset_cache()
-    # Ray read these from the environment when it was imported. Under `uv run`, the second would have it
-    # upload the working folder and build the environment again for every worker.
-    _cleanup.enter_context(
-        mock.patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False)
-    )
+    _cleanup.enter_context(private_ray.rereading_environment())
     return {"include_dashboard": False, "_temp_dir": folder}
 
 

@@ -49,6 +49,8 @@ class Mailbox:
             self._wakes_at = peer.due
             self.guard.notify_all()
         for addressee, message in outgoing:
+            if addressee not in handles:
+                continue  # it is of a view that has yet to come here, and will ask again
             # A peer that has stopped reading must not fill this one's memory.
             with contextlib.suppress(PendingCallsLimitExceeded):
                 began = time.thread_time()  # the wall clock would count waits for the interpreter's lock

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from rayindex.methods.proposal import Proposal
 from rayindex.model.trial import Outcome
+from rayindex.runtime.processes import user_id
 from rayindex.trials.ledger import Ledger
 
 LARGEST_FILE = 2**20
@@ -54,11 +55,12 @@ class RecoveryLog:
             self._size = 0
             with contextlib.suppress(OSError):
                 os.ftruncate(self._file, 0)
+                os.lseek(self._file, 0, os.SEEK_SET)
             self._append(b"".join(record for _, record in self._records))
 
     def _append(self, data: bytes) -> None:
         with contextlib.suppress(OSError):
-            self._size += os.pwrite(self._file, data, self._size)
+            self._size += os.write(self._file, data)
 
 
 def discard(path: str) -> None:
@@ -71,7 +73,7 @@ def recover(path: str) -> RecoveredTrials:
     results, unfinished = [], None
     with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), Path(path).open("rb") as file:
         # In a shared temporary folder on another node, the name could be someone else's file.
-        while os.fstat(file.fileno()).st_uid == os.getuid():
+        while os.fstat(file.fileno()).st_uid == user_id():
             name, entry = pickle.load(file)
             if isinstance(entry, Proposal):
                 unfinished = entry

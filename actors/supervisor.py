@@ -160,6 +160,8 @@ class Supervisor:
         worker.false_starts = 0 if worker.phase in ACTIVE else worker.false_starts + 1
         was_evaluating = worker.phase == Phase.RUNNING
         worker.dismiss()
+        # If its log is on this machine, it need not wait for a replacement that may never come.
+        self._take_recovered(worker, recovery_log.recover(worker.log_path))
         self._last_death = " ".join(str(error).split())[-400:]
         self._deaths_in_vain += 1
         # A region where the function crashes is no reason to give up; a function that never works is.
@@ -264,6 +266,8 @@ class Supervisor:
                     self._observer.ledger.merge(report.trials)
                     self._observer.ledger.marks.add(*report.marks)
                     self._observer.folders.waiting += report.folders
+            for worker in self._in(*ACTIVE):  # one that holds the interpreter's lock has not answered
+                self._take_recovered(worker, recovery_log.recover(worker.log_path))
             present = self._in(Phase.LOADING, Phase.READY, *ACTIVE, Phase.DONE)
             self._ask(present, lambda actor: actor.leave.remote())
         finally:

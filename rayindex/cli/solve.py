@@ -54,16 +54,11 @@ def resume(options: argparse.Namespace) -> int:
 
 
 def _solve(specs: list[str], recorded: dict[str, Any], options: argparse.Namespace) -> int:
-    # A scheduler's request to end is treated as Ctrl-C is.
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with _output_aside(options.json):
-            problems, from_files = _read(specs)
-            keywords: dict[str, Any] = {"progress": not options.quiet} | merged_settings(from_files, recorded, options)
-            kind = "many" if len(problems) > 1 else problems[0].kind
-            result = run(problems, keywords, kind, origin_of(specs))
-    finally:
-        signal.signal(signal.SIGTERM, handler)
+    with _ending_as_on_ctrl_c(), _output_aside(options.json):
+        problems, from_files = _read(specs)
+        keywords: dict[str, Any] = {"progress": not options.quiet} | merged_settings(from_files, recorded, options)
+        kind = "many" if len(problems) > 1 else problems[0].kind
+        result = run(problems, keywords, kind, origin_of(specs))
     print(as_json(result) if options.json else as_text(result))
     results = result if isinstance(result, list) else [result]
     if results[0].status == Status.INTERRUPTED:
@@ -107,6 +102,16 @@ def _how_to_resume(journal: str | Path | None) -> str:
     if journal is None:
         return "To be able to resume a run, start it with --journal PATH."
     return f"To go on: rayindex resume {shlex.quote(os.path.abspath(journal))}"
+
+
+@contextlib.contextmanager
+def _ending_as_on_ctrl_c() -> Iterator[None]:
+    """On a scheduler's request to end, and on a closed terminal, unless `nohup` has said to go on."""
+    with contextlib.ExitStack() as stack:
+        for number in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
+            if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield
 
 
 @contextlib.contextmanager

@@ -20,8 +20,9 @@ from rayindex.files.readings import Reading, read_text, values_in
 from rayindex.journal.fingerprint import FILE
 from rayindex.model.errors import InputError, TrialFailed
 from rayindex.model.outputs import MISSING, Printed
-from rayindex.runtime.processes import end_descendants
+from rayindex.runtime.processes import check_posix, end_descendants, with_signals_unblocked
 from rayindex.runtime.run_folders import trial_folder
+from rayindex.runtime.watchdog import watching
 
 ERROR_LINES, LONGEST_LINE = 15, 200
 # In a folder that is kept: each command as it was run, and what they printed.
@@ -40,6 +41,7 @@ class Command:
         timeout: float | None,
         readings: Sequence[Reading],
     ) -> None:
+        check_posix("a command")
         self.__name__ = " ".join(steps[0][:2])
         self.inputs = inputs
         self._steps = steps
@@ -77,7 +79,7 @@ class Command:
         return MappingProxyType(stated | files)
 
     def __call__(self, values: dict[str, Any]) -> Printed:
-        with tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True) as name:
+        with tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True) as name, watching(name):
             aside, kept = Path(name), trial_folder.get()
             scratch = aside / "trial" if kept is None else kept / f"run-{len(os.listdir(kept)) + 1}"
             scratch.mkdir()
@@ -135,7 +137,7 @@ class Command:
         self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str], deadline: float | None
     ) -> str:
         # Files, not pipes: a pipe stays open as long as any process that the program started.
-        with (aside / OUTPUT).open("ab") as output, (aside / ERRORS).open("ab") as errors:
+        with (aside / OUTPUT).open("ab") as output, (aside / ERRORS).open("ab") as errors, with_signals_unblocked():
             output.write(b"\n" * (output.tell() > 0))  # the last command may have left its line open
             output.flush()
             try:
@@ -151,7 +153,8 @@ class Command:
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot run {arguments[0]}: {getattr(error, 'strerror', error)}") from None
         try:
-            code = process.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
+            with watching(process.pid):
+                code = process.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
             return f"exited with code {code}" if code else ""
         except subprocess.TimeoutExpired:
             return f"took longer than {self._timeout:g} seconds"

@@ -1,11 +1,13 @@
 """rayindex as an Optuna sampler."""
 
+import contextlib
 import threading
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import intersection_search_space
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
@@ -16,12 +18,13 @@ from rayindex.model.errors import InputError
 __all__ = ["RayIndexSampler"]
 
 ENDED = (TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED)
+CONSTRAINTS = "constraints"
 
 
 class RayIndexSampler(BaseSampler):
     """Searches the parameters that all completed trials share; any other is drawn at random.
 
-    A failed or pruned trial counts as failed.
+    A failed or pruned trial counts as failed. `constraints_func` is as for Optuna's own samplers.
 
     >>> import optuna
     >>> from rayindex.integrations.optuna import RayIndexSampler
@@ -31,28 +34,35 @@ class RayIndexSampler(BaseSampler):
     2.0
     """
 
-    def __init__(self, seed: int | None = 0) -> None:
+    def __init__(
+        self, seed: int | None = 0, *, constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None
+    ) -> None:
         self._seed = seed
-        self._random = RandomSampler(seed)
+        self._constraints_func = constraints_func
         self._lock = threading.Lock()
-        self._searched: tuple[str, dict[str, BaseDistribution]] | None = None
-        self._told: set[int] = set()
+        self._begin(None)
+
+    def _begin(self, study: str | None) -> None:
+        self._study = study
+        self._count = self._told = self._constraint_count = 0
+        self._ended: list[FrozenTrial] = []
+        self._running: list[FrozenTrial] = []
+        self._shared: dict[str, BaseDistribution] | None = None
+        self._searched: tuple[dict[str, BaseDistribution], int] | None = None
         self._asked: dict[int, dict[str, Any]] = {}
 
-    def __getstate__(self) -> tuple[int | None]:
-        return (self._seed,)  # all else is in the study
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._seed, self._constraints_func  # all else is in the study
 
-    def __setstate__(self, state: tuple[int | None]) -> None:
-        RayIndexSampler.__init__(self, *state)
-
-    def reseed_rng(self) -> None:
-        self._random.reseed_rng()
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        RayIndexSampler.__init__(self, state[0], constraints_func=state[1] if len(state) > 1 else None)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         if len(study.directions) > 1:
             raise InputError("RayIndexSampler takes one objective; for several, use rayindex.pareto")
-        shared = intersection_search_space(study.get_trials(deepcopy=False))
-        return {name: each for name, each in shared.items() if not each.single()}
+        with self._lock:
+            self._read(study)
+            return {name: each for name, each in sorted((self._shared or {}).items()) if not each.single()}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -61,18 +71,22 @@ class RayIndexSampler(BaseSampler):
             return {}
         ranges = {name: _range_of(each) for name, each in search_space.items()}
         with self._lock:
-            if self._searched != (study.study_name, search_space):
-                self._searched, self._told, self._asked = (study.study_name, search_space), set(), {}
-                # By the trial's number, so that processes which share a study do not choose alike.
+            if self._searched != (search_space, self._constraint_count):
+                self._searched, self._told, self._asked = (search_space, self._constraint_count), 0, {}
                 self._optimizer = Optimizer(
                     {name: each.variable() for name, each in ranges.items()},
+                    constraints=self._constraint_count,
                     maximize=study.direction == StudyDirection.MAXIMIZE,
-                    seed=None if self._seed is None else self._seed + trial.number,
+                    seed=self._seed_for(trial, ""),
                 )
-            for ended in study.get_trials(deepcopy=False, states=ENDED):
-                if ended.number not in self._told:
-                    self._tell(ended, ranges)
-            if (point := self._optimizer.ask()) is None:
+            for ended in self._ended[self._told :]:
+                self._tell(ended, ranges)
+            self._told = len(self._ended)
+            # Processes that share a study start their descents from the same trials.
+            running = [self._point_of(each, ranges) for each in self._running if each.number not in self._asked]
+            while (point := self._optimizer.ask()) is not None and point in running:
+                pass  # it stays outstanding, until the other's result is read
+            if point is None:
                 return {}
             self._asked[trial.number] = point
         return {name: ranges[name].value_of(number) for name, number in point.items()}
@@ -80,20 +94,58 @@ class RayIndexSampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        return self._random.sample_independent(study, trial, param_name, param_distribution)
+        sampler = RandomSampler(self._seed_for(trial, param_name))
+        return sampler.sample_independent(study, trial, param_name, param_distribution)
+
+    def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
+        if self._constraints_func is not None and state == TrialState.COMPLETE:
+            # Where Optuna's own samplers put them, and `best_trial` looks.
+            constraints = tuple(map(float, self._constraints_func(trial)))
+            study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, constraints)
+
+    def _seed_for(self, trial: FrozenTrial, name: str) -> int | None:
+        """From the trial's number, so that no two processes or pickled copies draw alike."""
+        if self._seed is None:
+            return None
+        return int(np.random.SeedSequence([self._seed, trial.number, *name.encode()]).generate_state(1)[0])
+
+    def _read(self, study: Study) -> None:
+        """Look only at the trials that had not ended the last time."""
+        if self._study != study.study_name:
+            self._begin(study.study_name)
+        trials = study.get_trials(deepcopy=False)
+        unread = [*(trials[each.number] for each in self._running), *trials[self._count :]]
+        self._count, self._running = len(trials), [each for each in unread if each.state not in ENDED]
+        self._ended += [each for each in unread if each.state in ENDED]
+        for trial in (each for each in unread if each.state == TrialState.COMPLETE):
+            shared = trial.distributions if self._shared is None else self._shared
+            self._shared = {name: each for name, each in shared.items() if trial.distributions.get(name) == each}
+            self._constraint_count = max(self._constraint_count, len(_constraints_of(trial)))
+
+    @staticmethod
+    def _point_of(trial: FrozenTrial, ranges: dict[str, Range]) -> dict[str, Any] | None:
+        with contextlib.suppress(KeyError, ValueError):
+            return {name: each.number_of(trial.params[name]) for name, each in ranges.items()}
+        return None
 
     def _tell(self, trial: FrozenTrial, ranges: dict[str, Range]) -> None:
-        self._told.add(trial.number)
-        point = asked = self._asked.pop(trial.number, None)
-        try:
-            if ranges.keys() <= trial.params.keys():
-                point = {name: each.number_of(trial.params[name]) for name, each in ranges.items()}
+        asked = self._asked.pop(trial.number, None)
+        point = self._point_of(trial, ranges) or asked
+        constraints = _constraints_of(trial)
+        has_values = trial.state == TrialState.COMPLETE and len(constraints) == self._constraint_count
+        with contextlib.suppress(ValueError):  # a repeat, or a trial enqueued outside the space, teaches nothing
             if asked is not None and asked != point:
                 self._optimizer.cancel(asked)
             if point is not None:
-                self._optimizer.tell(point, trial.value if trial.state == TrialState.COMPLETE else None)
-        except ValueError:
-            pass  # a repeat, or a trial enqueued outside the space, teaches nothing
+                self._optimizer.tell(point, trial.value if has_values else None, constraints if has_values else ())
+
+
+def _constraints_of(trial: FrozenTrial) -> list[float]:
+    """Newer releases of Optuna also let a trial set them by name."""
+    named = getattr(trial, "constraints", None)
+    if isinstance(named, dict) and named:
+        return [named[name] for name in sorted(named)]
+    return list(trial.system_attrs.get(CONSTRAINTS) or ())
 
 
 def _range_of(distribution: BaseDistribution) -> Range:

@@ -31,7 +31,8 @@ class Range:
             }
         if self.log:
             # Multiples of the step, spread as the logarithm spreads them.
-            return {"low": self.low / self._step, "high": self.high / self._step, "log": True, "type": "int"}
+            low, high = (round(each / self._step, 9) for each in (self.low, self.high))  # 0.3 / 0.1 is below 3
+            return {"low": low, "high": high, "log": True, "type": "int"}
         return {"low": 0, "high": self.number_of(self.high), "type": "int"}
 
     def value_of(self, number: Any) -> Any:

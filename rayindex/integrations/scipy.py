@@ -1,7 +1,7 @@
 """rayindex as a `method` for `scipy.optimize.minimize`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from rayindex.api.single import solve
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
+from rayindex.model.status import Status
 from rayindex.results.result import Result
 
 __all__ = ["method"]
 
 UNUSED = ("jac", "hess", "hessp", "tol")
-RENAMED = {"maxfev": "max_trials", "maxfun": "max_trials", "maxiter": "max_trials", "disp": "progress"}
+BUDGETS = ("max_trials", "maxfev", "maxfun", "maxiter")
+RENAMED = {"disp": "progress"}
 
 
 def method(
@@ -25,7 +27,7 @@ def method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> Result:
-    """SciPy's `options` are `rayindex.minimize`'s keywords; `maxfev` and `maxiter` mean `max_trials`.
+    """SciPy's `options` are `rayindex.minimize`'s keywords; the least of `maxfev` and `maxiter` is the budget.
 
     >>> from scipy.optimize import minimize, rosen
     >>> from rayindex.integrations.scipy import method
@@ -36,15 +38,34 @@ def method(
         raise InputError("rayindex searches a box, so it needs bounds")
     if hasattr(bounds, "lb"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2])
-    keywords = {RENAMED.get(name, name): value for name, value in options.items() if name not in UNUSED}
+    keywords = {RENAMED.get(name, name): value for name, value in options.items() if name not in (*UNUSED, *BUDGETS)}
+    if budgets := [options[name] for name in BUDGETS if options.get(name) is not None]:
+        keywords["max_trials"] = min(budgets)
+    keywords["constraints"] = _as_scipy_calls_them(options.get("constraints", ()))
     # As with SciPy's own methods, a start outside the bounds is moved inside.
     if np.shape(bounds) == (len(x0), 2) and np.isfinite(np.array(bounds, float)).all():
         x0 = np.clip(x0, *np.transpose(bounds))
-    return solve(Problem(fun, bounds), args=args, x0=x0, callback=callback and _adapted(callback), **keywords)
+    args = args if isinstance(args, tuple) else (args,)
+    result = solve(Problem(fun, bounds), args=args, x0=x0, callback=callback and _adapted(callback), **keywords)
+    if result.status == Status.STOPPED:
+        result.update(success=False, message="`callback` raised `StopIteration`.")
+    return result
 
 
-def _adapted(callback: Callable[..., Any]) -> Callable[[Result], Any]:
+def _as_scipy_calls_them(constraints: Any) -> Any:
+    """It unpacks a dict's `args` whatever they are, an array too."""
+    if isinstance(constraints, list | tuple):
+        return list(map(_as_scipy_calls_them, constraints))
+    if isinstance(constraints, dict) and isinstance(constraints.get("args"), Iterable):
+        return constraints | {"args": tuple(constraints["args"])}
+    return constraints
+
+
+def _adapted(callback: Callable[..., Any]) -> Callable[[Result], None]:
     """SciPy passes the result to a parameter of one particular name, and the point to any other."""
-    if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
-        return lambda result: callback(intermediate_result=result)
-    return lambda result: callback(result.x)
+    takes_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+
+    def call(result: Result) -> None:  # only StopIteration stops, and not what it returns
+        callback(intermediate_result=result) if takes_result else callback(result.x)
+
+    return call

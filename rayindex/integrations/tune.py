@@ -6,9 +6,11 @@ import pickle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from ray import cloudpickle
+from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher, sample
-from ray.tune.search.variant_generator import assign_value, parse_spec_vars
+from ray.tune.search.variant_generator import assign_value, generate_variants, parse_spec_vars
 from ray.tune.utils import flatten_dict
 
 from rayindex.api.ask_tell import Optimizer
@@ -28,16 +30,18 @@ class RayIndexSearch(Searcher):
     def __init__(self, metric: str | None = None, mode: str | None = None, seed: int | None = 0) -> None:
         super().__init__(metric, mode)
         self._seed = seed
+        self._random = np.random.default_rng(seed)
         self._optimizer: Optimizer | None = None
         self._asked: dict[str, dict[str, Any]] = {}
 
     def set_search_properties(self, metric: str | None, mode: str | None, config: dict[str, Any], **_: Any) -> bool:
         if self._optimizer is not None:
             return False
-        self._metric, self._mode = metric or self._metric, mode or self._mode
+        self._mode = mode or self._mode
+        self._metric = metric or self._metric or DEFAULT_METRIC  # that of a function that returns a bare number
         _resolved, domains, grids = parse_spec_vars(config)
-        if grids or not domains or not self._metric or self._mode not in ("min", "max"):
-            raise InputError("RayIndexSearch needs a metric, a mode, and a param_space with ranges and no grid_search")
+        if grids or not domains or self._mode not in ("min", "max"):
+            raise InputError("RayIndexSearch needs a mode, and a param_space with ranges and no grid_search")
         self._config = config
         self._ranges = {repr(path): (path, _range_of(path, domain)) for path, domain in domains}
         bounds = {name: each.variable() for name, (_, each) in self._ranges.items()}
@@ -52,7 +56,10 @@ class RayIndexSearch(Searcher):
         self._asked[trial_id] = point
         config = copy.deepcopy(self._config)
         for name, (path, each) in self._ranges.items():
-            assign_value(config, path, each.value_of(point[name]))
+            assign_value(config, path, copy.deepcopy(each.value_of(point[name])))
+        if parse_spec_vars(config)[1]:
+            # A domain inside a choice exists only under it, and is drawn at random.
+            _, config = next(generate_variants(config, random_state=self._random))
         return config
 
     def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:

@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+from rayindex.journal.file import is_in_use
 from rayindex.journal.reader import read_journal
-from rayindex.journal.writer import is_in_use
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
 

@@ -1,7 +1,6 @@
 """Appends a run's trials to its journal, having first taken over what the file holds."""
 
 import contextlib
-import fcntl
 import itertools
 import math
 import os
@@ -9,11 +8,12 @@ import re
 import time
 import warnings
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, Protocol
 
 from rayindex.journal import lines
 from rayindex.journal.ask_log import Asked, Cancelled
 from rayindex.journal.changes import Recheck, changed_parts, describe_parts, stated_changes
+from rayindex.journal.file import LockedFile
 from rayindex.journal.fingerprint import CODE, FILE, fingerprint
 from rayindex.journal.origin import describe_origin
 from rayindex.journal.reader import JournalReader
@@ -26,7 +26,7 @@ from rayindex.model.status import Status
 from rayindex.model.trial import split_name
 from rayindex.trials.ledger import Ledger
 
-SYNC_INTERVAL = 1.0  # every trial reaches the operating system at once, and the disk at most this much later
+RETRY_INTERVAL = 1.0  # seconds between attempts to write on a full disk
 RECORDED = (
     "method",
     "workers",
@@ -74,12 +74,12 @@ class Journal:
         self._is_asking = is_asking
         self._unwritten = b""
         self._trouble = ""
-        self._synced_at = self._failed_at = -math.inf
+        self._failed_at = -math.inf
         self._has_begun = False
         self._described = [lines.describe_task(task) for task in plan.tasks]
         self._fingerprints = [] if is_asking else [fingerprint(task) for task in plan.tasks]
         self.reader = reader = JournalReader(self._path, ledger)
-        self._open()
+        self._file = LockedFile(self._path)
         try:
             self._take_over()
         except BaseException:
@@ -101,14 +101,14 @@ class Journal:
 
     def begin(self, origin: list[str] | None) -> None:
         """Start this run's part. `origin` is what the command line was given as the problem."""
-        reader, descriptor = self.reader, self._file.fileno()
+        reader = self.reader
         if reader.is_torn:
             warnings.warn(f"{self._path} ends in a torn record, which is dropped", RuntimeWarning, stacklevel=2)
-            os.ftruncate(descriptor, reader.offset)
+            os.ftruncate(self._file.stream.fileno(), reader.offset)
         if not reader.header:
             opening = {"format": lines.FORMAT, "version": lines.VERSION}
             self._unwritten = lines.line(opening | {"kind": self._plan.kind, "problems": self._described})
-        elif os.pread(descriptor, 1, reader.offset - 1) != b"\n":
+        elif self._file.byte_at(reader.offset - 1) != b"\n":
             self._unwritten = b"\n"
         if reader.header and reader.header["version"] != lines.VERSION:
             self._raise_version()
@@ -146,14 +146,14 @@ class Journal:
 
     def let_go(self) -> None:
         """Put everything on the disk and unlock the file, until `take_again`."""
-        with self._file:
-            self._synced_at = self._failed_at = -math.inf
+        with contextlib.closing(self._file):
+            self._failed_at = -math.inf
             self.write()
-            self._size = os.fstat(self._file.fileno()).st_size
+            self._size = self._file.size
 
     def take_again(self) -> None:
-        self._open()
-        if os.fstat(self._file.fileno()).st_size != self._size:
+        self._file = LockedFile(self._path, warns=False)
+        if self._file.size != self._size:
             self._file.close()
             raise InputError(f"the journal {self._path} has been written to by another; open it again")
 
@@ -168,14 +168,11 @@ class Journal:
         self._unwritten, self._written = self._unwritten + new, ledger.count
         self._marks_written += len(marks)
         now = time.monotonic()
-        if now < self._failed_at + SYNC_INTERVAL:
+        if now < self._failed_at + RETRY_INTERVAL:
             return
         try:
             while self._unwritten:
-                self._unwritten = self._unwritten[os.write(self._file.fileno(), self._unwritten) :]
-            if now > self._synced_at + SYNC_INTERVAL:
-                os.fsync(self._file.fileno())
-                self._synced_at = now
+                self._unwritten = self._unwritten[self._file.append(self._unwritten) :]
         except OSError as error:
             # The rest is kept, and follows on from the same byte if room is made.
             is_new, self._failed_at = not self._trouble, now
@@ -185,13 +182,13 @@ class Journal:
 
     def close(self, status: Status, stages: dict[str, dict[str, int]], to_retry: list[int]) -> str:
         """Return what went wrong, if the file is incomplete."""
-        with contextlib.suppress(OSError), self._file:
+        with contextlib.suppress(OSError), contextlib.closing(self._file):
             if self._has_begun:
                 self.write()
                 more: dict[str, list[Any]] = {"retry": list(map(split_name, to_retry)), "state": self._state()}
                 end = {"end": status.name.lower(), "stages": stages}
                 self._unwritten += lines.line(end | {key: value for key, value in more.items() if any(value)})
-                self._synced_at = self._failed_at = -math.inf
+                self._failed_at = -math.inf
                 self.write()
         return f"{self._trouble} It lacks the last trials." if self._unwritten else ""
 
@@ -206,38 +203,21 @@ class Journal:
 
     def _raise_version(self) -> None:
         """Each version reads the lines of those before, so only the header's digit changes: one byte, in place."""
-        descriptor = self._file.fileno()
-        self._file.seek(0)
-        found = re.search(rb'"version"\s*:\s*(\d)', self._file.readline())
+        self._file.stream.seek(0)
+        found = re.search(rb'"version"\s*:\s*(\d)', self._file.stream.readline())
         assert found is not None
-        flags = fcntl.fcntl(descriptor, fcntl.F_GETFL)
-        try:
-            fcntl.fcntl(descriptor, fcntl.F_SETFL, flags & ~os.O_APPEND)
-            os.pwrite(descriptor, str(lines.VERSION).encode(), found.start(1))
-        except OSError:
-            pass  # only an older release needs the digit, to say that it is too old for the file
-        finally:
-            fcntl.fcntl(descriptor, fcntl.F_SETFL, flags)
-
-    def _open(self) -> None:
-        try:
-            self._file = self._path.open("a+b")
-        except OSError as error:
-            raise InputError(f"cannot open the journal {self._path}: {error.strerror}") from None
-        # A monitor takes the lock for an instant, to see whether the run is going on.
-        if not any(_lock(self._file, fcntl.LOCK_EX, pause) for pause in (0, 0.02, 0.1)):
-            self._file.close()
-            raise InputError(f"the journal {self._path} is in use by another run")
+        with contextlib.suppress(OSError):  # only an older release needs the digit, to say that it is too old
+            self._file.overwrite(found.start(1), str(lines.VERSION).encode())
 
     def _take_over(self) -> None:
         reader = self.reader
-        reader.read_header(self._file)
+        reader.read_header(self._file.stream)
         if not reader.header:
             return
         if reader.kind != self._plan.kind or len(reader.tasks) != len(self._described):
             raise self._foreign("it is of another kind of run, or another number of problems")
         self._check_stated()  # before the trials, which would not fit
-        reader.read_on(self._file)
+        reader.read_on(self._file.stream)
         self._check_stated()
         then = (reader.run.get("options") or {}).get("equality_tolerance", Options().equality_tolerance)
         now = self._plan.options.equality_tolerance
@@ -276,20 +256,6 @@ class Journal:
         return InputError(
             f"the journal {self._path} is of another problem: {reason}{advice * (self._plan.kind != 'many')}"
         )
-
-
-def _lock(file: BinaryIO, mode: int, pause: float = 0.0) -> bool:
-    time.sleep(pause)
-    try:
-        fcntl.flock(file, mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
-
-
-def is_in_use(path: Path) -> bool:
-    with path.open("rb") as file:
-        return not _lock(file, fcntl.LOCK_SH)
 
 
 def recorded_settings(run: dict[str, Any], journal: Path) -> dict[str, Any]:

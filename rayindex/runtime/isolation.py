@@ -20,7 +20,7 @@ from rayindex.model.space import Point
 from rayindex.model.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.evaluation import Evaluators
-from rayindex.runtime.processes import end_descendants
+from rayindex.runtime.processes import check_posix, end_descendants
 from rayindex.runtime.run_folders import Packed
 from rayindex.runtime.shipping import check_sendable
 
@@ -29,6 +29,7 @@ class IsolatedEvaluators(Evaluators):
     def __init__(self, tasks: Sequence[Task], inner: Evaluators, retries: int, timeout: float) -> None:
         """The child makes each attempt with `inner`."""
         super().__init__([], (), 0.0, retries)
+        check_posix("trial_timeout")
         check_sendable(tasks, cloudpickle.dumps, "the process that trial_timeout needs")
         self._payload = cloudpickle.dumps(inner)
         self._timeout = timeout

@@ -1,8 +1,13 @@
-"""Ends the processes that an evaluation started."""
+"""What evaluations need of the system's processes."""
 
 import contextlib
+import os
+import signal
+from collections.abc import Iterator
 
 import psutil
+
+from rayindex.model.errors import InputError
 
 
 def end_descendants(pid: int, and_itself: bool = False) -> None:
@@ -12,3 +17,23 @@ def end_descendants(pid: int, and_itself: bool = False) -> None:
         for process in [*parent.children(recursive=True), *[parent] * and_itself]:
             with contextlib.suppress(psutil.Error):
                 process.kill()
+
+
+def check_posix(what: str) -> None:
+    if not hasattr(os, "killpg"):
+        raise InputError(f"{what} needs a POSIX system, such as Linux or macOS; on Windows, use WSL")
+
+
+def user_id() -> int:
+    """0 on a system that has none, as the owner of its files is then too."""
+    return os.getuid() if hasattr(os, "getuid") else 0
+
+
+@contextlib.contextmanager
+def with_signals_unblocked() -> Iterator[None]:
+    """For starting a program: it inherits the mask of its thread, and Ray's threads block SIGINT and SIGTERM."""
+    before = signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

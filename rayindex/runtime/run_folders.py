@@ -18,6 +18,7 @@ from rayindex.model.history import History
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.trial import Outcome
+from rayindex.runtime.watchdog import watching
 from rayindex.trials.ledger import Ledger
 
 DESCRIPTION = "rayindex-trial.json"  # also marks a folder as ours to replace
@@ -35,7 +36,7 @@ class Packed(NamedTuple):
 
 @contextlib.contextmanager
 def keeping_runs() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="rayindex-", ignore_cleanup_errors=True) as name:
+    with tempfile.TemporaryDirectory(prefix="rayindex-", ignore_cleanup_errors=True) as name, watching(name):
         token = trial_folder.set(Path(name))
         try:
             yield Path(name)

@@ -1,10 +1,12 @@
 """Deaths on real Ray."""
 
+import _thread
 import asyncio
 import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -35,6 +37,21 @@ def test_a_killed_actor_is_replaced_and_nothing_is_paid_twice(tmp_path):
     assert len({pid for pid, _ in calls}) == 3 and len(calls) <= 201
     assert rayindex.minimize(objective, SQUARE, max_trials=200, journal=tmp_path / "run.jsonl").fun == result.fun
     eventually(lambda: not living_actors())
+
+
+def test_results_that_an_actor_could_not_report_are_read_from_its_log(tmp_path):
+    calls = []
+
+    def objective(x):
+        calls.append(x)
+        if len(calls) == 6:
+            (tmp_path / "stuck").touch()
+            sum(range(10**12))  # never lets go of the interpreter's lock
+        return x @ x
+
+    threading.Thread(target=lambda: eventually((tmp_path / "stuck").exists) and _thread.interrupt_main()).start()
+    result = rayindex.minimize(objective, SQUARE, engine="ray", max_trials=40, x0=np.linspace([0, 0], [1, 1], 9))
+    assert (result.message, result.ntrials) == ("Interrupted.", 5)
 
 
 def test_a_point_that_keeps_killing_its_actor_becomes_a_failed_trial():

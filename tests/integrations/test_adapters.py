@@ -135,3 +135,61 @@ def test_sixteen_outstanding_trials_gain_as_much_as_sixteen_workers(rounds):
     alone, together = (next(done for done, best in enumerate(rounds(count), 1) if best < 1e-4) for count in (1, 16))
     on_workers = rayindex.minimize(valley, dict.fromkeys(NAMES, (-3, 3)), workers=16, engine="local", target=1e-4).nit
     assert together < min(alone / 2, 1.25 * on_workers)
+
+
+def test_scipys_conventions_for_callbacks_budgets_and_arguments():
+    limit = {"type": "ineq", "fun": lambda x, low, scale: scale * (x[0] - low), "args": np.array([0.5, 2])}
+    common = {
+        "fun": lambda x, weights: x @ weights,
+        "x0": [1, 1],
+        "args": [1, 2],
+        "bounds": [(0, 1)] * 2,
+        "constraints": [limit],
+    }
+    ours = minimize(**common, method=method, callback=lambda x: True, options={"maxfev": 60, "maxiter": 1000})
+    assert ours.ntrials == 60 and ours.x == pytest.approx(minimize(**common, method="SLSQP").x, abs=1e-6)
+
+    def stop(x):
+        raise StopIteration
+
+    assert not minimize(**common, method=method, callback=stop).success
+
+
+def test_optunas_constraints_are_met():
+    def objective(trial):
+        return trial.suggest_float("x", -1, 1) + trial.suggest_float("y", -1, 1)
+
+    sampler = RayIndexSampler(constraints_func=lambda trial: [trial.params["x"] ** 2 + trial.params["y"] ** 2 - 0.5])
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(objective, n_trials=80)
+    assert study.best_value == pytest.approx(-1, abs=1e-4)
+
+
+def test_samplers_on_one_storage_repeat_nothing_even_when_pickled():
+    storage, space = (
+        optuna.storages.InMemoryStorage(),
+        {name: optuna.distributions.FloatDistribution(-2, 2) for name in "ab"},
+    )
+    studies = [
+        optuna.create_study(study_name="one", storage=storage, sampler=RayIndexSampler(), load_if_exists=True)
+        for _ in range(3)
+    ]
+    for turn in range(40):
+        if turn == 10:
+            studies[0].sampler = pickle.loads(pickle.dumps(studies[0].sampler))
+        for study, trial in [(study, study.ask(space)) for study in studies]:
+            if trial.number % 2:
+                trial.suggest_float("extra", 0, 1)
+            study.tell(trial, rosen([trial.params["a"], trial.params["b"]]))
+    trials = studies[0].trials
+    assert len({(each.params["a"], each.params["b"]) for each in trials}) == 120
+    assert len({each.params["extra"] for each in trials[1::2]}) == 60
+
+
+def test_tunes_quantised_ends_inner_domains_and_bare_metric():
+    searcher = RayIndexSearch(mode="min")
+    space = {"q": tune.qloguniform(0.1, 0.3, 0.1), "kind": tune.choice([{"rate": tune.uniform(1, 2)}, {"rate": 0}])}
+    assert searcher.set_search_properties(None, None, space)
+    configs = [searcher.suggest(str(number)) for number in range(6)]
+    assert {each["q"] for each in configs} == {0.1, 0.2, 0.3} and searcher.metric == "_metric"
+    assert sum(1 <= each["kind"]["rate"] <= 2 for each in configs) == 3
