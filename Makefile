@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, and without bytecode each takes seconds longer to import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow test-all lint
+.PHONY: install demo test test-slow test-all test-cluster lint
 
 install: .venv/installed
 
@@ -22,6 +22,15 @@ test-slow: install
 	$(BIN)/pytest -m slow
 
 test-all: test test-slow
+
+# As root, with Debian's iproute2, nftables, openssh-server, python3-venv and rsync. The hosts have no route out.
+test-cluster: install build/wheelhouse
+	unshare --net --mount --pid --fork --mount-proc --kill-child \
+		sh -c 'ip link set lo up && RAYINDEX_TEST_HOSTS=1 $(BIN)/pytest -s tests/cluster $(ARGUMENTS); exit $$?'
+
+build/wheelhouse: pyproject.toml cluster.yaml
+	$(BIN)/pip wheel --quiet --wheel-dir $@ $$(grep -o 'ray\[default\]==[0-9.]*' cluster.yaml) . setuptools
+	rm $@/rayindex-*.whl
 
 # mypy and import-linter do not follow package-dir, so they get the package as it is installed.
 lint: install

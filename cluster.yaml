@@ -1,4 +1,4 @@
-# Your own machines as a Ray cluster. Fill in the addresses and the user, then from this folder:
+# Your own machines as a Ray cluster. Fill in the addresses, the user and the key, then from this folder:
 #   ray up cluster.yaml
 # docs/clusters.md covers authentication and submitting a run.
 cluster_name: rayindex
@@ -10,6 +10,8 @@ provider:
 
 auth:
   ssh_user: YOUR_USER
+  # It is copied to the head, which starts the workers with it. So use one that opens only these machines.
+  ssh_private_key: YOUR_PRIVATE_KEY
 
 # Both must equal the number of worker_ips.
 min_workers: 2
@@ -24,13 +26,14 @@ rsync_exclude: ["**/.git", "**/.venv", "**/build"]
 # Every machine needs the same Python, 3.11 or later, and the same Ray.
 setup_commands:
   - test -d ~/rayindex-env || python3 -m venv ~/rayindex-env
-  - ~/rayindex-env/bin/pip install "ray[default]" ~/rayindex
+  - ~/rayindex-env/bin/pip install "ray[default]==2.61.0" ~/rayindex
   - grep -q rayindex-env ~/.bashrc || echo 'export RAY_AUTH_MODE=token PATH=~/rayindex-env/bin:$PATH' >> ~/.bashrc
 
+# The launcher's variables would give every simulator one thread and hide warnings, and Ray's own lower its priority.
 head_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - unset OMP_NUM_THREADS PYTHONWARNINGS; export RAY_worker_niceness=0; ulimit -n 65536; ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379
+  - unset OMP_NUM_THREADS PYTHONWARNINGS; export RAY_worker_niceness=0; ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379

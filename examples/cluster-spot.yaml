@@ -39,13 +39,14 @@ rsync_exclude: ["**/.git", "**/.venv", "**/build"]
 setup_commands:
   - sudo apt-get update && sudo apt-get install -y python3-venv
   - test -d ~/rayindex-env || python3 -m venv ~/rayindex-env
-  - ~/rayindex-env/bin/pip install "ray[default]" boto3 ~/rayindex
+  - ~/rayindex-env/bin/pip install "ray[default]==2.61.0" boto3 ~/rayindex
   - grep -q rayindex-env ~/.bashrc || echo 'export RAY_AUTH_MODE=token PATH=~/rayindex-env/bin:$PATH' >> ~/.bashrc
 
+# The launcher's variables would give every simulator one thread and hide warnings, and Ray's own lower its priority.
 head_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - unset OMP_NUM_THREADS PYTHONWARNINGS; export RAY_worker_niceness=0; ulimit -n 65536; ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379
+  - unset OMP_NUM_THREADS PYTHONWARNINGS; export RAY_worker_niceness=0; ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379

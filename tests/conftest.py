@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 from pathlib import Path
 
@@ -10,6 +11,8 @@ settings.load_profile("repeatable")
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests' children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+collect_ignore = [] if "RAYINDEX_TEST_HOSTS" in os.environ else ["cluster"]  # see `make test-cluster`
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 

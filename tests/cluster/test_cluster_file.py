@@ -1,0 +1,159 @@
+"""Follows docs/clusters.md on three test hosts, with the shipped cluster.yaml. The tests run in order."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hosts import Host, make_bridge, run
+from ray_checks import eventually
+from study import shell
+
+ROOT = Path(__file__).parents[2]
+WHEELHOUSE = ROOT / "build" / "wheelhouse"
+DASHBOARD = "http://127.0.0.1:8265"
+
+pytestmark = pytest.mark.timeout(1500)
+
+
+class Cluster:
+    """The user's own machine, and the hosts."""
+
+    def __init__(self, folder):
+        self.folder, key = folder, folder / "key"
+        make_bridge()
+        run(f"ssh-keygen -q -t ed25519 -N '' -f {key}")
+        self.hosts = [Host(number, folder, key, WHEELHOUSE) for number in range(3)]
+        self.head, *self.workers = self.hosts
+        for host in self.hosts:
+            host.boot()
+        text = (ROOT / "cluster.yaml").read_text()
+        addresses = zip(("HEAD", "FIRST_WORKER", "SECOND_WORKER"), self.hosts, strict=True)
+        filled = {f"{name}_ADDRESS": host.address for name, host in addresses}
+        for placeholder, value in (filled | {"YOUR_USER": "root", "YOUR_PRIVATE_KEY": str(key)}).items():
+            text = text.replace(placeholder, value)
+        self.file = folder / "cluster.yaml"
+        self.file.write_text(text)
+        run([sys.executable, "-m", "venv", folder / "env"])
+        run([folder / "env/bin/pip", "install", "--no-index", "--find-links", WHEELHOUSE, "ray[default]"])
+        own = dict.fromkeys(("HOME", "TMPDIR", "RAY_TMPDIR"), str(folder))
+        self.env = own | {"PATH": f"{folder}/env/bin:{os.environ['PATH']}", "RAY_AUTH_MODE": "token", "LANG": "C.UTF-8"}
+
+    def ray(self, *words):
+        return run(["ray", *map(str, words)], env=self.env, cwd=ROOT)
+
+    def submit(self, folder, command, *flags):
+        return self.ray(
+            "job", "submit", "--address", DASHBOARD, "--working-dir", folder, *flags, "--", *command.split()
+        )
+
+    def count_nodes(self):
+        program = "import ray; ray.init('auto'); print('nodes', sum(each['Alive'] for each in ray.nodes()))"
+        return int(re.search(r"nodes (\d+)", self.head.shell(f'python -c "{program}"'))[1])
+
+    def result(self, journal):
+        return json.loads(self.head.shell(f"rayindex show /var/tmp/{journal} --json"))
+
+    def count_trials(self, journal):
+        path = self.head.folder / "tmp" / journal
+        return path.read_text().count('{"trial"') if path.exists() else 0
+
+    def begin(self, name, trials, flags=""):
+        """A run in the background, whose simulator notes each point on the host that it has run on."""
+        script = 'sleep 0.2; echo $1 $2 >> "/tmp/$3.calls"; echo threads = $OMP_NUM_THREADS; '
+        script += "echo niceness = $(nice); echo $1"
+        (self.folder / name).mkdir()
+        (self.folder / name / "problem.toml").write_text(
+            f"[variables]\nx = [0, 1]\ny = [0, 1]\n[objective]\ncommand = {shell(script, '{x}', '{y}', name)}\n"
+            "[solver]\nresources = { CPU = 2 }\noptions = { start_timeout = 300 }\n"
+        )
+        command = f"rayindex solve problem.toml --workers 3 --max-trials {trials} --journal /var/tmp/{name} {flags}"
+        self.submit(self.folder / name, command, "--no-wait")
+
+    def calls(self, name, host):
+        path = host.folder / "tmp" / f"{name}.calls"
+        return [tuple(map(float, line.split())) for line in path.read_text().splitlines()] if path.exists() else []
+
+    def finish(self, name):
+        """The result, how many evaluations are not in it, and how many were made twice."""
+        eventually(lambda: '{"end"' in (self.head.folder / "tmp" / name).read_text(), 400)
+        result, calls = self.result(name), [call for host in self.hosts for call in self.calls(name, host)]
+        lost, repeated = len(set(calls) - {tuple(each["x"]) for each in result["trials"]}), len(calls) - len(set(calls))
+        print(f"\n{name}: {result['ntrials']} trials, {lost} evaluations lost, {repeated} repeated")
+        return result, lost, repeated
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    made = Cluster(tmp_path_factory.mktemp("hosts", numbered=False))
+    made.ray("get-auth-token", "--generate")
+    made.ray("up", "--yes", "--disable-usage-stats", made.file)
+    tunnel = subprocess.Popen(["ray", "dashboard", made.file], env=made.env, cwd=ROOT, stdin=subprocess.DEVNULL)
+    try:
+        eventually(lambda: made.count_nodes() == 3, 600)
+        yield made
+    finally:
+        tunnel.kill()
+        for host in made.hosts:
+            host.power_off()
+
+
+def test_a_simulator_problem_is_submitted_and_monitored(cluster):
+    cluster.submit("examples/simulator", "rayindex solve problem.toml --workers 6 --journal /var/tmp/beam")
+    result = cluster.result("beam")
+    assert result["success"] and {each["peer"] for each in result["trials"]} == set(range(6))
+    assert "budget is used up" in cluster.head.shell("rayindex monitor /var/tmp/beam")
+
+
+def test_scaling(cluster):
+    flags = "--engine ray --whole-budget --workers 1,3,6 --evaluation-time 0.5 --max-trials 120 --json"
+    printed = cluster.head.shell(f"rayindex scale gkls:dim=4,number=1 {flags}")
+    print(printed)
+    assert '"workers": 6' in printed
+
+
+def test_a_brief_cut_loses_nothing(cluster):
+    cluster.begin("brief", 450)
+    eventually(lambda: all(len(cluster.calls("brief", host)) > 10 for host in cluster.hosts), 300)
+    cluster.workers[0].cut_off()
+    before = cluster.count_trials("brief")
+    eventually(lambda: cluster.count_trials("brief") > before + 40)
+    cluster.workers[0].reconnect()
+    result, lost, repeated = cluster.finish("brief")
+    assert (result["ntrials"], lost, repeated) == (450, 0, 0) and result["outputs"] == {"threads": 2, "niceness": 0}
+
+
+def test_a_host_that_dies_loses_at_most_its_last_trials(cluster):
+    cluster.begin("killed", 300)
+    eventually(lambda: all(len(cluster.calls("killed", host)) > 10 for host in cluster.hosts), 300)
+    cluster.workers[0].power_off()
+    result, lost, _ = cluster.finish("killed")
+    assert result["success"] and result["ntrials"] >= 298 and lost <= 2
+
+
+def test_a_host_joins_late(cluster):
+    cluster.begin("late", 100_000, "--max-time 240")
+    eventually(lambda: cluster.count_trials("late") > 10, 300)
+    cluster.workers[0].boot()
+    eventually(lambda: len(cluster.calls("late", cluster.workers[0])) > 10, 240)
+    result, lost, repeated = cluster.finish("late")
+    assert (result["message"], lost, repeated) == ("The time limit is reached.", 0, 0)
+
+
+def test_a_host_that_is_cut_off_for_good_leaves_its_budget_to_the_others(cluster):
+    cluster.begin("cut", 300)
+    eventually(lambda: all(len(cluster.calls("cut", host)) > 10 for host in cluster.hosts), 300)
+    cluster.workers[1].cut_off()
+    before = len(cluster.calls("cut", cluster.workers[1]))
+    result, lost, _ = cluster.finish("cut")
+    cluster.workers[1].reconnect()
+    assert result["ntrials"] >= 298 and lost <= len(cluster.calls("cut", cluster.workers[1])) - before + 2
+
+
+def test_ray_down_stops_every_host(cluster):
+    cluster.ray("down", "--yes", cluster.file)
+    for host in cluster.hosts:
+        eventually(lambda host=host: "raylet" not in host.shell("ps -e -o comm,stat | grep -v Z"))
