@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/rayindex solve strongin --workers 2 --max-trials 1000
 
 test: install
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" --numprocesses 2 --dist loadgroup
 
 test-slow: install
 	$(BIN)/pytest -m slow

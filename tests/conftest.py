@@ -43,3 +43,11 @@ def study(tmp_path, monkeypatch, capfd):
     (tmp_path / "study").mkdir()
     monkeypatch.chdir(tmp_path / "study")
     return Study(tmp_path / "study", capfd)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test` uses two processes. One takes every test that may start Ray, or they could join each other's."""
+    for item in items:
+        may_start_ray = item.path.parent.name in ("tests", "actors", "cli") or "shared_ray" in item.fixturenames
+        item.add_marker(pytest.mark.xdist_group("ray" if may_start_ray else item.path.stem))

@@ -1,3 +1,4 @@
+import functools
 import math
 
 import numba
@@ -122,7 +123,7 @@ def test_the_compiled_loop_and_the_short_cut_make_the_peers_own_trials():
 
     compiled = numba.njit(objective)
     usual = run(compiled, callback=lambda _: False).trials
-    for function in (compiled, lambda x: compiled(x)):
+    for function in (compiled, functools.wraps(objective)(lambda x: compiled(x))):
         np.testing.assert_equal(run(function).trials.as_rows(), usual.as_rows())
         assert run(function, target=np.nanmin(usual.fun)).ntrials == np.nanargmin(usual.fun) + 1
     with pytest.raises(ZeroDivisionError) as caught:
