@@ -30,7 +30,7 @@ setup_commands:
   - grep -q rayindex-env ~/.bashrc || echo 'export RAY_AUTH_MODE=token PATH=~/rayindex-env/bin:$PATH' >> ~/.bashrc
 
 # The launcher's variables would give every simulator one thread and hide warnings, and Ray's own lower its priority.
-# The newer autoscaler counts the head among the workers, and leaves one of them out.
+# The newer autoscaler leaves one of the workers out.
 head_start_ray_commands:
   - ray stop
   - unset OMP_NUM_THREADS PYTHONWARNINGS; export RAY_worker_niceness=0; ulimit -n 65536; RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
