@@ -51,7 +51,7 @@ class Exchange:
                 add_loaded(ledger, loaded)
                 for row in range(first, ledger.count):
                     self.log.add(Told(row, ledger.points[row].copy()))
-        self._incarnation = 0 if journal is None and loaded is None and history is None else next_incarnation(ledger)
+        self._incarnation = next_incarnation(ledger)
         self._sequence = 0
         self._summary = RunSummary(plan.kind, plan.tasks, ledger)
 

@@ -24,7 +24,7 @@ from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
 from rayindex.model.errors import InputError
-from rayindex.model.options import Options
+from rayindex.model.options import Options, tolerance_in
 from rayindex.model.space import Point
 from rayindex.model.trial import Outcome
 from rayindex.report.summary import as_text
@@ -102,7 +102,7 @@ def _open(path: Path) -> Exchange:
         raise InputError(f"{path} is of a set of problems or of an early release; begin with rayindex ask")
     recorded = recorded_settings(journal.run, path)
     settings = read_settings({key: recorded[key] for key in SETTINGS if key in recorded} | {"journal": path})
-    tolerance = (settings.options or {}).get("equality_tolerance", Options().equality_tolerance)
+    tolerance = tolerance_in(settings.options)
     tasks, first_points = tuple(journal.tasks), np.empty((0, len(journal.tasks[0].space)))
     plan = Plan(
         journal.kind,

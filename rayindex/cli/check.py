@@ -13,10 +13,10 @@ from rayindex.cli.specs import read_pairs
 from rayindex.files.commands import COMMANDS, ERRORS, OUTPUT, Command
 from rayindex.files.problem_file import read_problem_file
 from rayindex.files.readings import read_text
-from rayindex.model.calling import Together, origin
+from rayindex.model.calling import origin
 from rayindex.model.constraints import Constraint, violation
 from rayindex.model.errors import TrialFailed
-from rayindex.model.options import Options
+from rayindex.model.options import tolerance_in
 from rayindex.model.outputs import MISSING, Output, flattened, pick
 from rayindex.model.problem import Task, make_task
 from rayindex.model.space import Point, Variable
@@ -34,14 +34,13 @@ def check(options: argparse.Namespace) -> int:
     task = make_task(stated.problem, is_vector=stated.problem.kind == "pareto")
     point = _point(task, stated.settings.get("x0"), options.at)
     _section("point", "\n".join(f"{name} = {value}" for name, value in task.space.decode(point).items()))
-    objectives: Any = task.objective.functions if isinstance(task.objective, Together) else [task.objective]
     answers: dict[int, Any] = {}
-    quantities: list[tuple[Any, Constraint | None]] = [(each, None) for each in objectives]
+    quantities: list[tuple[Any, Constraint | None]] = [(each, None) for each in task.objectives]
     quantities += [(each.function, each) for each in task.constraints]
     for output, _ in quantities:
         if id(origin(output)) not in answers:
             answers[id(origin(output))] = _run(output, point, task)
-    tolerance = stated.settings["options"].get("equality_tolerance", Options().equality_tolerance)
+    tolerance = tolerance_in(stated.settings["options"])
     verdicts = [_verdict(output, answers[id(origin(output))], limits, tolerance) for output, limits in quantities]
     _section("read", "\n".join(text for text, _ in verdicts))
     return 0 if all(has_value for _, has_value in verdicts) else 1

@@ -149,6 +149,10 @@ def mark_line(mark: int) -> bytes:
     return line({"event": "minimum" if mark >= 0 else "not_minimum", "of": split_name(max(mark, retraction(mark)))})
 
 
+def retry_line(names: list[int]) -> bytes:
+    return line({"event": "retry", "of": list(map(split_name, names))})
+
+
 def read_event(record: dict[str, Any], ledger: Ledger) -> None:
     """An event of an unknown kind is passed over: none is needed to read the trials."""
     if record["event"] in ("minimum", "not_minimum"):

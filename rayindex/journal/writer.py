@@ -19,7 +19,7 @@ from rayindex.journal.origin import describe_origin
 from rayindex.journal.reader import JournalReader
 from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
-from rayindex.model.options import Options
+from rayindex.model.options import Options, tolerance_in
 from rayindex.model.problem import Kind, Task
 from rayindex.model.settings import Settings
 from rayindex.model.status import Status
@@ -113,7 +113,7 @@ class Journal:
         if reader.header and reader.header["version"] != lines.VERSION:
             self._raise_version()
         if self._taken_back:
-            self._unwritten += lines.line({"event": "retry", "of": list(map(split_name, self._taken_back))})
+            self._unwritten += lines.retry_line(self._taken_back)
         self._has_begun, self._origin = True, origin
         if not self.goes_on_asking:
             self.begin_run()
@@ -141,7 +141,7 @@ class Journal:
     def take_back(self, names: list[int]) -> None:
         self.write()
         self.reader.take_back(names)
-        self._unwritten += lines.line({"event": "retry", "of": list(map(split_name, names))})
+        self._unwritten += lines.retry_line(names)
         self._written = self._ledger.count
 
     def let_go(self) -> None:
@@ -219,7 +219,7 @@ class Journal:
         self._check_stated()  # before the trials, which would not fit
         reader.read_on(self._file.stream)
         self._check_stated()
-        then = (reader.run.get("options") or {}).get("equality_tolerance", Options().equality_tolerance)
+        then = tolerance_in(reader.run.get("options"))
         now = self._plan.options.equality_tolerance
         limits = (zip(each.lower, each.upper, strict=True) for task in self._plan.tasks for each in task.constraints)
         if then != now and self._ledger.count and any(low == high for low, high in itertools.chain(*limits)):

@@ -1,6 +1,7 @@
 """What `options` may hold, for each method."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -17,6 +18,12 @@ class Options(Checked):
     first_failures: PositiveInt | None = None
     failure_streak: NonNegativeInt = 10
     keep_megabytes: PositiveFloat = 50.0
+
+
+def tolerance_in(stated: Mapping[str, Any] | None) -> float:
+    """An equality's, in options as a file or a journal states them."""
+    tolerance: float = (stated or {}).get("equality_tolerance", Options().equality_tolerance)
+    return tolerance
 
 
 class IndexOptions(Options):

@@ -68,6 +68,11 @@ class Task:
     rounds_points: bool = False  # whether its functions see the variables with only a few digits
 
     @property
+    def objectives(self) -> tuple[Callable[..., Any], ...]:
+        """The functions that `objective` calls."""
+        return self.objective.functions if isinstance(self.objective, Together) else (self.objective,)
+
+    @property
     def columns(self) -> list[str]:
         return [*(each.column for each in self.constraints), *filter(None, self.objective_columns)]
 

@@ -33,9 +33,9 @@ class Tally:
         index, value, name = rows["index"], rows["value"], rows["name"]
         is_good, is_made = ~np.isnan(value), rows["source"] != LOADED
         self.loaded += len(rows) - int(np.count_nonzero(is_made))
-        self.failed += int(np.count_nonzero(is_made & ~is_good))
-        if (is_made & ~is_good).any():
-            self.last_failed = start + int(np.flatnonzero(is_made & ~is_good)[-1])
+        if len(failed := np.flatnonzero(is_made & ~is_good)):
+            self.failed += len(failed)
+            self.last_failed = start + int(failed[-1])
         self.calls += int(np.count_nonzero(is_made & (index == objective)))
         self.ended_at += np.bincount(index[is_made & is_good], minlength=objective + 1)
         by_peer = np.bincount(name[is_made] >> PEER_SHIFT)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rayindex.model.calling import Together, origin
+from rayindex.model.calling import origin
 from rayindex.model.constraints import Layout
 from rayindex.model.errors import InputError, TrialFailed, name_of, suggest
 from rayindex.model.outputs import (
@@ -68,7 +68,7 @@ class Evaluator:
             )
             for each in task.constraints
         ]
-        parts = task.objective.functions if isinstance(task.objective, Together) else [task.objective]
+        parts = task.objectives
         columns = task.objective_columns or [""] * len(parts)
         self._objectives = [
             _Quantity.of(part, task.args, task.label, column) for part, column in zip(parts, columns, strict=True)

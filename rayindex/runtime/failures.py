@@ -13,7 +13,7 @@ from rayindex.core.jit import Integers
 from rayindex.model.options import Options
 from rayindex.model.outputs import MISSING, OBJECTIVE_KEYS, entry, flattened
 from rayindex.model.problem import Task
-from rayindex.model.trial import PEER_SHIFT
+from rayindex.model.trial import PEER_SHIFT, Details
 from rayindex.trials.ledger import Ledger
 
 UNLIKELY = 1e-3  # the chance of a streak, at the rate of failures before it, below which it is worth a check
@@ -53,7 +53,8 @@ class FailureWatch:
         self._has_values = self._has_values or not is_failed.all()
         if self._ledger.details:
             for name in rows["name"][start:].tolist():
-                self._note_missing(name)
+                if (details := self._ledger.details.get(name)) is not None:
+                    self._note_missing(details)
         if self._streaks or is_failed.any():
             for row, has_failed in enumerate(is_failed.tolist(), start):
                 self._note(row, int(rows["task"][row]), has_failed)
@@ -103,10 +104,9 @@ class FailureWatch:
         nearest = KDTree(points[reached] / sides).query(points[streak] / sides)[1]
         return float(np.where(has_worked[nearest], 1, EXPECTED_FAILURE).sum())
 
-    def _note_missing(self, name: int) -> None:
-        details = self._ledger.details.get(name)
-        for key in details.missing if details else ():
-            if details is None or key in self._seen or self._has_been_given(key):
+    def _note_missing(self, details: Details) -> None:
+        for key in details.missing:
+            if key in self._seen or self._has_been_given(key):
                 self._seen.add(key)
                 continue
             self._misses[key] += 1
