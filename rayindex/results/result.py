@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -27,10 +28,18 @@ class Result(OptimizeResult):  # type: ignore[misc]
     def __repr__(self) -> str:
         """With escapes for what standard output cannot encode, so that printing never fails."""
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-        shown = OptimizeResult(
-            {name: value for name, value in self.items() if not (isinstance(value, dict) and not value)}
+        return (
+            repr(OptimizeResult({name: _showable(each) for name, each in self.items()}))
+            .encode(encoding, "backslashreplace")
+            .decode(encoding)
         )
-        return repr(shown).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _showable(value: Any) -> Any:
+    """SciPy's formatter fails on an empty dict, at any depth."""
+    if not isinstance(value, dict):
+        return value
+    return {name: _showable(each) for name, each in value.items()} or "{}"
 
 
 def describe_point(result: Result, digits: int) -> str:
