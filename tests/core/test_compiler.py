@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from rayindex.core import compiler
+from rayindex.core import compiler, private_numba
 
 CALLEE = "from compiler import Kernel\n@Kernel\ndef callee(x):\n    return x + {}\n"
 CALLER = """
@@ -23,7 +23,8 @@ print(caller(1), "loaded" if caller.entry.stats.cache_hits else "compiled")
 
 @pytest.fixture
 def folder(tmp_path):
-    shutil.copy(compiler.__file__, tmp_path)
+    shutil.copy(private_numba.__file__, tmp_path)
+    (tmp_path / "compiler.py").write_text(Path(compiler.__file__).read_text().replace("rayindex.core.", ""))
     (tmp_path / "callee.py").write_text(CALLEE.format(1))
     (tmp_path / "caller.py").write_text(CALLER)
     return tmp_path
@@ -65,3 +66,13 @@ def test_a_cache_file_that_cannot_be_replaced_is_no_error(folder):
     index.unlink()
     Path(index).mkdir()
     assert run(folder) == "4 compiled"
+
+
+@pytest.mark.parametrize("removal", ["del caching.FunctionCache", "del caching.Cache._index_key"])
+def test_without_a_private_name_of_numba_the_plain_compiler_is_used(folder, removal):
+    # The name is put back, since numba itself still needs it.
+    name = removal.removeprefix("del ")
+    script = f"from numba.core import caching; kept = {name}; {removal}; import compiler; {name} = kept; import caller"
+    runs = [subprocess.run([sys.executable, "-Bc", script], cwd=folder, capture_output=True, text=True) for _ in "12"]
+    assert [each.stdout.strip() for each in runs] == ["4 compiled", "4 loaded"]
+    assert f"than with {compiler.KNOWN_VERSION}" in runs[0].stderr and name.split(".")[-1] in runs[0].stderr
