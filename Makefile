@@ -23,7 +23,8 @@ test-slow: install
 
 test-all: test test-slow
 
-# As root, with Debian's iproute2, nftables, openssh-server, python3-venv and rsync. The hosts have no route out.
+# As root, with Debian's iproute2, nftables, openssh-server, python3-venv, rsync, slurm-client, slurmctld and slurmd.
+# The hosts have no route out.
 test-cluster: install build/wheelhouse
 	unshare --net --mount --pid --fork --mount-proc --kill-child \
 		sh -c 'ip link set lo up && RAYINDEX_TEST_HOSTS=1 $(BIN)/pytest -s tests/cluster $(ARGUMENTS); exit $$?'

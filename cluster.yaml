@@ -27,6 +27,8 @@ rsync_exclude: ["**/.git", "**/.venv", "**/build"]
 setup_commands:
   - test -d ~/rayindex-env || python3 -m venv ~/rayindex-env
   - ~/rayindex-env/bin/pip install "ray[default]==2.61.0" ~/rayindex
+  # A small run compiles the search, so that no machine comes late to the first run.
+  - ~/rayindex-env/bin/rayindex solve strongin --workers 3 --engine local --max-trials 300 --quiet
   - grep -q rayindex-env ~/.bashrc || echo 'export RAY_AUTH_MODE=token PATH=~/rayindex-env/bin:$PATH' >> ~/.bashrc
 
 # The launcher's variables would give every simulator one thread and hide warnings, and Ray's own lower its priority.

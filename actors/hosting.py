@@ -13,12 +13,13 @@ from ray.exceptions import RayActorError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rayindex.actors.instance import ray_instance
+from rayindex.actors.parcel import Parcel
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Kind, Problem, make_task
 from rayindex.results.snapshot import Snapshot
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.plan import read_settings
-from rayindex.runtime.shipping import Modules, check_sendable, local_modules
+from rayindex.runtime.shipping import check_sendable
 
 NAMESPACE = "rayindex"
 
@@ -26,11 +27,10 @@ NAMESPACE = "rayindex"
 class Host:
     """The actor in which a named run's observer lives."""
 
-    def begin(self, modules: Modules, folder: str, recipe: list[Any]) -> PackedError | None:
-        modules.install()
+    def begin(self, folder: str, recipe: Parcel) -> PackedError | None:
         try:
             os.chdir(folder)
-            make_run, *arguments = ray.get(recipe[0])
+            make_run, *arguments = recipe.open()
             self._run = make_run(*arguments)
         except Exception as error:
             return pack_error(error, ray.cloudpickle.dumps)
@@ -101,7 +101,7 @@ def start_hosted(
         # A private instance would end with this process.
         stack.enter_context(ray_instance(workers, may_start=not is_detached))
         try:
-            recipe = ray.put((make_run, problems, {"engine": "ray"} | keywords, kind))
+            recipe = Parcel.pack((make_run, problems, {"engine": "ray"} | keywords, kind))
         except TypeError as error:
             raise InputError(f"the callback or the constraints cannot be sent to a Ray actor: {error}") from None
         # On the caller's node, so that the journal's path means the same.
@@ -114,7 +114,7 @@ def start_hosted(
             raise InputError(
                 f"a run named {name!r} exists; attach to it and take its result to free the name"
             ) from None
-        if (failure := ray.get(host.begin.remote(local_modules(), str(Path.cwd()), [recipe]))) is not None:
+        if (failure := ray.get(host.begin.remote(str(Path.cwd()), recipe))) is not None:
             ray.kill(host)
             raise failure.unpack()
         return HostedRun(name, host, stack.pop_all())

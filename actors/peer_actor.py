@@ -11,6 +11,7 @@ import ray.cloudpickle
 from rayindex.actors import recovery_log
 from rayindex.actors.evaluation_loop import EvaluationLoop
 from rayindex.actors.mailbox import Mailbox
+from rayindex.actors.parcel import Parcel
 from rayindex.core.jit import Integers
 from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
@@ -24,17 +25,15 @@ from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.processes import end_descendants
 from rayindex.runtime.run_folders import Packed
-from rayindex.runtime.shipping import Modules
 
 
 @dataclass(frozen=True)
 class Arrival:
-    """A new actor's first answer: where it is, and what its predecessor left there."""
+    """A new actor's first answer: where it is."""
 
     node_id: str
     host: str
     log_path: str
-    recovered: recovery_log.RecoveredTrials
 
 
 @dataclass(frozen=True)
@@ -71,15 +70,13 @@ class PeerActor:
         self._early_view: tuple[Membership, dict[int, Any]] | None = None
         self._early_stop = Status.RUNNING
 
-    def arrive(self, old_log: str) -> Arrival:
+    def arrive(self) -> Arrival:
         node_id = ray.get_runtime_context().get_node_id()
-        return Arrival(node_id, socket.gethostname(), self._log.path, recovery_log.recover(old_log))
+        return Arrival(node_id, socket.gethostname(), self._log.path)
 
-    def prepare(self, modules: Modules, plan_reference: list["ray.ObjectRef[Plan]"]) -> PackedError | None:
-        """Load the plan. It comes in a list, or Ray would unpickle it before its modules are here."""
-        modules.install()
+    def prepare(self, plan: Parcel) -> PackedError | None:
         try:
-            self._plan = ray.get(plan_reference[0])
+            self._plan: Plan = plan.open()
         except Exception as error:
             reason = str(error).strip().splitlines()[-1]
             return pack_error(InputError(f"a worker on {socket.gethostname()} cannot load the problem: {reason}"))

@@ -1,4 +1,4 @@
-"""A peer's last results and the point it is on, kept on its node for the actor that replaces it.
+"""A peer's last results and the point it is on, kept on its node in case it dies.
 
 An actor that crashes in the user's code has often not yet sent the result before, nor said where it was.
 """
@@ -69,7 +69,7 @@ def discard(path: str) -> None:
 
 
 def recover(path: str) -> RecoveredTrials:
-    """Read and remove a dead actor's log. There is none if it was on another node."""
+    """Read and remove a dead actor's log."""
     results, unfinished = [], None
     with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), Path(path).open("rb") as file:
         # In a shared temporary folder on another node, the name could be someone else's file.

@@ -11,14 +11,15 @@ import ray
 from ray.exceptions import RayError
 
 from rayindex.actors import placement, recovery_log
+from rayindex.actors.parcel import Parcel
 from rayindex.actors.peer_actor import Arrival, Assignment, Report
+from rayindex.actors.recoveries import Recoveries
 from rayindex.actors.worker import Phase, Worker
 from rayindex.model.status import Status
 from rayindex.model.trial import PEER_SHIFT
 from rayindex.peer.messages import AWAY, Membership
 from rayindex.runtime.errors import PackedError
 from rayindex.runtime.observer import Observer
-from rayindex.runtime.shipping import local_modules
 from rayindex.trials.ledger import point_key
 from rayindex.trials.progress import MOST_ROWS
 
@@ -26,6 +27,7 @@ POLL_INTERVAL = 0.1  # one actor is asked each time: it knows nearly all that th
 GRACE = 30.0  # how long the others' next view waits for a worker that is starting
 START_TIMEOUT = 60.0
 MOST_FALSE_STARTS = 3
+CLOSING_WAIT = 10.0  # for a log on another node, where a process must start to read it
 STARTING = (Phase.WAITING, Phase.LOADING)
 ACTIVE = (Phase.RUNNING, Phase.DRAINING)
 MEMBERS = (Phase.READY, *ACTIVE)
@@ -48,8 +50,8 @@ class Supervisor:
         self._has_succeeded = False
         self._last_death = ""
         self._recheck: Any = None  # the call that evaluates a point that once worked
-        self._modules = local_modules()
-        self._plan_reference = ray.put(self._plan)
+        self._recoveries = Recoveries()
+        self._parcel = Parcel.pack(self._plan)
 
     def run(self) -> None:
         try:
@@ -58,6 +60,7 @@ class Supervisor:
                 worker.spawn(resources)
             while not self._is_over():
                 self._take_answers()
+                self._take_recovered()
                 self._observer.update()
                 self._check_doubt()
                 self._check_stop()
@@ -73,7 +76,7 @@ class Supervisor:
     def _resources(self, count: int) -> dict[str, float]:
         asked = self._plan.settings.resources
         if asked is None:
-            return placement.default_resources(count)
+            return placement.default_resources(count, may_grow=self._plan.options.start_timeout is not None)
         if self._view.number < 0 and self._plan.options.start_timeout is None:
             placement.check_room({"CPU": 1} | asked, count)
         return {"CPU": 1} | asked
@@ -84,9 +87,7 @@ class Supervisor:
     def _is_over(self) -> bool:
         if self._observer.stop == Status.INTERRUPTED:
             return True
-        # A replacement that is about to arrive may bring its predecessor's last results.
-        awaited = [each for each in self._in(Phase.WAITING) if each.log_path and self._is_in_grace(each)]
-        return bool(self._observer.stop) and not self._in(*ACTIVE) and not awaited and self._recheck is None
+        return bool(self._observer.stop) and not self._in(*ACTIVE) and not self._recoveries and self._recheck is None
 
     @staticmethod
     def _is_in_grace(worker: Worker) -> bool:
@@ -115,24 +116,24 @@ class Supervisor:
         worker.call = None
         if isinstance(answer, Arrival):
             worker.node_id, worker.host, worker.log_path = answer.node_id, answer.host, answer.log_path
-            self._take_recovered(worker, answer.recovered)
             worker.phase = Phase.LOADING
-            worker.call = worker.actor.prepare.remote(self._modules, [self._plan_reference])
+            worker.call = worker.actor.prepare.remote(self._parcel)
             return
         worker.phase = Phase.READY if worker.phase == Phase.LOADING else Phase.DRAINING
         if answer is not None:
             self._error = self._error or answer.unpack()
             self._observer.halt(Status.ERROR)
 
-    def _take_recovered(self, worker: Worker, recovered: recovery_log.RecoveredTrials) -> None:
-        # Once a view has left the peer out, its budget has been shared out without these.
-        if self._view.incarnations[worker.number] != AWAY:
-            before = self._observer.ledger.count
-            recovered.add_to(self._observer.ledger)
-            self._note_progress(before)
-        if recovered.unfinished is not None:
-            worker.retry = recovered.unfinished
-            self._killers[point_key(worker.retry.point, worker.retry.task)] += 1
+    def _take_recovered(self, timeout: float = 0.0) -> None:
+        for worker, recovered in self._recoveries.take(timeout):
+            # Once a view has left the peer out, its budget has been shared out without these.
+            if self._view.incarnations[worker.number] != AWAY:
+                before = self._observer.ledger.count
+                recovered.add_to(self._observer.ledger)
+                self._note_progress(before)
+            if recovered.unfinished is not None:
+                worker.retry = recovered.unfinished
+                self._killers[point_key(worker.retry.point, worker.retry.task)] += 1
 
     def _take_report(self, worker: Worker, report: Report | None) -> None:
         worker.poll = None
@@ -160,8 +161,7 @@ class Supervisor:
         worker.false_starts = 0 if worker.phase in ACTIVE else worker.false_starts + 1
         was_evaluating = worker.phase == Phase.RUNNING
         worker.dismiss()
-        # If its log is on this machine, it need not wait for a replacement that may never come.
-        self._take_recovered(worker, recovery_log.recover(worker.log_path))
+        self._recoveries.begin(worker)
         self._last_death = " ".join(str(error).split())[-400:]
         self._deaths_in_vain += 1
         # A region where the function crashes is no reason to give up; a function that never works is.
@@ -202,12 +202,11 @@ class Supervisor:
 
     def _check_waiting(self) -> None:
         waiting = self._in(Phase.WAITING)
-        if self._plan.settings.resources is None:
-            # Others took the CPUs that were free a moment ago.
-            for worker in waiting:
-                if worker.has_reservation and not self._is_in_grace(worker):
-                    worker.dismiss()
-                    worker.spawn({"CPU": 0})
+        overdue = [each for each in waiting if each.has_reservation and not self._is_in_grace(each)]
+        if overdue and self._plan.settings.resources is None and placement.has_cpus():
+            for worker in overdue:  # others took the CPUs that were free a moment ago
+                worker.dismiss()
+                worker.spawn({"CPU": 0})
         timeout = self._plan.options.start_timeout or START_TIMEOUT
         if len(waiting) + len(self._in(Phase.GONE)) < len(self._workers):
             return
@@ -222,7 +221,7 @@ class Supervisor:
         incarnations = tuple(each.incarnation if each.phase in MEMBERS else AWAY for each in self._workers)
         if self._observer.stop or not members or incarnations == self._view.incarnations:
             return
-        if any(map(self._is_in_grace, self._in(*STARTING))):
+        if self._recoveries or any(map(self._is_in_grace, self._in(*STARTING))):
             return
         observer = self._observer
         self._view = Membership(self._view.number + 1, incarnations, observer.progress.started())
@@ -261,13 +260,18 @@ class Supervisor:
         """Take what the actors still hold, without waiting for their evaluations, and end them."""
         try:
             missing = self._observer.progress.missing()
-            for report in self._ask(self._in(*ACTIVE), lambda actor: actor.report.remote(missing, 0)):
+            reports = self._ask(self._in(*ACTIVE), lambda actor: actor.report.remote(missing, 0))
+            for report in reports.values():
                 if report is not None:
                     self._observer.ledger.merge(report.trials)
                     self._observer.ledger.marks.add(*report.marks)
                     self._observer.folders.waiting += report.folders
-            for worker in self._in(*ACTIVE):  # one that holds the interpreter's lock has not answered
-                self._take_recovered(worker, recovery_log.recover(worker.log_path))
+            for worker in self._in(*ACTIVE):
+                report = reports.get(worker.number)
+                # One that holds the interpreter's lock has not answered.
+                if report is None or len(report.trials.rows) >= MOST_ROWS:
+                    self._recoveries.begin(worker)
+            self._take_recovered(CLOSING_WAIT)
             present = self._in(Phase.LOADING, Phase.READY, *ACTIVE, Phase.DONE)
             self._ask(present, lambda actor: actor.leave.remote())
         finally:
@@ -276,10 +280,10 @@ class Supervisor:
                 recovery_log.discard(worker.log_path)
 
     @staticmethod
-    def _ask(workers: list[Worker], question: Callable[[Any], Any]) -> list[Any]:
-        calls = [question(worker.actor) for worker in workers]
-        answers = []
-        for call in ray.wait(calls, num_returns=len(calls), timeout=2.0)[0] if calls else []:
+    def _ask(workers: list[Worker], question: Callable[[Any], Any]) -> dict[int, Any]:
+        calls = {question(worker.actor): worker.number for worker in workers}
+        answers = {}
+        for call in ray.wait(list(calls), num_returns=len(calls), timeout=2.0)[0] if calls else []:
             with contextlib.suppress(RayError):
-                answers.append(ray.get(call))
+                answers[calls[call]] = ray.get(call)
         return answers

@@ -5,8 +5,8 @@ from enum import Enum, auto
 from typing import Any
 
 import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from rayindex.actors import placement
 from rayindex.actors.peer_actor import PeerActor
 from rayindex.methods.proposal import Proposal
 
@@ -45,17 +45,14 @@ class Worker:
         self.is_last_poll = self.has_reservation = False
 
     def spawn(self, resources: dict[str, float]) -> None:
-        # A replacement goes to the same node if it can, where the recovery log is.
-        place: Any = "SPREAD"
-        if self.node_id:
-            place = NodeAffinitySchedulingStrategy(self.node_id, soft=True, _spill_on_unavailable=True)
         custom = {name: amount for name, amount in resources.items() if name not in ("CPU", "GPU", "memory")}
         self.actor = _actor_class.options(
             num_cpus=resources["CPU"],
             num_gpus=resources.get("GPU", 0),
             memory=resources.get("memory"),
             resources=custom,
-            scheduling_strategy=place,
+            scheduling_strategy="SPREAD",
+            label_selector=placement.nodes_for(resources),
             max_concurrency=THREADS,
             max_pending_calls=MOST_PENDING_CALLS,
             enable_task_events=False,
@@ -63,7 +60,7 @@ class Worker:
         self.has_reservation = resources["CPU"] > 0
         self.marks_known = 0
         self.phase, self.since = Phase.WAITING, time.monotonic()
-        self.call = self.actor.arrive.remote(self.log_path)
+        self.call = self.actor.arrive.remote()
 
     def dismiss(self) -> None:
         if self.actor is not None:

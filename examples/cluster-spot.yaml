@@ -1,6 +1,7 @@
 # An on-demand head with spot workers on AWS. From the project's folder:
 #   ray up examples/cluster-spot.yaml
 # Give the run resources={"CPU": 1} and the option start_timeout, so that it waits for workers to be added.
+# Without start_timeout, a run that finds no worker node at all has only the head to run on.
 cluster_name: rayindex-spot
 max_workers: 16
 idle_timeout_minutes: 5
@@ -40,6 +41,8 @@ setup_commands:
   - sudo apt-get update && sudo apt-get install -y python3-venv
   - test -d ~/rayindex-env || python3 -m venv ~/rayindex-env
   - ~/rayindex-env/bin/pip install "ray[default]==2.61.0" boto3 ~/rayindex
+  # A small run compiles the search, so that no machine comes late to the first run.
+  - ~/rayindex-env/bin/rayindex solve strongin --workers 3 --engine local --max-trials 300 --quiet
   - grep -q rayindex-env ~/.bashrc || echo 'export RAY_AUTH_MODE=token PATH=~/rayindex-env/bin:$PATH' >> ~/.bashrc
 
 # The launcher's variables would give every simulator one thread and hide warnings, and Ray's own lower its priority.

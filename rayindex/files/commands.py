@@ -25,6 +25,8 @@ from rayindex.runtime.run_folders import trial_folder
 from rayindex.runtime.watchdog import watching
 
 ERROR_LINES, LONGEST_LINE = 15, 200
+# A scheduler signals a job's processes one by one. The run's own signal must come before the point is called failed.
+SIGNAL_LAG = 2.0
 # In a folder that is kept: each command as it was run, and what they printed.
 COMMANDS, OUTPUT, ERRORS = "rayindex-commands.txt", "rayindex-output.txt", "rayindex-errors.txt"
 
@@ -155,6 +157,8 @@ class Command:
         try:
             with watching(process.pid):
                 code = process.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
+            if code in (-signal.SIGTERM, 128 + signal.SIGTERM):
+                time.sleep(SIGNAL_LAG)
             return f"exited with code {code}" if code else ""
         except subprocess.TimeoutExpired:
             return f"took longer than {self._timeout:g} seconds"

@@ -119,3 +119,18 @@ os.kill(os.getpid(), 9)
     eventually(lambda: not living_actors())
     with pytest.raises(rayindex.InputError, match="no run named"):
         rayindex.attach("week")
+
+
+def test_max_time_ends_a_run_and_another_number_of_workers_resumes_it(tmp_path):
+    def objective(x):
+        with (tmp_path / "calls").open("a") as calls:
+            calls.write(f"{x.tolist()}\n")
+        time.sleep(0.05)
+        return x @ x
+
+    keywords = {"journal": tmp_path / "run.jsonl", "engine": "ray"}
+    first = rayindex.minimize(objective, SQUARE, workers=2, max_time=12, max_trials=10**6, **keywords)
+    assert first.message == "The time limit is reached." and first.ntrials > 0
+    second = rayindex.minimize(objective, SQUARE, workers=1, max_trials=first.ntrials + 30, **keywords)
+    assert second.trials.x[: first.ntrials].tolist() == first.trials.x.tolist() and second.ntrials == first.ntrials + 30
+    assert sorted((tmp_path / "calls").read_text().splitlines()) == sorted(map(str, second.trials.x.tolist()))

@@ -3,12 +3,13 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from hosts import Host, make_bridge, run
+from hosts import Host, make_bridge, run, start_slurm
 from ray_checks import eventually
 from study import shell
 
@@ -17,6 +18,13 @@ WHEELHOUSE = ROOT / "build" / "wheelhouse"
 DASHBOARD = "http://127.0.0.1:8265"
 
 pytestmark = pytest.mark.timeout(1500)
+
+
+def noting_problem(name, first=""):
+    """Its simulator notes each point on the host that it has run on."""
+    script = first + 'sleep 0.2; echo $1 $2 >> "/tmp/$3.calls"; echo threads = $OMP_NUM_THREADS; '
+    script += "echo niceness = $(nice); echo $1"
+    return f"[variables]\nx = [0, 1]\ny = [0, 1]\n[objective]\ncommand = {shell(script, '{x}', '{y}', name)}\n"
 
 
 class Cluster:
@@ -61,15 +69,11 @@ class Cluster:
         path = self.head.folder / "tmp" / journal
         return path.read_text().count('{"trial"') if path.exists() else 0
 
-    def begin(self, name, trials, flags=""):
-        """A run in the background, whose simulator notes each point on the host that it has run on."""
-        script = 'sleep 0.2; echo $1 $2 >> "/tmp/$3.calls"; echo threads = $OMP_NUM_THREADS; '
-        script += "echo niceness = $(nice); echo $1"
+    def begin(self, name, trials, flags="", first=""):
+        """A run in the background."""
+        solver = "[solver]\nresources = { CPU = 2 }\noptions = { start_timeout = 300 }\n"
         (self.folder / name).mkdir()
-        (self.folder / name / "problem.toml").write_text(
-            f"[variables]\nx = [0, 1]\ny = [0, 1]\n[objective]\ncommand = {shell(script, '{x}', '{y}', name)}\n"
-            "[solver]\nresources = { CPU = 2 }\noptions = { start_timeout = 300 }\n"
-        )
+        (self.folder / name / "problem.toml").write_text(noting_problem(name, first) + solver)
         command = f"rayindex solve problem.toml --workers 3 --max-trials {trials} --journal /var/tmp/{name} {flags}"
         self.submit(self.folder / name, command, "--no-wait")
 
@@ -126,6 +130,15 @@ def test_a_brief_cut_loses_nothing(cluster):
     assert (result["ntrials"], lost, repeated) == (450, 0, 0) and result["outputs"] == {"threads": 2, "niceness": 0}
 
 
+def test_an_actor_that_dies_on_another_host_loses_nothing(cluster):
+    # Twice, a simulator kills its actor at once: the result before has not yet been sent.
+    crash = 'test "$(hostname)" = host1 && case $(cat /tmp/$3.calls | wc -l) in 5|10) '
+    crash += "mkdir /tmp/crash$(wc -l < /tmp/$3.calls) && kill -9 $PPID && exit;; esac; "
+    cluster.begin("crash", 300, first=crash)
+    result, lost, repeated = cluster.finish("crash")
+    assert (result["ntrials"], lost, repeated) == (300, 0, 0) and (cluster.workers[0].folder / "tmp/crash10").exists()
+
+
 def test_a_host_that_dies_loses_at_most_its_last_trials(cluster):
     cluster.begin("killed", 300)
     eventually(lambda: all(len(cluster.calls("killed", host)) > 10 for host in cluster.hosts), 300)
@@ -157,3 +170,27 @@ def test_ray_down_stops_every_host(cluster):
     cluster.ray("down", "--yes", cluster.file)
     for host in cluster.hosts:
         eventually(lambda host=host: "raylet" not in host.shell("ps -e -o comm,stat | grep -v Z"))
+
+
+def test_a_slurm_job_goes_on_after_its_time_limit(cluster):
+    head, shared = cluster.head, cluster.head.shared
+    for host in cluster.hosts:
+        host.power_off()
+        host.boot()
+    start_slurm(cluster.hosts)
+    shutil.copy(ROOT / "examples" / "slurm.sbatch", shared)
+    (shared / "problem.toml").write_text(noting_problem("slurm"))
+
+    def run_job(limit, trials):
+        job = f"slurm.sbatch problem.toml /var/tmp/slurm --max-trials {trials}"
+        number = head.shell(f"cd /srv && sbatch --parsable --time {limit} {job}").strip()
+        eventually(lambda: not head.shell("squeue --noheader").strip(), 400)
+        return (shared / f"slurm-{number}.out").read_text(), cluster.result("slurm")
+
+    printed, first = run_job(1, 10**6)
+    assert "DUE TO TIME LIMIT" in printed and first["message"] == "Interrupted." and first["ntrials"] > 30
+    printed, second = run_job(10, first["ntrials"] + 60)
+    assert second["ntrials"] == first["ntrials"] + 60 and "budget is used up" in printed
+    assert second["trials"][: first["ntrials"]] == first["trials"] and not second["nfailed"]
+    _, lost, _ = cluster.finish("slurm")
+    assert lost <= 6 and all(cluster.calls("slurm", host) for host in cluster.hosts)

@@ -16,7 +16,7 @@ BOOT = """
 until ip link show eth0 > /dev/null 2>&1; do sleep 0.05; done
 hostname {name}
 ip link set lo up; ip address add {address}/24 dev eth0; ip link set eth0 up; ip route add default via {bridge}
-mount --bind {wheelhouse} /mnt; mount --bind {folder} /media
+mount --bind {wheelhouse} /mnt; mount --bind {shared} /srv; mount --bind {folder} /media
 mount --bind /media/hosts /etc/hosts; mount --bind /media/home /root
 mount --bind /media/tmp /tmp; mount --bind /media/tmp /var/tmp
 mount -t tmpfs none /dev/shm; mount -t tmpfs none /run; mkdir /run/sshd
@@ -43,12 +43,13 @@ class Host:
     def __init__(self, number, root, key, wheelhouse):
         self.name, self.address = f"host{number}", f"10.77.0.{10 + number}"
         self.folder, self._key, self._wheelhouse, self._boots = root / self.name, key, wheelhouse, 0
-        self.home = self.folder / "home"
+        self.home, self.shared = self.folder / "home", root / "shared"
+        self.shared.mkdir(exist_ok=True)
         shutil.copytree("/etc/skel", self.home)
         files = {
             self.home / ".ssh" / "authorized_keys": key.with_suffix(".pub").read_text(),
             self.home / ".config" / "pip" / "pip.conf": "[global]\nno-index = true\nfind-links = /mnt\n",
-            self.folder / "hosts": f"127.0.0.1 localhost\n{self.address} {self.name}\n",
+            self.folder / "hosts": "127.0.0.1 localhost\n" + "".join(f"10.77.0.1{n} host{n}\n" for n in range(3)),
         }
         for path, text in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -57,7 +58,8 @@ class Host:
         run(f"ssh-keygen -q -t ed25519 -N '' -f {self.folder / 'key'}")
 
     def boot(self):
-        paths = {"folder": shlex.quote(str(self.folder)), "wheelhouse": shlex.quote(str(self._wheelhouse))}
+        paths = {"folder": self.folder, "wheelhouse": self._wheelhouse, "shared": self.shared}
+        paths = {name: shlex.quote(str(path)) for name, path in paths.items()}
         script = BOOT.format(name=self.name, address=self.address, bridge=BRIDGE, **paths)
         namespaces = ["--net", "--pid", "--mount", "--uts", "--ipc", "--fork", "--mount-proc", "--kill-child"]
         self._process = subprocess.Popen(["unshare", *namespaces, "sh", "-ec", script], cwd="/")
@@ -93,3 +95,40 @@ class Host:
         options = "StrictHostKeyChecking=no", "UserKnownHostsFile=/dev/null", "ConnectTimeout=5"
         flags = [word for each in options for word in ("-o", each)]
         return ["ssh", "-n", "-F", "/dev/null", "-i", str(self._key), *flags, f"root@{self.address}", command]
+
+
+# Slurm may not make control groups here, so it cannot see the daemons that `ray start` leaves; its epilog ends them.
+SLURM = """
+ClusterName=test
+SlurmctldHost=host0
+SlurmUser=root
+AuthType=auth/none
+CredType=cred/none
+MpiDefault=none
+ProctrackType=proctrack/pgid
+TaskPlugin=task/none
+SlurmdParameters=config_overrides
+StateSaveLocation=/tmp/slurm-state
+SlurmdSpoolDir=/tmp/slurm-spool
+SlurmctldLogFile=/tmp/slurmctld.log
+SlurmdLogFile=/tmp/slurmd.log
+Epilog=/srv/epilog
+KillWait=30
+NodeName=host[0-2] CPUs=1
+PartitionName=all Nodes=ALL Default=YES
+"""
+
+
+def start_slurm(hosts):
+    shared = hosts[0].shared
+    (shared / "slurm.conf").write_text(SLURM)
+    (shared / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
+    (shared / "epilog").write_text("#!/bin/sh\n/root/rayindex-env/bin/ray stop --force\nexit 0\n")
+    (shared / "epilog").chmod(0o755)
+    for host in hosts:
+        with (host.home / ".bashrc").open("a") as settings:
+            settings.write("export SLURM_CONF=/srv/slurm.conf\n")
+    hosts[0].shell("mkdir /tmp/slurm-state && slurmctld")
+    for host in hosts:
+        host.shell("slurmd")
+    eventually(lambda: hosts[0].shell("sinfo --noheader --format '%D %t'").split() == ["3", "idle"])
