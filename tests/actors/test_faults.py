@@ -39,7 +39,10 @@ def test_a_killed_actor_is_replaced_and_nothing_is_paid_twice(tmp_path):
     eventually(lambda: not living_actors())
 
 
-def test_results_that_an_actor_could_not_report_are_read_from_its_log(tmp_path):
+@pytest.mark.parametrize("is_elsewhere", [False, True])
+def test_results_that_an_actor_could_not_report_are_read_from_its_log(tmp_path, monkeypatch, is_elsewhere):
+    if is_elsewhere:
+        monkeypatch.setattr("rayindex.actors.recoveries.Path", lambda _: tmp_path / "not on this machine")
     calls = []
 
     def objective(x):

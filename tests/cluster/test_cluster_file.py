@@ -67,7 +67,7 @@ class Cluster:
 
     def count_trials(self, journal):
         path = self.head.folder / "tmp" / journal
-        return path.read_text().count('{"trial"') if path.exists() else 0
+        return path.read_text().count('{"trial":') if path.exists() else 0
 
     def begin(self, name, trials, flags="", first=""):
         """A run in the background."""
@@ -83,7 +83,8 @@ class Cluster:
 
     def finish(self, name):
         """The result, how many evaluations are not in it, and how many were made twice."""
-        eventually(lambda: '{"end"' in (self.head.folder / "tmp" / name).read_text(), 400)
+        journal = self.head.folder / "tmp" / name
+        eventually(lambda: journal.exists() and '{"end"' in journal.read_text(), 400)
         result, calls = self.result(name), [call for host in self.hosts for call in self.calls(name, host)]
         lost, repeated = len(set(calls) - {tuple(each["x"]) for each in result["trials"]}), len(calls) - len(set(calls))
         print(f"\n{name}: {result['ntrials']} trials, {lost} evaluations lost, {repeated} repeated")
@@ -148,7 +149,7 @@ def test_a_host_that_dies_loses_at_most_its_last_trials(cluster):
 
 
 def test_a_host_joins_late(cluster):
-    cluster.begin("late", 100_000, "--max-time 240")
+    cluster.begin("late", 100_000, "--max-time 150")
     eventually(lambda: cluster.count_trials("late") > 10, 300)
     cluster.workers[0].boot()
     eventually(lambda: len(cluster.calls("late", cluster.workers[0])) > 10, 240)
@@ -183,14 +184,14 @@ def test_a_slurm_job_goes_on_after_its_time_limit(cluster):
 
     def run_job(limit, trials):
         job = f"slurm.sbatch problem.toml /var/tmp/slurm --max-trials {trials}"
-        number = head.shell(f"cd /srv && sbatch --parsable --time {limit} {job}").strip()
+        number = head.shell(f"cd /srv && sbatch --parsable --time {limit} --signal B:TERM@30 {job}").strip()
         eventually(lambda: not head.shell("squeue --noheader").strip(), 400)
         return (shared / f"slurm-{number}.out").read_text(), cluster.result("slurm")
 
-    printed, first = run_job(1, 10**6)
-    assert "DUE TO TIME LIMIT" in printed and first["message"] == "Interrupted." and first["ntrials"] > 30
+    printed, first = run_job(2, 10**6)
+    assert "To go on: " in printed and first["message"] == "Interrupted." and first["ntrials"] > 30
     printed, second = run_job(10, first["ntrials"] + 60)
     assert second["ntrials"] == first["ntrials"] + 60 and "budget is used up" in printed
     assert second["trials"][: first["ntrials"]] == first["trials"] and not second["nfailed"]
     _, lost, _ = cluster.finish("slurm")
-    assert lost <= 6 and all(cluster.calls("slurm", host) for host in cluster.hosts)
+    assert lost <= 3 and all(cluster.calls("slurm", host) for host in cluster.hosts)
