@@ -19,11 +19,12 @@ def populations(growth, predation, death):
 OBSERVED = populations(1.1, 0.4, 0.7) + np.random.default_rng(0).normal(0, 0.05, (len(TIMES), 2))
 
 
-def misfit(growth, predation, death):
-    return np.mean((populations(growth, predation, death) - OBSERVED) ** 2)
+def residuals(growth, predation, death):
+    return populations(growth, predation, death) - OBSERVED
 
 
 if __name__ == "__main__":
     rate = {"low": 0.1, "high": 3, "log": True}
-    result = rayindex.minimize(misfit, {"growth": rate, "predation": rate, "death": rate}, max_trials=500)
-    print({name: round(value, 1) for name, value in result.params.items()})
+    fit = rayindex.least_squares(residuals, {"growth": rate, "predation": rate, "death": rate}, max_trials=500)
+    for (name, value), error in zip(fit.params.items(), fit.standard_errors, strict=True):
+        print(f"{name} = {value:.4f} +- {error:.4f}")

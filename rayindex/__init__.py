@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from rayindex import problems, stages
     from rayindex.api.ask_tell import Optimizer
     from rayindex.api.background import attach, start
+    from rayindex.api.fitting import least_squares
     from rayindex.api.several import minimize_many, pareto
     from rayindex.api.single import minimize, solve
     from rayindex.methods.strategy.graph import Strategy
@@ -19,6 +20,7 @@ __all__ = [
     "Problem",
     "Strategy",
     "attach",
+    "least_squares",
     "minimize",
     "minimize_many",
     "pareto",
@@ -36,6 +38,7 @@ _HOMES = {
     "Optimizer": "api.ask_tell",
     "attach": "api.background",
     "start": "api.background",
+    "least_squares": "api.fitting",
     "minimize_many": "api.several",
     "pareto": "api.several",
     "minimize": "api.single",

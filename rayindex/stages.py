@@ -1,22 +1,27 @@
 """The ready stages for a `Strategy`, and two conditions for its edges."""
 
 from rayindex.methods.stages.boxes import basins, bisection, nelder_mead
-from rayindex.methods.stages.descent.stages import descent, is_new_basin, is_rough, polish
+from rayindex.methods.stages.descent.stages import descent, gauss_newton, is_new_basin, is_rough, polish
 from rayindex.methods.stages.evolution.stage import cmaes
 from rayindex.methods.stages.faces import faces
 from rayindex.methods.stages.front import fill_gaps, front_descent, vary
 from rayindex.methods.stages.index import index
 from rayindex.methods.stages.jump import jump
 from rayindex.methods.stages.line_search import line_search
+from rayindex.methods.stages.noise.race import race
+from rayindex.methods.stages.noise.stages import confirm, regression
+from rayindex.methods.stages.sensitivity import sensitivity
 
 __all__ = [
     "basins",
     "bisection",
     "cmaes",
+    "confirm",
     "descent",
     "faces",
     "fill_gaps",
     "front_descent",
+    "gauss_newton",
     "index",
     "is_new_basin",
     "is_rough",
@@ -24,5 +29,8 @@ __all__ = [
     "line_search",
     "nelder_mead",
     "polish",
+    "race",
+    "regression",
+    "sensitivity",
     "vary",
 ]

@@ -15,6 +15,7 @@ from rayindex.files.problem_file import read_problem_file
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODEL = "def stress(x): ...\ndef probe(search, step=0): ...\ndef is_light(trial): ..."
+DATA = "t,volts,error\n0,1,0.1\n"
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +36,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
         elif language == "mermaid":
             assert code == rayindex.Strategy.default().to_mermaid() + "\n"
         elif language == "toml":
-            for name, content in (("problem.toml", code), ("sim.py", ""), ("model.py", MODEL)):
+            for name, content in (("problem.toml", code), ("sim.py", ""), ("model.py", MODEL), ("measured.csv", DATA)):
                 (tmp_path / name).write_text(content)
             read_problem_file(tmp_path / "problem.toml")
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
@@ -49,7 +50,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
 @pytest.mark.parametrize(
     "module",
     [
-        *("api.ask_tell", "api.background", "api.several", "api.single"),
+        *("api.ask_tell", "api.background", "api.fitting", "api.several", "api.single"),
         *("integrations.optuna", "integrations.scipy", "methods.strategy.graph", "model.problem", "problems.registry"),
     ],
 )

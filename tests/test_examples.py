@@ -2,6 +2,7 @@ import json
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 from ray_checks import eventually, living_actors
 
@@ -22,7 +23,18 @@ def output_of(capsys, monkeypatch):
 
 
 def test_ode_fit(output_of):
-    assert output_of("ode_fit.py") == "{'growth': 1.1, 'predation': 0.4, 'death': 0.7}\n"
+    found = [line.split()[2::2] for line in output_of("ode_fit.py").splitlines()]
+    for (value, error), truth in zip(found, (1.1, 0.4, 0.7), strict=True):
+        assert abs(float(value) - truth) < 3 * float(error) < 0.02
+
+
+def test_inventory():
+    example, random = runpy.run_path(str(EXAMPLES / "inventory.py")), np.random.default_rng(1)
+    result = example["tune"]()
+    runs = [example["simulate"](**result.params, random=random) for _ in range(500)]
+    cost, lost = (np.mean([each[key] for each in runs]) for key in ("objective", "lost"))
+    # Wilson's formula gives 11 a day for the slow supplier, and 19 for the fast.
+    assert abs(cost - result.fun) < 4 * result.standard_error and cost < 12 and lost < 0.032
 
 
 def test_bisection_basins_and_nelder_mead_find_the_four_lowest_minima(output_of):

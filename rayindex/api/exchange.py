@@ -53,7 +53,7 @@ class Exchange:
                     self.log.add(Told(row, ledger.points[row].copy()))
         self._incarnation = next_incarnation(ledger)
         self._sequence = 0
-        self._summary = RunSummary(plan.kind, plan.tasks, ledger)
+        self._summary = RunSummary(plan.kind, plan.tasks, ledger, plan.options.equality_tolerance)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -114,7 +114,7 @@ class Exchange:
         row = self.ledger.find(point)
         assert self.journal is not None and row is not None and math.isnan(self.ledger.rows["value"][row])
         self.journal.take_back([int(self.ledger.rows["name"][row])])
-        self._summary = RunSummary(self.plan.kind, self.plan.tasks, self.ledger)
+        self._summary = RunSummary(self.plan.kind, self.plan.tasks, self.ledger, self.plan.options.equality_tolerance)
 
     def cancel(self, point: Point) -> None:
         if (asked := self.match(point)) is None:

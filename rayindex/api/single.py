@@ -30,6 +30,7 @@ def minimize(
     start_from: Any = None,
     trial_timeout: float | None = None,
     retries: int = 0,
+    noisy: bool = False,
     progress: bool = False,
     resources: Mapping[str, float] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -64,6 +65,8 @@ def minimize(
             values). They are judged again under the present limits.
         trial_timeout: Seconds after which a trial is ended and counts as failed.
         retries: How many more times a trial that fails is evaluated before it counts as failed.
+        noisy: Whether the functions give another value each time. The result is then the point with the best
+            estimated mean, `fun` is that mean, and `standard_error` its error; constraints are met in the mean.
         progress: Show the run on standard error.
         resources: What each worker reserves on Ray, such as {"CPU": 4, "GPU": 1}.
         options: Settings of the method; see docs/reference.md.

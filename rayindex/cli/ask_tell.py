@@ -47,6 +47,8 @@ def ask(options: argparse.Namespace) -> int:
     is_begun = Path(path).is_file() and Path(path).stat().st_size > 0
     recorded = recorded_settings(read_journal(Path(path)).run, Path(path)) if is_begun else {}
     keywords = merged_settings(from_file, recorded, options)
+    if keywords.get("noisy"):
+        warnings.warn("ask and tell take each point once and believe its value, although 'noisy' is set", stacklevel=1)
     settings = read_settings({key: keywords[key] for key in SETTINGS if key in keywords} | {"max_trials": 1})
     plan = make_plan([problem], settings, problem.kind)
     exchange = Exchange(plan, loaded=load_earlier(settings.start_from, plan), origin=origin_of([options.problem]))

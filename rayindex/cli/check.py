@@ -16,6 +16,7 @@ from rayindex.files.readings import read_text
 from rayindex.model.calling import origin
 from rayindex.model.constraints import Constraint, violation
 from rayindex.model.errors import TrialFailed
+from rayindex.model.fit import RESIDUALS
 from rayindex.model.options import tolerance_in
 from rayindex.model.outputs import MISSING, Output, flattened, pick
 from rayindex.model.problem import Task, make_task
@@ -41,7 +42,7 @@ def check(options: argparse.Namespace) -> int:
         if id(origin(output)) not in answers:
             answers[id(origin(output))] = _run(output, point, task)
     tolerance = tolerance_in(stated.settings["options"])
-    verdicts = [_verdict(output, answers[id(origin(output))], limits, tolerance) for output, limits in quantities]
+    verdicts = [_verdict(output, answers[id(origin(output))], limits, tolerance, task) for output, limits in quantities]
     _section("read", "\n".join(text for text, _ in verdicts))
     return 0 if all(has_value for _, has_value in verdicts) else 1
 
@@ -90,15 +91,20 @@ def _texts(command: Any) -> Iterator[tuple[str, str]]:
     yield from (("command", COMMANDS), ("output", OUTPUT), ("error output", ERRORS))
 
 
-def _verdict(output: Output, answer: Any, constraint: Constraint | None, tolerance: float) -> tuple[str, bool]:
+def _verdict(
+    output: Output, answer: Any, constraint: Constraint | None, tolerance: float, task: Task
+) -> tuple[str, bool]:
     """A line, and whether there is a value."""
     title = f"{'objective' if constraint is None else 'constraint'} {output.__name__}"
     if isinstance(answer, TrialFailed):
         return f"{title}: {origin(output).__name__} {str(answer).splitlines()[0]}", False
-    if (value := pick(answer, output.key, output.__name__)) is MISSING:
+    fit = task.fit if constraint is None else None
+    if (value := pick(answer, output.key, RESIDUALS if fit else output.__name__)) is MISSING:
         return f"{title}: {origin(output).__name__} {why_missing(output.key, answer, 1)}", False
     if isinstance(value, str) or not np.isfinite(values := as_numbers(value, title)).all():
         return f"{title} = {value!r:.200}, which is not a number", False
+    if fit is not None:
+        return f"{title}: {len(values)} residuals, whose squares add up to {fit.judge(values, title)[0]:.6g}", True
     if constraint is None:
         return f"{title} = {value!r:.200}", True
     layout = constraint.layout(len(values))

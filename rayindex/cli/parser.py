@@ -110,6 +110,7 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
         "--keep", metavar="WHICH", help="keep the folders of commands: best, failed, best,failed or all"
     )
     parser.add_argument("--keep-in", metavar="FOLDER", help="by default runs, or JOURNAL-runs")
+    parser.add_argument("--noisy", action="store_true", default=None, help="values scatter; find the best mean")
     parser.add_argument("--points", type=int, metavar="COUNT", help="thin a Pareto front to so many")
     parser.add_argument("--seed", type=int)
     _add_option_flag(parser)

@@ -15,6 +15,7 @@ from types import MappingProxyType
 from typing import Any
 
 from rayindex.files.inputs import Inputs
+from rayindex.files.measurements import Comparison
 from rayindex.files.placeholders import Placeholders
 from rayindex.files.readings import Reading, read_text, values_in
 from rayindex.journal.fingerprint import FILE
@@ -41,7 +42,7 @@ class Command:
         placeholders: Placeholders,
         env: dict[str, str],
         timeout: float | None,
-        readings: Sequence[Reading],
+        readings: Sequence[Reading | Comparison],
     ) -> None:
         check_posix("a command")
         self.__name__ = " ".join(steps[0][:2])

@@ -11,6 +11,7 @@ from rayindex.files import columns
 from rayindex.files.export import known_objectives, status_of
 from rayindex.model.columns import by_position
 from rayindex.model.errors import InputError
+from rayindex.model.fit import Fit, Misfit
 from rayindex.model.history import History
 from rayindex.model.outputs import MISSING, entry
 from rayindex.model.problem import Task
@@ -40,6 +41,7 @@ class Earlier(NamedTuple):
     outputs: dict[str, Any]
     status: str  # as an export writes it, or nothing
     failure: str
+    misfit: Misfit | None = None
 
 
 def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
@@ -64,7 +66,9 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
             values[index] = Residuals(*group)
         objectives = _objectives(task, old, known_objectives(trials, number), outputs)
         x = [given.get(each.name, each.was) for each in task.space.variables]
-        details = trials.batch.details_of(number)
+        details, misfit = trials.batch.details_of(number), None
+        if task.fit is not None and old.fit is not None:
+            objectives, misfit = _refitted(task.fit, old.fit, objectives, details and details.misfit, task.label)
         yield Earlier(
             f"{source}, trial {number + 1}",
             x,
@@ -73,7 +77,18 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
             outputs,
             status_of(trials, number),
             details.failure if details else "",
+            misfit,
         )
+
+
+def _refitted(fit: Fit, old: Fit, known: list[float], misfit: Any, label: str) -> tuple[list[float], Misfit | None]:
+    """Under other weights or another loss, the sum is taken again. Against other data it is lost."""
+    if not fit.differs_from(old):
+        return known, misfit or None
+    if not misfit or misfit.whole is None or Fit(series=fit.series).differs_from(Fit(series=old.series)):
+        return [math.nan], None
+    total, misfit = fit.judge(misfit.whole, label)
+    return [total], misfit
 
 
 def _objectives(task: Task, old: Task, known: list[float], outputs: dict[str, Any]) -> list[float]:

@@ -7,17 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, field_validator
 
 from rayindex.files.commands import Command
 from rayindex.files.folder import Folder
 from rayindex.files.keys import folded
+from rayindex.files.measurements import Compared, Comparison, read_measured
 from rayindex.files.quantities import Quantity, Runs
 from rayindex.files.strategy_table import read_strategy
 from rayindex.files.text import readings
 from rayindex.methods.strategy.checks import check_graph
 from rayindex.model.constraints import Limits
 from rayindex.model.errors import Checked, InputError, check
+from rayindex.model.fit import Fit, make_fit
 from rayindex.model.problem import Problem
 from rayindex.model.settings import Settings
 from rayindex.model.space import make_space
@@ -28,6 +31,15 @@ FIRST_FAILURES = 10
 
 class _Objective(Quantity):
     maximize: bool = False
+    fit: list[dict[str, Any]] = Field(default_factory=list)
+    residuals: bool = False
+    loss: str | None = None
+    f_scale: float | None = None
+
+    @field_validator("fit", mode="before")
+    @classmethod
+    def _one_fit_or_several(cls, value: Any) -> Any:
+        return [value] if isinstance(value, dict) else value
 
 
 class _Constraint(Quantity, Limits):
@@ -93,7 +105,8 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
         f"constraint {number}": check(_Constraint, folded(each), f"constraint {number} key")
         for number, each in enumerate(stated.constraints, 1)
     }
-    outputs = runs.outputs({**objectives, **constraints})
+    fit, comparison = _fit(list(objectives.values()), folder)
+    outputs = runs.outputs({**objectives, **constraints}, comparison)
     if unused := runs.unused_variables:
         warnings.warn(f"{path}: no command, template or function uses {', '.join(unused)}", stacklevel=3)
     problem = Problem(
@@ -105,6 +118,7 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
         ],
         maximize=[each.maximize for each in objectives.values()],
         name=stated.name or path.name,
+        fit=fit,
     )
     settings = _settings(folded(stated.solver), folder)
     if any(isinstance(source, Command) for source in runs.sources):
@@ -115,6 +129,25 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
         settings["method"] = strategy = read_strategy(stated.strategy, folder)
         check_graph(strategy.stages, strategy.edges, [], None)
     return ProblemFile(problem, settings)
+
+
+def _fit(objectives: list[_Objective], folder: Folder) -> tuple[Fit | None, Comparison | None]:
+    first = objectives[0]
+    if not any(each.fit or each.residuals for each in objectives):
+        if any(each.loss is not None or each.f_scale is not None for each in objectives):
+            raise InputError("'loss' and 'f_scale' go with a 'fit', or with residuals = true")
+        return None, None
+    if len(objectives) > 1:
+        raise InputError("a fit has one objective; for several columns, give it several [[objective.fit]]")
+    robust = first.loss or "linear", 1.0 if first.f_scale is None else first.f_scale
+    if not first.fit:
+        return make_fit(None, *robust), None
+    if first.is_read or first.key or first.residuals:
+        raise InputError("the objective has a 'fit', which says itself what is read: move 'file' and 'column' into it")
+    measured = tuple(read_measured(check(Compared, folded(each), "fit key"), folder.path) for each in first.fit)
+    weights = np.concatenate([each.weights for each in measured])
+    series = tuple(each.series for each in measured)
+    return make_fit(None if (weights == 1).all() else weights, *robust, series), Comparison(measured)
 
 
 def _settings(settings: dict[str, Any], folder: Folder) -> dict[str, Any]:

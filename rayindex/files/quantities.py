@@ -10,6 +10,7 @@ from rayindex.files.commands import Command
 from rayindex.files.folder import Folder, split_reference
 from rayindex.files.functions import Elsewhere, PythonFunction
 from rayindex.files.inputs import Inputs
+from rayindex.files.measurements import Comparison
 from rayindex.files.placeholders import Placeholders
 from rayindex.files.readings import Reading, Row
 from rayindex.model.errors import Checked, InputError
@@ -95,8 +96,8 @@ class Runs:
                 used.update(getattr(source, "keywords", None) or self._names)
         return [name for name in self._names if name not in used]
 
-    def outputs(self, quantities: dict[str, Quantity]) -> list[Output]:
-        """Each goes by what it is, such as "constraint 2"; the first is an objective."""
+    def outputs(self, quantities: dict[str, Quantity], comparison: Comparison | None) -> list[Output]:
+        """Each goes by what it is, such as "constraint 2". The first is an objective, and may be a `comparison`."""
         groups: dict[object, dict[str, Quantity]] = {}
         for what, stated in quantities.items():
             self._check(stated, what, has_source=bool(groups))
@@ -105,10 +106,14 @@ class Runs:
             same = next((each for each, group in groups.items() if _first(group).run == stated.run), run)
             run = next(iter(groups), None) if run is None else run if stated.templates or stated.env else same
             groups.setdefault(run, {})[what] = stated
-        made = {}
+        made: dict[str, Output] = {}
         for group in groups.values():
-            readings = _readings(group)
-            self.sources.append(source := self._source(list(group.values()), list(dict.fromkeys(readings.values()))))
+            readings: dict[str, Reading | Comparison] = dict(_readings(group))
+            distinct = list(dict.fromkeys(readings.values()))
+            if comparison is not None and not made:
+                readings[next(iter(group))] = comparison
+                distinct.append(comparison)
+            self.sources.append(source := self._source(list(group.values()), distinct))
             for what, stated in group.items():
                 key = readings[what].name if what in readings else stated.key or (None if stated.run else stated.name)
                 made[what] = Output(source, key, stated.name or key or source.__name__)
@@ -130,11 +135,11 @@ class Runs:
         if stated.run is None and not (is_found if has_source else self._is_told):
             raise InputError(f"{what} needs a command, a python function, or a key into the objective's output")
 
-    def _source(self, group: list[Quantity], readings: Sequence[Reading]) -> Any:
+    def _source(self, group: list[Quantity], readings: Sequence[Reading | Comparison]) -> Any:
         first = group[0]
         if first.command is None and readings and first.python:
             raise InputError(
-                f"'file', 'pattern' and 'column' read a command's output, and {first.python} is a function"
+                f"'file', 'pattern', 'column' and 'fit' read a command's output, and {first.python} is a function"
             )
         files, templates, links = (
             list(dict.fromkeys(name for each in group for name in getattr(each, key))) for key in RUN_KEYS[:3]
@@ -142,7 +147,7 @@ class Runs:
         if first.command is not None:
             if self._is_told:
                 return Elsewhere(" ".join(first.command[0][:2]))
-            written = [each.file for each in readings if each.file is not None]
+            written = [file for each in readings for file in each.files]
             inputs = Inputs(self._folder, self._placeholders, first.command, (files, templates, links), written)
             timeout = next((each.timeout for each in group if each.timeout), None)
             return Command(first.command, inputs, self._placeholders, first.env, timeout, readings)

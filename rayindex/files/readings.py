@@ -93,12 +93,13 @@ class Reading(NamedTuple):
     column: str | int | None
     row: Row
 
+    @property
+    def files(self) -> list[str]:
+        return [] if self.file is None else [self.file]
+
     def take(self, printed: str, scratch: Path) -> tuple[Any, dict[str, Any]]:
         """The value, and the others that stand beside it. Raises an InputError that says why there is none."""
-        where = self.file or "the output"
-        if self.file is not None and not (scratch / self.file).is_file():
-            raise InputError(f"the program wrote no {self.file}")
-        text = printed if self.file is None else read_text(scratch / self.file)
+        text, where = text_of(self.file, printed, scratch)
         if self.pattern is not None:
             matches = list(re.finditer(self.pattern, text, re.MULTILINE))
             if not matches:
@@ -110,7 +111,7 @@ class Reading(NamedTuple):
             others = {name: as_value(word) for name, word in matches[-1].groupdict().items() if word is not None}
             return self._of_rows(as_value(match[group] or "") for match in matches), others
         if self.column is not None:
-            return self._of_rows(_column(text, self.column, where)), {}
+            return self._of_rows(column_in(text, self.column, where)), {}
         others = values_in(text)
         if (value := pick(others, self.key, self.name)) is MISSING:
             raise InputError(f"{where} has no {self.key or self.name!r}")
@@ -123,7 +124,16 @@ class Reading(NamedTuple):
         return flawed[0] if flawed else ROWS[self.row](values)
 
 
-def _column(text: str, column: str | int, where: str) -> list[float | str]:
+def text_of(file: str | None, printed: str, scratch: Path) -> tuple[str, str]:
+    """With what to call it."""
+    if file is None:
+        return printed, "the output"
+    if not (scratch / file).is_file():
+        raise InputError(f"the program wrote no {file}")
+    return read_text(scratch / file), file
+
+
+def column_in(text: str, column: str | int, where: str) -> list[float | str]:
     """By its title or, from 1, its number; in CSV, or with spaces between as simulators write it."""
     lines = text.split("\n")
     if isinstance(column, int):

@@ -88,7 +88,7 @@ def judge(earlier: Earlier, task: Task, tolerance: float, sizes: dict[int, tuple
         check_objectives(task, np.array(earlier.objectives))
     outcome = verdict.outcome(earlier.objectives if has_objectives else None, None)
     if not np.isnan(outcome[1]):
-        return (*outcome[:3], Details(named) if named else None), ""
+        return (*outcome[:3], Details(named, misfit=earlier.misfit) if named or earlier.misfit else None), ""
     lacking = task.constraints[verdict.count] if verdict.count < len(task.constraints) else None
     if earlier.status in ("feasible", "infeasible"):
         return outcome, task.label if lacking is None else lacking.label

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from rayindex.core.trial_order import best_first
 from rayindex.journal.fingerprint import CODE
@@ -14,7 +15,9 @@ from rayindex.model.history import History
 from rayindex.model.problem import Task
 from rayindex.model.trial import LOADED, Batch, Outcome, split_outputs
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.repeats import Repeats
 
+LEAST_REPEATS, BY_CHANCE = 3, 1e-4  # under noise: how often a value of the same problem may seem another's
 MOST_NAMED = 6  # changes in one message
 
 
@@ -30,6 +33,10 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
         yield f"the variables were in the order {', '.join(before)}"
     if then.signs != now.signs:
         yield "'maximize' has changed"
+    if then.fit is None or now.fit is None:
+        yield from [f"it was {'no' if then.fit is None else 'a'} least-squares fit"] * (then.fit is not now.fit)
+    elif changed := then.fit.differs_from(now.fit):
+        yield f"the fit differs in its {changed}"
     if len(then.constraints) != len(now.constraints):
         yield f"it had {len(then.constraints)} constraints, and now has {len(now.constraints)}"
         return
@@ -58,6 +65,7 @@ class Recheck:
 
     def __init__(self, ledger: Ledger, number: int, task: Task, new_evaluator: Callable[[], Any]) -> None:
         self._batch = ledger.all()
+        self._repeats = Repeats(ledger, len(task.constraints))
         self._number = number
         self._task = task
         self._new_evaluator = new_evaluator
@@ -68,6 +76,8 @@ class Recheck:
 
     def difference(self, changed: list[str], changes: str, may_be_noise: bool) -> str:
         """What shows that it is another problem, or nothing."""
+        if self._task.is_noisy:
+            return self._noisy_difference(changes)
         has_new_data = any(not name.startswith(CODE) for name in changed)
         # The worst comes first: near their minima, different problems often agree.
         rows = list(dict.fromkeys(self._ranked[-1:] + self._ranked[:1] * has_new_data))
@@ -83,6 +93,26 @@ class Recheck:
         if has_new_data and rows:
             warnings.warn(f"{changes}. The run goes on, since its best and worst trials give the same", stacklevel=2)
         return ""
+
+    def _noisy_difference(self, changes: str) -> str:
+        """Only values far outside the scatter of the most repeated point show a change, and only if they stay so."""
+        self._repeats.update()
+        estimates = map(self._repeats.estimate, self._repeats.by_point.values())
+        known = max(estimates, key=lambda each: each.objective.size, default=None)
+        if known is None or known.objective.size < LEAST_REPEATS:
+            warnings.warn(f"{changes}. Under noise that cannot be checked yet, and the run goes on", stacklevel=2)
+            return ""
+        point, (mean, error, size) = self._batch.points[known.rows[0]], known.objective
+        # Student's t, since the scatter of a few repeats may be far too small.
+        allowed = float(stdtrit(size - 1, 1 - BY_CHANCE)) * error * math.sqrt(size + 1) + 1e-9 * abs(mean)
+        with contextlib.closing(self._new_evaluator()) as evaluator:
+            for _ in range(2):
+                index, value, _, _ = evaluator.evaluate(point, self._number)
+                if index < len(self._task.constraints) or not abs(value - mean) > allowed:
+                    return ""
+        then, now = (self._task.signs[0] * each for each in (mean, value))
+        place = self._task.space.describe(point)
+        return f"{changes}. At {place}, the objective's mean was {then:.6g}, and it now gives {now:.6g}"
 
     def _describe(self, row: int, now: Outcome) -> str:
         index, value, outputs, details = now

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from rayindex.journal.ask_log import Asked, Cancelled
+from rayindex.journal.fit_lines import describe_fit, describe_misfit, packed, read_misfit, restore_fit, unpacked
 from rayindex.methods.proposal import Proposal
 from rayindex.model.constraints import Constraint
 from rayindex.model.problem import Optimum, Task
-from rayindex.model.space import Space, Variable
+from rayindex.model.space import Point, Space, Variable
 from rayindex.model.trial import (
     CLUSTERED,
     GIVEN,
@@ -58,6 +59,8 @@ def describe_task(task: Task) -> dict[str, Any]:
         "maximize": [sign < 0 for sign in task.signs],
         "optimum": task.optimum and {"x": np.asarray(task.optimum.x), "fun": task.optimum.fun},
     }
+    described |= {} if task.fit is None else {"fit": describe_fit(task.fit)}
+    described |= {"noisy": True} if task.is_noisy else {}
     return dict(json.loads(line(described)))
 
 
@@ -94,6 +97,8 @@ def restore_task(described: dict[str, Any], is_vector: bool) -> Task:
         optimum=optimum and Optimum(np.array(optimum["x"]), optimum["fun"]),
         objective_columns=tuple(described.get("objective_columns", ())),
         shares_runs=described.get("shares_runs", False),
+        fit=restore_fit(described["fit"]) if "fit" in described else None,
+        is_noisy=described.get("noisy", False),
     )
 
 
@@ -123,6 +128,7 @@ def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...]) -> Iterator
         if (details := batch.details.get(name)) is not None:
             kept = {"named": details.outputs, "failure": details.failure, "asked": details.asked}
             record |= {key: each for key, each in kept.items() if each}
+            record |= {} if details.misfit is None else describe_misfit(details.misfit)
         yield line(record)
 
 
@@ -149,6 +155,10 @@ def mark_line(mark: int) -> bytes:
     return line({"event": "minimum" if mark >= 0 else "not_minimum", "of": split_name(max(mark, retraction(mark)))})
 
 
+def residuals_line(name: int, residuals: Point) -> bytes:
+    return line({"event": "residuals", "of": split_name(name), "residuals": packed(residuals)})
+
+
 def retry_line(names: list[int]) -> bytes:
     return line({"event": "retry", "of": list(map(split_name, names))})
 
@@ -157,6 +167,8 @@ def read_event(record: dict[str, Any], ledger: Ledger) -> None:
     """An event of an unknown kind is passed over: none is needed to read the trials."""
     if record["event"] in ("minimum", "not_minimum"):
         _read_marks({record["event"]: record["of"]}, ledger)
+    elif record["event"] == "residuals" and (name := read_name(record["of"])) in ledger.details:
+        ledger.add_whole(name, unpacked(record["residuals"]))
 
 
 def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger, method: str | None) -> None:
@@ -186,6 +198,7 @@ def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger, method
     _read_marks(record, ledger)  # in version 1, a later trial carried them
     if ledger.find_name(name) is None:
         details = Details(dict(record.get("named", {})), str(record.get("failure", "")), asked=record.get("asked"))
+        details = details._replace(misfit=read_misfit(record))
         outcome = index, value, outputs, details if any(details) else None
         ledger.append(name, number, source, ledger.stage_number(stage) if stage else 0, point, outcome)
 

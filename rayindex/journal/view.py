@@ -7,6 +7,7 @@ from typing import Any
 
 from rayindex.journal.file import is_in_use
 from rayindex.journal.reader import read_journal
+from rayindex.model.options import tolerance_in
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
 
@@ -49,7 +50,8 @@ class JournalView:
     def _summarise(self) -> None:
         reader = self._reader
         assert reader.ledger is not None
-        self._summary = RunSummary(reader.kind, reader.tasks, reader.ledger, reader.run.get("points"))
+        tolerance = tolerance_in(reader.run.get("options"))
+        self._summary = RunSummary(reader.kind, reader.tasks, reader.ledger, tolerance, reader.run.get("points"))
         self._revision = reader.revision
 
     def _why_idle(self) -> str:

@@ -27,6 +27,7 @@ from rayindex.model.trial import split_name
 from rayindex.trials.ledger import Ledger
 
 RETRY_INTERVAL = 1.0  # seconds between attempts to write on a full disk
+WHOLE_INTERVAL = 60.0  # seconds between long vectors of residuals, of which only the best trial's is needed
 RECORDED = (
     "method",
     "workers",
@@ -39,6 +40,7 @@ RECORDED = (
     "points",
     "retries",
     "keep",
+    "noisy",
 )
 
 
@@ -89,6 +91,7 @@ class Journal:
         if self._taken_back:
             reader.take_back(self._taken_back)
         self._written, self._marks_written = ledger.count, len(ledger.marks.listed)
+        self._whole_written, self._whole_due = ledger.whole_at, -math.inf
 
     @property
     def retried(self) -> tuple[Proposal, ...]:
@@ -122,6 +125,7 @@ class Journal:
     def begin_run(self) -> None:
         settings, before = self._plan.settings, self.reader.run
         run = {name: getattr(settings, name) for name in (*RECORDED, "options")} | {"seed": self._plan.seed}
+        run["noisy"] = settings.noisy or None  # or it would override a problem file that has since said so
         run |= {"time": time.time(), **describe_origin(self._origin, self._path)}
         run |= {"method": settings.method if isinstance(settings.method, str) else None}
         run |= {"keep_in": settings.keep_in and os.path.relpath(settings.keep_in, self._path.absolute().parent)}
@@ -168,6 +172,11 @@ class Journal:
         self._unwritten, self._written = self._unwritten + new, ledger.count
         self._marks_written += len(marks)
         now = time.monotonic()
+        if (name := ledger.whole_at) is not None and name != self._whole_written and now >= self._whole_due:
+            misfit = ledger.details[name].misfit
+            assert misfit is not None and misfit.whole is not None
+            self._unwritten += lines.residuals_line(name, misfit.whole)
+            self._whole_written, self._whole_due = name, now + WHOLE_INTERVAL
         if now < self._failed_at + RETRY_INTERVAL:
             return
         try:
@@ -184,6 +193,7 @@ class Journal:
         """Return what went wrong, if the file is incomplete."""
         with contextlib.suppress(OSError), contextlib.closing(self._file):
             if self._has_begun:
+                self._whole_due = -math.inf
                 self.write()
                 more: dict[str, list[Any]] = {"retry": list(map(split_name, to_retry)), "state": self._state()}
                 end = {"end": status.name.lower(), "stages": stages}
@@ -248,7 +258,7 @@ class Journal:
             if difference := recheck.difference(changed, changes, may_be_noise=then is None):
                 raise InputError(
                     f"the journal {self._path} is of another problem: {difference}. Begin a new journal; or if that "
-                    "is only noise, set the option check_journal to false"
+                    "is only noise, go on with noisy=True (--noisy), or set the option check_journal to false"
                 )
 
     def _foreign(self, reason: str) -> InputError:

@@ -10,6 +10,7 @@ import numpy as np
 from rayindex.core.box import Box, new_box
 from rayindex.methods.dealer import Dealer
 from rayindex.methods.proposal import Proposal
+from rayindex.model.settings import MOST_TRIALS
 from rayindex.model.space import Space
 from rayindex.model.status import Status
 from rayindex.model.trial import Batch
@@ -32,6 +33,7 @@ class PeerIdentity:
     incarnation: int
     peers: int
     seed: int
+    max_trials: int = MOST_TRIALS  # of the whole run, and those before it
 
     def random(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.number, self.incarnation, purpose])

@@ -10,6 +10,7 @@ from rayindex.model.calling import Together, adapted, origin
 from rayindex.model.columns import with_columns
 from rayindex.model.constraints import Constraint, as_args, make_constraints
 from rayindex.model.errors import InputError, name_of
+from rayindex.model.fit import Fit
 from rayindex.model.outputs import Output
 from rayindex.model.space import Point, Space, make_space
 
@@ -41,6 +42,7 @@ class Problem:
     objectives: int = 1  # say if one function returns several
     optimum: Optimum | None = None  # or any pair (x, fun)
     name: str = ""
+    fit: Fit | None = None  # set by `least_squares`: the objective then returns residuals
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "optimum", _read_optimum(self.optimum))
@@ -66,6 +68,8 @@ class Task:
     objective_columns: tuple[str, ...] = ()  # the key of each objective, or "" for one that has none
     shares_runs: bool = False  # whether a trial can have values of the functions after a violated one
     rounds_points: bool = False  # whether its functions see the variables with only a few digits
+    fit: Fit | None = None
+    is_noisy: bool = False
 
     @property
     def objectives(self) -> tuple[Callable[..., Any], ...]:
@@ -77,7 +81,7 @@ class Task:
         return [*(each.column for each in self.constraints), *filter(None, self.objective_columns)]
 
 
-def make_task(problem: Problem, is_vector: bool = False) -> Task:
+def make_task(problem: Problem, is_vector: bool = False, is_noisy: bool = False) -> Task:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a rayindex.Problem, as problems.get returns; got {problem!r:.100}")
     is_list = isinstance(problem.objective, list | tuple)
@@ -89,6 +93,8 @@ def make_task(problem: Problem, is_vector: bool = False) -> Task:
     signs = tuple(-1.0 if each else 1.0 for each in np.ravel(problem.maximize))
     if len(signs) != 1 and not is_vector:
         raise InputError("maximize must be True or False for one objective")
+    if problem.fit is not None and (is_vector or signs != (1.0,)):
+        raise InputError("a fit has one objective, its sum of squares, which cannot be maximised")
     space = make_space(problem.bounds, problem.integrality)
     names = ", ".join(map(name_of, functions))
     args, first = as_args(problem.args), functions[0]
@@ -102,7 +108,7 @@ def make_task(problem: Problem, is_vector: bool = False) -> Task:
     constraints, objective_columns = with_columns(constraints, functions)
     return Task(
         name=problem.name or names,
-        label=f"the objective ({names})",
+        label=f"the {'objective' if problem.fit is None else 'residual function'} ({names})",
         objective=Together(tuple(functions)) if is_list else functions[0],
         args=args,
         space=space,
@@ -110,9 +116,11 @@ def make_task(problem: Problem, is_vector: bool = False) -> Task:
         signs=signs,
         is_vector=is_vector,
         optimum=problem.optimum,
-        objective_columns=objective_columns,
+        objective_columns=objective_columns if problem.fit is None else ("",),
         shares_runs=bool(constraints) and len(set(map(id, sources))) < len(sources),
         rounds_points=any(getattr(source, "rounds_points", None) is True for source in sources),
+        fit=problem.fit,
+        is_noisy=is_noisy,
     )
 
 

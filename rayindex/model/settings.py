@@ -31,6 +31,7 @@ class Settings(Checked):
     journal: Path | None = None
     start_from: Any = None
     trial_timeout: PositiveFloat | None = None
+    noisy: bool = False
     retries: NonNegativeInt = 0
     keep: tuple[Literal["best", "failed", "all"], ...] = ()
     keep_in: Path | None = None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rayindex.model.fit import Misfit
 from rayindex.model.space import Point
 
 # A name packs (peer, incarnation, sequence number) into one integer. The first two are its *stream*.
@@ -19,7 +20,10 @@ GIVEN = 1
 LOADED = 2  # evaluated by the user before the run
 LOCAL = 3  # a step of a descent
 CLUSTERED = 4
-SOURCES = ("global", "given", "loaded", "local", "clustered")
+DIFFERENCE = 5  # beside the best point of a fit, for its standard errors
+REPEAT = 6  # of a point that has been tried, under noise
+CONFIRMING = 7  # a repeat of the point that has been chosen as the answer
+SOURCES = ("global", "given", "loaded", "local", "clustered", "difference", "repeat", "confirming")
 
 ROW = np.dtype(
     [
@@ -45,6 +49,7 @@ class Details(NamedTuple):
     missing: tuple[str, ...] = ()  # keys that a run did not give
     asked: list[float] | None = None  # the point that was asked for, if a rounded one was told
     is_to_be_retried: bool = False  # it failed while a point that had worked did too
+    misfit: Misfit | None = None
 
 
 NO_DETAILS: dict[int, Details] = {}

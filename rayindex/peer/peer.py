@@ -8,7 +8,7 @@ from rayindex.methods.dealer import Deal
 from rayindex.methods.method import Method
 from rayindex.methods.proposal import Proposal
 from rayindex.model.status import Status
-from rayindex.model.trial import STREAM_SHIFT, Outcome, trial_name
+from rayindex.model.trial import REPEAT, STREAM_SHIFT, Outcome, trial_name
 from rayindex.peer.blocks import as_block
 from rayindex.peer.budget import Budget
 from rayindex.peer.claims import Claims
@@ -269,7 +269,8 @@ class Peer:
                     self._set_aside(proposal)
             if (chosen := self._choose()) is None:
                 return None
-            if not (self.gossip.neighbours and (chosen.is_contested or self._config.needs_claims)):
+            is_contested = (chosen.is_contested or self._config.needs_claims) and chosen.source < REPEAT
+            if not (self.gossip.neighbours and is_contested):
                 return chosen
             claims.ask(chosen, now)
 

@@ -11,7 +11,7 @@ import numpy as np
 from rayindex.model.history import History
 from rayindex.model.outputs import flattened
 from rayindex.report.panel import describe_stages, printable
-from rayindex.results.result import Result, describe_point
+from rayindex.results.result import Result, describe_point, describe_value
 from rayindex.results.result_set import ResultSet
 
 FRONT_LINES = 10
@@ -50,8 +50,12 @@ def as_text(result: Result | ResultSet) -> str:
 def _lines(result: Result) -> list[str]:
     lines: list[str] = result.message.split("\n")
     if "hypervolume" not in result:
-        lines += [f"fun     {result.fun:.12g}"] * result.feasible
+        lines += [f"fun     {describe_value(result, 12)}"] * result.feasible
         lines += [f"x       {point}" for point in [describe_point(result, 12)] if point]
+        if "standard_errors" in result:
+            errors = zip(result.trials.task.space.variables, result.standard_errors.tolist(), strict=True)
+            shown = [f"{each.name} +- {error:.3g}" for each, error in errors if not math.isnan(error)]
+            lines += [f"errors  {', '.join(shown)}"] * bool(shown)
     elif result.feasible:
         lines.append(
             f"front   {len(result.fun)} points, spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"

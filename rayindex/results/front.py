@@ -23,8 +23,8 @@ def spacing(values: Point) -> float:
 
 
 class FrontBuilder(ResultBuilder):
-    def __init__(self, task: Task, ledger: Ledger, points: int | None) -> None:
-        super().__init__(task, ledger)
+    def __init__(self, task: Task, ledger: Ledger, tolerance: float, points: int | None) -> None:
+        super().__init__(task, ledger, tolerance)
         self._points = points  # thin the front to so many
         self._archive = Archive(len(task.constraints))
 

@@ -12,12 +12,14 @@ from rayindex.core.box import to_unit
 from rayindex.methods.method import box_of
 from rayindex.methods.polytope import Polytope
 from rayindex.model.history import History
-from rayindex.model.options import Options
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import Status, message_for
-from rayindex.model.trial import Batch, stage_names
+from rayindex.model.trial import CONFIRMING, Batch, stage_names
+from rayindex.results import noise
+from rayindex.results.fit import fit_fields
 from rayindex.results.tally import Tally
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.repeats import Estimate, Repeats
 
 SAME_MINIMUM = 2e-3  # of each side
 
@@ -42,6 +44,12 @@ def _showable(value: Any) -> Any:
     return {name: _showable(each) for name, each in value.items()} or "{}"
 
 
+def describe_value(result: Result, digits: int) -> str:
+    if not result.get("nrepeats"):
+        return f"{result.fun:.{digits}g}"
+    return f"{result.fun:.6g} +- {result.standard_error:.2g}, the mean of {result.nrepeats} repeats"
+
+
 def describe_point(result: Result, digits: int) -> str:
     def show(value: object) -> str:
         return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
@@ -54,11 +62,13 @@ def describe_point(result: Result, digits: int) -> str:
 class ResultBuilder:
     """Builds the result again and again as the ledger grows, reading only what is new."""
 
-    def __init__(self, task: Task, ledger: Ledger) -> None:
+    def __init__(self, task: Task, ledger: Ledger, tolerance: float) -> None:
         self.task = task
         self.tally = Tally(len(task.constraints))
         self._ledger = ledger
+        self._tolerance = tolerance  # of an equality
         self._box = box_of(task.space)
+        self._repeats = Repeats(ledger, len(task.constraints))
         self._listed: list[Optimum] = []
         self._awaited: list[int] = []
         self._listed_from: tuple[int | None, int] = None, 0
@@ -70,9 +80,15 @@ class ResultBuilder:
         trials = History(batch, self.task, self._ledger.stages)
         message = f"{message_for(status, has_values=tally.best is not None)} {detail}".strip()
         x, value, index = np.full(len(self.task.space), np.nan), np.nan, None
-        if tally.best is not None:
-            x = batch.points[tally.best].copy()
-            value, index = float(batch.rows[tally.best]["value"]), int(batch.rows[tally.best]["index"])
+        best, estimate = self._best(batch)
+        if best is not None:
+            x, value, index = (
+                batch.points[best].copy(),
+                float(batch.rows[best]["value"]),
+                int(batch.rows[best]["index"]),
+            )
+        if estimate is not None:
+            index, value = estimate.violation(self._tolerance) or (len(constraints), estimate.objective.value)
         feasible = index == len(constraints)
         if index is not None and not feasible:
             message += f" No feasible point was found: {constraints[index].label} is violated by {value:.6g}."
@@ -99,22 +115,54 @@ class ResultBuilder:
             feasible=feasible,
             maxcv=0.0 if feasible else value,
             violated=None if feasible else index,
-            minima=self._minima(batch) if feasible else [],
+            minima=[],
             stages=self.stages(),
-            outputs={} if tally.best is None else trials.outputs_of(tally.best),
+            outputs={} if best is None else trials.outputs_of(best),
             trials=trials,
         )
+        if feasible:
+            result["minima"] = [Optimum(x.copy(), result.fun)] if self.task.is_noisy else self._minima(batch)
         if self.task.space.is_named:
             result["params"] = None if index is None else self.task.space.decode(x)
+        remarks = self._add_fit_and_noise(result, best if feasible else None, estimate)
+        result["message"] = " ".join([message, *filter(None, remarks if status else ())])
         return result
 
+    def best_row(self) -> int | None:
+        batch = self._ledger.all()
+        self.tally.update(batch.rows)
+        return self._best(batch)[0]
+
+    def _best(self, batch: Batch) -> tuple[int | None, Estimate | None]:
+        """Under noise, the last trial at the point that is the answer, with the means there."""
+        if not self.task.is_noisy:
+            return self.tally.best, None
+        self._repeats.update(len(batch.rows))
+        estimate = self._repeats.answer(self._tolerance)
+        return self.tally.best if estimate is None else estimate.rows[-1], estimate
+
+    def _add_fit_and_noise(self, result: Result, row: int | None, estimate: Estimate | None) -> list[str]:
+        """Return what there is to say of them at the end."""
+        task, batch, remarks = self.task, result.trials.batch, []
+        if task.is_noisy:
+            result.update(noise.mean_fields(estimate, result.trials, task.signs[0]))
+            is_confirmed = estimate is not None and batch.rows["source"][estimate.rows[0]] == CONFIRMING
+            remarks.append(noise.UNCONFIRMED * (row is not None and not is_confirmed))
+        elif result.status and row is not None and not task.is_vector:
+            remarks.append(noise.SUGGESTION * noise.looks_noisy(result.trials))
+        if task.fit is not None:
+            fields, remark = fit_fields(task, self._ledger, row, result.minima)
+            result.update({"cost": result.fun / 2} | fields)
+            remarks.append(remark)
+        return remarks
+
     def _has_no_room(self) -> bool:
-        return Polytope(self.task, Options().equality_tolerance).is_empty
+        return Polytope(self.task, self._tolerance).is_empty
 
     def describe(self, result: Result) -> tuple[str, str]:
         """The best value and point, in a line each."""
         if result.feasible:
-            return f"{result.fun:.10g}", describe_point(result, 6)
+            return describe_value(result, 10), describe_point(result, 6)
         headline = "none feasible yet"
         if result.violated is not None:
             headline += f"; {self.task.constraints[result.violated].label} is violated by {result.maxcv:.4g}"

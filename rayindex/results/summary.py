@@ -19,16 +19,18 @@ from rayindex.trials.router import Router
 class RunSummary:
     """A `ResultBuilder` for each problem of a run."""
 
-    def __init__(self, kind: Kind, tasks: Sequence[Task], ledger: Ledger, front_points: int | None = None) -> None:
+    def __init__(
+        self, kind: Kind, tasks: Sequence[Task], ledger: Ledger, tolerance: float, front_points: int | None = None
+    ) -> None:
         self.kind = kind
         self.tasks = tasks
         self.ledger = ledger
         self.detail = ""
         self._router = Router(ledger, tasks) if kind == "many" else None
         ledgers = self._router.ledgers if self._router else [ledger]
-        self._parts = [ResultBuilder(*pair) for pair in zip(tasks, ledgers, strict=True)]
+        self._parts = [ResultBuilder(*pair, tolerance) for pair in zip(tasks, ledgers, strict=True)]
         if kind == "pareto":
-            self._parts = [FrontBuilder(tasks[0], ledger, front_points)]
+            self._parts = [FrontBuilder(tasks[0], ledger, tolerance, front_points)]
         self._latest: list[Result] = []
         self._latest_status: Status | None = None
         self._lock = threading.RLock()  # a monitor reads from its own thread
@@ -50,16 +52,15 @@ class RunSummary:
     def best_row(self, task: int) -> int | None:
         """In the run's ledger."""
         with self._lock:
-            self.stages()  # reads the new trials
-            if (row := self._parts[task].tally.best) is None or self._router is None:
+            self._route()
+            if (row := self._parts[task].best_row()) is None or self._router is None:
                 return row
             return self.ledger.find_name(int(self._router.ledgers[task].rows["name"][row]))
 
     def stages(self) -> dict[str, dict[str, int]]:
         """Each stage's trials and records, over all the problems."""
         with self._lock:
-            if self._router is not None and self._router.update():
-                self._latest_status = None  # `result` has not seen which problems these were
+            self._route()
             total: dict[str, Counter[str]] = {}
             for part in self._parts:
                 for name, counts in part.stages().items():
@@ -94,3 +95,7 @@ class RunSummary:
                 ],
                 **clock_and_budget,
             )
+
+    def _route(self) -> None:
+        if self._router is not None and self._router.update():
+            self._latest_status = None  # `result` has not seen which problems these were

@@ -10,6 +10,7 @@ import numpy as np
 from rayindex.model.calling import origin
 from rayindex.model.constraints import Layout
 from rayindex.model.errors import InputError, TrialFailed, name_of, suggest
+from rayindex.model.fit import RESIDUALS, Misfit
 from rayindex.model.outputs import (
     LONGEST_KEPT,
     LONGEST_TEXT,
@@ -73,7 +74,10 @@ class Evaluator:
         self._objectives = [
             _Quantity.of(part, task.args, task.label, column) for part, column in zip(parts, columns, strict=True)
         ]
-        self._is_plain = not (task.constraints or task.is_vector or isinstance(task.objective, Output))
+        if task.fit is not None:
+            self._objectives = [self._objectives[0]._replace(name=RESIDUALS)]
+        self._is_plain = not (task.constraints or task.is_vector or task.fit or isinstance(task.objective, Output))
+        self._least_sum = math.inf  # of a fit's feasible trials here
         self._sizes: dict[int, int] = {}
         self._layouts: dict[int, Layout] = {}
         self._failure = ""
@@ -101,6 +105,8 @@ class Evaluator:
                 return self._outcome(verdict, None)
             parts.append(values)
         values = np.concatenate(parts)
+        if task.fit is not None:
+            return self._fit_outcome(verdict, *task.fit.judge(values, task.label))
         check_objectives(task, values)
         self._check_size(verdict.count, len(values), task.label)
         return self._outcome(verdict, values.tolist())
@@ -120,7 +126,8 @@ class Evaluator:
                 self._answers[id(quantity.shared_as)] = answer
         value = pick(answer, quantity.key, quantity.name)
         if value is MISSING:
-            self._failure = f"{_caller(quantity)} {why_missing(quantity.key, answer)}"
+            wanted = quantity.key or (RESIDUALS if quantity.name == RESIDUALS else None)
+            self._failure = f"{_caller(quantity)} {why_missing(wanted, answer)}"
             return None
         if isinstance(value, str) and isinstance(answer, Mapping):
             self._failure = f"{quantity.label} is {value!r:.200}, which is not a number"
@@ -133,7 +140,21 @@ class Evaluator:
             return None
         return values
 
-    def _outcome(self, verdict: Verdict, objectives: list[float] | None) -> Outcome:
+    def _fit_outcome(self, verdict: Verdict, total: float, misfit: Misfit) -> Outcome:
+        self._check_size(verdict.count, misfit.size, self._task.label)
+        if not math.isfinite(total):
+            self._failure = f"the squares of what {self._task.label} returned overflow"
+            return self._outcome(verdict, None)
+        if not verdict.violated and total <= self._least_sum:
+            self._least_sum = total
+        elif misfit.sketch is not None:
+            misfit = misfit._replace(whole=None)
+        return self._outcome(verdict, [total], misfit)
+
+    def _outcome(self, verdict: Verdict, objectives: list[float] | None, misfit: Misfit | None = None) -> Outcome:
+        if self._task.fit is not None:
+            for key in (self._objectives[0].key,) if self._objectives[0].key else (RESIDUALS, *OBJECTIVE_KEYS):
+                self._named.pop(key or "", None)
         missing = []
         for quantity in (*self._constraints, *self._objectives) if self._answers else ():
             if (answer := self._answers.get(id(quantity.shared_as), MISSING)) is not MISSING:
@@ -143,14 +164,15 @@ class Evaluator:
                 elif quantity.column:
                     self._named[quantity.column] = storable(value)
                 if value is MISSING:
-                    missing.append(quantity.column or OBJECTIVE_KEYS[0])
+                    is_fit = self._task.fit is not None and quantity is self._objectives[0]
+                    missing += [] if is_fit else [quantity.column or OBJECTIVE_KEYS[0]]
         failure = self._failure[:LONGEST_TEXT] if objectives is None and not verdict.violated else ""
-        has_details = self._named or failure or missing
-        return verdict.outcome(objectives, Details(self._named, failure, tuple(missing)) if has_details else None)
+        details = Details(self._named, failure, tuple(missing), misfit=misfit)
+        return verdict.outcome(objectives, details if any(details) else None)
 
     def _check_size(self, index: int, size: int, label: str) -> None:
         if self._sizes.setdefault(index, size) != size:
-            raise InputError(f"{label} returned {size} values, but {self._sizes[index]} before")
+            raise InputError(changed_length(label, size, self._sizes[index]))
 
     def _call(self, quantity: _Quantity, point: Point) -> Any:
         try:
@@ -164,6 +186,10 @@ class Evaluator:
             place = space.decode(point) if space.is_named else point.tolist()
             error.add_note(f"rayindex: raised by {_caller(quantity)} at x = {place}")
             raise
+
+
+def changed_length(label: str, size: int, before: int) -> str:
+    return f"{label} returned {size} values, but {before} before; the length must not change"
 
 
 def _caller(quantity: _Quantity) -> str:

@@ -14,6 +14,7 @@ from rayindex.model.options import Options
 from rayindex.model.outputs import MISSING, OBJECTIVE_KEYS, entry, flattened
 from rayindex.model.problem import Task
 from rayindex.model.trial import PEER_SHIFT, Details
+from rayindex.runtime.evaluation import changed_length
 from rayindex.trials.ledger import Ledger
 
 UNLIKELY = 1e-3  # the chance of a streak, at the rate of failures before it, below which it is worth a check
@@ -28,6 +29,7 @@ class FailureWatch:
     def __init__(self, ledger: Ledger, tasks: Sequence[Task], options: Options, budget: int) -> None:
         self.doubt: int | None = None  # a row that worked, and should be evaluated again before the run goes on
         self.wrong_key = ""  # what to tell the user, once a key has turned out to be one
+        self.wrong_length = ""  # each worker checks only its own residuals
         self._ledger = ledger
         self._tasks = tasks
         self._budget = budget
@@ -39,6 +41,7 @@ class FailureWatch:
         self._needed: dict[int, float] = {}
         self._misses: Counter[str] = Counter()
         self._seen: set[str] = set()
+        self._length = next((each.misfit.size for each in ledger.details.values() if each.misfit), 0)
 
     @property
     def has_never_worked(self) -> bool:
@@ -55,6 +58,7 @@ class FailureWatch:
             for name in rows["name"][start:].tolist():
                 if (details := self._ledger.details.get(name)) is not None:
                     self._note_missing(details)
+                    self._note_length(details)
         if self._streaks or is_failed.any():
             for row, has_failed in enumerate(is_failed.tolist(), start):
                 self._note(row, int(rows["task"][row]), has_failed)
@@ -117,6 +121,12 @@ class FailureWatch:
                 hint = f"did you mean {alike[0]!r}?" if alike else f"it gives {', '.join(given[:30]) or 'no names'}"
                 self.wrong_key = f"no trial has given {key!r}; set `key` to a name that the run gives: {hint}"
                 self.wrong_key += f"\nThe last failure: {details.failure}" * bool(details.failure and not alike)
+
+    def _note_length(self, details: Details) -> None:
+        if details.misfit is not None:
+            self._length = self._length or details.misfit.size
+            if details.misfit.size != self._length:
+                self.wrong_length = changed_length(self._tasks[0].label, details.misfit.size, self._length)
 
     def _has_been_given(self, key: str) -> bool:
         keys = OBJECTIVE_KEYS if key == OBJECTIVE_KEYS[0] else (key,)

@@ -26,6 +26,8 @@ from rayindex.runtime.run_folders import KeptFolders
 from rayindex.trials.ledger import add_loaded, next_incarnation
 from rayindex.trials.progress import StreamProgress
 
+LEAST_REPEATS = 5  # the target is tested after each, so an interval of fewer would pass by chance
+
 
 class Observer:
     """The calling process's side of a run, under every driver."""
@@ -39,13 +41,13 @@ class Observer:
         self._incarnation = next_incarnation(ledger)
         self.inherited = ledger.count
         self.progress = StreamProgress(ledger, self.inherited)
-        self.summary = RunSummary(plan.kind, plan.tasks, ledger, plan.settings.points)
+        self.summary = RunSummary(plan.kind, plan.tasks, ledger, plan.options.equality_tolerance, plan.settings.points)
         self.workers = [WorkerState("local") for _ in range(plan.settings.workers)]
         self.stop = Status.RUNNING
         self.began = time.monotonic()
         self.deadline = self.began + (plan.settings.max_time or math.inf)
         # Whether `update` must be called after every trial.
-        self.is_eager = bool(callback or self.journal or plan.settings.keep)
+        self.is_eager = bool(callback or self.journal or plan.settings.keep or plan.settings.noisy)
         # For benchmarks, which know the answer: whether any of some new points is near enough to it.
         self.is_solution: Callable[[Point], bool] | None = None
         self._callback = callback
@@ -56,6 +58,7 @@ class Observer:
         reached = ledger.rows["index"] == len(plan.tasks[0].constraints)
         if (ledger.rows["value"][reached] <= plan.target).any():
             self.halt(Status.TARGET)
+        self._check_mean()
         if self._left == 0:
             self.halt(Status.MAX_TRIALS)
 
@@ -78,9 +81,10 @@ class Observer:
             self.halt(Status.MAX_TRIALS)
         if self.is_solution is not None and self.is_solution(self.ledger.points[seen:]):
             self.halt(Status.TARGET)
+        self._check_mean()
         self.failures.update()
-        if self.failures.wrong_key:
-            raise InputError(self.failures.wrong_key)
+        if mistake := self.failures.wrong_key or self.failures.wrong_length:
+            raise InputError(mistake)
         if self.failures.has_never_worked:
             self.halt(Status.FAILING)
         if self._callback is not None and self.stop < Status.STOPPED:
@@ -89,6 +93,14 @@ class Observer:
                     self.halt(Status.STOPPED)
             except StopIteration:
                 self.halt(Status.STOPPED)
+
+    def _check_mean(self) -> None:
+        """Under noise, the target is reached when all of a confirmed mean's interval is past it."""
+        if self.plan.settings.noisy and self.plan.settings.target is not None:
+            result, sign = self.summary.result(Status.RUNNING), self.plan.tasks[0].signs[0]
+            is_past = all(sign * end <= self.plan.targets[0] for end in result.interval)
+            if is_past and result.feasible and result.nrepeats >= LEAST_REPEATS:
+                self.halt(Status.TARGET)
 
     def update_with(self, evaluator: Evaluators) -> None:
         """For a driver that evaluates in this process."""

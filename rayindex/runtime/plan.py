@@ -51,8 +51,8 @@ class Plan:
 
     @property
     def target(self) -> float:
-        """The value that ends the whole run. In a set, each problem's ends only its own search."""
-        return self.targets[0] if self.kind == "single" else -math.inf
+        """One trial's value that ends the whole run. In a set it ends only one search, and under noise none."""
+        return self.targets[0] if self.kind == "single" and not self.settings.noisy else -math.inf
 
     @property
     def method(self) -> str | Strategy:
@@ -87,7 +87,7 @@ class Plan:
             needs_claims=catalogue.needs_claims(self.settings.method_name, self.tasks),
             message_interval=self.options.message_interval,
         )
-        identity = PeerIdentity(number, view.incarnations[number], len(view.incarnations), self.seed)
+        identity = PeerIdentity(number, view.incarnations[number], len(view.incarnations), self.seed, self.max_trials)
         return Peer(number, view, config, ledger, self.new_method(identity, ledger))
 
     def new_evaluator(self) -> Evaluators:
@@ -108,7 +108,7 @@ def read_settings(keywords: Mapping[str, Any]) -> Settings:
 
 
 def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "single") -> Plan:
-    tasks = tuple(make_task(problem, is_vector=kind == "pareto") for problem in problems)
+    tasks = tuple(make_task(problem, kind == "pareto", settings.noisy) for problem in problems)
     what, unsuited = UNSUITED[kind]
     for name in unsuited:
         if getattr(settings, name) is not None:

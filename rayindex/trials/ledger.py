@@ -6,6 +6,7 @@ import numpy as np
 
 from rayindex.core import store
 from rayindex.core.jit import Floats, Integers, Records, direct, enlarged
+from rayindex.model.fit import Misfit
 from rayindex.model.trial import (
     LOADED,
     NO_DETAILS,
@@ -45,6 +46,7 @@ class Ledger:
         self.stages = list(stages)
         self.marks = Marks()
         self.details: dict[int, Details] = {}  # by name
+        self.whole_at: int | None = None  # the name of the one trial that keeps a long vector of residuals
         # Points that were asked for, each with the row of the rounded point that was evaluated in its place.
         self.aliases: dict[tuple[int, bytes], int] = {}
         # Points that another peer has the right to evaluate; kept only where two could pick the same.
@@ -88,6 +90,30 @@ class Ledger:
             self.make_room(1, len(outputs))
         self._append(self.store, name, task, source, stage, index, value, point, outputs)
         self.count += 1
+        if details is not None:
+            self._keep_one_whole(name)
+
+    def add_whole(self, name: int, residuals: Floats) -> None:
+        details = self.details[name]
+        if details.misfit is None or details.misfit.size != len(residuals):
+            raise ValueError("the residuals are not that trial's")
+        self.details[name] = details._replace(misfit=details.misfit._replace(whole=residuals))
+        self._keep_one_whole(name)
+
+    def misfit_of(self, row: int) -> Misfit | None:
+        details = self.details.get(int(self.store.rows["name"][row]))
+        return None if details is None else details.misfit
+
+    def _keep_one_whole(self, name: int) -> None:
+        misfit = self.details[name].misfit
+        if misfit is None or misfit.sketch is None or misfit.whole is None or name == self.whole_at:
+            return
+        rows = [row for each in (name, self.whole_at) if each is not None and (row := self.find_name(each)) is not None]
+        ranked = self.store.rows[rows][["value", "name"]].tolist()
+        self.whole_at, *beaten = (each for _, each in sorted(ranked))
+        for each in beaten:
+            kept = self.details[each]
+            self.details[each] = kept._replace(misfit=kept.misfit and kept.misfit._replace(whole=None))
 
     def stage_number(self, name: str) -> int:
         if name not in self.stages:
@@ -100,7 +126,11 @@ class Ledger:
             for name, details in batch.details.items():
                 self.details.setdefault(name, details)
             direct(store.merge, self.store, self.store.rows, self.store.points, NO_OUTPUTS)(self.store, *batch[:3])
+            known = self.count
             self.recount()
+            for name in self.rows["name"][known:].tolist() if batch.details else ():
+                if name in self.details:
+                    self._keep_one_whole(name)
 
     def remove(self, names: Sequence[int]) -> None:
         """Later rows move up, so nothing may have read this ledger yet."""

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -66,3 +67,25 @@ def test_a_stage_that_raises_on_an_actor_is_named(shared_ray):
     with pytest.raises(KeyError, match="mine") as caught:
         rayindex.minimize(sum, [(0, 1)] * 2, method=Strategy().add(faulty, peers=1), workers=2)
     assert caught.value.partial_result.ntrials == 5 and "stage 'faulty'" in caught.value.partial_result.message
+
+
+@pytest.mark.slow
+def test_a_long_fit_and_a_noisy_run_on_two_actors(shared_ray):
+    times = np.linspace(0, 5, 5000)
+    measured = 2 * times + 1 + np.random.default_rng(0).normal(0, 0.1, len(times))
+
+    def residuals(x):
+        time.sleep(0.02)
+        return x[0] * times + x[1] - measured
+
+    fit = rayindex.least_squares(residuals, [(0, 5)] * 2, workers=2, max_trials=150)
+    line, covariance = np.polyfit(times, measured, 1, cov=True)
+    assert fit.x == pytest.approx(line, rel=1e-4) and fit.covariance == pytest.approx(covariance, rel=0.01)
+    assert (fit.residuals == residuals(fit.x)).all()
+
+    def noisy(x):
+        time.sleep(0.02)
+        return x @ x + np.random.default_rng().normal(0, 0.1)
+
+    result = rayindex.minimize(noisy, [(-1, 2)] * 2, noisy=True, workers=2, max_trials=300)
+    assert result.x @ result.x < 0.05 and result.nrepeats >= 4 and result.ntrials == 300

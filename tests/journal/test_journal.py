@@ -176,3 +176,13 @@ def test_unknown_keys_and_events_are_passed_over(path):
     lines = [text.replace('"index":', '"later": 1, "index":') for text in lines]
     path.write_text("\n".join([header, *lines[:3], '{"event": "later", "trial": 7}', *lines[3:], ""]))
     assert np.array_equal(run(path, 9).trials.x, first.trials.x)
+
+
+def test_a_descent_that_was_cut_short_goes_on(tmp_path):
+    def valley(x):
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    keywords = {"bounds": [(-2, 2)] * 2, "journal": tmp_path / "run.jsonl"}
+    first = rayindex.minimize(valley, **keywords, max_trials=30)
+    assert first.fun > 1e-3 and first.trials.stage[first.trials.fun.argmin()] == "descent"
+    assert rayindex.minimize(valley, **keywords, max_trials=130).fun < 1e-6

@@ -160,7 +160,7 @@ def test_invariants_hold_whatever_goes_wrong(day, seed, budget):
     assert len(calls) <= budget + unheard
     if not conditions.deaths:
         assert len(calls) == len(known) == budget
-    best = {ResultBuilder(observer.plan.tasks[0], ledger).build(Status.RUNNING).x.tobytes() for ledger in ledgers}
+    best = {ResultBuilder(observer.plan.tasks[0], ledger, 0).build(Status.RUNNING).x.tobytes() for ledger in ledgers}
     assert len(best) <= 1
 
 

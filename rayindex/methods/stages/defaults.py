@@ -173,6 +173,25 @@ BAND_GAIN = 0.1  # of the value's change across an equality's band; less is lost
 EXACT_GAIN = 1e-10  # relative, in `SLOW_STEPS`
 HOPELESS_GAIN = 0.01  # of the gap to the record, for each step: a hundred more would cost more than a new start
 
+# --- Fits. Tuned on NIST's problems, with other seeds than the benchmark's
+
+RESIDUAL_VARIANCES = (100, 1, 0.01)  # of a residual's linear, quadratic and cubic terms across the trust region
+FAR_NOISE = 0.01  # the variance of all higher terms, for a trial one radius off
+RESIDUAL_DOUBT = 0.2  # on a gradient's variance; N trials a radius off then count as sound, as in DFO-LS
+MOST_PASSES_ON_A_MODEL, LEAST_PASS_GAIN = 5, 0.01  # with a single pass, curved valleys took thrice the trials
+FIT_FIRST_STEP, LONGEST_FIT_STEP = 1.0, 0.3  # residuals stay linear much further than their squares stay quadratic
+FIT_LAG = 5e-4  # of its sum, as if behind: the minimum may be a wrong one, so its last digits are left to `polish`
+FIT_CRAWLS = 3  # steps before that applies; with small residuals they give all the digits
+FIT_JUMP_SHARE = 0.5  # at least, since such descents are cheap; without, fits of periods took longer
+SETTLING, SETTLED_GAIN = 10, 0.01  # trials a variable in which a fit gains less, after which its errors are taken
+COARSE_DIFFERENCE = 20  # times the usual step, where points are rounded to four digits or so
+
+
+def sensitivity_reserve(dimension: int, workers: int) -> int:
+    """Two differences an axis and a few spare; and on many workers, the rounds in which they are dealt and made."""
+    return 2 * dimension + 2 + 4 * (workers - 1)
+
+
 # --- Values that stand for a failure
 
 STAND_IN_RISE = 20  # times the usual rise of its neighbours; 99999 is 50 among Rosenbrock's values
@@ -251,10 +270,61 @@ def free_generations(size: int, helpers: int) -> float:
     return max(1.5, min(3 * size / helpers, 4))
 
 
+# --- Noise. Tuned on BBOB's instances 4 to 9 in two to five variables. Radii are the regression ellipsoid's
+
+REGRESSION_SHARE, RACE_SHARE = 3.0, 0.5  # at 1.5 for the regression, results were the same within their scatter
+MISFITS = (0.003, 0.03, 0.3, 3, 30, 1e3, 1e6)  # from a quadratic that holds for radii, to values with next to no noise
+RIDGES = (1e-5, 1e-2, 1)  # from curvatures that the trials fix, to ones that are about equal
+AIMED_MISFIT = 1  # of the noise's variance, on the ellipsoid: bias and scatter then limit the answer about alike
+GROWTH = 0.6, 1.3  # at one refit, whose trials were mostly made for the last size
+RESHAPING = 0.25  # a half would go all the way to contours that are themselves noisy
+FIRST_RESHAPINGS = 3  # on the trials of the descent that found the basin, at no cost
+RIPPLED_SCATTER, RIPPLED_GROWTH = 1.6, 0.8  # a fit that scatters so much more than repeats do spans ripples
+LEAST_RISE = 2  # noises across a region; in a smaller one, neither a descent nor a regression sees anything
+HIDDEN_CURVATURE = 0.5  # of a curvature's error, added to it, so that a flat direction does not throw the centre far
+POOL, FAR_MOVE, OWN_BASIN = 4, 3, 1.5  # radii: of the trials fitted, to a new basin, and to a trial that may challenge
+MOST_REGRESSED = 5000  # the latest trials, to bound the time
+FINE_SPACING = 0.05  # an integer with over 20 values is regressed on
+CAUTION = 2  # errors by which a constraint's mean is kept inside its limit: one answer in 40 is then outside
+AGREEING, PLAINLY, BEYOND_LUCK = 2.5, 3.5, 6  # noises; chance gives them once in 100, in 4,000, and never
+FIRST_REPEATS = 3  # for the first estimate of the noise, which need only give its order
+FEASIBLE_REPEATS = 6  # before a challenger wins: the lowest values are those that slipped past a noisy constraint
+OPTIMISM = 1.5  # errors in favour of another choice or integer, of which the regression learns nothing
+NEIGHBOURS_AGAIN = 1.5  # times the trials, by when the other variables have moved
+MOST_CHOICES_RACED, MOST_CHALLENGERS = 10, 100  # to bound the trials and the time
+
+
+def least_regressed(dimension: int) -> int:
+    """Trials: a slope and a curvature along each axis, and a few for the scatter."""
+    return 2 * dimension + 4
+
+
+def refit_interval(count: int, dimension: int, workers: int) -> int:
+    """Fewer new trials change little; and each peer tries its own new centre, which must not fill a round."""
+    return max(2 * dimension, count // 25, 2 * workers)
+
+
+def most_repeats(count: int) -> int:
+    """Of a challenger. One that has not won by then is better by less than the regression would lose in moving."""
+    return max(10, int(math.sqrt(count)))
+
+
+def confirmations(last: int, dimension: int, workers: int) -> list[tuple[int, int]]:
+    """At which trial counts the answer is repeated, and how often: by the root, so that both error and cost fall.
+
+    On many workers the last begins earlier, by the rounds in which the first peer chooses and the others hear of it.
+    """
+    counts = [last >> times for times in range(29, 0, -1) if last >> times > 10 * dimension + 4 * workers]
+    size = max(math.isqrt(last), 4)
+    final = last - min(size + 3 * (workers - 1), last // 2), size
+    return [*((count, max(math.isqrt(count) // 2, 4)) for count in counts), final]
+
+
 # --- Jumps
 
 MOST_MINIMA = 500  # the latest that a jump looks at, to bound its time
 TREND_SHARE = 0.5  # of jumps; the rest go to a neighbouring basin, in case there is no funnel
+OTHER_MODEL_SHARE = 0.5  # of a fit's jumps, if it has integers or choices: no way of telling which matter more
 USUAL_SPACING = 0.2  # between basins, until two nearer ones are known
 JUMP_FIRST_STEP = 0.2  # of the jump's length, so that the descent does not fall back
 

@@ -9,6 +9,7 @@ from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
 from rayindex.methods.stages import defaults, shares
 from rayindex.methods.stages.descent.basins import Basins
+from rayindex.methods.stages.descent.phases import descend
 from rayindex.methods.stages.steps import Steps, first_row, in_user_units
 from rayindex.methods.strategy.samples import Samples
 from rayindex.methods.strategy.search import Run, Search
@@ -27,6 +28,8 @@ def jump(search: Search) -> Run:
 
 def _jump(samples: Samples, basins: Basins, random: np.random.Generator, start: int) -> Steps:
     index, centre = samples.rank(start)[0], samples.points[start]
+    if samples.fit is not None and samples.has_integers and random.random() < defaults.OTHER_MODEL_SHARE:
+        return (yield from _other_model(samples, random, start))
     rows = [row for row in {start, *basins.minima[-defaults.MOST_MINIMA :]} if samples.rank(row)[0] == index]
     rows.sort(key=samples.rank)
     distances = np.linalg.norm(samples.points[rows] - centre, axis=1)
@@ -44,6 +47,14 @@ def _jump(samples: Samples, basins: Basins, random: np.random.Generator, start: 
     if samples.rank(row) == WORST:
         return None
     return (yield from basins.explore(row, defaults.JUMP_FIRST_STEP * min(spacing, float(np.linalg.norm(aim)))))
+
+
+def _other_model(samples: Samples, random: np.random.Generator, start: int) -> Steps:
+    """A fit's choices and integers are mostly the model's form. Each form is fitted before it is compared."""
+    row = yield np.where(samples.spacing > 0, random.random(samples.dimension), samples.points[start])
+    if samples.rank(row) == WORST:
+        return None
+    return (yield from descend(samples, row, defaults.LONGEST_FIT_STEP, moves_integers=False)).row
 
 
 def _bottom(offsets: Floats, values: Floats) -> Floats | None:

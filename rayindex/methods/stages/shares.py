@@ -23,7 +23,8 @@ def cmaes(workspace: Workspace) -> float:
 
 
 def jump(workspace: Workspace) -> float:
-    return defaults.JUMP_SHARE * _hope(workspace) * _patience(workspace) * _useful_part(workspace)
+    share = max(defaults.JUMP_SHARE * _hope(workspace), defaults.FIT_JUMP_SHARE * (workspace.task.fit is not None))
+    return share * _patience(workspace) * _useful_part(workspace)
 
 
 def polish(workspace: Workspace) -> float:

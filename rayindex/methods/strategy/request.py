@@ -21,6 +21,7 @@ class NoWait(NamedTuple):
     """A point in the box whose trial the stage will read from the ledger; it is sent None at once."""
 
     point: Floats
+    source: int | None = None  # if not the stage's own
 
 
 class Offer(NamedTuple):

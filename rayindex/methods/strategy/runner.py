@@ -46,7 +46,7 @@ class Runner:
 
     @property
     def is_idle(self) -> bool:
-        return self._run is None and not self._queue and not self.is_due
+        return self.traits.is_urgent or (self._run is None and not self._queue and not self.is_due)
 
     @property
     def is_endless(self) -> bool:
@@ -121,7 +121,9 @@ class Runner:
                 self._free_steps = 0
                 return None
             if type(yielded) is NoWait:
-                return self._pay(yielded.point, False)
+                proposal = self._pay(yielded.point, False)
+                proposal.source = proposal.source if yielded.source is None else yielded.source
+                return proposal
             if type(yielded) is Offer:
                 self._watch.add(yielded)
                 self.deals.offer(yielded, is_own_peer_free=self.only_deals)

@@ -17,6 +17,7 @@ from rayindex.methods.strategy.stand_ins import new_stand_in
 from rayindex.model.problem import Task
 from rayindex.model.trial import LOCAL, PEER_SHIFT, split_outputs
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.repeats import Repeats
 
 
 class Samples:
@@ -31,6 +32,10 @@ class Samples:
         # Every point that a stage asks for is moved to meet the constraints that are known.
         self._is_confined = self.polytope is not None and not self.polytope.is_empty
         self.is_known = [self._is_confined and each.matrix is not None for each in task.constraints]
+        self.fit = task.fit
+        self.repeats = Repeats(ledger, len(task.constraints))
+        self.noise = 0.0  # the standard deviation of the objective, as far as repeats have shown it
+        self._is_noisy = task.is_noisy
         self._shares_runs = task.shares_runs
         self._rounds_points = task.rounds_points
         self._stand_ins: list[float] = []
@@ -43,6 +48,7 @@ class Samples:
         axes = self._box.axes
         # For each axis, about how far apart its values are; 0 if it is continuous.
         self.spacing = np.where(axes["integer"], 1 / (axes["high"] - axes["low"] + 1), 0.0)
+        self.columns: list[int] = axes["column"].tolist()  # the variable of each axis
         self.has_integers = bool(self.spacing.any())
         self.is_constant = axes["low"] == axes["high"]
         self._neighbourhood = start_points.new_neighbourhood(
@@ -67,6 +73,9 @@ class Samples:
             )
             self.points = self._neighbourhood.tree.points
         row = self._read(self._neighbourhood, self.ledger.store)
+        if row == ABSENT and self._is_noisy:
+            self.repeats.update()
+            self.noise = self.repeats.noise()
         if row == ABSENT and self.ledger.count >= self._next_review:
             self._next_review = min(defaults.next_review(self.ledger.count), 2 * self.ledger.count)
             self._find_stand_ins()
@@ -83,9 +92,9 @@ class Samples:
         return self._plateau == self.record
 
     @property
-    def are_rounded(self) -> bool:
-        """Whether points lose digits before they are evaluated, and finite differences with them."""
-        return self._rounds_points or bool(self.ledger.aliases)
+    def is_coarse(self) -> bool:
+        """Whether finite differences are lost, in noise or in points that are rounded before they are evaluated."""
+        return self._rounds_points or self._is_noisy or bool(self.ledger.aliases)
 
     def rank(self, row: int) -> Rank:
         if row == ABSENT:
@@ -141,6 +150,11 @@ class Samples:
     def residuals(self, row: int) -> list[tuple[Floats, int]]:
         """For each constraint whose value a trial has: its residuals, and how many are inequalities."""
         return self._groups(row)[: self.objective_index]
+
+    def terms(self, row: int) -> Floats | None:
+        """Of a fit: the vector whose squares add up to the objective, or nearly so if it is a sketch."""
+        misfit = self.ledger.misfit_of(row)
+        return None if self.fit is None or misfit is None else self.fit.vector(misfit)
 
     def linear_rows(self, row: int) -> Rows:
         """The known constraints, for steps in the cube from a trial. On a log scale, to first order."""

@@ -20,7 +20,7 @@ from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
 from rayindex.model.status import Status
-from rayindex.model.trial import GIVEN, LOADED, Batch
+from rayindex.model.trial import GIVEN, LOADED, LOCAL, PEER_SHIFT, Batch
 from rayindex.trials.ledger import Ledger
 
 
@@ -48,6 +48,7 @@ class Scheduler(Method):
         # A stage that the user has added comes before the automatic ones, which would else use up the room.
         others = (each for each in self._runners.values() if each is not self._index)
         self._others = sorted(others, key=lambda each: each.traits.is_automatic)
+        self._urgent = [each for each in self._others if each.traits.is_urgent]
         self._limits = defaults.FRONT_LIMITS if task.is_vector else defaults.LIMITS
         self._opening = defaults.opening(dimension)
         self._exploring = self._refining = self._next_review = 0
@@ -55,6 +56,7 @@ class Scheduler(Method):
         self._dealt_at = self._asks = self._most_outstanding = 0
         self._begun: set[str] = set()  # the starts that this peer has taken on
         self._sent: dict[tuple[int, int], None] = {}  # edge and row of each trial handed to another peer
+        self._has_history = ledger.count > 0
         self._outgoing: list[Handover] = []
         self._incoming: list[Handover] = []
         self.enter(range(identity.peers))
@@ -70,6 +72,8 @@ class Scheduler(Method):
             self._count_outstanding()
         is_covered = self._is_covered()
         proposal = self._advance_dealing() if workspace.workers > 1 else None
+        for runner in self._urgent:
+            proposal = proposal or runner.propose()
         if proposal is None and not is_covered:
             proposal = self._dealer.take(FIRM) or self._take_turns() or self._dealer.take()
         if proposal is None and self._is_covered():
@@ -172,11 +176,23 @@ class Scheduler(Method):
             runner = self._index if is_users else self._by_number.get(samples.stage(row), self._index)
             if runner is not None and runner.traits.hands_on_leaders and runner.is_endless:
                 self._hand_on(runner.stage.name, row)
+        if self._has_history:
+            self._has_history = False
+            self._take_up(samples.record)
         while self._incoming:
             handover = self._incoming.pop()
             edge, found = self._edges[handover.edge], self._workspace.ledger.find_name(handover.name)
             assert found is not None
             self._runners[edge.second].enqueue(found, edge)
+
+    def _take_up(self, record: int) -> None:
+        """A descent that held the record may have been cut short, with the run or with this peer's last actor."""
+        workspace, samples = self._workspace, self._workspace.samples
+        if self._index is None or record == ABSENT or samples.source(record) != LOCAL:
+            return
+        is_own = (samples.name(record) >> PEER_SHIFT) % workspace.identity.peers == workspace.identity.number
+        if is_own and samples.name(record) not in workspace.ledger.marks.standing():
+            self._hand_on(self._index.stage.name, record)
 
     def _hand_on(self, name: str, row: int) -> None:
         for number, edge in enumerate(self._edges):
@@ -231,6 +247,8 @@ class Scheduler(Method):
         assert self._index is not None and covering is not None
         proposal = self._index.propose()
         self.finished = covering.finished
+        if self.finished == Status.EXHAUSTED and self._workspace.task.is_noisy:
+            return self._take_turns()  # repeats still tell something
         # Its edge's condition may have kept it from starting.
         return proposal if proposal is not None or self._is_covered() else self._take_turns()
 

@@ -18,6 +18,10 @@ NEEDS: dict[str, Callable[[Task], bool]] = {
     "constraints": lambda task: bool(task.constraints),
     "no constraints": lambda task: not task.constraints,
     "continuous variables": lambda task: not task.space.has_integers,
+    "residuals": lambda task: task.fit is not None,
+    "no residuals": lambda task: task.fit is None,
+    "noise": lambda task: task.is_noisy,
+    "no noise": lambda task: not task.is_noisy,
 }
 
 
@@ -36,6 +40,7 @@ class Traits:
     repeats: bool = False  # as a start, it begins again when it ends
     hands_on_leaders: bool = False  # as they come, if it has no end: its records and its neighbourhoods' best
     is_shared: bool = False  # as a start, it runs on one peer and deals its points out to the others
+    is_urgent: bool = False  # it waits for its moment, and then comes before all others, whatever its credit
     covering: Callable[[Workspace], Method] | None = None  # for the index search, whose trials earn the others credit
 
 

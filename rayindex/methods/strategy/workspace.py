@@ -9,6 +9,7 @@ from rayindex.methods.pareto.convolution import Convolution
 from rayindex.methods.strategy.samples import Samples
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
+from rayindex.model.trial import LOADED
 from rayindex.trials.ledger import Ledger
 
 Shared = TypeVar("Shared")
@@ -26,6 +27,7 @@ class Workspace:
         self.random = identity.random(1)
         self.workers = 1  # how many trials are under way at once, as far as stages can use that
         self.dealer = Dealer(identity.number, ledger)
+        self.last_row = identity.max_trials + int((ledger.rows["source"] == LOADED).sum())  # the count at the end
         self.spent = 0  # trials that this peer has proposed
         self.is_covered = False  # whether the index search is running here
         self._shared: dict[object, Any] = {}

@@ -15,6 +15,7 @@ from rayindex.core.trial_order import WORST, Rank
 from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent import steps, subproblem
 from rayindex.methods.stages.descent.models import Models
+from rayindex.methods.stages.descent.residual_models import ResidualModels
 from rayindex.methods.stages.steps import Step
 from rayindex.methods.strategy.samples import Samples
 from rayindex.methods.strategy.workspace import Workspace
@@ -42,10 +43,11 @@ class Descent:
         self.is_at_minimum = self.is_slow = False
         self.setbacks = 0  # steps that failed although the models had the trials they needed
         self.tried: list[int] = []
+        self._crawls = 0  # of a fit: the latest steps in a row that have promised next to nothing
         self._ties = 0  # the latest trials in a row that equal the centre
         self._samples = samples
         self._is_thorough = is_thorough
-        self._models = Models(samples)
+        self._models = ResidualModels(samples) if samples.fit else Models(samples)
         # An axis is held still while the radius is below this.
         is_held = samples.is_constant | ((samples.spacing > 0) & (not moves_integers))
         self._least_move = np.where(is_held, np.inf, samples.spacing)
@@ -81,7 +83,7 @@ class Descent:
                 is_sound = True
             probes, is_suspect = 0, False
 
-            if is_settling and self.radius < self._last_radius(is_behind=lag > 1e3 * rounding):
+            if self._is_in_noise() or (is_settling and self.radius < self._last_radius(is_behind=lag > 1e3 * rounding)):
                 self.is_at_minimum = True
                 return
             if not gain > rounding:
@@ -91,6 +93,8 @@ class Descent:
             is_on_edge = any(model.worst(1.01 * step) > 0 for model in models.edge)
             if is_on_edge and gain < defaults.EDGE_GAIN * abs(before[1]):
                 self.radius /= 2
+            is_crawl = samples.fit is not None and gain < defaults.HOPELESS * defaults.FIT_LAG * before[1]
+            self._crawls = (self._crawls + 1) * is_crawl
             outcome = yield from self._try(step, region)
             after = samples.rank(self.centre)
             if after[0] < before[0]:
@@ -143,7 +147,22 @@ class Descent:
         own, record = self._samples.rank(self.centre), self._samples.rank(self._samples.record)
         if own[0] != record[0]:
             return own[1]
-        return 0.0 if self._is_thorough else own[1] - record[1]
+        if self._is_thorough:
+            return 0.0
+        return max(own[1] - record[1], defaults.FIT_LAG * own[1] * (self._crawls > defaults.FIT_CRAWLS))
+
+    def _is_in_noise(self) -> bool:
+        """Whether noise hides how the objective, or a constraint that is near its limit, changes in the region."""
+        samples, latest = self._samples, self.tried[-self._samples.dimension - 3 :]
+        for index, model in enumerate(self._models.by_index if samples.repeats.by_point else ()):
+            if index == samples.objective_index:
+                return bool(model.sizes()[0] < defaults.LEAST_RISE * samples.noise)
+            seen = [groups[index][0] for groups in map(samples.residuals, latest) if len(groups) > index]
+            if len(seen) > samples.dimension + 2 and (noise := samples.repeats.constraint_noise(index)) is not None:
+                least = defaults.LEAST_RISE * noise
+                if ((np.std(seen, axis=0) < least) & (np.mean(seen, axis=0) > -least)).any():
+                    return True
+        return False
 
     def _last_radius(self, is_behind: bool) -> float:
         if not is_behind:

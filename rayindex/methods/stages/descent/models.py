@@ -26,6 +26,7 @@ class Model:
     inequalities: int
     padding: Floats  # how wrong each has lately been, over the squared step
     places: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # in a constraint's vector
+    is_quadratic = True
 
     @classmethod
     def linear(cls, values: Floats, gradients: Floats, inequalities: int) -> "Model":
@@ -43,6 +44,10 @@ class Model:
 
     def at(self, step: Floats) -> Floats:
         return np.asarray(self.values + (self.gradients + self.hessians @ step / 2) @ step)
+
+    def near(self, step: Floats) -> "Model":
+        """A quadratic that has this model's slopes at the end of a step."""
+        return self
 
     def worst(self, step: Floats) -> float:
         """What the index method ranks by: the largest inequality, or size of an equality."""
@@ -97,30 +102,18 @@ class Models:
         reached = samples.known(rows)
         offsets = (samples.points.take(rows, axis=0) - samples.points[centre]) @ self.root / radius
         self._move(samples.points[centre], radius)
-        cubic = defaults.cubic_weight(radius)
-        rank = samples.rank(centre)
         used = []
-        for index in range(1 - rank[0]):
+        for index in range(1 - samples.rank(centre)[0]):
             known = np.flatnonzero(reached >= index)
             if index == len(self.by_index):
                 self.by_index.append(Model.linear(np.empty(0), np.empty((0, samples.dimension)), 0))
-            model = self.by_index[index]
+            model, there = self.by_index[index], offsets.take(known, axis=0)
             if index == samples.objective_index:
-                both = samples.objective_at(np.append(rows[known], centre))
-                model.watch(np.arange(len(both)), len(both))
+                chosen = self._fit_objective(centre, rows[known], there)
             else:
                 model.watch(*self._components.chosen(centre, index))
-                both = self._components.values([*rows[known].tolist(), centre], index, model.places).T
-            here, there = both[:, -1], both[:, :-1]
-            model.values = here
-            if not len(here):
-                continue
-            rises = np.ascontiguousarray(there - here[:, None])
-            gradients = model.gradients @ self.inverse_root
-            hessians = self.inverse_root @ model.hessians @ self.inverse_root
-            arguments = offsets.take(known, axis=0), rises, self._most, cubic, gradients, hessians
-            chosen, self.gradient_covariance = direct(quadratic.fit, *arguments)(*arguments)
-            model.gradients, model.hessians = gradients @ self.root, self.root @ hessians @ self.root
+                values = self._components.values([*rows[known].tolist(), centre], index, model.places).T
+                chosen = self._update(model, values, there)
             used.append(rows[known[chosen]])
         self._used = np.concatenate(used)
         if any(samples.is_known):
@@ -163,6 +156,24 @@ class Models:
         step = self.step_to(row)
         shifts = {id(model): values - model.at(step) for model, values in self._values_at(row)}
         return [replace(model, values=model.values + shifts.get(id(model), 0)) for model in self.kept]
+
+    def _fit_objective(self, centre: int, rows: Integers, offsets: Floats) -> Integers:
+        model, values = self.by_index[-1], self._samples.objective_at(np.append(rows, centre))
+        model.watch(np.arange(len(values)), len(values))
+        return self._update(model, values, offsets)
+
+    def _update(self, model: Model, values: Floats, offsets: Floats) -> Integers:
+        """`values` has a column for each offset, and last the centre's. Return the places of those that served."""
+        model.values = values[:, -1]
+        if not len(values):
+            return np.empty(0, np.int64)
+        rises = np.ascontiguousarray(values[:, :-1] - values[:, -1:])
+        gradients = model.gradients @ self.inverse_root
+        hessians = self.inverse_root @ model.hessians @ self.inverse_root
+        arguments = offsets, rises, self._most, defaults.cubic_weight(self.radius), gradients, hessians
+        chosen, self.gradient_covariance = direct(quadratic.fit, *arguments)(*arguments)
+        model.gradients, model.hessians = gradients @ self.root, self.root @ hessians @ self.root
+        return chosen
 
     def _values_at(self, row: int) -> Iterator[tuple[Model, Floats]]:
         count = min(self._samples.known(np.array([row]))[0] + 1, self._samples.objective_index)

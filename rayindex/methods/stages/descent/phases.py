@@ -35,7 +35,9 @@ def descend(
     is_on_kink = False
     while True:
         descent = Descent(samples, row, radius, is_thorough, moves_integers, workspace)
-        yield from descent.steps(math.inf if samples.are_rounded else defaults.model_trials(samples.dimension))
+        # Differences of a sum of squares would throw away what its residuals say.
+        stays = samples.is_coarse or samples.terms(row) is not None
+        yield from descent.steps(math.inf if stays else defaults.model_trials(samples.dimension))
         row, radius = descent.centre, descent.radius
         if moves_integers and samples.has_integers and row == samples.record:
             row = yield from _flip_integers(samples, row)
@@ -44,7 +46,7 @@ def descend(
         # Among constraints, poor models can shrink the region to nothing far from a minimum.
         is_doubtful = descent.is_at_minimum and samples.objective_index and (is_thorough or row == samples.record)
         is_unfinished = descent.is_slow or is_doubtful or row != descent.centre
-        if not is_unfinished or samples.are_rounded or samples.rank(row) == WORST:
+        if not is_unfinished or samples.is_coarse or samples.rank(row) == WORST:
             return End(row, radius, descent.is_at_minimum, is_on_kink or descent.setbacks >= defaults.KINK_SETBACKS)
         newton = QuasiNewton(samples, row, max(radius, defaults.POLISH_FIRST_STEP), is_thorough)
         yield from newton.steps()

@@ -12,10 +12,20 @@ from rayindex.model.trial import LOCAL
 @automatic(needs=("one objective",), source=LOCAL, share=shares.descent, has_head_start=True)
 def descent(search: Search) -> Run:
     """Descend from the start on quadratic models, and return the bottom of its basin."""
+    return (yield from _explore(search, defaults.FIRST_STEP, defaults.LONGEST_FIRST_STEP))
+
+
+@automatic(needs=("residuals",), source=LOCAL, share=shares.descent, has_head_start=True)
+def gauss_newton(search: Search) -> Run:
+    """Descend from the start on a model of each of a fit's residuals, and return the bottom of its basin."""
+    return (yield from _explore(search, defaults.FIT_FIRST_STEP, defaults.LONGEST_FIT_STEP))
+
+
+def _explore(search: Search, first_step: float, longest: float) -> Run:
     samples, row = search.samples, (yield from first_row(search))
     if samples.rank(row) == WORST:
         return None
-    radius = min(defaults.FIRST_STEP * samples.seed_radius(row), defaults.LONGEST_FIRST_STEP)
+    radius = min(first_step * samples.seed_radius(row), longest)
     steps = search.workspace.shared(Basins).explore(row, radius or defaults.BLIND_FIRST_STEP)
     return (yield from in_user_units(search, steps))
 

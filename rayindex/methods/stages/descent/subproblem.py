@@ -26,6 +26,8 @@ class Region(NamedTuple):
 
 def lowest(kept: list[Model], aim: Model, region: Region) -> Floats:
     """Lower a model's worst component, keeping the others satisfied."""
+    if not aim.is_quadratic:
+        return _lowest_by_passes(kept, aim, region)
     if not aim.is_smooth:
         return _lowest_of_several(_Limits(kept, region), aim, region)
     arguments = aim.gradients[0], aim.hessians[0], region.metric, region.lower, region.upper
@@ -35,6 +37,22 @@ def lowest(kept: list[Model], aim: Model, region: Region) -> Floats:
     size = aim.sizes()[0]
     slope, bend = aim.gradients[0] / size, aim.hessians[0] / size
     return _solve(lambda step: ((slope + bend @ step / 2) @ step, slope + bend @ step), 0 * step, limits, region)
+
+
+def _lowest_by_passes(kept: list[Model], aim: Model, region: Region) -> Floats:
+    """Gauss-Newton's method on the model, which bends the step along a curved valley."""
+    step = np.zeros(len(region.lower))
+    value = aim.worst(step)
+    for number in range(defaults.MOST_PASSES_ON_A_MODEL):
+        wanted = lowest(kept, aim.near(step), region)
+        # The first is taken whole even if it overshoots: the next pass brings it back to the valley's floor.
+        tries = [step + share * (wanted - step) for share in ((1, 0.5, 0.25) if number else (1,))]
+        if (tried := next((each for each in tries if not number or aim.worst(each) < value), None)) is None:
+            break
+        step, gain, value = tried, value - aim.worst(tried), aim.worst(tried)
+        if 0 <= gain < defaults.LEAST_PASS_GAIN * (aim.values[0] - value):
+            break
+    return step
 
 
 def nearest_allowed(kept: list[Model], wanted: Floats, region: Region) -> Floats:

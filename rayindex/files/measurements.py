@@ -1,0 +1,103 @@
+"""A problem file's fit: columns of a simulator's output, compared with measured ones at their times."""
+
+import hashlib
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from rayindex.files.readings import column_in, text_of
+from rayindex.files.table import read_table
+from rayindex.model.errors import Checked, InputError
+from rayindex.model.fit import RESIDUALS, Series
+from rayindex.model.space import Point
+
+OVERHANG = 1e-5  # of the simulated span, that a measurement may lie beyond it: its last time is often printed short
+
+
+class Compared(Checked):
+    """One `[[objective.fit]]`."""
+
+    data: str
+    column: PositiveInt | str
+    time: PositiveInt | str = 1
+    file: str | None = None
+    data_column: str | None = None
+    data_time: str | None = None
+    weight: PositiveFloat = 1.0
+    sigma: PositiveFloat | str | None = None
+
+
+class Measured(NamedTuple):
+    stated: Compared
+    series: Series
+    weights: Point
+
+
+def read_measured(stated: Compared, folder: Path) -> Measured:
+    titles = [stated.data_time or stated.time, stated.data_column or stated.column]
+    for key, title in zip(("time", "column"), titles, strict=True):
+        if isinstance(title, int):
+            raise InputError(f"a fit needs the title of its {key} in {stated.data}: give 'data_{key}'")
+    names = [*map(str, titles), *([stated.sigma] if isinstance(stated.sigma, str) else [])]
+    table = read_table(folder / stated.data.replace("\\", "/"), [[name] for name in names], [])
+    places = [place for place in map(table.column, names) if place is not None]
+    numbers = np.array(table.numbers(places)).reshape(-1, len(names))
+    is_measured = ~np.isnan(numbers[:, 1])
+    for (line, _), row in zip(table.rows, numbers.tolist(), strict=True):
+        if row[1] == row[1] and not (np.isfinite(row).all() and all(sigma > 0 for sigma in row[2:])):
+            needed = f"a finite {' and '.join(names[:2])}" + f", and a positive {names[-1]}" * (len(row) > 2)
+            raise table.error(line, f"a measurement needs {needed}")
+    if not is_measured.any():
+        raise InputError(f"{stated.data} has no value of {names[1]!r}")
+    if blank := int((~is_measured).sum()):
+        warnings.warn(f"{stated.data}: {blank} rows have no {names[1]}, and are left out", stacklevel=2)
+    times, values, *sigmas = numbers[is_measured].T
+    sigma: Any = sigmas[0] if sigmas else stated.sigma or 1.0
+    weights = np.full(len(times), stated.weight) / sigma**2
+    return Measured(stated, Series(names[1], names[0], times.copy(), values.copy()), weights)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Reads a run's residuals, as a `Reading` reads one value."""
+
+    measured: tuple[Measured, ...]
+    name = RESIDUALS
+
+    @property
+    def files(self) -> list[str]:
+        return [each.stated.file.replace("\\", "/") for each in self.measured if each.stated.file]
+
+    def __repr__(self) -> str:
+        """For the problem's fingerprint."""
+        numbers = b"".join(array.tobytes() for each in self.measured for array in each.series[2:])
+        return f"{[each.stated for each in self.measured]} {hashlib.sha256(numbers).hexdigest()}"
+
+    def take(self, printed: str, scratch: Path) -> tuple[Point, dict[str, Any]]:
+        return np.concatenate([_residuals(each, printed, scratch) for each in self.measured]), {}
+
+
+def _residuals(measured: Measured, printed: str, scratch: Path) -> Point:
+    stated, series, _ = measured
+    text, where = text_of(stated.file and stated.file.replace("\\", "/"), printed, scratch)
+    columns = [column_in(text, title, where) for title in (stated.time, stated.column)]
+    if words := [each for column in columns for each in column if isinstance(each, str)]:
+        raise InputError(f"{where} has {words[0]!r:.100}, which is not a number")
+    times, values = (np.array(each, float) for each in columns)
+    if len(times) != len(values):
+        raise InputError(f"{where} has {len(times)} of {stated.time!r} but {len(values)} of {stated.column!r}")
+    if times[0] > times[-1]:
+        times, values = times[::-1], values[::-1]
+    if not (np.diff(times) >= 0).all():
+        raise InputError(f"{stated.time!r} in {where} neither rises nor falls throughout")
+    first, last, slack = series.times.min(), series.times.max(), OVERHANG * (times[-1] - times[0])
+    if first < times[0] - slack or last > times[-1] + slack:
+        raise InputError(
+            f"{stated.time!r} in {where} runs from {times[0]:g} to {times[-1]:g}, but in {stated.data} from "
+            f"{first:g} to {last:g}"
+        )
+    return np.asarray(np.interp(series.times, times, values) - series.measured)

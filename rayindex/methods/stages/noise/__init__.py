@@ -1,0 +1,1 @@
+"""The stages for functions that give another value each time."""

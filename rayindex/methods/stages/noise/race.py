@@ -1,0 +1,105 @@
+"""Decides between the best point and others that look as good: other basins, and other choices and integers."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+from rayindex.core.store import ABSENT
+from rayindex.methods.stages import defaults
+from rayindex.methods.stages.noise.incumbent import Incumbent
+from rayindex.methods.stages.steps import pause
+from rayindex.methods.strategy.request import NoWait
+from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.traits import automatic
+from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.trial import REPEAT
+
+
+def _share(workspace: Workspace) -> float:
+    return defaults.RACE_SHARE + defaults.REGRESSION_SHARE * (not workspace.shared(Incumbent).dimension)
+
+
+@automatic(needs=("one objective", "noise"), share=_share, record_bonus=0, has_head_start=True)
+def race(search: Search) -> Run:
+    """Repeat the trials that look better than the best point, until it is clear whether they are."""
+    ledger, incumbent = search.workspace.ledger, search.workspace.shared(Incumbent)
+    neighbours: list[int] = []
+    review = 0
+    while True:
+        if incumbent.row != ABSENT and ledger.count >= review:
+            review, neighbours = int(defaults.NEIGHBOURS_AGAIN * ledger.count), []
+            for point in list(_neighbours(search, incumbent)):
+                neighbours.append((yield search.samples.to_user(point)).row)
+        if (row := _next_repeat(search, incumbent, neighbours)) == ABSENT:
+            yield from pause(search)
+        else:
+            yield NoWait(ledger.points[row].copy(), REPEAT)
+
+
+def _neighbours(search: Search, incumbent: Incumbent) -> Iterator[Floats]:
+    """With one other choice, or one small integer moved by one."""
+    samples = search.samples
+    for axis in np.flatnonzero(~incumbent.ellipsoid.is_moving & ~samples.is_constant).tolist():
+        if not incumbent.is_choice[axis]:
+            yield from samples.integer_neighbours(incumbent.row, axis)
+            continue
+        count = round(1 / samples.spacing[axis])
+        for choice in search.workspace.random.permutation(count)[: defaults.MOST_CHOICES_RACED].tolist():
+            point = samples.points[incumbent.row].copy()
+            point[axis] = (choice + 0.5) / count
+            yield point
+
+
+def _next_repeat(search: Search, incumbent: Incumbent, neighbours: list[int]) -> int:
+    """A challenger that has won becomes the incumbent."""
+    samples, repeats, record = search.samples, search.samples.repeats, search.samples.record
+    if -samples.rank(record)[0] != samples.objective_index:
+        return ABSENT
+    if incumbent.row == ABSENT:
+        incumbent.move_to(record, samples.rank(record)[1] + samples.noise)
+    size = search.workspace.task.space.size
+    is_only_way = not incumbent.dimension or (size is not None and samples.ledger.count >= size)
+    own = repeats.at(incumbent.row)
+    if is_only_way and own.rows:
+        incumbent.mean = own.objective.value if own.is_feasible(samples.tolerance, 0) else math.inf
+    hopes = []
+    for row, is_neighbour in _challengers(search, incumbent, neighbours, is_only_way):
+        estimate, value = repeats.at(row), samples.rank(row)[1]
+        mean, count = estimate.objective, len(estimate.rows)
+        if not count and not samples.objective_index and value < incumbent.mean - defaults.BEYOND_LUCK * samples.noise:
+            incumbent.move_to(row, value + samples.noise)
+            return ABSENT
+        if count and not estimate.is_feasible(samples.tolerance, 0):
+            continue
+        value, error = (mean.value, samples.noise / math.sqrt(mean.size)) if count else (value, samples.noise)
+        is_proven = count >= (defaults.FEASIBLE_REPEATS if samples.objective_index else 2)
+        is_proven &= estimate.is_feasible(samples.tolerance, -1 if incumbent.dimension else 0)
+        if is_proven and value + (not is_only_way or count < len(own.rows) / 2) * 2 * error < incumbent.mean:
+            incumbent.move_to(row, value)
+            return row if is_only_way else ABSENT
+        hope = value - defaults.OPTIMISM * error * (is_neighbour or is_only_way)
+        if is_only_way or (hope < incumbent.mean and count < defaults.most_repeats(samples.ledger.count)):
+            hopes.append((hope, count, row))
+    _, count, row = min(hopes, default=(0.0, len(own.rows), ABSENT))
+    # With no regression, only repeats tell the incumbent's own mean.
+    return incumbent.row if is_only_way and count >= len(own.rows) else row
+
+
+def _challengers(
+    search: Search, incumbent: Incumbent, neighbours: list[int], takes_all: bool
+) -> Iterator[tuple[int, bool]]:
+    """One trial of each point, with whether it is a neighbour."""
+    samples, rows = search.samples, search.samples.ledger.rows
+    is_feasible = (rows["index"] == samples.objective_index) & ~np.isnan(rows["value"])
+    is_low = rows["value"] < (math.inf if takes_all else incumbent.mean - samples.noise)
+    low = np.flatnonzero(is_feasible & is_low & (rows["source"] < REPEAT))
+    low = low[rows["value"][low].argsort()[: defaults.MOST_CHALLENGERS]]
+    # Inside the ellipsoid the regression knows better, unless it is plainly wrong.
+    is_outside = incumbent.ellipsoid.distances(samples.points[low]) > defaults.OWN_BASIN
+    is_plain = (rows["value"][low] < incumbent.mean - defaults.PLAINLY * samples.noise) & (not samples.objective_index)
+    own = samples.repeats.key(incumbent.row)
+    for row in [*low[is_outside | is_plain | takes_all].tolist(), *neighbours]:
+        if is_feasible[row] and samples.repeats.key(row) != own:
+            yield row, row in neighbours

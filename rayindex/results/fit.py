@@ -1,0 +1,101 @@
+"""What a fit adds to its result: the residuals, and how well the data determine the parameters."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import fdtri
+
+from rayindex.core.jit import Floats
+from rayindex.model.fit import LOSSES, Fit
+from rayindex.model.problem import Optimum, Task
+from rayindex.trials.jacobian import Jacobian, jacobian_near, steps_at
+from rayindex.trials.ledger import Ledger
+
+LEAST_SINGULAR = 1e-6  # of the scaled Jacobian's largest; the differences' own error is a tenth of this
+LEAST_PART = 1e-3  # of a parameter in a direction that changes no residual
+EXACT_FIT = 1e-12  # of the usual sum of squares: below it, two fits differ only in how far they were polished
+CONFIDENCE = 0.95
+
+
+class Scatter(NamedTuple):
+    size: int  # of the residuals that have weight
+    total: float  # over the degrees of freedom, it makes the terms' inverse Gram matrix a covariance
+
+
+def fit_fields(task: Task, ledger: Ledger, row: int | None, minima: list[Optimum]) -> tuple[dict[str, Any], str]:
+    """With what the message should say. `row` is the best trial, if that is feasible."""
+    assert task.fit is not None
+    size, remark = len(task.space), ""
+    misfit = None if row is None else ledger.misfit_of(row)
+    residuals = None if misfit is None or misfit.whole is None else misfit.whole.copy()
+    covariance, undetermined, alternatives = np.full((size, size), math.nan), [], []
+    if row is not None and residuals is not None and not task.is_noisy:
+        scatter, jacobian = _scatter(task.fit, residuals), jacobian_near(row, ledger, task)
+        alternatives = _about_as_good(minima, scatter, jacobian, ledger, task)
+        if jacobian is not None:
+            covariance[np.ix_(jacobian.columns, jacobian.columns)] = _covariance(jacobian.slopes, scatter)
+            spans = task.space.column("high") - task.space.column("low")
+            undetermined = [
+                task.space.variables[place].name for place in np.flatnonzero(covariance.diagonal() > spans**2)
+            ]
+        elif steps_at(ledger.points[row], task).any():
+            remark = "There are no standard errors, since the best point lacks a trial on each side along each axis."
+        if jacobian is not None and np.isnan(covariance.diagonal()[jacobian.columns]).any():
+            remark = "There are too few residuals for standard errors."
+    errors = np.sqrt(covariance.diagonal())
+    with np.errstate(invalid="ignore"):
+        correlations = covariance / np.outer(errors, errors)
+    remarks = [remark, f"The data do not determine {', '.join(undetermined)}." * bool(undetermined)]
+    remarks.append(f"Other minima that fit about as well: {len(alternatives)}." * bool(alternatives))
+    fields = {"residuals": residuals, "standard_errors": errors, "covariance": covariance, "correlations": correlations}
+    return fields | {"undetermined": undetermined, "alternatives": alternatives}, " ".join(filter(None, remarks))
+
+
+def _scatter(fit: Fit, residuals: Floats) -> Scatter:
+    """With a robust loss, by Huber's formula for an M-estimate (Robust Statistics, 1981, chapter 7)."""
+    has_weight = np.broadcast_to(True if fit.weights is None else fit.weights > 0, residuals.shape)
+    weighted, terms, loss = fit.weighted(residuals)[has_weight], fit.terms(residuals)[has_weight], LOSSES[fit.loss]
+    squares = np.minimum(abs(weighted) / fit.f_scale, 1e30) ** 2
+    pulls = weighted * loss.slope(squares)
+    stiffness = max(float(np.mean(loss.slope(squares) + 2 * squares * loss.bend(squares))), 1e-100)
+    # The Jacobian is of the terms, and so is flatter than the residuals' by this.
+    flattening = np.mean(np.divide(pulls, terms, out=np.ones_like(pulls), where=terms != 0) ** 2)
+    return Scatter(len(weighted), float(pulls @ pulls * flattening) / stiffness**2)
+
+
+def _covariance(slopes: Floats, scatter: Scatter) -> Floats:
+    """A parameter that can move without changing a residual has an infinite variance, and no covariance."""
+    lengths = np.linalg.norm(slopes, axis=0)
+    lengths[lengths == 0] = 1
+    _, singular, directions = np.linalg.svd(np.linalg.qr(slopes / lengths, mode="r"))
+    rank = np.count_nonzero(singular > LEAST_SINGULAR * singular[0])
+    root = directions[:rank] / singular[:rank, None] / lengths
+    covariance = root.T @ root * (scatter.total / (scatter.size - rank) if scatter.size > rank else math.nan)
+    free = np.flatnonzero(np.linalg.norm(directions[rank:], axis=0) > LEAST_PART)
+    covariance[free] = covariance[:, free] = math.nan
+    covariance[free, free] = math.inf
+    return np.asarray(covariance)
+
+
+def _about_as_good(
+    minima: list[Optimum], scatter: Scatter, jacobian: Jacobian | None, ledger: Ledger, task: Task
+) -> list[Optimum]:
+    """Those that an F test cannot tell from the best, though they lie outside its own confidence ellipsoid."""
+    best, size = minima[0], task.space.dimension
+    freedom = max(scatter.size - size, 1)
+    allowed = best.fun * size / freedom * fdtri(size, freedom, CONFIDENCE) + EXACT_FIT * np.nanmedian(
+        ledger.rows["value"]
+    )
+
+    def is_apart(first: Optimum, second: Optimum) -> bool:
+        step = first.x - second.x
+        if jacobian is None or np.delete(step, jacobian.columns).any():
+            return True
+        return bool(((jacobian.slopes @ step[jacobian.columns]) ** 2).sum() > allowed)
+
+    kept = [best]
+    for each in minima[1:]:
+        if each.fun <= best.fun + allowed and all(is_apart(each, other) for other in kept):
+            kept.append(each)
+    return kept[1:]

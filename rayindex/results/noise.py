@@ -1,0 +1,70 @@
+"""A result under noise, and the signs of noise in a run that was not told of it."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import stdtrit
+
+from rayindex.core.trial_order import LARGEST
+from rayindex.model.history import History
+from rayindex.trials.repeats import Estimate
+
+SUGGESTION = "Trials at nearly the same point differ as if by noise, so the best may be luck; try noisy=True (--noisy)."
+UNCONFIRMED = "Its point has not been repeated since it was chosen, so the value may be lucky."
+MOST_TRIALS = 5000  # the first, to bound the time
+LEAST_PAIRS = 6  # of near copies, and of pairs further apart to compare them with
+APART = 0.01  # of each side
+LEAST_RATIO = 20  # of those distances to the near copies'
+MOST_EXPONENT = 0.3  # of the distance, in the change: 1 on a slope or a kink, a half at a square root's cusp
+
+
+def mean_fields(estimate: Estimate | None, trials: History, sign: float) -> dict[str, Any]:
+    if estimate is None:
+        return {"standard_error": math.nan, "interval": (math.nan, math.nan), "nrepeats": 0, "constraint_means": []}
+    mean = estimate.objective
+    half_width = float(stdtrit(mean.size - 1, 0.975)) * mean.error if mean.size > 1 else math.nan
+    return {
+        "standard_error": mean.error,
+        "interval": (sign * mean.value - half_width, sign * mean.value + half_width),
+        "nrepeats": len(estimate.rows),
+        "constraint_means": [means.copy() for means, _, _ in estimate.constraints],
+        "outputs": _averaged([trials.outputs_of(row) for row in estimate.rows]),
+    }
+
+
+def _averaged(outputs: list[dict[str, Any]]) -> dict[str, Any]:
+    """Numbers are averaged; anything else is the last trial's."""
+    merged = {name: value for each in outputs for name, value in each.items()}
+    for name in merged:
+        values = [each[name] for each in outputs if each.get(name) is not None]
+        if values and all(isinstance(each, dict) for each in values):
+            merged[name] = _averaged(values)
+        elif values and all(isinstance(each, Real) and not isinstance(each, bool) for each in values):
+            merged[name] = values[0] if len(set(values)) == 1 else sum(values) / len(values)
+    return merged
+
+
+def looks_noisy(trials: History) -> bool:
+    """Whether the nearest trials differ nearly as much as ones further apart; on a slope or a step they do not."""
+    rows, space = np.flatnonzero(trials.feasible)[:MOST_TRIALS], trials.task.space
+    if len(rows) < 4 * LEAST_PAIRS:
+        return False
+    values, units = trials.batch.rows["value"][rows].clip(-LARGEST, LARGEST), trials.batch.points[rows]
+    sides, is_log = space.column("high") - space.column("low"), space.column("log")
+    units[:, is_log] = np.log(units[:, is_log])
+    units /= np.where(is_log | space.column("integer") | (sides == 0), 1, sides)
+    distances, nearest = (each.ravel() for each in KDTree(units).query(units, [2], p=np.inf))
+    places = np.arange(len(rows))
+    is_first = (nearest[nearest] != places) | (places < nearest)  # of a pair that are each other's nearest
+    order = places[is_first][distances[is_first].argsort()]
+    distances, changes = distances[order] + 1e-300, abs(values - values[nearest])[order]
+    apart = np.flatnonzero(distances > APART)[: 4 * LEAST_PAIRS]
+    if len(apart) < LEAST_PAIRS or apart[0] < LEAST_PAIRS:
+        return False
+    near = slice(max(LEAST_PAIRS, apart[0] // 4))
+    ratio = np.median(distances[apart]) / np.median(distances[near])
+    change, usual = np.percentile(changes[near], 30), np.percentile(changes[apart], 30)
+    return bool(ratio > LEAST_RATIO and change > usual / ratio**MOST_EXPONENT)

@@ -1,0 +1,68 @@
+"""The slopes of a fit's residuals at its best point, from trials that differ from a centre in one variable."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rayindex.core.jit import Floats, Integers
+from rayindex.model.problem import Task
+from rayindex.model.trial import DIFFERENCE
+from rayindex.trials.ledger import Ledger
+
+STEP = 5e-4  # of a variable's size: central differences are then good to 1e-7, or to 1e-3 from six printed digits
+LONGEST = 50  # steps: a trial that is further off gives no local slope, and a centre that is stands for no other point
+MOST_CENTRES = 5  # the latest, that are looked at
+
+
+class Jacobian(NamedTuple):
+    columns: Integers  # the variables that it is of
+    slopes: Floats  # a row for each of the fit's terms, or of their sketch
+
+
+def steps_at(point: Floats, task: Task) -> Floats:
+    """Zero for a variable that is fixed or whole."""
+    space = task.space
+    spans = space.column("high") - space.column("low")
+    sizes = np.where(space.column("log"), np.minimum(point, spans), np.clip(abs(point), spans / 100, spans))
+    return np.asarray(np.where(space.column("integer"), 0, STEP * sizes))
+
+
+def jacobian_near(row: int, ledger: Ledger, task: Task) -> Jacobian | None:
+    """From the latest differences that were taken round this trial, or one so near as to be the same minimum."""
+    batch = ledger.all()
+    rows, points = batch.rows, batch.points
+    reach = LONGEST * steps_at(points[row], task)
+    near = np.flatnonzero((abs(points - points[row]) <= 2 * reach).all(axis=1))
+    near = near[[ledger.misfit_of(each) is not None for each in near.tolist()]] if len(near) else near
+    differences = near[rows["source"][near] == DIFFERENCE]
+    for latest in differences[:: -2 * len(reach)][:MOST_CENTRES].tolist():
+        in_line = near[(points[near] != points[latest]).sum(axis=1) == 1]
+        for centre in in_line[rows["source"][in_line].argsort(kind="stable")][:MOST_CENTRES].tolist():
+            if (found := _around(centre, near, ledger, task)) is not None:
+                return found
+    return None
+
+
+def _around(centre: int, near: Integers, ledger: Ledger, task: Task) -> Jacobian | None:
+    """Each slope is that of the parabola through the centre and the two nearest trials on its axis."""
+    points = ledger.store.points
+    offsets, steps = points[near] - points[centre], steps_at(points[centre], task)
+    is_on_axis = np.count_nonzero(offsets, axis=1) == 1
+    slopes, here = [], _terms(centre, ledger, task)
+    for column in np.flatnonzero(steps).tolist():
+        places = np.flatnonzero(is_on_axis & (abs(offsets[:, column]) > steps[column] / 2))
+        places = places[np.unique(offsets[places, column], return_index=True)[1]]
+        if len(places := places[abs(offsets[places, column]).argsort()[:2]]) < 2:
+            return None
+        first, second = offsets[places, column]
+        vectors = [_terms(each, ledger, task) for each in near[places].tolist()]
+        if any(len(each) != len(here) for each in vectors):
+            return None
+        slopes.append(((vectors[0] - here) * second / first - (vectors[1] - here) * first / second) / (second - first))
+    return Jacobian(np.flatnonzero(steps), np.array(slopes).T)
+
+
+def _terms(row: int, ledger: Ledger, task: Task) -> Floats:
+    misfit = ledger.misfit_of(row)
+    assert misfit is not None and task.fit is not None
+    return task.fit.vector(misfit)

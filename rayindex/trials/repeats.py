@@ -1,0 +1,153 @@
+"""Under noise: the trials that repeat a point, and the means that they give."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+from rayindex.model.trial import CONFIRMING, REPEAT, split_outputs
+from rayindex.trials.ledger import Ledger, point_key
+
+SIGNIFICANT = 2.5  # standard errors; chance gives more once in some 100 one-sided tests
+CLEARLY = 3.5  # the same, for the best of several tests
+LOUDER = 4  # times the latest noise: such repeats are from where the values, and their noise, were larger
+NOISE_FREEDOM = 15  # the latest repeats, from which the noise is known to a fifth; older ones may lie elsewhere
+
+
+class Mean(NamedTuple):
+    value: float
+    error: float  # NaN from fewer than two values
+    size: int
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> "Mean":
+        size = len(values)
+        error = float(np.std(np.subtract(values, values[0]), ddof=1)) / math.sqrt(size) if size > 1 else math.nan
+        return cls(values[0] + float(np.mean(np.subtract(values, values[0]))) if size else math.nan, error, size)
+
+    @property
+    def scatter(self) -> float:
+        return self.error * math.sqrt(self.size)
+
+    def is_clearly_below(self, other: "Mean") -> bool:
+        """By the larger scatter, since that of a few values is often far too small."""
+        error = max(self.scatter, other.scatter) * math.sqrt(1 / self.size + 1 / other.size)
+        return self.value + CLEARLY * error < other.value
+
+
+class Estimate(NamedTuple):
+    """Of one point."""
+
+    rows: list[int]
+    objective: Mean
+    constraints: list[tuple[Floats, Floats, int]]  # the residuals' means, their errors, and the inequalities' count
+
+    def violation(self, tolerance: float, doubt: float = SIGNIFICANT) -> tuple[int, float] | None:
+        """The first constraint whose mean is beyond its limit by more than so many errors, and how far that is."""
+        for index, (means, errors, inequalities) in enumerate(self.constraints):
+            excess = np.append(means[:inequalities], abs(means[inequalities:]) - tolerance)
+            if (excess > doubt * errors).any():
+                return index, float(excess.max())
+        return None
+
+    def is_feasible(self, tolerance: float, doubt: float = SIGNIFICANT) -> bool:
+        return self.objective.size > 0 and self.violation(tolerance, doubt) is None
+
+
+class Repeats:
+    """Reads a ledger as it grows."""
+
+    def __init__(self, ledger: Ledger, constraint_count: int) -> None:
+        self.by_point: dict[bytes, list[int]] = {}  # all repeats, with the latest point last
+        self.confirming: dict[bytes, list[int]] = {}  # those made after their point was chosen as the answer
+        self._ledger = ledger
+        self._constraint_count = constraint_count
+        self._read = 0
+        self._estimates: dict[int, Estimate] = {}
+
+    def update(self, count: int | None = None) -> None:
+        sources = self._ledger.rows["source"][self._read : count]
+        for place in np.flatnonzero(sources >= REPEAT).tolist():
+            key = self.key(row := self._read + place)
+            for groups in (self.by_point, self.confirming)[: 1 + (sources[place] == CONFIRMING)]:
+                groups[key] = [*groups.pop(key, ()), row]
+        self._read += len(sources)
+
+    def key(self, row: int) -> bytes:
+        return point_key(self._ledger.store.points[row], 0)[1]
+
+    def at(self, row: int) -> Estimate:
+        """From the repeats of a trial's point. The trial itself may have been picked for its luck."""
+        return self.estimate(self.by_point.get(self.key(row), []))
+
+    def estimate(self, rows: list[int]) -> Estimate:
+        if rows and (known := self._estimates.get(rows[0])) is not None and known.rows == rows:
+            return known
+        batch, count = self._ledger.all(), self._constraint_count
+        groups = [list(split_outputs(batch.outputs_of(row))) for row in rows]
+        values = []
+        for row, own in zip(rows, groups, strict=True):
+            index, value, _, _ = batch.outcome_of(row)
+            # One run may give the objective although a constraint is violated.
+            values += [float(own[-1][0][0])] if len(own) > count else [value] * (index == count and value == value)
+        constraints = []
+        for index in range(min(count, max(map(len, groups), default=0))):
+            found = [own[index] for own in groups if len(own) > index]
+            rises = np.array([residuals for residuals, _ in found]) - found[0][0]
+            errors = rises.std(axis=0, ddof=int(len(found) > 1)) / math.sqrt(len(found))
+            constraints.append((found[0][0] + rises.mean(axis=0), errors, found[0][1]))
+        estimate = Estimate(rows, Mean.of(values), constraints)
+        self._estimates.update(dict.fromkeys(rows[:1], estimate))
+        return estimate
+
+    def noise(self) -> float:
+        """The standard deviation of the objective's values at the points lately repeated; 0 if there are none."""
+        squares = freedom = 0.0
+        for rows in reversed(self.by_point.values()):
+            if (mean := self.estimate(rows).objective).size > 1:
+                if freedom >= NOISE_FREEDOM or 0 < LOUDER**2 * squares * (freedom > 1) < mean.scatter**2 * freedom:
+                    break
+                squares, freedom = squares + mean.scatter**2 * (mean.size - 1), freedom + mean.size - 1
+        return math.sqrt(squares / freedom) if freedom else 0.0
+
+    def constraint_noise(self, index: int) -> Floats | None:
+        """The same for each residual of a constraint, at the latest point where it was seen to vary."""
+        for rows in reversed(self.by_point.values()):
+            constraints = self.estimate(rows).constraints
+            if len(rows) > 2 and len(constraints) > index and constraints[index][1].any():
+                return constraints[index][1] * math.sqrt(len(rows))
+        return None
+
+    def answer(self, tolerance: float) -> Estimate | None:
+        """The latest confirmed point, since it was chosen from the most trials; unless another is clearly better.
+
+        To take the lowest of means that differ only by chance would be to believe in luck again.
+        """
+        confirmed = list(map(self.estimate, self.confirming.values()))
+        most = max((len(each.rows) for each in confirmed), default=0)
+        # A few repeats can refute nothing, so they get the benefit of the doubt only while there are no more.
+        feasible = [
+            each for each in confirmed if each.is_feasible(tolerance, SIGNIFICANT * (2 * len(each.rows) > most))
+        ]
+        if not feasible:
+            return self._unconfirmed(tolerance)
+        most = max(len(each.rows) for each in feasible)
+        latest = [each for each in feasible if 2 * len(each.rows) > most][-1]
+        better = [
+            each for each in feasible if each.objective.size > 2 and each.objective.is_clearly_below(latest.objective)
+        ]
+        return min(better, key=lambda each: each.objective.value, default=latest)
+
+    def _unconfirmed(self, tolerance: float) -> Estimate | None:
+        """The best of the points that were repeated most; or, with none feasible, the one that came nearest."""
+
+        def rank(estimate: Estimate) -> tuple[int, float]:
+            index, value = estimate.violation(tolerance) or (self._constraint_count, estimate.objective.value)
+            return -index, value
+
+        ranked = [each for each in map(self.estimate, self.by_point.values()) if not math.isnan(rank(each)[1])]
+        most = max((len(each.rows) for each in ranked), default=0)
+        ranked = [each for each in ranked if 2 * len(each.rows) > most]
+        return min(ranked, key=rank, default=None)
