@@ -254,7 +254,7 @@ class Supervisor:
 
     def _publish(self) -> None:
         for worker, state in zip(self._workers, self._observer.workers, strict=True):
-            state.node, state.phase, state.restarts = worker.host, worker.phase.name.lower(), worker.restarts
+            state.node, state.phase, state.restarts = worker.host or "-", worker.phase.name.lower(), worker.restarts
 
     def _close(self) -> None:
         """Take what the actors still hold, without waiting for their evaluations, and end them."""

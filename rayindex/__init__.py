@@ -6,18 +6,27 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rayindex import problems, stages
     from rayindex.api.ask_tell import Optimizer
-    from rayindex.api.background import attach, start
+    from rayindex.api.background import Handle, attach, start
     from rayindex.api.fitting import least_squares
     from rayindex.api.several import minimize_many, pareto
     from rayindex.api.single import minimize, solve
     from rayindex.methods.strategy.graph import Strategy
     from rayindex.model.errors import InputError
     from rayindex.model.problem import Problem
+    from rayindex.model.status import Status
+    from rayindex.results.result import Result
+    from rayindex.results.result_set import ResultSet
+
+__version__ = "0.1.0"
 
 __all__ = [
+    "Handle",
     "InputError",
     "Optimizer",
     "Problem",
+    "Result",
+    "ResultSet",
+    "Status",
     "Strategy",
     "attach",
     "least_squares",
@@ -32,6 +41,10 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts without numba or SciPy.
 _HOMES = {
+    "Handle": "api.background",
+    "Result": "results.result",
+    "ResultSet": "results.result_set",
+    "Status": "model.status",
     "InputError": "model.errors",
     "Problem": "model.problem",
     "Strategy": "methods.strategy.graph",

@@ -1,37 +1,67 @@
-"""The product as pip installs it, away from the checkout."""
+"""The product as pip installs it, away from the checkout, takes a newcomer through the tutorial."""
 
-import json
+import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import rayindex
 
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.slow
-def test_an_installed_wheel_solves_on_two_actors(tmp_path):
-    def run(*command):
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        return subprocess.run(command, cwd=tmp_path, env=environment, check=True, stdout=subprocess.PIPE).stdout
+def lightest_by_hand():
+    """Of aluminium at the least thickness, where the temperature's limit gives the height for each number of fins."""
+    fins = np.arange(8, 25)
+    transfer = 40 * (1 - np.exp(-(0.06 - fins * 0.0004) / (fins - 1) / 0.003))
+    rate = np.sqrt(2 * transfer / (200 * 0.0004))
+    with np.errstate(invalid="ignore"):
+        heights = np.arctanh(60 / 45 / transfer / (fins * 0.12) * rate) / rate
+    return np.nanmin(1000 * 2700 * 0.06 * (0.06 * 0.003 + fins * heights * 0.0004))
 
-    # From a copy: setuptools would take stale modules from the checkout's build folder.
-    ignored = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
-    shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
-    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "wheels", "source")
-    shutil.rmtree(tmp_path / "source")
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs_the_tutorial_on_two_workers(tmp_path, source):
+    python, folder = tmp_path / "fresh" / "bin" / "python", tmp_path / "study"
+
+    def run(*command, cwd=tmp_path):
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        environment["PATH"] = f"{python.parent}:{os.defpath}"
+        return subprocess.run(command, cwd=cwd, env=environment, check=True, stdout=subprocess.PIPE, text=True).stdout
+
     run(sys.executable, "-m", "venv", "--without-pip", "fresh")
-    python, [wheel] = tmp_path / "fresh" / "bin" / "python", (tmp_path / "wheels").iterdir()
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel)
     # The dependencies are borrowed as a plain folder, so the editable install's hook in it is not run.
     [packages] = (tmp_path / "fresh").glob("lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    # From a copy: setuptools would take stale modules from the checkout's build folder.
+    ignored = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    shutil.copytree(ROOT, tmp_path / "source", ignore=ignored)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "wheels", "source")
+        [target] = (tmp_path / "wheels").iterdir()
+    else:
+        for command in ("init -q", "add .", "-c user.name=test -c user.email=test@localhost commit -qm all"):
+            run("git", *command.split(), cwd=tmp_path / "source")
+        target = f"git+{(tmp_path / 'source').as_uri()}"
+    run(python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", target)
+    shutil.rmtree(tmp_path / "source")
+    assert run(python, "-c", "import rayindex.actors as it; print(it.__file__)").startswith(str(packages))
+    assert run("rayindex", "--version") == f"rayindex {rayindex.__version__}\n"
 
-    assert run(python, "-c", "import rayindex.actors as it; print(it.__file__)").decode().startswith(str(packages))
-    result = json.loads(run(python.with_name("rayindex"), "solve", "strongin", "--workers", "2", "--json"))
-    assert result["fun"] == pytest.approx(-1.4897, abs=1e-3)
-    assert {trial["peer"] for trial in result["trials"]} == {0, 1}
+    folder.mkdir()
+    tutorial = (ROOT / "docs" / "tutorial.md").read_text()
+    run("bash", "-ec", "".join(re.findall(r"```bash\n(.*?)```", tutorial, re.DOTALL)), cwd=folder)
+    rows = list(csv.DictReader((folder / "trials.csv").read_text().splitlines()))
+    lightest = min(float(row["fun"]) for row in rows if row["fun"])
+    assert len(rows) == 300 and {row["peer"] for row in rows} == {"0", "1"}
+    assert lightest == pytest.approx(lightest_by_hand(), rel=5e-3) and f"{lightest_by_hand():.0f} grams" in tutorial
+    page = (folder / "report.html").read_text()
+    assert all(part in page for part in ("on its lower bound", "at its limit", "meshing failed"))

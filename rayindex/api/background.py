@@ -6,9 +6,10 @@ import contextlib
 import threading
 import time
 from collections.abc import Generator
-from typing import Any, Protocol
+from typing import Any, Protocol, Unpack
 
 from rayindex.api.driving import drive, open_run
+from rayindex.api.keywords import AnyKeywords, listing
 from rayindex.api.several import as_problem
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Kind, Problem
@@ -116,8 +117,14 @@ class ThreadRun:
         self._thread.join(10)
 
 
+@listing(AnyKeywords)
 def start(
-    fun: Any, bounds: Any = None, *, name: str | None = None, detached: bool | None = None, **keywords: Any
+    fun: Any,
+    bounds: Any = None,
+    *,
+    name: str | None = None,
+    detached: bool | None = None,
+    **keywords: Unpack[AnyKeywords],
 ) -> Handle:
     """Start a run and return at once. Takes what `minimize`, `solve`, `minimize_many` or `pareto` takes.
 
@@ -135,10 +142,10 @@ def start(
     if name is None:
         if detached:
             raise InputError("a detached run needs a name, by which to find it again")
-        return Handle(ThreadRun(problems, keywords, kind))
+        return Handle(ThreadRun(problems, dict(keywords), kind))
     from rayindex.actors.hosting import start_hosted
 
-    return Handle(start_hosted(name, detached is not False, ThreadRun, problems, keywords, kind))
+    return Handle(start_hosted(name, detached is not False, ThreadRun, problems, dict(keywords), kind))
 
 
 def attach(name: str) -> Handle:

@@ -1,14 +1,16 @@
 """Fitting a model to data."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 from rayindex.api.driving import run
+from rayindex.api.keywords import FitKeywords, listing
 from rayindex.model.fit import make_fit
 from rayindex.model.problem import Problem
 from rayindex.results.result import Result
 
 
+@listing(FitKeywords)
 def least_squares(
     residuals: Callable[..., Any],
     bounds: Any,
@@ -16,7 +18,7 @@ def least_squares(
     weights: Any = None,
     loss: str = "linear",
     f_scale: float = 1.0,
-    **keywords: Any,
+    **keywords: Unpack[FitKeywords],
 ) -> Result:
     """Find the parameters in a box that give the least sum of squared residuals.
 

@@ -1,19 +1,21 @@
 """Sets of problems, and problems with several objectives."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 from rayindex.api.driving import run
+from rayindex.api.keywords import FrontKeywords, SetKeywords, listing
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Problem
 from rayindex.results.result import Result
 from rayindex.results.result_set import ResultSet
 
 
-def minimize_many(problems: Iterable[Problem], **keywords: Any) -> ResultSet:
+@listing(SetKeywords)
+def minimize_many(problems: Iterable[Problem], **keywords: Unpack[SetKeywords]) -> ResultSet:
     """Solve several problems on one budget, so that all are about equally well solved at any moment.
 
-    The keywords are `minimize`'s, but for x0 and start_from. A problem that reaches its `target`, one number or
+    The keywords are `minimize`'s, but for x0, start_from and noisy. A problem that reaches its `target`, one number or
     a list, leaves the rest of the budget to the others. Returns a list of results.
 
     >>> import rayindex
@@ -27,10 +29,11 @@ def minimize_many(problems: Iterable[Problem], **keywords: Any) -> ResultSet:
     return results
 
 
-def pareto(funs: Any, bounds: Any = None, **keywords: Any) -> Result:
+@listing(FrontKeywords)
+def pareto(funs: Any, bounds: Any = None, **keywords: Unpack[FrontKeywords]) -> Result:
     """Find the Pareto front of a list of functions, of one function that returns several values, or of a Problem.
 
-    The keywords are `minimize`'s, but for target; `points=100` thins the front evenly to so many.
+    The keywords are `minimize`'s, but for target and noisy; `points=100` thins the front evenly to so many.
     `.x` and `.fun` of the result have a row for each point that no other trial dominates.
 
     >>> import rayindex

@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 from rayindex.api.driving import run
+from rayindex.api.keywords import SingleKeywords, listing
+from rayindex.methods.strategy.graph import Strategy
 from rayindex.model.problem import Problem
 from rayindex.results.result import Result
 
@@ -17,7 +19,8 @@ def minimize(
     constraints: Any = (),
     x0: Any = None,
     integrality: Any = None,
-    method: str = "auto",
+    maximize: bool = False,
+    method: str | Strategy = "auto",
     workers: int = 1,
     engine: Literal["auto", "local", "ray"] = "auto",
     max_trials: int | None = None,
@@ -48,13 +51,14 @@ def minimize(
             the objective's dict, as in {"key": "stress", "max": 250}, which cost no call.
         x0: A point, or several, to try first.
         integrality: True for each variable that takes only integers.
-        method: "auto"; or a published method: "index", "bisection" or "diagonal".
+        maximize: Find the maximum instead; `target` and the result are then in the function's own sign too.
+        method: "auto", a `Strategy`, or a published method: "index", "bisection" or "diagonal".
         workers: How many peers search at once.
         engine: "local" runs the peers in this process, repeatably; "ray" runs each as an actor.
             "auto" is local for one worker.
-        max_trials: Over all peers; never exceeded.
+        max_trials: Over all peers; never exceeded. With no `max_time` either, 1,000 for each variable.
         max_time: Seconds after which no trial starts.
-        target: Stop at a feasible value this low.
+        target: Stop at a feasible value this good.
         seed: Picks the first points; None for a new one each time.
         catch: Exception types that make a failed trial. Any other ends the run and propagates, with
             the trials so far as its `partial_result`.
@@ -69,7 +73,37 @@ def minimize(
             estimated mean, `fun` is that mean, and `standard_error` its error; constraints are met in the mean.
         progress: Show the run on standard error.
         resources: What each worker reserves on Ray, such as {"CPU": 4, "GPU": 1}.
-        options: Settings of the method; see docs/reference.md.
+        options: A dict, seldom needed. For every method:
+            equality_tolerance (1e-6): half the width of an equality's band.
+            first_failures: stop if so many trials fail before any succeeds.
+            failure_streak (10): failures in a row after which a point that worked is tried again; 0 for never.
+            check_journal (True): check changed functions against the journal.
+            start_timeout: seconds to wait for room on a cluster that grows.
+            message_interval: seconds of pause for each message between peers; measured by default.
+            keep_megabytes (50): of each folder of a command that is kept.
+            For "auto" and "index": r, eps, density, reserves, evolvents, blocks and mu, which are the published
+            method's reliability, accuracy, curve and rules. For "bisection": r, eps, basins, basin_radius and scheme.
+            For "diagonal": r, eps, level, points and small.
+
+    Returns:
+        A `Result`, which is SciPy's `OptimizeResult`, with:
+            x, fun: the best feasible trial. With none, the least violating one, and infinity.
+            params, outputs: `x` by name, for named variables; and what the function gave there by name.
+            feasible, violated, maxcv: whether `x` is; if not, which constraint blocked it, and by how much.
+            success, status, message: why the run ended; `status` compares with `rayindex.Status`.
+            ntrials, nfev, nfailed, nloaded: trials, those that reached the objective, that failed, that were loaded.
+            nit: the most trials on one worker.
+            last_failure: the latest failed trial's reason.
+            minima: the distinct local minima as (x, fun), best first.
+            stages: each stage's trials and records.
+            trials: all of them, as a sequence and as columns such as `trials.x`; see also `to_dataframe()`.
+            standard_error, interval, nrepeats, constraint_means: with `noisy`.
+        Ctrl-C returns the result so far.
+
+    Raises:
+        InputError: A ValueError, for a mistake in the problem, a keyword or a file, or for another problem's journal.
+        Exception: Whatever a function raises and `catch` does not list, with the point in a note and the result so
+            far as its `partial_result`.
 
     >>> import rayindex
     >>> result = rayindex.minimize(
@@ -82,7 +116,8 @@ def minimize(
     return solve(Problem(keywords.pop("fun"), keywords.pop("bounds")), **keywords)
 
 
-def solve(problem: Problem, **keywords: Any) -> Result:
+@listing(SingleKeywords)
+def solve(problem: Problem, **keywords: Unpack[SingleKeywords]) -> Result:
     """Minimise a `Problem`, such as one from `rayindex.problems.get`. The keywords are `minimize`'s.
 
     >>> import rayindex

@@ -15,7 +15,6 @@ from rayindex.api.driving import load_earlier
 from rayindex.api.exchange import Exchange
 from rayindex.cli.solve import merged_settings, origin_of
 from rayindex.cli.specs import is_file, read_problems
-from rayindex.files import columns
 from rayindex.files.earlier_table import EarlierTable
 from rayindex.files.export import write_csv
 from rayindex.files.problem_file import read_problem_file
@@ -28,6 +27,7 @@ from rayindex.model.options import Options, tolerance_in
 from rayindex.model.space import Point
 from rayindex.model.trial import Outcome
 from rayindex.report.summary import as_text
+from rayindex.results import column_names as columns
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 
 SETTINGS = ("x0", "method", "seed", "options", "journal", "start_from")  # the others are about evaluating

@@ -1,15 +1,42 @@
 """The commands and their flags. Nothing heavy is imported here, so --help is instant."""
 
 import argparse
+import difflib
+import re
 from collections.abc import Callable
+from typing import Any, NoReturn
+
+from rayindex import __version__
 
 EARLIER = "evaluations that you already have: a journal, CSV or .xlsx"
 
 
+class _Parser(argparse.ArgumentParser):
+    """Says what a misspelt flag or command may have meant."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        options, unknown = super().parse_known_args(args, namespace)
+        for word in unknown:
+            name = "--" + word.partition("=")[0].lstrip("-")
+            if word.startswith("-") and (close := _closest(name, re.findall(r"--[\w-]+", self.format_usage()))):
+                self.error(f"unknown flag {word}{close}")
+        return options, unknown
+
+    def error(self, message: str) -> NoReturn:
+        if found := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            message += _closest(found[1], re.findall(r"[\w-]+", found[2]))
+        super().error(message)
+
+
+def _closest(word: str, known: list[str]) -> str:
+    return "".join(f"; did you mean {each}?" for each in difflib.get_close_matches(word.lower(), known, 1))
+
+
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="rayindex", description="Global optimisation of expensive black-box functions under constraints."
     )
+    parser.add_argument("--version", action="version", version=f"rayindex {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
@@ -61,6 +88,8 @@ def make_parser() -> argparse.ArgumentParser:
     export.add_argument("--front", action="store_true", help="only the Pareto front")
 
     _add_journal_and_output(command("plot", "show", "draw a journal's trials"), "by default, a PNG beside it")
+
+    _add_journal_and_output(command("report", "show", "write a run up as one HTML file"), "by default, beside it")
 
     strategy = command("strategy", "strategy", "check and draw a search's graph of stages")
     strategy.add_argument("file", nargs="?", metavar="FILE", help="a problem file; by default, all of auto's stages")

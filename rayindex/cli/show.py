@@ -1,4 +1,4 @@
-"""The commands that look at a run: show, export, plot and monitor."""
+"""The commands that look at a run: show, export, plot, report and monitor."""
 
 import argparse
 import sys
@@ -8,21 +8,26 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rayindex.files.export import trial_records, write_csv, write_xlsx
+from rayindex.files.export import write_csv, write_xlsx
 from rayindex.journal.view import JournalView
 from rayindex.model.errors import InputError
 from rayindex.report import plots
-from rayindex.report.figures import check_plottable
+from rayindex.report.figures import check_plottable, check_writable
 from rayindex.report.monitor import showing
 from rayindex.report.summary import as_json, as_text
+from rayindex.results.records import set_records, trial_records
 from rayindex.results.snapshot import Snapshot
 
 
-def _result(path: str) -> Any:
+def _view(path: str) -> JournalView:
     view = JournalView(Path(path))
     if view.is_torn:
         warnings.warn(f"{path} ends in a torn record, which is left out", RuntimeWarning, stacklevel=1)
-    return view.result()
+    return view
+
+
+def _result(path: str) -> Any:
+    return _view(path).result()
 
 
 def show(options: argparse.Namespace) -> int:
@@ -35,11 +40,7 @@ def export(options: argparse.Namespace) -> int:
     result = _result(options.journal)
     output = _output_path(options)
     if isinstance(result, list):
-        records = [
-            {"problem": each.trials.task.name} | record
-            for each in result
-            for record in trial_records(each.trials.task, each.trials)
-        ]
+        records = set_records([each.trials for each in result])
     else:
         records = list(trial_records(result.trials.task, result.trials))
     if options.front:
@@ -72,6 +73,17 @@ def plot(options: argparse.Namespace) -> int:
     if not any(len(each.trials) for each in (result if isinstance(result, list) else [result])):
         raise InputError(f"{options.journal} holds no trials yet")
     (plots.plot_set if isinstance(result, list) else plots.plot_result)(output, result)
+    print(output)
+    return 0
+
+
+def report(options: argparse.Namespace) -> int:
+    from rayindex.report.page.document import document
+
+    options.output = options.output or options.destination or f"{Path(options.journal).with_suffix('')}.html"
+    view = _view(options.journal)
+    check_writable(output := str(_output_path(options)))
+    Path(output).write_text(document(view), "utf-8")
     print(output)
     return 0
 

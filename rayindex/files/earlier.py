@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rayindex.files import columns
-from rayindex.files.export import known_objectives, status_of
 from rayindex.model.columns import by_position
 from rayindex.model.errors import InputError
 from rayindex.model.fit import Fit, Misfit
@@ -17,6 +15,8 @@ from rayindex.model.outputs import MISSING, entry
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.trial import split_outputs
+from rayindex.results import column_names as columns
+from rayindex.results.records import known_objectives, status_of
 
 UNCHECKED = (
     "{} holds residuals and not values, so its limits cannot be checked: they are taken to be the present ones. "

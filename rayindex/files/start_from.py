@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.files.columns import residual_name
 from rayindex.files.earlier import Earlier, Residuals, from_trials
 from rayindex.files.earlier_table import EarlierTable
 from rayindex.journal import lines
@@ -23,6 +22,7 @@ from rayindex.model.problem import Task
 from rayindex.model.space import Point, Variable
 from rayindex.model.trial import Batch, Details, Outcome
 from rayindex.model.verdict import Verdict, check_objectives
+from rayindex.results.column_names import residual_name
 from rayindex.trials.ledger import Ledger
 
 

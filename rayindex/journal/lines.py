@@ -106,7 +106,7 @@ def not_stored(*_: object) -> float:
     raise NotImplementedError("a journal does not hold the problem's functions")
 
 
-def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...]) -> Iterator[bytes]:
+def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...], time: float) -> Iterator[bytes]:
     batch = ledger.all()
     for (name, value, first, size, index, task, source, stage), point in zip(
         batch.rows[start:].tolist(), batch.points[start:].tolist(), strict=True
@@ -117,6 +117,7 @@ def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...]) -> Iterator
             "index": index,
             "value": None if math.isnan(value) else value,
             "source": SOURCES[source],
+            "time": round(time, 3),
         }
         if source not in (GIVEN, LOADED):
             record["stage"] = ledger.stages[stage]

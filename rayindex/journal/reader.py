@@ -9,6 +9,7 @@ import numpy as np
 
 from rayindex.journal import lines
 from rayindex.journal.ask_log import AskLog, Told
+from rayindex.journal.timing import Timing
 from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Kind, Task
@@ -36,6 +37,7 @@ class JournalReader:
         self.to_retry: list[int] = []  # names of trials that a resumed run is to take back
         self.retried: list[Proposal] = []  # the points of those taken back
         self.asks = AskLog()
+        self.timing = Timing()
         self.revision = 0  # rises when trials are taken back or the problems are described anew
         self._lines = 0
 
@@ -97,6 +99,7 @@ class JournalReader:
         for row in np.flatnonzero(np.isin(ledger.rows["name"], names)).tolist():
             source, stage, task = (int(ledger.rows[field][row]) for field in ("source", "stage", "task"))
             self.retried.append(Proposal(ledger.points[row].copy(), source, stage, task))
+        self.timing.keep(~np.isin(ledger.rows["name"], names))
         ledger.remove(names)
         self.to_retry = []
         self.asks.restart(ledger.count)
@@ -114,6 +117,7 @@ class JournalReader:
         if "run" in record:
             self.run, self.status, self.trials_before_run = dict(record["run"]), Status.RUNNING, ledger.count
             self.asks.restart(ledger.count)
+            self.timing.begin_run(self.run)
             if "problems" in self.run:
                 self._describe(self.run["problems"], self.kind)
         elif "end" in record:
@@ -125,11 +129,15 @@ class JournalReader:
             self.take_back(list(map(lines.read_name, record["of"])))
         elif record.get("event") in ("ask", "cancel"):
             self.asks.add(lines.read_step(record, ledger))
+        elif record.get("event") == "workers":
+            self.timing.add_workers(record)
         elif "event" in record:
             lines.read_event(record, ledger)
         else:
             row = ledger.count
             lines.read_trial(record, self.tasks, ledger, self.run.get("method"))
+            if row < ledger.count:
+                self.timing.add_trial(record)
             if row < ledger.count and (self.run.get("asking") or self.asks.outstanding):
                 self.asks.add(Told(row, np.array(record.get("asked", record["x"]), float)))
 

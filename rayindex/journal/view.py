@@ -16,12 +16,23 @@ KILLED = "The run was cut off."
 
 class JournalView:
     def __init__(self, path: Path) -> None:
+        self.path = path
         self._reader = read_journal(path)
+        self.timing = self._reader.timing
         self._summarise()
 
     @property
     def is_torn(self) -> bool:
         return self._reader.is_torn and not is_in_use(self._reader.path)
+
+    @property
+    def strategy(self) -> dict[str, Any] | None:
+        """The latest run's graph."""
+        graph: dict[str, Any] | None = self._reader.run.get("strategy")
+        return graph
+
+    def stages(self) -> dict[str, dict[str, int]]:
+        return self._summary.stages()
 
     def result(self) -> Any:
         result = self._summary.result(self._reader.status)
@@ -37,12 +48,21 @@ class JournalView:
         if self._revision != reader.revision:
             self._summarise()
         now = time.time() if is_going else reader.path.stat().st_mtime
+        workers = reader.timing.by_run[-1] or [WorkerState("-")] * reader.run.get("workers", 1)
+        # Their clocks are from the last such line, and only the shares still hold.
+        seconds = max(now - reader.run.get("time", now), 0.0)
+        workers = [
+            dataclasses.replace(each, busy_of=seconds, busy_seconds=seconds * (each.busy_seconds or 0) / each.busy_of)
+            if each.busy_of
+            else each
+            for each in workers
+        ]
         snapshot = self._summary.snapshot(
             reader.status,
-            [WorkerState("-", "running" if is_going else "done")] * reader.run.get("workers", 1),
-            inherited=reader.trials_before_run,
+            [dataclasses.replace(each, phase="running" if is_going else "done") for each in workers],
+            reader.trials_before_run,
             max_trials=reader.run.get("max_trials"),
-            seconds=max(now - reader.run.get("time", now), 0.0),
+            seconds=seconds,
             max_time=reader.run.get("max_time"),
         )
         return snapshot if is_going or reader.status else dataclasses.replace(snapshot, message=self._why_idle())

@@ -7,6 +7,7 @@ import os
 import re
 import time
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -17,6 +18,7 @@ from rayindex.journal.file import LockedFile
 from rayindex.journal.fingerprint import CODE, FILE, fingerprint
 from rayindex.journal.origin import describe_origin
 from rayindex.journal.reader import JournalReader
+from rayindex.journal.timing import describe_workers
 from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.options import Options, tolerance_in
@@ -24,10 +26,12 @@ from rayindex.model.problem import Kind, Task
 from rayindex.model.settings import Settings
 from rayindex.model.status import Status
 from rayindex.model.trial import split_name
+from rayindex.results.snapshot import WorkerState
 from rayindex.trials.ledger import Ledger
 
 RETRY_INTERVAL = 1.0  # seconds between attempts to write on a full disk
 WHOLE_INTERVAL = 60.0  # seconds between long vectors of residuals, of which only the best trial's is needed
+WORKERS_INTERVAL = 5.0
 RECORDED = (
     "method",
     "workers",
@@ -78,6 +82,8 @@ class Journal:
         self._trouble = ""
         self._failed_at = -math.inf
         self._has_begun = False
+        self._opened = time.monotonic()
+        self._workers_due = self._opened + WORKERS_INTERVAL
         self._described = [lines.describe_task(task) for task in plan.tasks]
         self._fingerprints = [] if is_asking else [fingerprint(task) for task in plan.tasks]
         self.reader = reader = JournalReader(self._path, ledger)
@@ -142,6 +148,12 @@ class Journal:
     def note(self, step: Asked | Cancelled) -> None:
         self._unwritten += lines.step_line(step, self._ledger)
 
+    def note_workers(self, workers: Sequence[WorkerState], is_last: bool = False) -> None:
+        """Ever less often, so that these lines stay a small part of the file."""
+        if (now := time.monotonic()) >= self._workers_due or is_last:
+            self._workers_due = now + max(WORKERS_INTERVAL, len(workers) / 10, (now - self._opened) / 20)
+            self._unwritten += lines.line(describe_workers(workers))
+
     def take_back(self, names: list[int]) -> None:
         self.write()
         self.reader.take_back(names)
@@ -168,7 +180,9 @@ class Journal:
     def write(self) -> None:
         ledger = self._ledger
         marks = ledger.marks.listed[self._marks_written :]
-        new = b"".join([*lines.trial_lines(ledger, self._written, self._plan.tasks), *map(lines.mark_line, marks)])
+        new = b"".join(
+            [*lines.trial_lines(ledger, self._written, self._plan.tasks, time.time()), *map(lines.mark_line, marks)]
+        )
         self._unwritten, self._written = self._unwritten + new, ledger.count
         self._marks_written += len(marks)
         now = time.monotonic()

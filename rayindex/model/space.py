@@ -15,6 +15,7 @@ from rayindex.model.errors import Checked, InputError, check, suggest
 Point = NDArray[np.float64]
 
 MOST_VARIABLES = 128
+OTHER_BOUNDS = ("min", "max", "lower", "upper", "lb", "ub", "bounds", "range")
 LARGEST_INTEGER = 2**51  # beyond it a float cannot hold the half steps between integers
 
 
@@ -195,6 +196,14 @@ def _named_variable(name: Any, given: Any) -> Variable:
         given = {"low": given[0], "high": given[1]}
     if not isinstance(given, Mapping):
         raise InputError(f"variable {name!r} must be [low, high], or have low and high, or choices; got {given!r}")
+    for key in given:
+        if key not in _Description.model_fields:
+            hint = (
+                "its bounds are 'low' and 'high'"
+                if key in OTHER_BOUNDS
+                else suggest(str(key), _Description.model_fields)
+            )
+            raise InputError(f"variable {name!r} has the unknown key {key!r}; {hint}")
     stated = check(_Description, given, f"variable {name!r}: key")
     if stated.choices is not None:
         if set(given) - {"choices", "was"}:

@@ -1,9 +1,11 @@
 """Shows a run as it goes: a live panel on a terminal, plain lines anywhere else."""
 
 import contextlib
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from rich.console import Console
 from rich.live import Live
@@ -32,13 +34,37 @@ def showing(snapshot: Callable[[], Snapshot], on_stdout: bool = False) -> Iterat
 
 def _watch_live(snapshot: Callable[[], Snapshot], console: Console, done: threading.Event) -> None:
     # What the user's function prints goes above the panel, but only if it was bound for the terminal anyway.
-    with Live(console=console, auto_refresh=False, redirect_stdout=Console().is_terminal) as live:
+    with (
+        _without_echo_of_ctrl_c(console),
+        Live(console=console, auto_refresh=False, redirect_stdout=Console().is_terminal) as live,
+    ):
         while True:
             is_last = done.is_set()
             live.update(panel(snapshot(), console.width, console.height), refresh=True)
             if is_last:
                 return
             done.wait(REFRESH_INTERVAL)
+
+
+@contextlib.contextmanager
+def _without_echo_of_ctrl_c(console: Console) -> Iterator[None]:
+    """A ^C after a panel as wide as the terminal begins a new line, and the next panel is drawn one too low."""
+    with contextlib.ExitStack() as stack:
+        # Only the foreground may set a terminal, and Windows has no termios.
+        with contextlib.suppress(Exception):
+            import termios
+
+            terminal = console.file.fileno()
+
+            def set_modes(modes: list[Any]) -> None:
+                with contextlib.suppress(OSError, termios.error):
+                    if os.tcgetpgrp(terminal) == os.getpgrp():
+                        termios.tcsetattr(terminal, termios.TCSANOW, modes)
+
+            before = termios.tcgetattr(terminal)
+            stack.callback(set_modes, before)
+            set_modes([*before[:3], before[3] & ~termios.ECHOCTL, *before[4:]])
+        yield
 
 
 def _watch_in_lines(snapshot: Callable[[], Snapshot], console: Console, done: threading.Event) -> None:

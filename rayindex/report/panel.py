@@ -130,6 +130,7 @@ def _workers(snapshot: Snapshot, lines: int) -> Table:
 def _cells(label: str, workers: list[WorkerState], seconds: float) -> list[Text]:
     nodes, phases = {each.node for each in workers}, {each.phase for each in workers}
     trials = sum(each.trials for each in workers)
+    made = trials - sum(each.inherited for each in workers)
     busy, of = sum(each.busy_seconds or 0 for each in workers), sum(each.busy_of for each in workers)
     inboxes = [each.inbox for each in workers if each.inbox is not None]
     cells = [
@@ -137,7 +138,7 @@ def _cells(label: str, workers: list[WorkerState], seconds: float) -> list[Text]
         nodes.pop() if len(nodes) == 1 else f"{len(nodes)} nodes",
         phases.pop() if len(phases) == 1 else "mixed",
         f"{trials:,}",
-        _rate(trials / seconds) if seconds > 0 else "-",
+        _rate(made / seconds) if made and seconds > 0 else "-",
         f"{min(busy / of, 1):.0%}" if of > 0 else "-",
         str(sum(inboxes)) if inboxes else "-",
         str(sum(each.restarts for each in workers)),

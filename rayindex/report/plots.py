@@ -14,6 +14,7 @@ from rayindex.results.result_set import ResultSet
 MOST_VARIABLES = 6
 MOST_POINTS = 20_000
 PIXELS = 300
+MOST_LABELS = 21  # of choices, on the axis of a single panel
 
 
 def plot_result(path: str, result: Result) -> None:
@@ -106,7 +107,7 @@ def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
     table = figure.subplots(grid, grid, squeeze=False, sharex="col", sharey="row")
     if len(free) == 1:
         table[0, 0].plot(x[:, free[0]], trials.fun, ".", markersize=4)
-        _label(table[0, 0].xaxis, variables[free[0]])
+        _label(table[0, 0].xaxis, variables[free[0]], grid)
         table[0, 0].set(ylabel="objective")
         return
     values = (trials.fun[:, 0] if is_vector else trials.fun)[trials.feasible]
@@ -138,8 +139,8 @@ def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
             zorder=4,
             **style,
         )
-        _label(axes.xaxis, variables[pair[0]])
-        _label(axes.yaxis, variables[pair[1]])
+        _label(axes.xaxis, variables[pair[0]], grid)
+        _label(axes.yaxis, variables[pair[1]], grid)
         axes.label_outer()
     figure.colorbar(dots, ax=table, label="objective 0" if is_vector else "objective", shrink=0.7)
     figure.legend(*table[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
@@ -156,7 +157,7 @@ def _shade_feasible(axes: Any, points: Point, is_feasible: Any, variables: list[
     axes.fill([], [], color="#d7ecd9", label="feasible, by the nearest trial")
 
 
-def _label(axis: Any, variable: Variable) -> None:
+def _label(axis: Any, variable: Variable, grid: int) -> None:
     axis.set_label_text(variable.name)
     if variable.log:
         log_scale(axis)
@@ -165,4 +166,9 @@ def _label(axis: Any, variable: Variable) -> None:
         if variable.step:
             axis.set_major_formatter(lambda place, _: f"{variable.decode(place):g}")
     elif variable.choices is not None:
-        axis.set_ticks(range(len(variable.choices)), [str(choice)[:16] for choice in variable.choices])
+        labels = [str(choice)[:16] for choice in variable.choices]
+        room = MOST_LABELS // min(grid, 3)
+        every = -(-len(labels) // room)
+        is_crowded = axis.axis_name == "x" and len(labels) * (max(map(len, labels)) + 2) > 1.5 * room
+        axis.set_ticks(range(0, len(labels), every), labels[::every])
+        axis.set_tick_params(labelsize=8, labelrotation=90 * is_crowded)

@@ -1,6 +1,5 @@
 """Turns one problem's trials into the result that the user gets."""
 
-import sys
 from collections import Counter
 from typing import Any
 
@@ -16,7 +15,11 @@ from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import Status, message_for
 from rayindex.model.trial import CONFIRMING, Batch, stage_names
 from rayindex.results import noise
+from rayindex.results.design import design_tables
 from rayindex.results.fit import fit_fields
+from rayindex.results.markup import joined, table
+from rayindex.results.printing import as_lines
+from rayindex.results.records import as_dataframe, trial_records
 from rayindex.results.tally import Tally
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.repeats import Estimate, Repeats
@@ -25,23 +28,19 @@ SAME_MINIMUM = 2e-3  # of each side
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
-    """A `scipy.optimize.OptimizeResult`; docs/reference.md lists the fields."""
+    """A `scipy.optimize.OptimizeResult`; `minimize` lists the fields."""
 
     def __repr__(self) -> str:
-        """With escapes for what standard output cannot encode, so that printing never fails."""
-        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-        return (
-            repr(OptimizeResult({name: _showable(each) for name, each in self.items()}))
-            .encode(encoding, "backslashreplace")
-            .decode(encoding)
-        )
+        return as_lines(self)
 
+    def _repr_html_(self) -> str:
+        value = describe_value(self, 10) if self.feasible and not self.trials.task.is_vector else ""
+        summary = table(["result", "fun", "trials", "failed"], [[self.message, value, self.ntrials, self.nfailed]])
+        return str(joined(summary, design_tables(self)))
 
-def _showable(value: Any) -> Any:
-    """SciPy's formatter fails on an empty dict, at any depth."""
-    if not isinstance(value, dict):
-        return value
-    return {name: _showable(each) for name, each in value.items()} or "{}"
+    def to_dataframe(self) -> Any:
+        """The trials as a pandas DataFrame, with the columns of `rayindex export` and `stage`."""
+        return as_dataframe(list(trial_records(self.trials.task, self.trials)), [self.trials])
 
 
 def describe_value(result: Result, digits: int) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from rayindex.core.trial_order import best_so_far
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
+from rayindex.results.design import set_table
+from rayindex.results.records import as_dataframe, set_records
 from rayindex.results.result import Result
 
 
@@ -36,6 +39,14 @@ class ResultSet(list[Result]):
     @property
     def d_max(self) -> Point | None:
         return self._distances[1] if self._known else None
+
+    def _repr_html_(self) -> str:
+        return str(set_table(self))
+
+    def to_dataframe(self) -> Any:
+        """All the problems' trials as one pandas DataFrame, with the column `problem`."""
+        histories = [each.trials for each in self]
+        return as_dataframe(set_records(histories), histories)
 
     def describe(self) -> tuple[str, str]:
         headline = f"{sum(each.feasible for each in self)} of {len(self)} have a feasible point"

@@ -14,6 +14,7 @@ class WorkerState:
     inbox: int | None = None
     restarts: int = 0
     trials: int = 0
+    inherited: int = 0  # of those, from earlier runs
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from rayindex.model.problem import Kind, Task
 from rayindex.model.status import Status, message_for
+from rayindex.model.trial import LOADED, PEER_SHIFT
 from rayindex.results.front import FrontBuilder
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.results.result_set import ResultSet
@@ -67,8 +70,11 @@ class RunSummary:
                     total.setdefault(name, Counter()).update(counts)
             return {name: dict(counts) for name, counts in total.items()}
 
-    def snapshot(self, status: Status, workers: list[WorkerState], **clock_and_budget: Any) -> Snapshot:
+    def snapshot(self, status: Status, workers: list[WorkerState], first_row: int, **clock_and_budget: Any) -> Snapshot:
+        """The rows before `first_row` are from earlier runs."""
         with self._lock:
+            earlier = self.ledger.rows[:first_row]
+            inherited = np.bincount(earlier["name"][earlier["source"] != LOADED] >> PEER_SHIFT, minlength=len(workers))
             result, part = self.result(status), self._parts[0]
             tallies = [each.tally for each in self._parts]
             outcomes = {"feasible": sum(int(each.ended_at[-1]) for each in tallies)}
@@ -87,10 +93,13 @@ class RunSummary:
                 point=point,
                 records=list(part.tally.records) if self.kind == "single" else [],
                 trials=sum(each.count - each.loaded for each in tallies),
+                inherited=int(inherited.sum()),
                 outcomes=outcomes,
                 stages=self.stages(),
                 workers=[
-                    dataclasses.replace(worker, trials=sum(each.by_peer[number] for each in tallies))
+                    dataclasses.replace(
+                        worker, inherited=int(inherited[number]), trials=sum(each.by_peer[number] for each in tallies)
+                    )
                     for number, worker in enumerate(workers)
                 ],
                 **clock_and_budget,

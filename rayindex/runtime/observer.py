@@ -7,15 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rayindex.journal.writer import Journal
 from rayindex.methods import catalogue
 from rayindex.model.errors import InputError
 from rayindex.model.settings import MOST_TRIALS, Settings
 from rayindex.model.space import Point
 from rayindex.model.status import Status
-from rayindex.model.trial import LOADED, Batch
+from rayindex.model.trial import Batch
 from rayindex.peer.messages import Membership
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
@@ -42,7 +40,8 @@ class Observer:
         self.inherited = ledger.count
         self.progress = StreamProgress(ledger, self.inherited)
         self.summary = RunSummary(plan.kind, plan.tasks, ledger, plan.options.equality_tolerance, plan.settings.points)
-        self.workers = [WorkerState("local") for _ in range(plan.settings.workers)]
+        first_state = ("-", "starting") if plan.settings.uses_ray else ("local", "running")
+        self.workers = [WorkerState(*first_state) for _ in range(plan.settings.workers)]
         self.stop = Status.RUNNING
         self.began = time.monotonic()
         self.deadline = self.began + (plan.settings.max_time or math.inf)
@@ -76,6 +75,7 @@ class Observer:
         if seen == self._seen:
             return
         if self.journal is not None:
+            self.journal.note_workers(self.workers)
             self.journal.write()
         if self._seen - self.inherited >= self._left:
             self.halt(Status.MAX_TRIALS)
@@ -124,6 +124,8 @@ class Observer:
         if self.stop == Status.FAILING or self.failures.wrong_key:
             self.failures.update()
             self.ledger.mark_for_retry(retried := self.failures.to_retry())
+        if self.journal is not None and self.ledger.count > self.inherited:
+            self.journal.note_workers(self.workers, is_last=True)
         if self.journal is not None and (trouble := self.journal.close(self.stop, self.summary.stages(), retried)):
             self.summary.detail = f"{self.summary.detail} {trouble}".strip()
 
@@ -137,7 +139,7 @@ class Observer:
         return self.summary.snapshot(
             self.stop,
             self.workers,
-            inherited=int(np.count_nonzero(self.ledger.rows["source"][: self.inherited] != LOADED)),
+            self.inherited,
             max_trials=self.plan.max_trials if self.plan.max_trials < MOST_TRIALS else None,
             seconds=time.monotonic() - self.began,
             max_time=self.plan.settings.max_time,

@@ -15,6 +15,7 @@ def run_single_peer(observer: Observer) -> None:
     peer = plan.new_peer(0, observer.first_view(), observer.ledger, observer.inherited)
     with contextlib.closing(plan.new_evaluator()) as evaluator:
         runner = compiled_loop.loop_for(observer, peer)
+        [state], start = observer.workers, time.monotonic()
         while not observer.stop:
             if time.monotonic() > observer.deadline:
                 observer.halt(Status.MAX_TIME)
@@ -24,7 +25,11 @@ def run_single_peer(observer: Observer) -> None:
                 if math.isnan(observer.ledger.rows["value"][-1]):
                     observer.update_with(evaluator)
             else:
+                began = time.monotonic()
                 outcome = evaluator.evaluate(proposal.point, proposal.task)
+                if runner is None:
+                    now = time.monotonic()
+                    state.busy_seconds, state.busy_of = (state.busy_seconds or 0) + now - began, now - start
                 peer.finish(outcome, 0.0)
                 if observer.is_eager or outcome[3] is not None:
                     observer.update_with(evaluator)

@@ -27,8 +27,8 @@ def steps_at(point: Floats, task: Task) -> Floats:
     return np.asarray(np.where(space.column("integer"), 0, STEP * sizes))
 
 
-def jacobian_near(row: int, ledger: Ledger, task: Task) -> Jacobian | None:
-    """From the latest differences that were taken round this trial, or one so near as to be the same minimum."""
+def jacobian_near(row: int, ledger: Ledger, task: Task, most_steps: float = LONGEST) -> Jacobian | None:
+    """From the latest differences that were taken round this trial, or round one within so many steps of it."""
     batch = ledger.all()
     rows, points = batch.rows, batch.points
     reach = LONGEST * steps_at(points[row], task)
@@ -37,6 +37,7 @@ def jacobian_near(row: int, ledger: Ledger, task: Task) -> Jacobian | None:
     differences = near[rows["source"][near] == DIFFERENCE]
     for latest in differences[:: -2 * len(reach)][:MOST_CENTRES].tolist():
         in_line = near[(points[near] != points[latest]).sum(axis=1) == 1]
+        in_line = in_line[(abs(points[in_line] - points[row]) <= reach * most_steps / LONGEST).all(axis=1)]
         for centre in in_line[rows["source"][in_line].argsort(kind="stable")][:MOST_CENTRES].tolist():
             if (found := _around(centre, near, ledger, task)) is not None:
                 return found

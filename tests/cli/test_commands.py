@@ -93,3 +93,13 @@ def test_bench_scores_bbob_beside_the_rivals(capsys, tmp_path):
     # Differences of 1e-8 see nothing in six digits.
     assert scores("--digits", "6", "--solvers", "slsqp")["slsqp"][1] < 0.5
     assert (tmp_path / "scores.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize(
+    ("words", "meant"),
+    [("solve camel --max-trails 5", "--max-trials"), ("show a --jsno", "--json"), ("reprot a", "report")],
+)
+def test_a_misspelt_flag_or_command_gets_a_suggestion(capsys, words, meant):
+    with pytest.raises(SystemExit, match="2"):
+        main(words.split())
+    assert f"did you mean {meant}?" in capsys.readouterr().err

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 import rayindex
 from rayindex import InputError
 from rayindex.cli.main import main
+from rayindex.journal.view import JournalView
 
 SQUARE = [(-1, 1), (-1, 1)]
 CALLS = []
@@ -186,3 +188,17 @@ def test_a_descent_that_was_cut_short_goes_on(tmp_path):
     first = rayindex.minimize(valley, **keywords, max_trials=30)
     assert first.fun > 1e-3 and first.trials.stage[first.trials.fun.argmin()] == "descent"
     assert rayindex.minimize(valley, **keywords, max_trials=130).fun < 1e-6
+
+
+def test_times_leave_out_the_pause_between_runs(tmp_path, monkeypatch):
+    journal, now = tmp_path / "run.jsonl", [1000.0]
+    monkeypatch.setattr("rayindex.journal.writer.time", types.SimpleNamespace(time=lambda: now[0], monotonic=lambda: 0))
+
+    def objective(x):
+        now[0] += 10
+        return x[0]
+
+    for budget in (2, 4):
+        rayindex.minimize(objective, [(0, 1)], journal=journal, max_trials=budget, options={"check_journal": False})
+        now[0] += 5000
+    assert JournalView(journal).timing.seconds.tolist() == [10, 20, 30, 40]

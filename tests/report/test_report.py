@@ -1,8 +1,13 @@
 import io
+import itertools
 import json
+import os
+import pty
+import termios
 import threading
 import time
 
+import matplotlib.figure
 import matplotlib.image
 import pytest
 from ray_checks import eventually
@@ -12,6 +17,8 @@ import rayindex
 from rayindex import problems
 from rayindex.api.driving import drive, open_run
 from rayindex.cli.main import main
+from rayindex.report import plots
+from rayindex.report.monitor import showing
 from rayindex.report.panel import panel, sparkline
 from rayindex.results.snapshot import Snapshot, WorkerState
 
@@ -31,9 +38,63 @@ def test_the_monitor_fits_80_by_24_with_100_workers_and_shows_names_as_text():
 def test_rates_and_the_time_left_leave_out_the_start_up():
     worker = WorkerState(busy_seconds=9, busy_of=10, trials=50)
     snapshot = Snapshot("", "", "", "", [], 50, 0, 150, seconds=100, max_time=None, outcomes={}, workers=[worker])
+    assert all(part in drawn(snapshot) for part in ("0:01:40 gone, about 0:00:20 left", " 5.0/s", " 90%"))
+
+
+def drawn(snapshot):
     console = Console(file=io.StringIO(), width=80)
     console.print(panel(snapshot, 80, 24))
-    assert all(part in console.file.getvalue() for part in ("0:01:40 gone, about 0:00:20 left", " 5.0/s", " 90%"))
+    return console.file.getvalue()
+
+
+def test_after_a_resume_the_rate_counts_only_the_new_trials(tmp_path):
+    problem, keywords = rayindex.Problem(sum, [(0, 1)]), {"journal": tmp_path / "run.jsonl"}
+    rayindex.solve(problem, **keywords, max_trials=200)
+    drive(observer := open_run([problem], keywords | {"max_trials": 220}, "single"))
+    observer.workers[0].busy_of = 10
+    assert " 220 " in drawn(observer.snapshot()) and " 2.0/s" in drawn(observer.snapshot())
+
+
+def test_while_ray_starts_the_workers_say_so():
+    text = drawn(open_run([problems.get("camel")], {"workers": 2}, "single").snapshot())
+    assert text.count("starting") == 2 and "/day" not in text and "local" not in text
+
+
+def test_ctrl_c_is_not_echoed_into_the_panel(monkeypatch):
+    near, far = pty.openpty()
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(os, "tcgetpgrp", lambda _: os.getpgrp())  # as if it were this process's terminal
+    snapshot, seen = Snapshot("title", "", "", "", [], 0, 0, None, 0, None, {}), b""
+    with open(far, "w") as terminal, open(near, "r+b", buffering=0) as keyboard:
+        monkeypatch.setattr("sys.stderr", terminal)
+        before = termios.tcgetattr(terminal)
+        with showing(lambda: snapshot):
+            while b"title" not in seen:
+                seen += keyboard.read(10_000)
+            keyboard.write(b"\x03typed")
+            while b"typed" not in seen:
+                seen += keyboard.read(10_000)
+        assert b"^C" not in seen and termios.tcgetattr(terminal) == before
+
+
+@pytest.mark.parametrize(("choices", "others"), [(17, 1), (17, 5), (60, 0)])
+def test_the_labels_of_many_choices_do_not_overlap(tmp_path, monkeypatch, choices, others):
+    kind = {"choices": [f"material {number}" for number in range(choices)]}
+    bounds = (
+        {"first": kind} | {f"x{number}": (0, 1) for number in range(others - 1)} | ({"last": kind} if others else {})
+    )
+    figures = []
+    monkeypatch.setattr(matplotlib.figure.Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    plots.plot_result(str(tmp_path / "run.png"), rayindex.minimize(lambda _: 1, bounds, max_trials=20))
+    figures[0].draw_without_rendering()
+    texts = [
+        text
+        for axes in figures[0].axes
+        if axes.get_visible()
+        for text in axes.get_xticklabels() + axes.get_yticklabels()
+    ]
+    boxes = [text.get_window_extent() for text in texts if text.get_text().startswith("material")]
+    assert len(boxes) > 10 and not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
 def test_the_sparkline_falls_with_the_record():

@@ -180,10 +180,13 @@ FAR_NOISE = 0.01  # the variance of all higher terms, for a trial one radius off
 RESIDUAL_DOUBT = 0.2  # on a gradient's variance; N trials a radius off then count as sound, as in DFO-LS
 MOST_PASSES_ON_A_MODEL, LEAST_PASS_GAIN = 5, 0.01  # with a single pass, curved valleys took thrice the trials
 FIT_FIRST_STEP, LONGEST_FIT_STEP = 1.0, 0.3  # residuals stay linear much further than their squares stay quadratic
+MOST_FIT_STRETCH = 100  # of the trust region; unlimited, curved valleys took longer, and at 30 straight ones did
 FIT_LAG = 5e-4  # of its sum, as if behind: the minimum may be a wrong one, so its last digits are left to `polish`
 FIT_CRAWLS = 3  # steps before that applies; with small residuals they give all the digits
+FIT_DOUBT = 10  # times that, which linear residuals may promise across the box; at a large sum they promise too much
 FIT_JUMP_SHARE = 0.5  # at least, since such descents are cheap; without, fits of periods took longer
 SETTLING, SETTLED_GAIN = 10, 0.01  # trials a variable in which a fit gains less, after which its errors are taken
+STALE_STEPS = 4  # of a difference, that the best fit may move before they are taken again; 50 changed errors by 9%
 COARSE_DIFFERENCE = 20  # times the usual step, where points are rounded to four digits or so
 
 

@@ -29,7 +29,11 @@ def sensitivity(search: Search) -> Run:
             continue
         is_settled, before = value >= (1 - defaults.SETTLED_GAIN) * before, value
         is_new = record != done and samples.terms(record) is not None
-        if (is_settled or is_last) and is_new and jacobian_near(record, ledger, workspace.task) is None:
+        if (
+            (is_settled or is_last)
+            and is_new
+            and jacobian_near(record, ledger, workspace.task, defaults.STALE_STEPS) is None
+        ):
             yield from _differences(search, done := record)
 
 

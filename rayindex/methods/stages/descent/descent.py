@@ -93,8 +93,7 @@ class Descent:
             is_on_edge = any(model.worst(1.01 * step) > 0 for model in models.edge)
             if is_on_edge and gain < defaults.EDGE_GAIN * abs(before[1]):
                 self.radius /= 2
-            is_crawl = samples.fit is not None and gain < defaults.HOPELESS * defaults.FIT_LAG * before[1]
-            self._crawls = (self._crawls + 1) * is_crawl
+            self._crawls = (self._crawls + 1) * self._is_crawling(gain, region)
             outcome = yield from self._try(step, region)
             after = samples.rank(self.centre)
             if after[0] < before[0]:
@@ -150,6 +149,16 @@ class Descent:
         if self._is_thorough:
             return 0.0
         return max(own[1] - record[1], defaults.FIT_LAG * own[1] * (self._crawls > defaults.FIT_CRAWLS))
+
+    def _is_crawling(self, gain: float, region: subproblem.Region) -> bool:
+        """Whether a fit has next to nothing left to gain; in a long valley a short step promises little too."""
+        aim = self._models.by_index[-1]
+        least = defaults.HOPELESS * defaults.FIT_LAG * aim.values[0]
+        if aim.is_quadratic or gain >= least:
+            return False
+        linear, whole_box = aim.near(0 * region.lower), np.eye(len(region.lower)) * self.radius**2
+        step = subproblem.lowest(self._models.kept, linear, region._replace(metric=whole_box))
+        return bool(aim.values[0] - linear.worst(step) < defaults.FIT_DOUBT * least)
 
     def _is_in_noise(self) -> bool:
         """Whether noise hides how the objective, or a constraint that is near its limit, changes in the region."""

@@ -67,6 +67,14 @@ class SumOfSquares(Model):
 class ResidualModels(Models):
     """The constraints' models are as ever."""
 
+    def reshape(self) -> float:
+        """The region must stay wide enough for a step to bend in it."""
+        factor = super().reshape()
+        stretches, axes = np.linalg.eigh(self.root)
+        stretches = np.minimum(stretches, defaults.MOST_FIT_STRETCH)
+        self.root, self.inverse_root = axes * stretches @ axes.T, axes / stretches @ axes.T
+        return factor
+
     def _fit_objective(self, centre: int, rows: Integers, offsets: Floats) -> Integers:
         samples, origin = self._samples, np.zeros(self._samples.dimension)
         here, vectors = samples.terms(centre), [samples.terms(row) for row in rows.tolist()]

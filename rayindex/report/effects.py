@@ -1,0 +1,94 @@
+"""How the objective changes with each variable near the best point, estimated from the trials alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from rayindex.core.jit import Floats, Integers
+from rayindex.methods.stages.evolution.surrogate import term_count
+from rayindex.methods.stages.noise.surface import Surface
+from rayindex.model.history import History
+from rayindex.model.space import Variable
+
+MOVE = 0.05  # of a variable's range, or one step of an integer if that is more
+SAME_PLACE = 0.1  # moves: a descent leaves many trials so near each other, and they are one witness, not many
+NEAREST = 3  # trials to a moved point, at which the quadratic's miss is looked at
+MOST_NOISY = 2000  # trials, to bound the time
+GROUPS = 5  # that are left out in turn
+
+
+class Effect(NamedTuple):
+    """Of moving one variable down, and up. A change is NaN where that leaves the box."""
+
+    variable: Variable
+    changes: Floats
+    errors: Floats  # about two standard errors
+
+    @property
+    def size(self) -> float:
+        return float(np.nan_to_num(abs(self.changes)).max())
+
+    @property
+    def doubt(self) -> float:
+        return float(np.where(np.isnan(self.changes), 0, self.errors).max())
+
+
+def in_unit_cube(variables: tuple[Variable, ...], points: Floats) -> Floats:
+    units = np.zeros(points.shape)
+    for place, each in enumerate(variables):
+        scale = np.log if each.log else np.asarray
+        if each.low < each.high:
+            units[..., place] = (scale(points[..., place]) - scale(each.low)) / (scale(each.high) - scale(each.low))
+    return units
+
+
+def effects(trials: History, best: Floats) -> list[Effect]:
+    """From a quadratic through the nearest trials that have the best one's choices. Nothing, if they are too few."""
+    variables = trials.task.space.variables
+    moving = [place for place, each in enumerate(variables) if each.low < each.high and each.choices is None]
+    rows = np.flatnonzero(trials.feasible & (np.delete(trials.batch.points - best, moving, axis=1) == 0).all(axis=1))
+    centre, size = in_unit_cube(variables, best)[moving], len(moving)
+    moves = np.array([max(MOVE, each.integer / (each.high - each.low)) for each in map(variables.__getitem__, moving)])
+    offsets = (in_unit_cube(variables, trials.batch.points[rows])[:, moving] - centre) / moves
+    near = _witnesses(offsets, trials.task.is_noisy) if size else rows[:0]
+    if len(near) < 2 * size + 6:
+        return []
+    offsets, values = offsets[near], np.clip(trials.fun[rows[near]], -1e100, 1e100)
+    steps, surface = np.array([-np.eye(size), np.eye(size)]), Surface(offsets, values)
+    # A peak too narrow for the quadratic shows in its missing the best value, unless that is noise.
+    start = None if trials.task.is_noisy else float(values[0])
+    changes = _changes(surface, start)
+    # The fit's own errors assume that what it misses is random. So also see how it changes with the trials used.
+    parts = [_changes(Surface(offsets[kept], values[kept]), start) for kept in _subsets(len(near))]
+    errors = np.array([[surface.error_at(step) for step in side] for side in steps]) * 2
+    errors = np.maximum(errors, 2 * math.sqrt(GROUPS - 1) * np.std(parts[:GROUPS], axis=0))
+    errors = np.maximum(errors, abs(parts[GROUPS] - changes))
+    if start is not None:
+        misses = abs(
+            surface.value + ((surface.gradient + offsets @ surface.hessian / 2) * offsets).sum(axis=1) - values
+        )
+        nearest = KDTree(offsets).query(steps, NEAREST)[1]
+        errors = np.maximum(errors, misses[nearest].max(axis=-1)) + abs(surface.value - start)
+    changes[np.array([centre - moves / 2 < 0, centre + moves / 2 > 1])] = math.nan
+    found = [Effect(variables[place], changes[:, at], errors[:, at]) for at, place in enumerate(moving)]
+    return sorted(found, key=lambda each: -each.size)
+
+
+def _witnesses(offsets: Floats, is_noisy: bool) -> Integers:
+    """Nearest first. Under noise every repeat tells something."""
+    order = np.linalg.norm(offsets, axis=1).argsort()
+    if not is_noisy:
+        order = order[np.sort(np.unique(np.round(offsets[order] / SAME_PLACE) + 0.0, axis=0, return_index=True)[1])]
+    return np.asarray(order[: MOST_NOISY if is_noisy else 4 * term_count(offsets.shape[1]) + 30])
+
+
+def _subsets(count: int) -> list[Integers]:
+    places = np.arange(count)
+    return [*(places[places % GROUPS != group] for group in range(GROUPS)), places[: 2 * count // 3]]
+
+
+def _changes(surface: Surface, start: float | None) -> Floats:
+    lift = 0.0 if start is None else surface.value - start
+    return np.asarray(np.outer([-1, 1], surface.gradient) + surface.hessian.diagonal() / 2 + lift)

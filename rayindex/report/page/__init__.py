@@ -1,0 +1,1 @@
+"""`rayindex report`: one HTML page that opens offline."""

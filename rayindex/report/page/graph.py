@@ -1,0 +1,59 @@
+"""The strategy's graph as a drawing, with each stage's trials and records."""
+
+from typing import Any
+
+from rayindex.results.markup import Html, joined, table, tag
+
+WIDTH, HEIGHT = 170, 46  # of a stage, in pixels
+ACROSS, DOWN = 240, 60  # from one to the next
+ARROW = Html(
+    '<marker id="head" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="7" markerHeight="7" orient="auto">'
+    '<path d="M0 0L8 4L0 8z"/></marker>'
+)
+
+Counts = dict[str, dict[str, int]]
+
+
+def strategy(graph: dict[str, Any] | None, counts: Counts) -> Html:
+    """A published method, and an early journal, has no graph."""
+    rows = ([name, each["trials"], each["records"]] for name, each in counts.items())
+    note = (
+        "A record is a trial that was the best when it came, or that is on the front. An arrow means that one stage's "
+        "trials start the other. Stages that took no part are left out."
+    )
+    drawn = _drawing(graph, counts) if graph and counts else Html()
+    return joined(tag("p", note), tag("div", drawn, table(["stage", "trials", "records"], rows), class_="row"))
+
+
+def _columns(graph: dict[str, Any], counts: Counts) -> list[list[str]]:
+    """The starts, then each other stage one column after the first that leads to it."""
+    edges = [(each["from"], each["to"]) for each in graph["edges"]]
+    columns = [[each["name"] for each in graph["stages"] if each["start"]]]
+    while later := [to for at, to in edges if at in columns[-1] and not any(to in each for each in columns)]:
+        columns.append(list(dict.fromkeys(later)))
+    # A stage that makes no trial itself has taken part if nothing else can have started one that did.
+    fed = {to for at, to in edges if at in counts}
+    names = {*counts, *(at for at, to in edges if to in counts and to not in fed)}
+    return [kept for column in columns if (kept := [name for name in column if name in names])]
+
+
+def _drawing(graph: dict[str, Any], counts: Counts) -> Html:
+    columns, parts = _columns(graph, counts), [ARROW]
+    places = {name: (x * ACROSS, y * DOWN) for x, column in enumerate(columns) for y, name in enumerate(column)}
+    for edge in graph["edges"]:
+        if edge["from"] in places and edge["to"] in places:
+            (x1, y1), (x2, y2) = places[edge["from"]], places[edge["to"]]
+            # One that skips a column passes under the stages there.
+            x1, y1, y2, bend = x1 + WIDTH, y1 + HEIGHT // 2, y2 + HEIGHT // 2, (x2 - x1 - WIDTH) * 0.7
+            curve = f"M{x1} {y1}C{x1 + abs(bend)} {y1} {x2 - 50} {y2} {x2} {y2}"
+            title = tag("title", edge["when"] or "always")
+            parts.append(tag("path", title, d=curve, class_="edge", marker_end="url(#head)"))
+    for name, (x, y) in places.items():
+        own = counts.get(name, {"trials": 0, "records": 0})
+        parts += [
+            tag("rect", tag("title", name), x=x, y=y, width=WIDTH, height=HEIGHT, rx=6),
+            tag("text", name[:20], x=x + 10, y=y + 19, class_="name"),
+            tag("text", f"{own['trials']:,} trials, {own['records']:,} records", x=x + 10, y=y + 36),
+        ]
+    width, height = (len(columns) - 1) * ACROSS + WIDTH + 2, max(map(len, columns), default=0) * DOWN
+    return tag("svg", *parts, viewBox=f"-1 -1 {width} {height}", style=f"max-width:{width}px", class_="graph")

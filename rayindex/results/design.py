@@ -1,0 +1,140 @@
+"""The best design as tables, for a notebook and for the report."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rayindex.model.constraints import Constraint
+from rayindex.model.history import History
+from rayindex.model.outputs import flattened
+from rayindex.model.space import Point, Variable
+from rayindex.results.markup import Html, joined, shown, table
+
+ON_BOUND = 1e-6  # of a variable's range
+ACTIVE = 1e-3  # of a limit; or where that is zero, of the constraint's usual distance from it
+MOST_COMPONENTS = 8  # of one constraint, those nearest their limits
+
+
+def objective_names(trials: History, count: int = 1) -> list[str]:
+    task = trials.task
+    if task.fit is not None:
+        return ["sum of squares"]
+    keys = task.objective_columns if len(task.objective_columns) == count else [""] * count
+    return [key or (f"objective {place + 1}" if task.is_vector else "objective") for place, key in enumerate(keys)]
+
+
+def design_tables(result: Any) -> Html:
+    if result.trials.task.is_vector:
+        return front_table(result, 20)
+    if np.isnan(result.x).any():
+        return Html()
+    header = ["variable", "value", "standard error", "range", ""]
+    outputs = [(name, value) for name, value in flattened(result.outputs)]
+    return joined(
+        table(header, _variable_rows(result)),
+        table(["constraint", "value", "limit", "margin", ""], _constraint_rows(result)),
+        table(["output", "value"], outputs, 50),
+    )
+
+
+def front_table(result: Any, most: int) -> Html:
+    """Evenly from one end of the front to the other."""
+    if not result.feasible:
+        return Html()
+    space, count = result.trials.task.space, len(result.x)
+    rows = np.unique(np.linspace(0, count - 1, most).round().astype(int))
+    header = [*objective_names(result.trials, result.fun.shape[1]), *space.column("name").tolist()]
+    return table(header, ([*result.fun[row].tolist(), *space.decode(result.x[row]).values()] for row in rows))
+
+
+def set_table(results: Sequence[Any]) -> Html:
+    rows = (
+        [each.trials.task.name, each.fun if each.feasible else "none feasible", each.ntrials, point_text(each)]
+        for each in results
+    )
+    return table(["problem", "best", "trials", "at"], rows, 1000)
+
+
+def point_text(result: Any, x: Point | None = None) -> str:
+    x = result.x if x is None else x
+    values = {} if np.isnan(x).any() else result.trials.task.space.decode(x)
+    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
+
+
+def _variable_rows(result: Any) -> Iterator[list[object]]:
+    variables = result.trials.task.space.variables
+    errors = result.get("standard_errors", np.full(len(variables), math.nan)).tolist()
+    for variable, number, error in zip(variables, result.x.tolist(), errors, strict=True):
+        notes = [
+            _place(variable, number),
+            "not determined by the data" * (variable.name in result.get("undetermined", ())),
+        ]
+        yield [
+            variable.name,
+            variable.decode(number),
+            shown(error, 3),
+            _range(variable),
+            "; ".join(filter(None, notes)),
+        ]
+
+
+def _range(variable: Variable) -> str:
+    if variable.choices is not None:
+        return ", ".join(map(shown, variable.choices[:4])) + f", ... ({len(variable.choices)})" * (
+            len(variable.choices) > 4
+        )
+    return f"{shown(variable.decode(variable.low))} to {shown(variable.decode(variable.high))}"
+
+
+def _place(variable: Variable, number: float) -> str:
+    if variable.low == variable.high or variable.choices is not None:
+        return "fixed" * (variable.low == variable.high)
+    low, high, at = map(math.log if variable.log else float, (variable.low, variable.high, number))
+    reach = 0 if variable.integer else ON_BOUND * (high - low)
+    return "on its lower bound" if at - low <= reach else "on its upper bound" if high - at <= reach else ""
+
+
+def _constraint_rows(result: Any) -> Iterator[list[object]]:
+    trials: History = result.trials
+    groups = result.get("constraint_means")
+    row = int(np.flatnonzero((trials.batch.points == result.x).all(axis=1))[-1])
+    groups = groups or trials[row].constraints
+    sample = [trials[each].constraints for each in range(0, len(trials), len(trials) // 50 + 1)]
+    for index, constraint in enumerate(trials.task.constraints):
+        name = constraint.name or constraint.label
+        if index >= len(groups):
+            yield [name, "", constraint.limits, "", "not evaluated"]
+            continue
+        usual = np.median(np.abs([groups[index], *(each[index] for each in sample if len(each) > index)]), axis=0)
+        yield from _component_rows(name, constraint, groups[index], usual, index == result.violated, result.feasible)
+
+
+def _component_rows(
+    name: str, constraint: Constraint, residuals: Point, usual: Point, is_violated: bool, is_feasible: bool
+) -> Iterator[list[object]]:
+    """The margin is how far a value is inside its nearer limit."""
+    if not len(residuals):
+        return
+    if not constraint.column:  # an early journal has only residuals
+        yield [name, "", "", -float(residuals.max()), "violated" * is_violated]
+        return
+    count = len(constraint.lower)
+    count = count if count > 1 else len(residuals) // len(constraint.layout(1).places)
+    layout = constraint.layout(count)
+    is_equality = np.arange(len(residuals)) >= layout.inequalities
+    margins, values = np.where(is_equality, -abs(residuals), -residuals) + 0.0, layout.values(residuals)
+    sizes = np.where(layout.limits != 0, abs(layout.limits), usual) + 1e-300
+    order = (margins / sizes).argsort()
+    nearest = order[np.sort(np.unique(layout.places[order], return_index=True)[1])]
+    for each in nearest[:MOST_COMPONENTS].tolist():
+        place, margin, limit = int(layout.places[each]), float(margins[each]), float(layout.limits[each])
+        side = "equal to" if is_equality[each] else "at most" if layout.signs[each] > 0 else "at least"
+        share = f" ({margin / abs(limit):.1%})" if limit and abs(margin) < 100 * abs(limit) else ""
+        is_broken = not is_feasible and margin < 0 and (is_violated or not is_equality[each])
+        state = "violated" if is_broken else "at its limit" * bool(margin <= ACTIVE * sizes[each])
+        label = f"{name}[{place}]" if count > 1 else name
+        yield [label, float(values[place]), f"{side} {shown(limit)}", shown(margin, 3) + share, state]
+    if len(nearest) > MOST_COMPONENTS:
+        yield [f"{len(nearest) - MOST_COMPONENTS:,} more of {name}", "", "", "wider", ""]
