@@ -14,6 +14,7 @@ from rayindex.results.markup import Html, joined, shown, table
 
 ON_BOUND = 1e-6  # of a variable's range
 ACTIVE = 1e-3  # of a limit; or where that is zero, of the constraint's usual distance from it
+ROUNDING = 1e-9  # of the same: a smaller margin is shown as none
 MOST_COMPONENTS = 8  # of one constraint, those nearest their limits
 
 
@@ -130,11 +131,12 @@ def _component_rows(
     nearest = order[np.sort(np.unique(layout.places[order], return_index=True)[1])]
     for each in nearest[:MOST_COMPONENTS].tolist():
         place, margin, limit = int(layout.places[each]), float(margins[each]), float(layout.limits[each])
+        margin *= abs(margin) > ROUNDING * sizes[each] or not is_feasible
         side = "equal to" if is_equality[each] else "at most" if layout.signs[each] > 0 else "at least"
-        share = f" ({margin / abs(limit):.1%})" if limit and abs(margin) < 100 * abs(limit) else ""
+        share = f" ({margin / abs(limit):.1%})" if 0 < abs(margin) < 100 * abs(limit) else ""
         is_broken = not is_feasible and margin < 0 and (is_violated or not is_equality[each])
         state = "violated" if is_broken else "at its limit" * bool(margin <= ACTIVE * sizes[each])
         label = f"{name}[{place}]" if count > 1 else name
-        yield [label, float(values[place]), f"{side} {shown(limit)}", shown(margin, 3) + share, state]
+        yield [label, float(values[place]), f"{side} {shown(limit)}", shown(margin + 0.0, 3) + share, state]
     if len(nearest) > MOST_COMPONENTS:
         yield [f"{len(nearest) - MOST_COMPONENTS:,} more of {name}", "", "", "wider", ""]

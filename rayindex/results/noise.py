@@ -14,7 +14,7 @@ from rayindex.trials.repeats import Estimate
 
 SUGGESTION = "Trials at nearly the same point differ as if by noise, so the best may be luck; try noisy=True (--noisy)."
 UNCONFIRMED = "Its point has not been repeated since it was chosen, so the value may be lucky."
-MOST_TRIALS = 5000  # the first, to bound the time
+MOST_TRIALS = 2000  # the first, to bound the time
 LEAST_PAIRS = 6  # of near copies, and of pairs further apart to compare them with
 APART = 0.01  # of each side
 LEAST_RATIO = 20  # of those distances to the near copies'

@@ -79,12 +79,10 @@ class CompiledLoop:
 
 
 def loop_for(observer: Observer, peer: Peer) -> CompiledLoop | None:
-    plan, search = observer.plan, peer.method
+    plan, task, search = observer.plan, observer.plan.tasks[0], peer.method
     if type(search) is not IndexSearch or observer.is_eager or plan.settings.trial_timeout or plan.settings.retries:
         return None
-    return (
-        None if plan.tasks[0].constraints or plan.tasks[0].space.has_integers else CompiledLoop(observer, peer, search)
-    )
+    return None if task.constraints or task.fit or task.space.has_integers else CompiledLoop(observer, peer, search)
 
 
 def _compiled_objective(observer: Observer) -> Any:

@@ -26,11 +26,14 @@ def strategy(graph: dict[str, Any] | None, counts: Counts) -> Html:
 
 
 def _columns(graph: dict[str, Any], counts: Counts) -> list[list[str]]:
-    """The starts, then each other stage one column after the first that leads to it."""
+    """The starts, then each other stage after all that lead to it; in a cycle, after the first."""
     edges = [(each["from"], each["to"]) for each in graph["edges"]]
     columns = [[each["name"] for each in graph["stages"] if each["start"]]]
-    while later := [to for at, to in edges if at in columns[-1] and not any(to in each for each in columns)]:
-        columns.append(list(dict.fromkeys(later)))
+    placed = set(columns[0])
+    while reached := list(dict.fromkeys(to for at, to in edges if at in placed and to not in placed)):
+        ready = [name for name in reached if not any(at in reached and at != to == name for at, to in edges)]
+        columns.append(ready or reached[:1])
+        placed.update(columns[-1])
     # A stage that makes no trial itself has taken part if nothing else can have started one that did.
     fed = {to for at, to in edges if at in counts}
     names = {*counts, *(at for at, to in edges if to in counts and to not in fed)}

@@ -32,7 +32,7 @@ def influence(result: Any) -> Html:
             has_numbers and not found
         )
         parts.append(_choices(result))
-    return joined(*parts, _parallel(trials, [each.variable.name for each in found]))
+    return joined(*parts, _parallel(result, [each.variable.name for each in found]))
 
 
 def _effects(found: list[Effect], name: str) -> Html:
@@ -91,7 +91,8 @@ def _choices(result: Any) -> Html:
     return joined(note, table(["variable", "choice", "best", "trials"], rows)) if rows else Html()
 
 
-def _parallel(trials: History, by_effect: list[str]) -> Html:
+def _parallel(result: Any, by_effect: list[str]) -> Html:
+    trials: History = result.trials
     variables = trials.task.space.variables
     free = [place for place, each in enumerate(variables) if each.low < each.high]
     free = sorted(
@@ -99,7 +100,11 @@ def _parallel(trials: History, by_effect: list[str]) -> Html:
     )
     fun = trials.fun.reshape(len(trials), -1)
     most = MOST_CELLS // (len(free) + fun.shape[1] + MOST_OUTPUT_AXES * bool(trials.task.constraints) + 2)
-    order = best_first(trials.batch.rows)
+    order, front = best_first(trials.batch.rows), None
+    if trials.task.is_vector:
+        designs = {point.tobytes() for point in result.x}
+        is_on_front = np.array([point.tobytes() in designs for point in trials.batch.points[order]])
+        order, front = np.append(order[is_on_front], order[~is_on_front]), min(len(designs), most // 2)
     rows = np.append(order[: most // 2], charts.evenly(order[most // 2 :], most // 2))
     axes = []
     for place in free:
@@ -113,7 +118,7 @@ def _parallel(trials: History, by_effect: list[str]) -> Html:
     names = objective_names(trials, fun.shape[1])
     axes += [_axis(name, fun[rows, place], is_output=True) for place, name in enumerate(names)]
     states = np.where(trials.feasible, 0, np.where(trials.failed, 2, 1))[rows]
-    data = {"axes": axes, "states": _packed(states), "numbers": _packed(rows + 1)}
+    data = {"axes": axes, "states": _packed(states), "numbers": _packed(rows + 1), "front": front}
     note = "Each line is a trial, and the darker the better. Drag a box over an axis, or type limits, to filter."
     note += f" Of {len(trials):,} trials, it holds the best {most // 2:,} and an even sample." * (
         len(rows) < len(trials)

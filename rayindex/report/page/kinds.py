@@ -63,9 +63,7 @@ def set_progress(results: ResultSet) -> Html:
             charts.line(at + 1, results.d_max[at], "largest", charts.RED),
             charts.line(at + 1, results.d_avg[at], "mean", charts.BLUE),
         ]
-        drawn.append(
-            charts.chart(lines, charts.axis("trial"), charts.axis("distance to the known minimiser", type="log"))
-        )
+        drawn.append(charts.chart(lines, charts.axis("trial"), charts.axis("distance to the known minimiser")))
     header = ["problem", "its trials", "of which 99.9% of its gain took", "minima"]
     return joined(charts.side_by_side(*drawn), table(header, rows, 1000))
 

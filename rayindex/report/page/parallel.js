@@ -98,6 +98,10 @@ async function showParallel(root) {
       const [start, end] = [BANDS[band - 1]?.[0] ?? 0, share].map((each) => Math.ceil(each * feasible.length));
       return lines(axes, feasible.slice(start, end), share < 1 ? `best ${100 * share}%` : "feasible", color, opacity);
     });
+    if (data.front !== null) {
+      const front = lines(axes, feasible.filter((row) => row < data.front), "front", BANDS[1][1], BANDS[1][2]);
+      bands.splice(0, 3, front, lines(axes, feasible.filter((row) => row >= data.front), "feasible", ...BANDS[2].slice(1)));
+    }
     const traces = [lines(axes, infeasible, "infeasible", "#c5cad0", 0.4), lines(axes, failed, "failed", "#c8372d", 0.35), ...bands.reverse()];
     // plotly lets a box be dragged only over a trace that has markers.
     const handle = { type: "scatter", mode: "markers", x: [0], y: [0], opacity: 0, showlegend: false, hoverinfo: "skip" };
