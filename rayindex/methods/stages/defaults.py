@@ -290,6 +290,7 @@ MOST_REGRESSED = 5000  # the latest trials, to bound the time
 FINE_SPACING = 0.05  # an integer with over 20 values is regressed on
 CAUTION = 2  # errors by which a constraint's mean is kept inside its limit: one answer in 40 is then outside
 AGREEING, PLAINLY, BEYOND_LUCK = 2.5, 3.5, 6  # noises; chance gives them once in 100, in 4,000, and never
+SURE_GAIN = 2  # noises; a smaller one earns a stage no credit, or whichever tries most near the bottom would get all
 FIRST_REPEATS = 3  # for the first estimate of the noise, which need only give its order
 FEASIBLE_REPEATS = 6  # before a challenger wins: the lowest values are those that slipped past a noisy constraint
 OPTIMISM = 1.5  # errors in favour of another choice or integer, of which the regression learns nothing

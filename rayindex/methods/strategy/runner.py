@@ -188,7 +188,7 @@ class Runner:
     def _reward(self, rows: list[int]) -> None:
         record = self._workspace.samples.record
         if record != self._best and record in rows:
-            self.credit += self._bonus
+            self.credit += self._bonus * (not self._workspace.samples.is_record_luck)
             self._best = record
 
     def _holds_record(self) -> bool:

@@ -36,6 +36,7 @@ class Samples:
         self.repeats = Repeats(ledger, len(task.constraints))
         self.noise = 0.0  # the standard deviation of the objective, as far as repeats have shown it
         self._is_noisy = task.is_noisy
+        self._sure = ABSENT  # the latest record that beat the one such before by more than the noise
         self._shares_runs = task.shares_runs
         self._rounds_points = task.rounds_points
         self._stand_ins: list[float] = []
@@ -74,8 +75,7 @@ class Samples:
             self.points = self._neighbourhood.tree.points
         row = self._read(self._neighbourhood, self.ledger.store)
         if row == ABSENT and self._is_noisy:
-            self.repeats.update()
-            self.noise = self.repeats.noise()
+            self._review_noise()
         if row == ABSENT and self.ledger.count >= self._next_review:
             self._next_review = min(defaults.next_review(self.ledger.count), 2 * self.ledger.count)
             self._find_stand_ins()
@@ -85,6 +85,10 @@ class Samples:
     @property
     def record(self) -> int:
         return int(self._record.item(0))
+
+    @property
+    def is_record_luck(self) -> bool:
+        return self._is_noisy and self.record != self._sure
 
     @property
     def is_flat(self) -> bool:
@@ -206,6 +210,13 @@ class Samples:
             if limits["low"] <= point[limits["column"]] <= limits["high"]:
                 self._to_unit(self._box, point, unit)
                 yield unit
+
+    def _review_noise(self) -> None:
+        self.repeats.update()
+        self.noise = self.repeats.noise()
+        index, value = self.rank(self.record)
+        if (index, value + defaults.SURE_GAIN * self.noise) < self.rank(self._sure):
+            self._sure = self.record
 
     def _groups(self, row: int) -> list[tuple[Floats, int]]:
         if row not in self._residuals:

@@ -12,7 +12,9 @@ from rayindex.methods.strategy.traits import automatic
 from rayindex.model.trial import CONFIRMING, REPEAT
 
 
-@automatic(needs=("one objective", "noise"), share=lambda _: defaults.REGRESSION_SHARE, record_bonus=0)
+@automatic(
+    needs=("one objective", "noise"), share=lambda _: defaults.REGRESSION_SHARE, record_bonus=0, has_head_start=True
+)
 def regression(search: Search) -> Run:
     """Try points round the one that `race` has picked, and move it to the bottom of a quadratic through them all."""
     workspace, ledger = search.workspace, search.workspace.ledger
