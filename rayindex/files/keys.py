@@ -23,6 +23,6 @@ def folded(table: Any) -> Any:
         if SYNONYMS.get(plain, plain) in plain_table:
             raise InputError(f"the key {key!r} is given twice")
         plain_table[SYNONYMS.get(plain, plain)] = (
-            value.lower() if plain in ("type", "method", "engine", "row") and isinstance(value, str) else value
+            value.lower() if plain in ("type", "method", "engine", "row", "loss") and isinstance(value, str) else value
         )
     return plain_table

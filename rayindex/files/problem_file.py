@@ -139,7 +139,7 @@ def _fit(objectives: list[_Objective], folder: Folder) -> tuple[Fit | None, Comp
         return None, None
     if len(objectives) > 1:
         raise InputError("a fit has one objective; for several columns, give it several [[objective.fit]]")
-    robust = first.loss or "linear", 1.0 if first.f_scale is None else first.f_scale
+    robust = "linear" if first.loss is None else first.loss, 1.0 if first.f_scale is None else first.f_scale
     if not first.fit:
         return make_fit(None, *robust), None
     if first.is_read or first.key or first.residuals:

@@ -21,13 +21,18 @@ pytestmark = [pytest.mark.usefixtures("shared_ray"), pytest.mark.slow]
 SQUARE = [(-1, 1), (-1, 1)]
 
 
-def test_a_killed_actor_is_replaced_and_nothing_is_paid_twice(tmp_path):
+def noting_calls(folder):
     def objective(x):
-        with (tmp_path / "calls").open("a") as calls:
+        with (folder / "calls").open("a") as calls:
             calls.write(f"{os.getpid()} {x.tolist()}\n")
         time.sleep(0.02)
         return x @ x
 
+    return objective
+
+
+def test_a_killed_actor_is_replaced_and_nothing_is_paid_twice(tmp_path):
+    objective = noting_calls(tmp_path)
     handle = rayindex.start(objective, SQUARE, workers=2, max_trials=200, journal=tmp_path / "run.jsonl")
     eventually(lambda: handle.best().ntrials > 20)
     os.kill(int((tmp_path / "calls").read_text().split()[0]), signal.SIGKILL)
@@ -125,15 +130,11 @@ os.kill(os.getpid(), 9)
 
 
 def test_max_time_ends_a_run_and_another_number_of_workers_resumes_it(tmp_path):
-    def objective(x):
-        with (tmp_path / "calls").open("a") as calls:
-            calls.write(f"{x.tolist()}\n")
-        time.sleep(0.05)
-        return x @ x
-
+    objective = noting_calls(tmp_path)
     keywords = {"journal": tmp_path / "run.jsonl", "engine": "ray"}
     first = rayindex.minimize(objective, SQUARE, workers=2, max_time=12, max_trials=10**6, **keywords)
     assert first.message == "The time limit is reached." and first.ntrials > 0
     second = rayindex.minimize(objective, SQUARE, workers=1, max_trials=first.ntrials + 30, **keywords)
     assert second.trials.x[: first.ntrials].tolist() == first.trials.x.tolist() and second.ntrials == first.ntrials + 30
-    assert sorted((tmp_path / "calls").read_text().splitlines()) == sorted(map(str, second.trials.x.tolist()))
+    calls = [line.split(" ", 1)[1] for line in (tmp_path / "calls").read_text().splitlines()]
+    assert sorted(calls) == sorted(map(str, second.trials.x.tolist()))

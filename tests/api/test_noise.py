@@ -133,3 +133,19 @@ def test_what_cannot_take_noise_says_so():
         rayindex.minimize(bowl, BOX, noisy=True, method="index")
     with pytest.raises(rayindex.InputError, match="one objective"):
         rayindex.pareto([bowl, sum], BOX, noisy=True)
+
+
+def test_a_noisy_fit_gives_a_mean_and_no_standard_errors():
+    random, times = np.random.default_rng(0), np.arange(5)
+
+    def residuals(x):
+        return x[0] * times + x[1] - (times - 1) + random.normal(0, 0.2, 5)
+
+    fit = rayindex.least_squares(residuals, BOX[:2], noisy=True, max_trials=300)
+    assert fit.x == pytest.approx([1, -1], abs=0.1) and fit.fun == pytest.approx(5 * 0.2**2, abs=0.1)
+    assert np.isnan(fit.standard_errors).all() and len(fit.residuals) == 5
+
+
+def test_many_variables_do_not_starve_the_regression():
+    result = rayindex.minimize(with_noise(bowl, size=1), [(-2, 3)] * 40, noisy=True, max_trials=1500)
+    assert bowl(result.x) < 1

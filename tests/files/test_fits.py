@@ -70,7 +70,7 @@ def test_a_run_that_stops_short_of_the_measurements_fails(fit):
 
 def test_a_function_gives_the_residuals_itself(study):
     study.write("model.py", "def misses(a):\n    return [a - 1, a - 2, a - 3, a - 90]\n")
-    objective = '[objective]\npython = "model.py:misses"\nresiduals = true\nloss = "huber"\nf_scale = 2\n'
+    objective = '[objective]\npython = "model.py:misses"\nresiduals = true\nloss = "Huber"\nf_scale = 2\n'
     study.write("problem.toml", f"[variables]\na = [0, 99]\n{objective}")
     assert study.solve("--max-trials", 60)["x"] == pytest.approx([8 / 3], rel=1e-4)
 

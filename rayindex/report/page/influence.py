@@ -17,7 +17,7 @@ from rayindex.results.markup import Html, joined, shown, table, tag
 
 GOOD, ROUGH = 0.25, 1.0  # an error as a share of its effect
 MOST_BARS = 20
-MOST_CELLS = 600_000  # of trials times axes: 6.4 MB
+MOST_CELLS = 500_000  # of trials times axes: 5.3 MB
 MOST_AXES = 24  # of variables
 MOST_OUTPUT_AXES = 6
 
