@@ -71,7 +71,7 @@ class Polytope:
         rows = self.rows.at(self.middle)
         offset = (point - self.middle) / np.where(self._sides > 0, self._sides, 1)
         box = between(self._low - self.middle, self._high - self.middle)
-        outer = max(self._reach(box, offset * self._sides), 1)  # a rounded integer may lie just outside
+        outer = max(self._reach(box, offset * self._sides), 1.0)  # a rounded integer may lie just outside
         across = rows.slopes[rows.is_equality] * self._sides
         inverse = np.linalg.pinv(across)
         offset = (offset - inverse @ (across @ offset)) * self._sides

@@ -23,9 +23,11 @@ class Mean(NamedTuple):
 
     @classmethod
     def of(cls, values: Sequence[float]) -> "Mean":
-        size = len(values)
-        error = float(np.std(np.subtract(values, values[0]), ddof=1)) / math.sqrt(size) if size > 1 else math.nan
-        return cls(values[0] + float(np.mean(np.subtract(values, values[0]))) if size else math.nan, error, size)
+        if (size := len(values)) < 2:
+            return cls(values[0] if size else math.nan, math.nan, size)
+        # From the first, so that equal values give exactly that; and by hypot, which does not overflow.
+        mean = values[0] + sum((each - values[0]) / size for each in values)
+        return cls(mean, math.hypot(*(each - mean for each in values)) / math.sqrt(size * (size - 1)), size)
 
     @property
     def scatter(self) -> float:
@@ -104,13 +106,14 @@ class Repeats:
 
     def noise(self) -> float:
         """The standard deviation of the objective's values at the points lately repeated; 0 if there are none."""
-        squares = freedom = 0.0
+        noise, freedom = 0.0, 0
         for rows in reversed(self.by_point.values()):
             if (mean := self.estimate(rows).objective).size > 1:
-                if freedom >= NOISE_FREEDOM or 0 < LOUDER**2 * squares * (freedom > 1) < mean.scatter**2 * freedom:
+                if freedom >= NOISE_FREEDOM or (freedom > 1 and 0 < LOUDER * noise < mean.scatter):
                     break
-                squares, freedom = squares + mean.scatter**2 * (mean.size - 1), freedom + mean.size - 1
-        return math.sqrt(squares / freedom) if freedom else 0.0
+                share = (mean.size - 1) / (freedom := freedom + mean.size - 1)
+                noise = math.hypot(noise * math.sqrt(1 - share), mean.scatter * math.sqrt(share))
+        return noise
 
     def constraint_noise(self, index: int) -> Floats | None:
         """The same for each residual of a constraint, at the latest point where it was seen to vary."""

@@ -149,3 +149,11 @@ def test_a_noisy_fit_gives_a_mean_and_no_standard_errors():
 def test_many_variables_do_not_starve_the_regression():
     result = rayindex.minimize(with_noise(bowl, size=1), [(-2, 3)] * 40, noisy=True, max_trials=1500)
     assert bowl(result.x) < 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_size_of_the_values_does_not_matter(unit):
+    function = with_noise(bowl)
+    result = rayindex.minimize(lambda x: unit * function(x), BOX, noisy=True, max_trials=300)
+    assert bowl(result.x) < 0.05 and 0.03 < result.standard_error / unit < 0.15

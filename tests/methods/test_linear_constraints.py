@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, linprog
 
 import rayindex
+from rayindex.methods.polytope import Polytope
+from rayindex.model.problem import make_task
 from rayindex.model.status import Status
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -81,3 +83,10 @@ def test_they_hold_on_a_front_and_in_a_set():
     problems = [rayindex.Problem(bowl, [(0, 5)] * 3, constraints=LinearConstraint([1, 1, 1], ub=k)) for k in (3, -1)]
     solved, empty = rayindex.minimize_many(problems, max_trials=100)
     assert solved.trials.feasible.all() and solved.fun == pytest.approx(3) and empty.ntrials == 1
+
+
+def test_a_corner_that_rounding_puts_outside_the_box_is_folded_in():
+    problem = rayindex.Problem(sum, [(0, 99)] * 2, LinearConstraint([1, 1], 0, 1.5), integrality=[1, 1])
+    polytope = Polytope(make_task(problem), 1e-6)
+    for corner in ([99.0, 99.0], [99 + 1e-12, 0.0]):
+        assert polytope.holds(polytope.nearest(polytope.folded(np.array(corner))))

@@ -71,7 +71,7 @@ class Ellipsoid:
         if surface.scatter > defaults.RIPPLED_SCATTER * noise:
             growth = min(growth, defaults.RIPPLED_GROWTH)
         growth, least = float(np.clip(growth, *defaults.GROWTH)), defaults.LEAST_RISE * noise
-        if rise < least and np.linalg.norm(surface.gradient) < 2 * least:
+        if rise < least and surface.slope < 2 * least:
             growth = max(growth, min((least / rise) ** 0.25, 2))
         stretches = np.clip((2 * rise / curvatures) ** defaults.RESHAPING, 0.5, 2)  # towards the contours
         turned, lengths, _ = np.linalg.svd(self.axes @ directions * stretches * growth)

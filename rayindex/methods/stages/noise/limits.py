@@ -32,12 +32,12 @@ class MeanLimits:
     def noise_in(self, objective: Surface) -> float:
         """How much of the objective the scatter of a constraint that is within reach is worth."""
         shares = [
-            each.scatter / max(slope, each.scatter / defaults.POOL, 1e-300)
+            each.scatter / max(each.slope, each.scatter / defaults.POOL, 1e-300)
             for own in self._surfaces
             for each in own
-            if each.value + (slope := float(np.linalg.norm(each.gradient))) + 2 * each.scatter > 0
+            if each.value + each.slope + 2 * each.scatter > 0
         ]
-        return max(shares, default=0.0) * float(np.linalg.norm(objective.gradient))
+        return max(shares, default=0.0) * objective.slope
 
     def lowest(self, aim: Model) -> Floats:
         """The lowest point of the ellipsoid at which each mean is inside its limit by a few of its errors."""

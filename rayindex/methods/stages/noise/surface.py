@@ -48,6 +48,10 @@ class Surface:
         upper[self._pairs] = found[dimension + 2 :] * self._factors()
         self.hessian = upper + upper.T + 2 * found[dimension + 1] * np.eye(dimension)
 
+    @property
+    def slope(self) -> float:
+        return math.hypot(*self.gradient)
+
     @cached_property
     def convex(self) -> tuple[Floats, Floats]:
         """Positive curvatures, with their directions as columns. One that the noise could hide is taken to be there."""
