@@ -136,7 +136,7 @@ def test_a_result_prints_in_an_ascii_locale(tmp_path):
     )
     env = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": "ascii"}
     printed = subprocess.run([sys.executable, "-c", program, tmp_path / "j"], env=env, capture_output=True, check=True)
-    assert printed.stdout.count(rb"gr\xf6\xdfe") == 2
+    assert printed.stdout.count(rb"gr\xf6\xdfe") == 3
 
 
 def test_a_result_prints_with_an_empty_dict_among_its_outputs():

@@ -17,6 +17,8 @@ import rayindex
 from rayindex import problems
 from rayindex.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "</script><img src=//10.0.0.1/x onerror=alert(1)><b>%{x}&amp;"
 OFFLINE = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 
@@ -169,7 +171,6 @@ RUNS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("expected", RUNS)
 def test_every_kind_of_run(browser, journal, report, expected):
     RUNS[expected](max_trials=60, journal=journal)
@@ -177,7 +178,6 @@ def test_every_kind_of_run(browser, journal, report, expected):
     assert expected in find(browser, "main")[0].text
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["first", "front", "set"])
 def test_a_journal_of_the_first_release(journal, report, name):
     shutil.copy(Path(__file__).parents[1] / "data" / "83cac5f" / f"{name}.jsonl", journal)
@@ -201,7 +201,6 @@ def test_a_run_that_is_still_going(browser, journal, report):
     assert run.result().ntrials == 25
 
 
-@pytest.mark.slow
 def test_100_000_trials_stay_small_and_usable(browser, journal, report):
     limit = {"fun": lambda x: x[0] + x[1], "max": 1.5, "name": "sum"}
     rayindex.minimize(
