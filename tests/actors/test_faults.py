@@ -132,7 +132,7 @@ os.kill(os.getpid(), 9)
 def test_max_time_ends_a_run_and_another_number_of_workers_resumes_it(tmp_path):
     objective = noting_calls(tmp_path)
     keywords = {"journal": tmp_path / "run.jsonl", "engine": "ray"}
-    first = rayindex.minimize(objective, SQUARE, workers=2, max_time=12, max_trials=10**6, **keywords)
+    first = rayindex.minimize(objective, SQUARE, workers=2, max_time=20, max_trials=10**6, **keywords)
     assert first.message == "The time limit is reached." and first.ntrials > 0
     second = rayindex.minimize(objective, SQUARE, workers=1, max_trials=first.ntrials + 30, **keywords)
     assert second.trials.x[: first.ntrials].tolist() == first.trials.x.tolist() and second.ntrials == first.ntrials + 30

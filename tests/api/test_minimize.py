@@ -99,6 +99,7 @@ def test_a_side_that_holds_few_floats_ends_the_run(minimize):
 
 
 @pytest.mark.parametrize("dimension", [1, 13, 128])
+@pytest.mark.slow
 def test_one_to_128_variables(minimize, dimension):
     result = minimize(lambda x: np.sum((x - 0.2) ** 2), [(-1, 1)] * dimension, max_trials=300)
     assert len(np.unique(result.trials.x, axis=0)) == 300

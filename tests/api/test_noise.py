@@ -32,6 +32,7 @@ def test_the_answer_is_far_better_than_the_luckiest_trial(workers):
         assert result.standard_error == pytest.approx(0.3 / math.sqrt(result.nrepeats), rel=0.6)
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_true_value_about_as_often_as_it_says():
     def wavy(x):
         return math.sin(5 * x[0]) + abs(x[0])

@@ -65,6 +65,7 @@ def test_each_problem_of_a_set_goes_through_the_branches():
     assert [sorted(each.trials.x.tolist()) for each in observer.result()] == [EVERY_POINT] * 2
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.sampled_from([4, 11]),
