@@ -186,7 +186,7 @@ FIT_CRAWLS = 3  # steps before that applies; with small residuals they give all 
 FIT_DOUBT = 10  # times that, which linear residuals may promise across the box; at a large sum they promise too much
 FIT_JUMP_SHARE = 0.5  # at least, since such descents are cheap; without, fits of periods took longer
 SETTLING, SETTLED_GAIN = 10, 0.01  # trials a variable in which a fit gains less, after which its errors are taken
-STALE_STEPS = 4  # of a difference, that the best fit may move before they are taken again; 50 changed errors by 9%
+STALE_STEPS = 4  # of a difference, that the best fit may move before they are taken again: 0.2% of a variable
 COARSE_DIFFERENCE = 20  # times the usual step, where points are rounded to four digits or so
 
 
