@@ -4,12 +4,13 @@ import base64
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rayindex.model.fit import LONGEST_WHOLE, Fit, Misfit, Series, make_fit
 from rayindex.model.space import Point
 
 
-def packed(vector: Point) -> str:
+def packed(vector: NDArray[Any]) -> str:
     return base64.b64encode(vector.astype("<f8").tobytes()).decode()
 
 

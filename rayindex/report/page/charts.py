@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.core.jit import Integers
-from rayindex.model.space import Space
+from rayindex.core.jit import Floats, Integers
+from rayindex.model.space import Space, Variable
 from rayindex.report.summary import plain
 from rayindex.results.markup import Html, shown, tag
 
@@ -30,6 +30,11 @@ def hover(space: Space, point: Any, first: Iterable[tuple[str, object]] = ()) ->
 
 def evenly(rows: Any, most: int = MOST_DOTS) -> Integers:
     return np.asarray(rows, np.int64).take(np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int))
+
+
+def along_axis(variable: Variable, numbers: Floats) -> Floats:
+    """A stepped variable is drawn at its values, and a choice at its place."""
+    return variable.start + variable.step * numbers if variable.step else numbers
 
 
 def dots(x: Any, y: Any, name: str, colour: str, size: float = 4, **more: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What matters? Each variable's effect, and the trials in parallel coordinates."""
 
-import base64
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.trial_order import best_first
+from rayindex.journal.fit_lines import packed
 from rayindex.model.history import History
 from rayindex.model.outputs import flattened
 from rayindex.report.effects import MOVE, Effect, effects
@@ -24,15 +24,14 @@ MOST_OUTPUT_AXES = 6
 
 def influence(result: Any) -> Html:
     trials: History = result.trials
-    found = effects(trials, result.x) if result.feasible and not trials.task.is_vector else []
-    parts = [_effects(found, objective_names(trials)[0])] if found else []
-    if result.feasible and not trials.task.is_vector:
-        has_numbers = any(each.choices is None and each.low < each.high for each in trials.task.space.variables)
-        parts += [tag("p", "Too few trials lie near the best to tell the variables' effects.")] * (
-            has_numbers and not found
-        )
-        parts.append(_choices(result))
-    return joined(*parts, _parallel(result, [each.variable.name for each in found]))
+    if not result.feasible or trials.task.is_vector:
+        return _parallel(result, [])
+    found, near = effects(trials, result.x), Html()
+    if found:
+        near = _effects(found, objective_names(trials)[0])
+    elif any(each.choices is None and each.low < each.high for each in trials.task.space.variables):
+        near = tag("p", "Too few trials lie near the best to tell the variables' effects.")
+    return joined(near, _choices(result), _parallel(result, [each.variable.name for each in found]))
 
 
 def _effects(found: list[Effect], name: str) -> Html:
@@ -112,13 +111,12 @@ def _parallel(result: Any, by_effect: list[str]) -> Html:
         if variable.choices is not None:
             axes.append(_axis(variable.name, numbers, choices=[shown(each) for each in variable.choices]))
         else:
-            values = variable.start + variable.step * numbers if variable.step else numbers
-            axes.append(_axis(variable.name, values, log=variable.log))
+            axes.append(_axis(variable.name, charts.along_axis(variable, numbers), log=variable.log))
     axes += [_axis(name, values, is_output=True) for name, values in _limited_outputs(trials, rows)]
     names = objective_names(trials, fun.shape[1])
     axes += [_axis(name, fun[rows, place], is_output=True) for place, name in enumerate(names)]
     states = np.where(trials.feasible, 0, np.where(trials.failed, 2, 1))[rows]
-    data = {"axes": axes, "states": _packed(states), "numbers": _packed(rows + 1), "front": front}
+    data = {"axes": axes, "states": packed(states), "numbers": packed(rows + 1), "front": front}
     note = "Each line is a trial, and the darker the better. Drag a box over an axis, or type limits, to filter."
     note += f" Of {len(trials):,} trials, it holds the best {most // 2:,} and an even sample." * (
         len(rows) < len(trials)
@@ -137,8 +135,4 @@ def _limited_outputs(trials: History, rows: Integers) -> Iterator[tuple[str, Flo
 
 
 def _axis(name: str, values: Floats, **more: Any) -> dict[str, Any]:
-    return {"name": shown(name), "values": _packed(values)} | more
-
-
-def _packed(values: Any) -> str:
-    return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
+    return {"name": shown(name), "values": packed(values)} | more

@@ -83,7 +83,7 @@ def _failure_map(trials: History) -> Html:
             "tickvals": list(range(len(variable.choices or ()))),
             "ticktext": [charts.label(each, 16) for each in variable.choices or ()],
         }
-        columns.append(variable.start + variable.step * numbers if variable.step else numbers)
+        columns.append(charts.along_axis(variable, numbers))
         axes.append(
             charts.axis(variable.name, **(ticks if variable.choices else {"type": "log" if variable.log else "linear"}))
         )

@@ -162,8 +162,11 @@ class Descent:
 
     def _is_in_noise(self) -> bool:
         """Whether noise hides how the objective, or a constraint that is near its limit, changes in the region."""
-        samples, latest = self._samples, self.tried[-self._samples.dimension - 3 :]
-        for index, model in enumerate(self._models.by_index if samples.repeats.by_point else ()):
+        samples = self._samples
+        if not samples.repeats.by_point:
+            return False
+        latest = self.tried[-samples.dimension - 3 :]
+        for index, model in enumerate(self._models.by_index):
             if index == samples.objective_index:
                 return bool(model.sizes()[0] < defaults.LEAST_RISE * samples.noise)
             seen = [groups[index][0] for groups in map(samples.residuals, latest) if len(groups) > index]

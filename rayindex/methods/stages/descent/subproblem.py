@@ -46,10 +46,13 @@ def _lowest_by_passes(kept: list[Model], aim: Model, region: Region) -> Floats:
     for number in range(defaults.MOST_PASSES_ON_A_MODEL):
         wanted = lowest(kept, aim.near(step), region)
         # The first is taken whole even if it overshoots: the next pass brings it back to the valley's floor.
-        tries = [step + share * (wanted - step) for share in ((1, 0.5, 0.25) if number else (1,))]
-        if (tried := next((each for each in tries if not number or aim.worst(each) < value), None)) is None:
+        for share in (1, 0.5, 0.25):
+            tried = step + share * (wanted - step)
+            if (lower := aim.worst(tried)) < value or number == 0:
+                break
+        else:
             break
-        step, gain, value = tried, value - aim.worst(tried), aim.worst(tried)
+        step, gain, value = tried, value - lower, lower
         if 0 <= gain < defaults.LEAST_PASS_GAIN * (aim.values[0] - value):
             break
     return step
