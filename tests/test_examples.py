@@ -45,12 +45,25 @@ def test_classifier(output_of):
     assert float(output_of("tune_classifier.py").split()[-1]) > 0.97
 
 
-def test_the_simulator_on_two_actors(shared_ray, capfd):
-    assert main(["solve", str(EXAMPLES / "simulator" / "problem.toml"), "--workers", "2", "--json"]) == 0
-    result = json.loads(capfd.readouterr().out)
+def solved_beam(capfd, workers):
+    file = str(EXAMPLES / "simulator" / "problem.toml")
+    assert main(["solve", file, "--workers", str(workers), "--json"]) == 0
+    return json.loads(capfd.readouterr().out)
+
+
+def test_the_simulator_finds_the_lightest_beam(capfd):
     # By hand: aluminium with one rib, as slender and as sagging as allowed. Other rib counts are within 5%.
     width = (5000 * 2**3 / (3 * 69e9 * 0.01) * 12 / 8**3 / 1.1) ** 0.25
-    assert result["fun"] == pytest.approx(2700 * 2 * 8 * width**2 + 0.4, rel=0.05)
+    assert solved_beam(capfd, 1)["fun"] == pytest.approx(2700 * 2 * 8 * width**2 + 0.4, rel=0.05)
+
+
+def test_the_simulator_on_two_actors(shared_ray, capfd):
+    # Which design it ends on depends on timing; that the design holds does not.
+    result = solved_beam(capfd, 2)
+    width, height, ribs, material = map(result["params"].get, ("width", "height", "ribs", "material"))
+    density, stiffness = {"steel": (7850, 210e9), "aluminium": (2700, 69e9)}[material]
+    assert result["ntrials"] == 200 and result["fun"] == pytest.approx(density * 2 * width * height + 0.4 * ribs**2)
+    assert height / width <= 8 and 5000 * 2**3 * 4 / (stiffness * width * height**3 * (1 + 0.1 * ribs)) < 0.01 + 1e-12
 
 
 @pytest.mark.slow

@@ -15,6 +15,8 @@ import pytest
 import rayindex
 
 ROOT = Path(__file__).parents[1]
+TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text()
+COMMANDS = "".join(re.findall(r"```bash\n(.*?)```", TUTORIAL, re.DOTALL))
 
 
 def lightest_by_hand():
@@ -25,6 +27,11 @@ def lightest_by_hand():
     with np.errstate(invalid="ignore"):
         heights = np.arctanh(60 / 45 / transfer / (fins * 0.12) * rate) / rate
     return np.nanmin(1000 * 2700 * 0.06 * (0.06 * 0.003 + fins * heights * 0.0004))
+
+
+def outcome(folder):
+    rows = list(csv.DictReader((folder / "trials.csv").read_text().splitlines()))
+    return rows, min(float(row["fun"]) for row in rows if row["fun"]), (folder / "report.html").read_text()
 
 
 @pytest.mark.slow
@@ -57,11 +64,18 @@ def test_an_installed_copy_runs_the_tutorial_on_two_workers(tmp_path, source):
     assert run("rayindex", "--version") == f"rayindex {rayindex.__version__}\n"
 
     folder.mkdir()
-    tutorial = (ROOT / "docs" / "tutorial.md").read_text()
-    run("bash", "-ec", "".join(re.findall(r"```bash\n(.*?)```", tutorial, re.DOTALL)), cwd=folder)
-    rows = list(csv.DictReader((folder / "trials.csv").read_text().splitlines()))
-    lightest = min(float(row["fun"]) for row in rows if row["fun"])
+    run("bash", "-ec", COMMANDS, cwd=folder)
+    rows, lightest, page = outcome(folder)
     assert len(rows) == 300 and {row["peer"] for row in rows} == {"0", "1"}
-    assert lightest == pytest.approx(lightest_by_hand(), rel=5e-3) and f"{lightest_by_hand():.0f} grams" in tutorial
-    page = (folder / "report.html").read_text()
+    # How near it comes depends on timing, so the seeded run below answers for that.
+    assert lightest >= lightest_by_hand() - 1e-9 and f"{lightest:.6g}" in page
+
+
+@pytest.mark.slow
+def test_the_tutorial_ends_as_it_says(tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.defpath}"}
+    seeded = COMMANDS.replace("--workers 2", "--workers 2 --engine local")
+    subprocess.run(["bash", "-ec", seeded], cwd=tmp_path, env=environment, check=True)
+    _, lightest, page = outcome(tmp_path)
+    assert lightest == pytest.approx(lightest_by_hand(), rel=5e-3) and f"{lightest_by_hand():.0f} grams" in TUTORIAL
     assert all(part in page for part in ("on its lower bound", "at its limit", "meshing failed"))
