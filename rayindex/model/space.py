@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +31,13 @@ class Variable:
     step: float | None = None  # then it is a number of steps from `start`; both are of type int for an integer
     start: float = 0.0
     was: Any = None  # its value in earlier results that lack it
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether neighbouring values are alike. Of choices, only numbers that rise or fall are taken to be."""
+        values = self.choices or ()
+        is_numeric = all(isinstance(each, Real) and not isinstance(each, bool) for each in values)
+        return is_numeric and sorted(values) in (list(values), list(values[::-1]))
 
     def decode(self, number: float) -> Any:
         if self.choices is not None:

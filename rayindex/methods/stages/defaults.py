@@ -195,6 +195,32 @@ def sensitivity_reserve(dimension: int, workers: int) -> int:
     return 2 * dimension + 2 + 4 * (workers - 1)
 
 
+# --- Integers and choices. Tuned on instances 11 to 26 of benchmarks/mixed.py
+
+MOVE_RADIUS = 4  # whole steps, over which the models are fitted; at 2, valleys and catalogues took longer
+LEAST_MOVE_RADIUS = 0.05  # among fine integers, so that the continuous variables still have room to follow
+MOVE_POOL, MOVE_CELL = 400, 0.02  # the nearest trials, to bound the time; and the radii within which they count as one
+DRAWN_MOVES = 1000  # nearly all the pairs among ten integers, and scored in about a millisecond
+FEW_AXES, ONE_STEP = 0.5, 0.8  # the chances that a move changes only two, and by one: the models hold best there
+MOST_COMPLETED = 40  # moves for which the continuous variables are chosen, each by a subproblem
+FOLLOWING_RADIUS = 0.2  # of those variables; 0.07 did as well
+MOVE_PENALTY = 10  # on a violation against a gain, both relative; at 2 too many moves were infeasible
+MOVE_CAUTION = 0.05  # on the squared length, so that the shorter of two like moves comes first; 0.01 to 0.2 do alike
+TRIES_OF_A_MOVE = 3  # while it promises a gain: a miss may only show that the continuous variables were off
+MOST_CHOICES = 20  # of one variable at one time, to bound the trials
+CHOICE_FIRST_STEP = 0.1  # of the descent from another choice; at 0.2 it took longer
+
+
+def most_missed_moves(integers: int) -> int:
+    """In a row. Each miss mends the models; with half as many, valleys and catalogues were left too early."""
+    return 2 * integers + 4
+
+
+def choice_trials(reals: int) -> int:
+    """For the descent from another choice: a model, and a few steps on it. With half, the best was missed oftener."""
+    return 4 * reals + 4
+
+
 # --- Values that stand for a failure
 
 STAND_IN_RISE = 20  # times the usual rise of its neighbours; 99999 is 50 among Rosenbrock's values

@@ -211,6 +211,14 @@ class Samples:
                 self._to_unit(self._box, point, unit)
                 yield unit
 
+    def choices(self, row: int, axis: int, random: np.random.Generator, most: int) -> Iterator[Floats]:
+        """A trial's point with one choice after another, which may be its own, in a random order."""
+        count = round(1 / self.spacing[axis])
+        for choice in random.permutation(count)[:most].tolist():
+            point = self.points[row].copy()
+            point[axis] = (choice + 0.5) / count
+            yield point
+
     def _review_noise(self) -> None:
         self.repeats.update()
         self.noise = self.repeats.noise()

@@ -11,6 +11,7 @@ from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.descent.quasi_newton import QuasiNewton
 from rayindex.methods.stages.descent.ripples import is_ripple
+from rayindex.methods.stages.integers.lattice import Lattice
 from rayindex.methods.stages.steps import Step
 from rayindex.methods.strategy.samples import Samples
 from rayindex.methods.strategy.workspace import Workspace
@@ -40,6 +41,9 @@ def descend(
         yield from descent.steps(math.inf if stays else defaults.model_trials(samples.dimension))
         row, radius = descent.centre, descent.radius
         if moves_integers and samples.has_integers and row == samples.record:
+            # Under noise a single trial cannot judge a move, and `race` repeats the neighbours instead.
+            if workspace is not None and not workspace.task.is_noisy:
+                row = yield from workspace.shared(Lattice).improve(row)
             row = yield from _flip_integers(samples, row)
         if descent.is_slow and not is_thorough and is_ripple(samples, row, descent.tried):
             return End(row, max(radius, defaults.EXACT_RADIUS), True)

@@ -42,14 +42,10 @@ def _neighbours(search: Search, incumbent: Incumbent) -> Iterator[Floats]:
     """With one other choice, or one small integer moved by one."""
     samples = search.samples
     for axis in np.flatnonzero(~incumbent.ellipsoid.is_moving & ~samples.is_constant).tolist():
-        if not incumbent.is_choice[axis]:
+        if incumbent.is_choice[axis]:
+            yield from samples.choices(incumbent.row, axis, search.workspace.random, defaults.MOST_CHOICES_RACED)
+        else:
             yield from samples.integer_neighbours(incumbent.row, axis)
-            continue
-        count = round(1 / samples.spacing[axis])
-        for choice in search.workspace.random.permutation(count)[: defaults.MOST_CHOICES_RACED].tolist():
-            point = samples.points[incumbent.row].copy()
-            point[axis] = (choice + 0.5) / count
-            yield point
 
 
 def _next_repeat(search: Search, incumbent: Incumbent, neighbours: list[int]) -> int:

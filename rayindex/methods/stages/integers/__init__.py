@@ -1,0 +1,1 @@
+"""The search among the integers and choices near the record."""
