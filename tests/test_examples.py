@@ -45,16 +45,18 @@ def test_classifier(output_of):
     assert float(output_of("tune_classifier.py").split()[-1]) > 0.97
 
 
-def solved_beam(capfd, workers):
+def solved_beam(capfd, workers, *flags):
     file = str(EXAMPLES / "simulator" / "problem.toml")
-    assert main(["solve", file, "--workers", str(workers), "--json"]) == 0
+    assert main(["solve", file, "--workers", str(workers), "--json", *flags]) == 0
     return json.loads(capfd.readouterr().out)
 
 
-def test_the_simulator_finds_the_lightest_beam(capfd):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_simulator_finds_the_lightest_beam(capfd, workers):
     # By hand: aluminium with one rib, as slender and as sagging as allowed. Other rib counts are within 5%.
     width = (5000 * 2**3 / (3 * 69e9 * 0.01) * 12 / 8**3 / 1.1) ** 0.25
-    assert solved_beam(capfd, 1)["fun"] == pytest.approx(2700 * 2 * 8 * width**2 + 0.4, rel=0.05)
+    mass = solved_beam(capfd, workers, "--engine", "local")["fun"]
+    assert mass == pytest.approx(2700 * 2 * 8 * width**2 + 0.4, rel=0.05)
 
 
 def test_the_simulator_on_two_actors(shared_ray, capfd):

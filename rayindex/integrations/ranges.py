@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from rayindex.model.space import is_ordered
+
 
 @dataclass(frozen=True)
 class Range:
@@ -19,9 +21,14 @@ class Range:
     def _step(self) -> float | None:
         return None if self.is_integer and self.step == 1 else self.step
 
+    @property
+    def _kind(self) -> type:
+        """Of the choices' numbers. As text, they show the search that the choices have no order."""
+        return int if is_ordered(self.choices or ()) else str
+
     def variable(self) -> dict[str, Any]:
         if self.choices is not None:
-            return {"choices": list(range(len(self.choices)))}
+            return {"choices": list(map(self._kind, range(len(self.choices))))}
         if self._step is None:
             return {
                 "low": self.low,
@@ -37,10 +44,10 @@ class Range:
 
     def value_of(self, number: Any) -> Any:
         if self.choices is not None:
-            return self.choices[number]
+            return self.choices[int(number)]
         return number if self._step is None else min(self.low * (not self.log) + number * self._step, self.high)
 
     def number_of(self, value: Any) -> Any:
         if self.choices is not None:
-            return self.choices.index(value)
+            return self._kind(self.choices.index(value))
         return value if self._step is None else round((value - self.low * (not self.log)) / self._step)

@@ -1,7 +1,7 @@
 """The variables of a problem."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -20,6 +20,12 @@ OTHER_BOUNDS = ("min", "max", "lower", "upper", "lb", "ub", "bounds", "range")
 LARGEST_INTEGER = 2**51  # beyond it a float cannot hold the half steps between integers
 
 
+def is_ordered(choices: Sequence[Any]) -> bool:
+    """Whether neighbouring choices are alike. Only numbers that rise, or that fall, are taken to be."""
+    is_numeric = all(isinstance(each, Real) and not isinstance(each, bool) for each in choices)
+    return is_numeric and sorted(choices) in (list(choices), list(choices[::-1]))
+
+
 @dataclass(frozen=True)
 class Variable:
     name: str
@@ -31,13 +37,6 @@ class Variable:
     step: float | None = None  # then it is a number of steps from `start`; both are of type int for an integer
     start: float = 0.0
     was: Any = None  # its value in earlier results that lack it
-
-    @property
-    def is_ordered(self) -> bool:
-        """Whether neighbouring values are alike. Of choices, only numbers that rise or fall are taken to be."""
-        values = self.choices or ()
-        is_numeric = all(isinstance(each, Real) and not isinstance(each, bool) for each in values)
-        return is_numeric and sorted(values) in (list(values), list(values[::-1]))
 
     def decode(self, number: float) -> Any:
         if self.choices is not None:

@@ -12,6 +12,7 @@ from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.integers.moves import Moves
 from rayindex.methods.stages.steps import Step, batch
 from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.space import is_ordered
 
 
 class Lattice:
@@ -22,10 +23,11 @@ class Lattice:
         self._random = workspace.random
         self._is_integer = (samples.spacing > 0) & ~samples.is_constant
         self._reals = int(((samples.spacing == 0) & ~samples.is_constant).sum())
-        is_ordered = np.array([workspace.task.space.variables[each].is_ordered for each in samples.columns])
-        self._unordered: list[int] = np.flatnonzero(self._is_integer & ~is_ordered).tolist()
+        variables = workspace.task.space.variables
+        has_order = np.array([is_ordered(variables[each].choices or ()) for each in samples.columns])
+        self._unordered: list[int] = np.flatnonzero(self._is_integer & ~has_order).tolist()
         # Two values are in order either way.
-        modelled = np.flatnonzero(self._is_integer & (is_ordered | (samples.spacing == 0.5)))
+        modelled = np.flatnonzero(self._is_integer & (has_order | (samples.spacing == 0.5)))
         self._moves = Moves(samples, modelled, workspace.random) if len(modelled) else None
         self._tries: Counter[bytes] = Counter()
         self._descended: set[bytes] = set()
@@ -75,4 +77,4 @@ class Lattice:
         return is_due and self._samples.ledger.is_free(self._samples.to_user(point))
 
     def _key(self, point: Floats) -> bytes:
-        return self._samples.to_user(point)[self._samples.columns][self._is_integer].tobytes()
+        return self._samples.to_user(point).take(self._samples.columns).compress(self._is_integer).tobytes()

@@ -30,12 +30,15 @@ class Moves:
         )
         radius = float(np.clip(defaults.MOVE_RADIUS * np.median(lengths), defaults.LEAST_MOVE_RADIUS, 1))
         models.fit(row, radius, self._spread_rows(centre, radius))
-        changes = self._changes()
+        changes = np.concatenate([self._short_changes(), self._along_valley(lengths / radius)])
+        changes = changes[changes.any(axis=1)]
+        changes = changes[_first_of_each(changes)]
         steps = np.zeros((len(changes), samples.dimension))
         steps[:, self._axes] = changes * lengths / radius
         steps = steps[(abs(centre + radius * steps - 0.5) < 0.5 + 1e-9).all(axis=1)]
-        if self._is_real.any():
-            steps = np.array([self._completed(step) for step in steps[: defaults.MOST_COMPLETED]])
+        if self._is_real.any() and samples.dimension <= defaults.MOST_COMPLETED_VARIABLES:
+            for step in steps[: defaults.MOST_COMPLETED]:
+                step[:] = self._completed(step)
         aim, violations = models.by_index[-1], np.zeros(len(steps))
         gains = (aim.worst(0 * centre) - _worst(aim, steps, 1)) / aim.sizes().max()
         for model in models.kept:
@@ -50,14 +53,27 @@ class Moves:
         cells = np.round((self._samples.points[rows] - centre) / (defaults.MOVE_CELL * radius))
         return rows[_first_of_each(cells)][: 2 * self._models.pool_size]
 
-    def _changes(self) -> Floats:
+    def _short_changes(self) -> Floats:
         """In whole steps: each integer up and down, and then random changes of a few at once."""
         count, random = len(self._axes), self._random
         sizes = 1 + random.geometric(defaults.FEW_AXES, defaults.DRAWN_MOVES)
         is_moved = random.random((len(sizes), count)).argsort(axis=1) < sizes[:, None]
         steps = random.choice([-1, 1], is_moved.shape) * random.geometric(defaults.ONE_STEP, is_moved.shape)
-        changes = np.concatenate([np.eye(count), -np.eye(count), is_moved * steps])
-        return changes[_first_of_each(changes)]
+        singles = random.permutation(np.concatenate([np.eye(count), -np.eye(count)]))  # not all may be completed
+        return np.concatenate([singles, is_moved * steps])
+
+    def _along_valley(self, lengths: Floats) -> Floats:
+        """In whole steps, drawn from the model's own contours: a narrow valley meets the lattice only far off."""
+        aim, axes, random = self._models.by_index[-1], self._axes, self._random
+        moving = np.append(axes, np.flatnonzero(self._is_real))
+        units = np.append(lengths, np.ones(len(moving) - len(axes)))
+        curvatures, turn = np.linalg.eigh(aim.hessians[0][np.ix_(moving, moving)] * np.outer(units, units))
+        if not (aim.is_smooth and curvatures[-1] > 0):
+            return np.empty((0, len(axes)))
+        widths = np.maximum(abs(curvatures) / curvatures[-1], defaults.FLATTEST) ** -0.5
+        spreads = 10 ** random.uniform(*defaults.VALLEY_SPREADS, (defaults.DRAWN_MOVES, 1))
+        drawn = spreads * widths * random.normal(size=(len(spreads), len(moving)))
+        return np.asarray((drawn @ turn[: len(axes)].T).round())
 
     def _completed(self, step: Floats) -> Floats:
         """With the continuous variables chosen to suit."""
@@ -73,7 +89,9 @@ def _first_of_each(rows: Floats) -> Integers:
 
 def _worst(model: Model, steps: Floats, sizes: Floats | float) -> Floats:
     """`Model.worst` for many steps, with each component divided by its size."""
-    bends = np.einsum("csj,sj->sc", steps @ model.hessians, steps)
+    bends = np.zeros((len(steps), len(model.values)))
+    for place, hessian in enumerate(model.hessians):
+        bends[:, place] = ((steps @ hessian) * steps).sum(axis=1)
     values = (model.values + steps @ model.gradients.T + bends / 2) / sizes
     values[:, model.inequalities :] = abs(values[:, model.inequalities :])
     return np.asarray(values.max(axis=1, initial=-np.inf))
