@@ -105,3 +105,13 @@ def test_any_mixture_is_searched_without_repeats_and_within_its_limits(kinds, ca
         assert all(
             each in kind["choices"] if "choices" in kind else kind["low"] <= each <= kind["high"] for each in values
         )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("violation", [-1, 1])
+def test_flat_constraints_of_a_large_size_do_not_overflow(violation):
+    constraint = [lambda x: [violation * 1e9, -1e10]]
+    result = rayindex.minimize(
+        lambda x: x @ x, [(-4, 5)] * 3, integrality=[1, 1, 0], constraints=constraint, max_trials=80
+    )
+    assert result.maxcv == 1e9 if violation > 0 else result.fun < 1e-9

@@ -195,17 +195,17 @@ def sensitivity_reserve(dimension: int, workers: int) -> int:
     return 2 * dimension + 2 + 4 * (workers - 1)
 
 
-# --- Integers and choices. Tuned on instances 11 to 26 of benchmarks/mixed.py
+# --- Integers and choices. Tuned on instances 11 to 34 of benchmarks/mixed.py
 
 MOVE_RADIUS = 4  # whole steps, over which the models are fitted; at 2, valleys and catalogues took longer
 LEAST_MOVE_RADIUS = 0.05  # among fine integers, so that the continuous variables still have room to follow
 MOVE_POOL, MOVE_CELL = 400, 0.02  # the nearest trials, to bound the time; and the radii within which they count as one
-DRAWN_MOVES = 1000  # nearly all the pairs among ten integers, and scored in about a millisecond
+DRAWN_MOVES = 1000  # of each kind: most of the pairs among ten integers, and quick to score
 FEW_AXES, ONE_STEP = 0.5, 0.8  # the chances that a move changes only two, and by one: the models hold best there
 VALLEY_SPREADS = (-1.3, -0.3)  # powers of ten, in steps across a valley: beyond half a step, rounding gains nothing
 FLATTEST = 1e-3  # of the steepest curvature; a model's smaller ones are mostly its error
 MOST_COMPLETED = 40  # moves for which the continuous variables are chosen, each by a subproblem
-MOST_COMPLETED_VARIABLES = 20  # beyond, those take a second for each trial, and the continuous variables stay
+MOST_COMPLETED_VARIABLES = 20  # beyond, the subproblems take most of the solver's time, and are left out
 FOLLOWING_RADIUS = 0.2  # of those variables; 0.07 did as well
 MOVE_PENALTY = 10  # on a violation against a gain, both relative; at 2 too many moves were infeasible
 MOVE_CAUTION = 0.002  # on the squared length, to put the shorter of like moves first; at 0.05 narrow valleys stalled

@@ -134,7 +134,8 @@ def _lowest_of_several(limits: _Limits, aim: Model, region: Region) -> Floats:
     for place, size in enumerate(np.maximum(sizes, unit).tolist()):
         for sign in (1.0,) if place < aim.inequalities else (1.0, -1.0):
             slope, bend = np.append(sign * aim.gradients[place], -unit), _bordered(sign * aim.hessians[place])
-            limits.below.append(((sign * aim.values[place] - heights.max()) / size, slope / size, bend / size))
+            depth = min(heights.max() - sign * aim.values[place], 1e300 * size)  # a flat one has next to no size
+            limits.below.append((-depth / size, slope / size, bend / size))
     # Of steps that do equally well, as along an equality, the shortest is safest.
     pull = np.append(np.full(dimension, 0.01), 0.0)
     last = np.eye(dimension + 1)[-1]

@@ -92,6 +92,7 @@ def _worst(model: Model, steps: Floats, sizes: Floats | float) -> Floats:
     bends = np.zeros((len(steps), len(model.values)))
     for place, hessian in enumerate(model.hessians):
         bends[:, place] = ((steps @ hessian) * steps).sum(axis=1)
-    values = (model.values + steps @ model.gradients.T + bends / 2) / sizes
+    with np.errstate(over="ignore"):  # a flat component has next to no size
+        values = (model.values + steps @ model.gradients.T + bends / 2) / sizes
     values[:, model.inequalities :] = abs(values[:, model.inequalities :])
     return np.asarray(values.max(axis=1, initial=-np.inf))
