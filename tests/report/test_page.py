@@ -113,7 +113,8 @@ def test_users_text_stays_text(browser, journal, report):
     def simulate(values):
         if values[HOSTILE] > 0.7:
             raise ValueError(HOSTILE)
-        return {"objective": values[HOSTILE], HOSTILE: 1 - values[HOSTILE], "note": HOSTILE + "\ud800"}
+        cost = values[HOSTILE] + 0.2 * np.cos(25 * values[HOSTILE])  # with other minima, whose table has names too
+        return {"objective": cost, HOSTILE: 1 - values[HOSTILE], "note": HOSTILE + "\ud800"}
 
     def probe(search):
         yield search.start.x * 0.9
