@@ -73,6 +73,7 @@ class ResultBuilder:
         self._listed_from: tuple[int | None, int] = None, 0
 
     def build(self, status: Status, detail: str = "") -> Result:
+        # Read once: the run's own thread may add trials meanwhile.
         batch, tally = self._ledger.all(), self.tally
         tally.update(batch.rows)
         constraints = self.task.constraints
@@ -115,7 +116,7 @@ class ResultBuilder:
             maxcv=0.0 if feasible else value,
             violated=None if feasible else index,
             minima=[],
-            stages=self.stages(),
+            stages=self._stages(batch),
             outputs={} if best is None else trials.outputs_of(best),
             trials=trials,
         )
@@ -169,9 +170,12 @@ class ResultBuilder:
 
     def stages(self) -> dict[str, dict[str, int]]:
         """How many trials and records each stage has had, with "given" for `x0` if there was one."""
+        batch = self._ledger.all()
+        self.tally.update(batch.rows)
+        return self._stages(batch)
+
+    def _stages(self, batch: Batch) -> dict[str, dict[str, int]]:
         ledger, tally = self._ledger, self.tally
-        batch = ledger.all()
-        tally.update(batch.rows)
         trials = {name: tally.by_stage[number] for number, name in enumerate(ledger.stages)}
         records = Counter(stage_names(batch.rows.take(self._record_rows(batch)), ledger.stages).tolist())
         trials = {"given": tally.given} | trials
