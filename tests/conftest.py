@@ -9,8 +9,11 @@ from hypothesis import settings
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
 
-# A shell starts background jobs with Ctrl-C ignored, and the tests' children would inherit that.
+# A shell starts background jobs with Ctrl-C ignored, `nohup` ignores a hang-up, and the tests' children would inherit
+# both. They do not inherit a handler.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 collect_ignore = [] if "RAYINDEX_TEST_HOSTS" in os.environ else ["cluster"]  # see `make test-cluster`
 

@@ -15,6 +15,9 @@ from rayindex.model.space import Variable
 MOVE = 0.05  # of a variable's range, or one step of an integer if that is more
 SAME_PLACE = 0.1  # moves: a descent leaves many trials so near each other, and they are one witness, not many
 NEAREST = 3  # trials to a moved point, at which the quadratic's miss is looked at
+# Those misses are where the quadratic was fitted, and it misses more between and beyond the trials. With the errors
+# widened by this for each move to the nearest trial, they cover 95% of the true effects.
+UNSEEN = 2
 MOST_NOISY = 2000  # trials, to bound the time
 GROUPS = 5  # that are left out in turn
 
@@ -69,8 +72,9 @@ def effects(trials: History, best: Floats) -> list[Effect]:
         misses = abs(
             surface.value + ((surface.gradient + offsets @ surface.hessian / 2) * offsets).sum(axis=1) - values
         )
-        nearest = KDTree(offsets).query(steps, NEAREST)[1]
+        distances, nearest = KDTree(offsets).query(steps, NEAREST)
         errors = np.maximum(errors, misses[nearest].max(axis=-1)) + abs(surface.value - start)
+        errors *= 1 + UNSEEN * np.minimum(distances[..., 0], 1)
     changes[np.array([centre - moves / 2 < 0, centre + moves / 2 > 1])] = math.nan
     found = [Effect(variables[place], changes[:, at], errors[:, at]) for at, place in enumerate(moving)]
     return sorted(found, key=lambda each: -each.size)

@@ -120,3 +120,10 @@ def test_the_far_end_of_kursawes_front_is_found(seed):
     least = 3 * (abs(line) ** 0.8 + 5 * np.sin(line**3)).min()
     front = rayindex.pareto(rayindex.problems.get("kursawe"), max_trials=1000, seed=seed)
     assert front.fun[:, 1].min() == pytest.approx(least, abs=0.1)
+
+
+def test_a_descent_survives_its_centre_turning_out_to_be_a_failure():
+    """Many workers repeat a violation at Tanaka's corners, and the search takes that value for a stand-in."""
+    for seed in range(8):
+        front = rayindex.pareto(rayindex.problems.get("tanaka"), workers=8, engine="local", max_trials=150, seed=seed)
+        assert front.ntrials == 150

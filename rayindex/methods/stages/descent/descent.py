@@ -222,6 +222,8 @@ class Descent:
                 self.centre = row
             if outcome[0] <= rank[0] or outcome == WORST or (outcome[0] == last[0] and outcome[1] > last[1] / 2):
                 break
+            if samples.rank(centre) == WORST:
+                break  # while the trial was made, the centre's value has turned out to stand for a failure
             if last == WORST:
                 models.fit(centre, self.radius, np.array([row]))
             last = outcome
