@@ -95,7 +95,7 @@ def start_hosted(
 ) -> HostedRun:
     if not isinstance(name, str) or not name:
         raise InputError(f"a run's name must be text, got {name!r}")
-    check_sendable([make_task(each, kind == "pareto") for each in problems], ray.cloudpickle.dumps, "a Ray actor")
+    check_sendable([make_task(each, kind) for each in problems], ray.cloudpickle.dumps, "a Ray actor")
     workers = read_settings({"workers": keywords.get("workers", 1)}).workers
     with contextlib.ExitStack() as stack:
         # A private instance would end with this process.

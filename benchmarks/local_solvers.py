@@ -12,7 +12,7 @@ from rayindex import Problem
 from rayindex.bench.counting import Finished
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.stages.descent.phases import descend
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.model.problem import make_task
 from rayindex.model.trial import LOCAL, NO_OUTPUTS
 from rayindex.trials.ledger import Ledger
@@ -40,7 +40,7 @@ def descent(function, start):
     with contextlib.suppress(StopIteration):
         unit = next(steps)
         while True:
-            rows = [evaluate(samples.to_user(each)) for each in np.atleast_2d(unit)]
+            rows = [evaluate(samples.cube.to_user(each)) for each in np.atleast_2d(unit)]
             unit = steps.send(rows if unit.ndim == 2 else rows[0])
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import pickle
+import re
 import runpy
 import shutil
 from pathlib import Path
@@ -10,13 +11,18 @@ from pathlib import Path
 import pytest
 
 from rayindex.cli.main import main
+from rayindex.journal.lines import VERSION
 
-JOURNALS = ["first", "minima", "bisection", "front", "set"]
+DATA = Path(__file__).parent / "data"
+JOURNALS = [
+    *(("83cac5f", name) for name in ("first", "minima", "bisection", "front", "set")),
+    *(("886bda0", name) for name in ("first", "noisy", "front")),
+]
 
 
 @pytest.fixture(autouse=True)
 def released(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parent / "data" / "83cac5f", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(DATA / "83cac5f", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
 
 
@@ -34,8 +40,13 @@ def test_a_program_keeps_working():
     assert runpy.run_path("program.py")["result"].success
 
 
-@pytest.mark.parametrize("name", JOURNALS)
-def test_a_journal_shows_what_it_showed_and_resumes(name, results_of):
+def use(release):
+    shutil.copytree(DATA / release, ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize(("release", "name"), JOURNALS)
+def test_a_journal_shows_what_it_showed_and_resumes(release, name, results_of):
+    use(release)
     path = Path(f"{name}.jsonl")
     before = path.read_text()
     stored = [record for record in map(json.loads, before.splitlines()) if "trial" in record]
@@ -49,7 +60,7 @@ def test_a_journal_shows_what_it_showed_and_resumes(name, results_of):
         own = [(each["x"], each["value"]) for each in stored if each.get("problem", 0) == number]
         assert [(each["x"], each["value"]) for each in result["trials"][: len(own)]] == own
     assert sum(result["ntrials"] for result in resumed) == len(stored) + 5
-    assert path.read_text().startswith(before.replace('"version": 1', '"version": 2', 1))
+    assert path.read_text().startswith(re.sub(r'"version": \d', f'"version": {VERSION}', before, count=1))
     assert [each["trials"] for each in results_of("show", path.name)] == [each["trials"] for each in resumed]
 
 
@@ -88,3 +99,24 @@ def test_commands_keep_their_flags():
         "--whole-budget --max-trials 20",
     ):
         assert main(command.split()) == 0, command
+
+
+def test_the_second_releases_fit_lab_export_and_pickle_go_on(results_of, capsys):
+    use("886bda0")
+    shown = json.loads(Path("shown.json").read_text())
+    for name in ("fit.jsonl", "lab.jsonl"):
+        [result], [expected] = results_of("show", name), shown[name]
+        errors = expected.pop("standard_errors", None)
+        assert {key: result[key] for key in expected} == expected
+        assert result.get("standard_errors") == (errors and pytest.approx(errors))
+    assert main(["ask", "lab.toml", "--journal", "lab.jsonl", "--outstanding"]) == 0
+    header, *points = capsys.readouterr().out.splitlines()
+    Path("r.csv").write_text("\n".join([f"{header},yield,cost", *(f"{point},99,1" for point in points)]))
+    assert main(["tell", "lab.jsonl", "r.csv"]) == 0 and capsys.readouterr().out.startswith("2 told, 0 outstanding")
+    assert main(["ask", "lab.toml", "--journal", "lab.jsonl"]) == 0 and len(capsys.readouterr().out.split()) == 2
+    assert results_of("solve", "problem.toml", "--start-from", "export.csv")[0]["nloaded"] == 30
+
+    optimizer = pickle.loads(Path("optimizer.pickle").read_bytes())
+    optimizer.tell(optimizer.ask(), {"objective": 5, "by": "Bo"}, [-1, [-1, -2]])
+    result = optimizer.result()
+    assert (result.ntrials, result.fun, result.outputs["by"], result.trials[0].outputs["by"]) == (31, 5, "Bo", "Al")

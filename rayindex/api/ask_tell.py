@@ -12,12 +12,14 @@ from rayindex.api.driving import load_earlier
 from rayindex.api.exchange import Exchange
 from rayindex.journal.lines import first_version_stage
 from rayindex.methods.strategy.graph import Strategy
+from rayindex.model.constraints import Constraint
 from rayindex.model.errors import InputError
+from rayindex.model.judge import Judge
+from rayindex.model.outputs import Output
 from rayindex.model.problem import Problem
 from rayindex.model.space import Point
 from rayindex.model.trial import NO_NAME, ROW, Batch
 from rayindex.results.result import Result
-from rayindex.runtime.evaluation import Evaluator
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 
 
@@ -54,12 +56,11 @@ class Optimizer:
     ) -> None:
         if not isinstance(constraints, int) or constraints < 0:
             raise InputError(f"constraints is how many there are, and tell takes their values; got {constraints!r}")
-        self._told = [_Told() for _ in range(constraints + 1)]
-        problem = Problem(self._told[-1], bounds, self._told[:-1], integrality=integrality, maximize=maximize)
+        limits = [Constraint(f"constraints[{number}]") for number in range(constraints)]
+        problem = Problem(Output(None, None, "objective"), bounds, limits, integrality=integrality, maximize=maximize)
         # With a limit set, no method stops by itself.
         keywords = {"x0": x0, "method": method, "seed": seed, "options": options, "max_trials": 1, "journal": journal}
         plan = make_plan([problem], read_settings(keywords))
-        plan = replace(plan, tasks=(replace(plan.tasks[0], shares_runs=constraints > 0),))
         self._begin(Exchange(plan, loaded=load_earlier(start_from, plan)))
 
     def ask(self) -> Any:
@@ -75,14 +76,12 @@ class Optimizer:
         may be left out, though the search is faster with them and with `value`.
         """
         point = self._read(x)
-        if len(constraints) >= len(self._told):
-            raise InputError(f"got {len(constraints)} constraint values; the optimiser has {len(self._told) - 1}")
-        missing = [None] * (len(self._told) - 1 - len(constraints))
-        for told, answer in zip(self._told, [*constraints, *missing, value], strict=True):
-            told.value = math.nan if answer is None else answer
-        outcome = self._evaluator.evaluate(point)
+        if len(constraints) > (count := len(self._judge.task.constraints)):
+            raise InputError(f"got {len(constraints)} constraint values; the optimiser has {count}")
+        answers = iter([*constraints, *[None] * (count - len(constraints)), value])
+        outcome = self._judge.trial(lambda *_: math.nan if (answer := next(answers)) is None else answer)
         has_value = isinstance(value, Mapping) or (value is not None and np.isfinite(value).all())
-        if len(constraints) <= outcome[0] < len(self._told) - 1 and has_value:
+        if len(constraints) <= outcome[0] < count and has_value:
             raise InputError(f"constraint {outcome[0]} has no value, and none before it is violated")
         with self._exchange.writing():
             self._exchange.tell(point, outcome)
@@ -104,10 +103,14 @@ class Optimizer:
     def __getstate__(self) -> tuple[Any, ...]:
         plan, ledger = self._exchange.plan, self._exchange.ledger
         plan = replace(plan, settings=plan.settings.model_copy(update={"journal": None}))
-        return self._told, plan, ledger.since(0), ledger.marks.listed
+        return None, plan, ledger.since(0), ledger.marks.listed
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._told, plan, history, *marks = state
+        stand_ins, plan, history, *marks = state
+        if stand_ins is not None:
+            limits = tuple(Constraint(each.label, column=f"c{at}") for at, each in enumerate(plan.tasks[0].constraints))
+            told = {"objective": Output(None, None, "objective"), "constraints": limits, "shares_runs": bool(limits)}
+            plan = replace(plan, tasks=(replace(plan.tasks[0], **told),))
         if "mark" in (history.rows.dtype.names or ()):
             history, marks = _from_first_release(history, plan)
         self._begin(Exchange(plan, history))
@@ -115,7 +118,7 @@ class Optimizer:
 
     def _begin(self, exchange: Exchange) -> None:
         self._exchange = exchange
-        self._evaluator = Evaluator(exchange.plan.tasks[0], (), exchange.plan.options.equality_tolerance, is_free=True)
+        self._judge = Judge(exchange.plan.tasks[0], exchange.plan.options.equality_tolerance)
 
     def _as_given(self, point: Point) -> Any:
         space = self._exchange.space
@@ -142,10 +145,4 @@ def _from_first_release(history: Batch, plan: Plan) -> tuple[Batch, list[list[in
 
 
 class _Told:
-    """Stands for a function, so that a told value is checked and ranked as an evaluated one is."""
-
-    __name__ = "<told>"  # no name of a column
-    value: Any = None
-
-    def __call__(self, _point: Any, /) -> Any:
-        return self.value
+    """The pickles of earlier releases hold these, in place of functions."""

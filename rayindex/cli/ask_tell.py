@@ -18,11 +18,12 @@ from rayindex.cli.specs import is_file, read_problems
 from rayindex.files.earlier_table import EarlierTable
 from rayindex.files.export import write_csv
 from rayindex.files.problem_file import read_problem_file
-from rayindex.files.start_from import judge, point_of
+from rayindex.files.start_from import judged, point_of
 from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
 from rayindex.model.errors import InputError
+from rayindex.model.judge import Judge
 from rayindex.model.options import Options, tolerance_in
 from rayindex.model.space import Point
 from rayindex.model.trial import Outcome
@@ -71,7 +72,7 @@ def ask(options: argparse.Namespace) -> int:
 def tell(options: argparse.Namespace) -> int:
     """Every row is checked before any is written."""
     exchange = _open(Path(options.journal))
-    task, sizes = exchange.plan.tasks[0], dict[int, tuple[int, int]]()
+    judge = Judge(task := exchange.plan.tasks[0], exchange.plan.options.equality_tolerance)
     rows: list[tuple[Point, Outcome]] = []
     for earlier in EarlierTable(Path(options.results), task, needs_values=not options.cancel):
         point, outside = point_of(earlier, task)
@@ -79,7 +80,7 @@ def tell(options: argparse.Namespace) -> int:
             reason = f"{outside} is not among its variable's values" if outside else "that point is not outstanding"
             if not outside or exchange.ledger.find(exchange.clipped(point)) is None:
                 raise InputError(f"{earlier.place}: {reason}")
-        outcome, lacking = judge(earlier, task, exchange.plan.options.equality_tolerance, sizes)
+        outcome, lacking = judged(earlier, judge)
         if lacking:
             raise InputError(f"{earlier.place}: it has no value for {lacking}")
         rows.append((point, outcome))

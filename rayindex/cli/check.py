@@ -14,16 +14,14 @@ from rayindex.files.commands import COMMANDS, ERRORS, OUTPUT, Command
 from rayindex.files.problem_file import read_problem_file
 from rayindex.files.readings import read_text
 from rayindex.model.calling import origin
-from rayindex.model.constraints import Constraint, violation
 from rayindex.model.errors import TrialFailed
-from rayindex.model.fit import RESIDUALS
+from rayindex.model.judge import Judge
 from rayindex.model.options import tolerance_in
-from rayindex.model.outputs import MISSING, Output, flattened, pick
-from rayindex.model.problem import Task, make_task
+from rayindex.model.outputs import flattened, pick
+from rayindex.model.problem import Quantity, Task, make_task
 from rayindex.model.space import Point, Variable
-from rayindex.model.verdict import as_numbers
 from rayindex.report.panel import printable
-from rayindex.runtime.evaluation import why_missing
+from rayindex.runtime.evaluation import Evaluator
 from rayindex.runtime.run_folders import keeping_runs
 
 MOST_LINES = 200  # of one text; half from each end
@@ -32,17 +30,15 @@ MOST_LINES = 200  # of one text; half from each end
 def check(options: argparse.Namespace) -> int:
     """Unlike a trial, it runs everything, also after a violated constraint."""
     stated = read_problem_file(Path(options.problem))
-    task = make_task(stated.problem, is_vector=stated.problem.kind == "pareto")
+    task = make_task(stated.problem)
     point = _point(task, stated.settings.get("x0"), options.at)
     _section("point", "\n".join(f"{name} = {value}" for name, value in task.space.decode(point).items()))
-    answers: dict[int, Any] = {}
-    quantities: list[tuple[Any, Constraint | None]] = [(each, None) for each in task.objectives]
-    quantities += [(each.function, each) for each in task.constraints]
-    for output, _ in quantities:
-        if id(origin(output)) not in answers:
-            answers[id(origin(output))] = _run(output, point, task)
-    tolerance = tolerance_in(stated.settings["options"])
-    verdicts = [_verdict(output, answers[id(origin(output))], limits, tolerance, task) for output, limits in quantities]
+    judge, answers = Judge(task, tolerance_in(stated.settings["options"])), dict[int, Any]()
+    places = [*range(len(task.constraints), len(task.quantities)), *range(len(task.constraints))]
+    for quantity in map(task.quantities.__getitem__, places):
+        if quantity.run not in answers:
+            answers[quantity.run] = _run(quantity, point, Evaluator(task, (), judge.tolerance))
+    verdicts = [_verdict(judge, place, answers[task.quantities[place].run]) for place in places]
     _section("read", "\n".join(text for text, _ in verdicts))
     return 0 if all(has_value for _, has_value in verdicts) else 1
 
@@ -62,16 +58,10 @@ def _middle(variable: Variable) -> float:
     return min(max(math.floor(middle) if variable.integer else middle, variable.low), variable.high)
 
 
-def _run(output: Output, point: Point, task: Task) -> Any:
-    source = origin(output)
+def _run(quantity: Quantity, point: Point, evaluator: Evaluator) -> Any:
+    source = origin(quantity.function)
     with keeping_runs() as folder:
-        try:
-            answer = output.source(point)
-        except TrialFailed as failure:
-            answer = failure
-        except Exception as error:
-            error.add_note(f"rayindex: raised by {source.__name__} at {task.space.describe(point)}")
-            raise
+        answer = evaluator.run(quantity, point)
         for scratch in folder.iterdir() if isinstance(source, Command) else ():
             for title, name in _texts(source):
                 with contextlib.suppress(OSError):
@@ -91,28 +81,25 @@ def _texts(command: Any) -> Iterator[tuple[str, str]]:
     yield from (("command", COMMANDS), ("output", OUTPUT), ("error output", ERRORS))
 
 
-def _verdict(
-    output: Output, answer: Any, constraint: Constraint | None, tolerance: float, task: Task
-) -> tuple[str, bool]:
+def _verdict(judge: Judge, place: int, answer: Any) -> tuple[str, bool]:
     """A line, and whether there is a value."""
-    title = f"{'objective' if constraint is None else 'constraint'} {output.__name__}"
-    if isinstance(answer, TrialFailed):
-        return f"{title}: {origin(output).__name__} {str(answer).splitlines()[0]}", False
-    fit = task.fit if constraint is None else None
-    if (value := pick(answer, output.key, RESIDUALS if fit else output.__name__)) is MISSING:
-        return f"{title}: {origin(output).__name__} {why_missing(output.key, answer, 1)}", False
-    if isinstance(value, str) or not np.isfinite(values := as_numbers(value, title)).all():
-        return f"{title} = {value!r:.200}, which is not a number", False
-    if fit is not None:
-        return f"{title}: {len(values)} residuals, whose squares add up to {fit.judge(values, title)[0]:.6g}", True
-    if constraint is None:
-        return f"{title} = {value!r:.200}", True
-    layout = constraint.layout(len(values))
-    amount = violation(layout.residuals(values), layout.inequalities, tolerance)
-    return (
-        f"{title} = {value!r:.200}; {constraint.limits}: {f'violated by {amount:.6g}' if amount > 0 else 'met'}",
-        True,
-    )
+    task, quantity = judge.task, judge.task.quantities[place]
+    is_constraint = place < len(task.constraints)
+    title = f"{'constraint' if is_constraint else 'objective'} {quantity.name}"
+    try:
+        values = judge.values(quantity._replace(source=origin(quantity.function).__name__), answer, {})
+        if task.fit is not None and not is_constraint:
+            return (
+                f"{title}: {len(values)} residuals, whose squares add up to {judge.objectives(values)[0][0]:.6g}",
+                True,
+            )
+    except TrialFailed as failure:
+        return f"{title}: {str(failure).splitlines()[0]}", False
+    line = f"{title} = {pick(answer, quantity.key, quantity.name)!r:.200}"
+    if not is_constraint:
+        return line, True
+    amount = judge.residuals(place, values).violation(judge.tolerance)
+    return f"{line}; {task.constraints[place].limits}: {f'violated by {amount:.6g}' if amount > 0 else 'met'}", True
 
 
 def _section(title: str, text: str) -> None:

@@ -31,4 +31,4 @@ def _of_file(path: Path) -> Strategy:
     if not isinstance(graph, Strategy):
         raise InputError(f"{path} asks for the published method {method!r}, which is no graph of stages")
     graph.check(stated.problem)
-    return suited_to(graph, make_task(stated.problem, is_vector=stated.problem.kind == "pareto"))
+    return suited_to(graph, make_task(stated.problem))

@@ -93,3 +93,9 @@ def snap(box: Box, point: Floats) -> int:
             found = INSIDE
         point[column] = min(max(value, axis.low), axis.high)
     return found
+
+
+@kernel
+def all_to_unit(box: Box, points: Floats, units: Floats) -> None:
+    for row in range(len(points)):
+        to_unit(box, points[row], units[row])

@@ -8,27 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rayindex.model.columns import by_position
+from rayindex.model.constraints import Residuals
 from rayindex.model.errors import InputError
 from rayindex.model.fit import Fit, Misfit
-from rayindex.model.history import History
 from rayindex.model.outputs import MISSING, entry
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
-from rayindex.model.trial import split_outputs
 from rayindex.results import column_names as columns
-from rayindex.results.records import known_objectives, status_of
+from rayindex.trials.history import History
 
 UNCHECKED = (
     "{} holds residuals and not values, so its limits cannot be checked: they are taken to be the present ones. "
     "If a limit or the order of the constraints has changed, the answer will be wrong"
 )
-
-
-class Residuals(NamedTuple):
-    """Distances past limits that are not known."""
-
-    values: Point
-    inequalities: int
 
 
 class Earlier(NamedTuple):
@@ -58,13 +50,13 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
         warnings.warn(UNCHECKED.format(source), stacklevel=2)
     check_positions(task, len(old.constraints), source, is_early)
     for number, point in enumerate(trials.batch.points):
-        given, outputs = old.space.decode(point), trials.values_of(number)
+        given, outputs = old.space.decode(point), trials.table.named(number)
         values: list[Point | Residuals] = [_vector(entry(outputs, each.column)) for each in task.constraints]
-        for index, group in zip(
-            range(is_early * len(values)), split_outputs(trials.batch.outputs_of(number)), strict=False
-        ):
-            values[index] = Residuals(*group)
-        objectives = _objectives(task, old, known_objectives(trials, number), outputs)
+        if is_early:
+            groups = trials.table.residuals(number)[: len(values)]
+            values[: len(groups)] = groups
+        known = trials.table.objectives_of(number)
+        objectives = _objectives(task, old, [math.nan] if known is None else (known * old.signs).tolist(), outputs)
         x = [given.get(each.name, each.was) for each in task.space.variables]
         details, misfit = trials.batch.details_of(number), None
         if task.fit is not None and old.fit is not None:
@@ -75,7 +67,7 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
             values,
             objectives,
             outputs,
-            status_of(trials, number),
+            trials.table.status(number),
             details.failure if details else "",
             misfit,
         )

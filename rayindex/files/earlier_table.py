@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.files.earlier import UNCHECKED, Earlier, Residuals, check_constant, check_positions
+from rayindex.files.earlier import UNCHECKED, Earlier, check_constant, check_positions
 from rayindex.files.table import MissingColumns, folded, read_table, restored
-from rayindex.model.constraints import Constraint
+from rayindex.model.constraints import Constraint, Residuals
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Task
 from rayindex.model.space import Point, Variable

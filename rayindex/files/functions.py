@@ -35,13 +35,3 @@ class PythonFunction:
         if self.keywords is None:
             return self._function(values)
         return self._function(**{name: values[name] for name in self.keywords})
-
-
-class Elsewhere:
-    """Stands for a command or function whose values come by `rayindex tell`."""
-
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
-
-    def __call__(self, values: dict[str, Any]) -> Any:
-        raise NotImplementedError("the values of this problem are told, and not evaluated")

@@ -14,7 +14,7 @@ from rayindex.files.commands import Command
 from rayindex.files.folder import Folder
 from rayindex.files.keys import folded
 from rayindex.files.measurements import Compared, Comparison, read_measured
-from rayindex.files.quantities import Quantity, Runs
+from rayindex.files.quantities import QuantityTable, Runs
 from rayindex.files.strategy_table import read_strategy
 from rayindex.files.text import readings
 from rayindex.methods.strategy.checks import check_graph
@@ -29,7 +29,7 @@ MOST_BYTES = 2**20
 FIRST_FAILURES = 10
 
 
-class _Objective(Quantity):
+class _Objective(QuantityTable):
     maximize: bool = False
     fit: list[dict[str, Any]] = Field(default_factory=list)
     residuals: bool = False
@@ -42,7 +42,7 @@ class _Objective(Quantity):
         return [value] if isinstance(value, dict) else value
 
 
-class _Constraint(Quantity, Limits):
+class _Constraint(QuantityTable, Limits):
     pass
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from rayindex.files.commands import Command
 from rayindex.files.folder import Folder, split_reference
-from rayindex.files.functions import Elsewhere, PythonFunction
+from rayindex.files.functions import PythonFunction
 from rayindex.files.inputs import Inputs
 from rayindex.files.measurements import Comparison
 from rayindex.files.placeholders import Placeholders
@@ -21,7 +21,7 @@ Words = Annotated[list[str], Field(min_length=1)]
 RUN_KEYS = ("files", "templates", "links", "env", "timeout")
 
 
-class Quantity(Checked):
+class QuantityTable(Checked):
     name: str | None = None
     command: Annotated[list[Words], Field(min_length=1)] | None = None
     python: str | None = None
@@ -82,7 +82,7 @@ class Runs:
 
     def __init__(self, folder: Folder, space: Space, is_told: bool) -> None:
         """With `is_told`, nothing will be run here, so nothing need be there."""
-        self.sources: list[Callable[..., Any]] = []
+        self.sources: list[Callable[..., Any] | None] = []
         self._folder = folder
         self._placeholders = Placeholders(space)
         self._names = [each.name for each in space.variables]
@@ -96,9 +96,9 @@ class Runs:
                 used.update(getattr(source, "keywords", None) or self._names)
         return [name for name in self._names if name not in used]
 
-    def outputs(self, quantities: dict[str, Quantity], comparison: Comparison | None) -> list[Output]:
+    def outputs(self, quantities: dict[str, QuantityTable], comparison: Comparison | None) -> list[Output]:
         """Each goes by what it is, such as "constraint 2". The first is an objective, and may be a `comparison`."""
-        groups: dict[object, dict[str, Quantity]] = {}
+        groups: dict[object, dict[str, QuantityTable]] = {}
         for what, stated in quantities.items():
             self._check(stated, what, has_source=bool(groups))
             run = stated.run and (stated.run, *(repr(getattr(stated, key)) for key in ("templates", "env")))
@@ -116,10 +116,10 @@ class Runs:
             self.sources.append(source := self._source(list(group.values()), distinct))
             for what, stated in group.items():
                 key = readings[what].name if what in readings else stated.key or (None if stated.run else stated.name)
-                made[what] = Output(source, key, stated.name or key or source.__name__)
+                made[what] = Output(source, key, stated.name or key or _name_of_run(stated))
         return [made[what] for what in quantities]
 
-    def _check(self, stated: Quantity, what: str, has_source: bool) -> None:
+    def _check(self, stated: QuantityTable, what: str, has_source: bool) -> None:
         if stated.command is not None and stated.python is not None:
             raise InputError(f"{what} has both 'command' and 'python'")
         for key in RUN_KEYS:
@@ -135,34 +135,39 @@ class Runs:
         if stated.run is None and not (is_found if has_source else self._is_told):
             raise InputError(f"{what} needs a command, a python function, or a key into the objective's output")
 
-    def _source(self, group: list[Quantity], readings: Sequence[Reading | Comparison]) -> Any:
+    def _source(self, group: list[QuantityTable], readings: Sequence[Reading | Comparison]) -> Any:
         first = group[0]
         if first.command is None and readings and first.python:
             raise InputError(
                 f"'file', 'pattern', 'column' and 'fit' read a command's output, and {first.python} is a function"
             )
+        if self._is_told:
+            return None
         files, templates, links = (
             list(dict.fromkeys(name for each in group for name in getattr(each, key))) for key in RUN_KEYS[:3]
         )
         if first.command is not None:
-            if self._is_told:
-                return Elsewhere(" ".join(first.command[0][:2]))
             written = [file for each in readings for file in each.files]
             inputs = Inputs(self._folder, self._placeholders, first.command, (files, templates, links), written)
             timeout = next((each.timeout for each in group if each.timeout), None)
             return Command(first.command, inputs, self._placeholders, first.env, timeout, readings)
-        if first.python is None:
-            return Elsewhere(OBJECTIVE_KEYS[0])
+        assert first.python is not None
         file, name = split_reference(first.python, "python")
         with self._folder.importing(file):
-            return Elsewhere(name) if self._is_told else PythonFunction(self._folder, file, name, self._names, files)
+            return PythonFunction(self._folder, file, name, self._names, files)
 
 
-def _first(group: dict[str, Quantity]) -> Quantity:
+def _name_of_run(stated: QuantityTable) -> str:
+    if stated.python is not None:
+        return split_reference(stated.python, "python")[1]
+    return " ".join(stated.command[0][:2]) if stated.command else OBJECTIVE_KEYS[0]
+
+
+def _first(group: dict[str, QuantityTable]) -> QuantityTable:
     return next(iter(group.values()))
 
 
-def _readings(group: dict[str, Quantity]) -> dict[str, Reading]:
+def _readings(group: dict[str, QuantityTable]) -> dict[str, Reading]:
     readings: dict[str, Reading] = {}
     for what, stated in group.items():
         if stated.is_read:

@@ -10,33 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.files.earlier import Earlier, Residuals, from_trials
+from rayindex.files.earlier import Earlier, from_trials
 from rayindex.files.earlier_table import EarlierTable
 from rayindex.journal import lines
 from rayindex.journal.reader import read_journal
-from rayindex.model.constraints import Constraint
+from rayindex.model.constraints import Constraint, Residuals
 from rayindex.model.errors import InputError
-from rayindex.model.history import History
+from rayindex.model.judge import Judge
 from rayindex.model.outputs import storable
 from rayindex.model.problem import Task
 from rayindex.model.space import Point, Variable
 from rayindex.model.trial import Batch, Details, Outcome
-from rayindex.model.verdict import Verdict, check_objectives
 from rayindex.results.column_names import residual_name
+from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
 
 
 def load_start_from(given: Any, task: Task, tolerance: float) -> Batch:
     ledger, left_out = Ledger(len(task.space)), Counter[str]()
-    sizes: dict[int, tuple[int, int]] = {}
-    first_outside = ""
+    judge, first_outside = Judge(task, tolerance), ""
     for earlier in _read(given, task):
         point, outside = point_of(earlier, task)
         if outside:
             first_outside = first_outside or outside
             left_out[f"lie outside the bounds, steps or choices (first {first_outside})"] += 1
         elif earlier.status != "retry":
-            outcome, lacking = judge(earlier, task, tolerance, sizes)
+            outcome, lacking = judged(earlier, judge)
             if lacking:
                 left_out[f"have no value for {lacking}, which is needed now"] += 1
             else:
@@ -65,48 +64,45 @@ def _encoded(variable: Variable, value: Any) -> float:
     return float(alike[0]) if len(alike) == 1 else np.nan
 
 
-def judge(earlier: Earlier, task: Task, tolerance: float, sizes: dict[int, tuple[int, int]]) -> tuple[Outcome, str]:
-    """With what it lacks, if it has not failed but was never evaluated so far. `sizes` are those of the rows before."""
-    verdict, named = Verdict(task, tolerance), dict(earlier.outputs)
-    for index, (constraint, values) in enumerate(zip(task.constraints, earlier.constraints, strict=True)):
-        if not np.isfinite(values.values if isinstance(values, Residuals) else values).all():
-            break
-        if not isinstance(values, Residuals):
-            named[constraint.column] = storable(values if len(values) > 1 else values[0])
-            layout = constraint.layout(len(values))
-            values = Residuals(layout.residuals(values), layout.inequalities)
-        elif getattr(constraint.function, "key", None) or len(constraint.lower) > 1:
-            _check_fits(values, constraint, earlier.place)
-        if sizes.setdefault(index, (len(values.values), values.inequalities)) != (
-            len(values.values),
-            values.inequalities,
-        ):
-            raise InputError(f"{earlier.place}: {constraint.label} has another number of values than before")
-        verdict.add(*values)
-    has_objectives = bool(np.isfinite(earlier.objectives).all())
-    if has_objectives:
-        check_objectives(task, np.array(earlier.objectives))
-    outcome = verdict.outcome(earlier.objectives if has_objectives else None, None)
+def judged(earlier: Earlier, judge: Judge) -> tuple[Outcome, str]:
+    """With what it lacks, if it has not failed but was never evaluated so far."""
+    task, named, groups = judge.task, dict(earlier.outputs), list[Residuals]()
+    try:
+        for index, (constraint, values) in enumerate(zip(task.constraints, earlier.constraints, strict=True)):
+            if not np.isfinite(values.values if isinstance(values, Residuals) else values).all():
+                break
+            if isinstance(values, Residuals):
+                _check_fits(values, constraint)
+                judge.check_size(-2 - index, len(values.values), constraint.label)
+            else:
+                named[constraint.column] = storable(values if len(values) > 1 else values[0])
+            groups.append(values if isinstance(values, Residuals) else judge.residuals(index, values))
+        has_objectives = bool(np.isfinite(earlier.objectives).all())
+        outcome = judge.outcome(groups, judge.signed(np.array(earlier.objectives)) if has_objectives else None, None)
+    except InputError as error:
+        raise InputError(f"{earlier.place}: {error}") from None
     if not np.isnan(outcome[1]):
         return (*outcome[:3], Details(named, misfit=earlier.misfit) if named or earlier.misfit else None), ""
-    lacking = task.constraints[verdict.count] if verdict.count < len(task.constraints) else None
+    lacking = task.constraints[len(groups)] if len(groups) < len(task.constraints) else None
     if earlier.status in ("feasible", "infeasible"):
         return outcome, task.label if lacking is None else lacking.label
     if has_objectives and lacking is not None and earlier.status != "failed":
-        titles = f"{lacking.column!r} (or, as residuals, {residual_name(task, verdict.count, 0, False)!r})"
+        titles = f"{lacking.column!r} (or, as residuals, {residual_name(task, len(groups), 0, False)!r})"
         raise InputError(f"{earlier.place}: it has an objective value, but no column {titles} for {lacking.label}")
     # A later constraint's value, with none for this one: the order has changed, or a cell was left out.
-    later = [each for each in earlier.constraints[verdict.count + 1 :] if not isinstance(each, Residuals)]
+    later = [each for each in earlier.constraints[len(groups) + 1 :] if not isinstance(each, Residuals)]
     if lacking is not None and not earlier.status and any(np.isfinite(each).all() for each in later):
         return outcome, lacking.label
     return (*outcome[:3], Details(named, earlier.failure or "it was given without a value")), ""
 
 
-def _check_fits(residuals: Residuals, constraint: Constraint, place: str) -> None:
+def _check_fits(residuals: Residuals, constraint: Constraint) -> None:
+    if len(constraint.lower) == 1 and not getattr(constraint.function, "key", None):
+        return
     layout = constraint.layout(len(constraint.lower))
     is_multiple = len(layout.places) and len(residuals.values) % len(layout.places) == 0
     if not is_multiple or residuals.inequalities * len(layout.places) != layout.inequalities * len(residuals.values):
-        raise InputError(f"{place}: its residuals do not fit the present limits of {constraint.label}")
+        raise InputError(f"its residuals do not fit the present limits of {constraint.label}")
 
 
 def _read(given: Any, task: Task) -> Iterable[Earlier]:
@@ -138,7 +134,7 @@ def _from_arrays(given: Any, task: Task) -> Iterable[Earlier]:
         raise InputError("start_from as (points, values) says nothing of the constraints; give a file or a result")
     points = task.space.read_points(given[0], "start_from")
     try:
-        values = np.array(given[1], float).reshape((len(points), -1 if task.is_vector else 1))
+        values = np.array(given[1], float).reshape((len(points), -1))
     except (TypeError, ValueError):
         raise InputError(f"start_from needs a value for each of its {len(points)} points") from None
     for point, objectives in zip(points, values.tolist(), strict=True):

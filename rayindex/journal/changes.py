@@ -11,10 +11,11 @@ from scipy.special import stdtrit
 
 from rayindex.core.trial_order import best_first
 from rayindex.journal.fingerprint import CODE
-from rayindex.model.history import History
 from rayindex.model.problem import Task
-from rayindex.model.trial import LOADED, Batch, Outcome, split_outputs
+from rayindex.model.trial import LOADED, Outcome
+from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import Observations, split_outputs
 from rayindex.trials.repeats import Repeats
 
 LEAST_REPEATS, BY_CHANCE = 3, 1e-4  # under noise: how often a value of the same problem may seem another's
@@ -65,7 +66,7 @@ class Recheck:
 
     def __init__(self, ledger: Ledger, number: int, task: Task, new_evaluator: Callable[[], Any]) -> None:
         self._batch = ledger.all()
-        self._repeats = Repeats(ledger, len(task.constraints))
+        self._repeats = Repeats(Observations(task, ledger))
         self._number = number
         self._task = task
         self._new_evaluator = new_evaluator
@@ -115,17 +116,14 @@ class Recheck:
         return f"{changes}. At {place}, the objective's mean was {then:.6g}, and it now gives {now:.6g}"
 
     def _describe(self, row: int, now: Outcome) -> str:
-        index, value, outputs, details = now
+        _, value, _, details = now
         if math.isnan(value):
             return f"it gave a value and now fails: {details.failure if details else ''}"
-        batch = self._batch
-        rows = batch.rows[[row]]
-        rows["index"], rows["value"], rows["start"], rows["size"] = index, value, 0, len(outputs)
-        fresh = Batch(rows, batch.points[[row]], outputs, {int(rows["name"][0]): details} if details else {})
+        (fresh := Ledger(len(point := self._batch.points[row]))).append(0, 0, 0, 0, point, now)
         before, after = (
-            {name: trials.values_of(place).get(name) for name in self._task.columns}
+            {name: trials.table.named(place).get(name) for name in self._task.columns}
             | {"the objective": np.array(trials[place].fun).tolist()}
-            for trials, place in ((History(batch, self._task), row), (History(fresh, self._task), 0))
+            for trials, place in ((History(self._batch, self._task), row), (History(fresh.all(), self._task), 0))
         )
         name = next((name for name in before if repr(before[name]) != repr(after[name])), "the objective")
         return f"{name} was {before[name]!r:.100} and is now {after[name]!r:.100}"

@@ -23,10 +23,10 @@ from rayindex.model.trial import (
     Details,
     retraction,
     split_name,
-    split_outputs,
     trial_name,
 )
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import split_outputs
 
 FORMAT = "rayindex journal"
 VERSION = 2
@@ -76,10 +76,10 @@ def _finite(limits: tuple[float, ...]) -> list[float | None]:
 def _restore_constraint(described: dict[str, Any]) -> Constraint:
     lower = tuple(-math.inf if each is None else float(each) for each in described.get("min", [None]))
     upper = tuple(math.inf if each is None else float(each) for each in described.get("max", [0.0]))
-    return Constraint(described["label"], not_stored, (), lower, upper, described["name"], described.get("column", ""))
+    return Constraint(described["label"], None, (), lower, upper, described["name"], described.get("column", ""))
 
 
-def restore_task(described: dict[str, Any], is_vector: bool) -> Task:
+def restore_task(described: dict[str, Any], kind: str) -> Task:
     """A task that can be shown but not evaluated."""
     variables = [
         Variable(**each | {"choices": each["choices"] and tuple(each["choices"])}) for each in described["variables"]
@@ -88,22 +88,18 @@ def restore_task(described: dict[str, Any], is_vector: bool) -> Task:
     return Task(
         name=described["name"],
         label="the objective",
-        objective=not_stored,
+        objective=None,
         args=(),
         space=Space(tuple(variables), described["named"]),
         constraints=tuple(map(_restore_constraint, described["constraints"])),
         signs=tuple(-1.0 if each else 1.0 for each in described["maximize"]),
-        is_vector=is_vector,
+        is_vector=("single", "many", "pareto").index(kind) == 2,
         optimum=optimum and Optimum(np.array(optimum["x"]), optimum["fun"]),
         objective_columns=tuple(described.get("objective_columns", ())),
         shares_runs=described.get("shares_runs", False),
         fit=restore_fit(described["fit"]) if "fit" in described else None,
         is_noisy=described.get("noisy", False),
     )
-
-
-def not_stored(*_: object) -> float:
-    raise NotImplementedError("a journal does not hold the problem's functions")
 
 
 def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...], time: float) -> Iterator[bytes]:

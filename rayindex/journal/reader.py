@@ -106,8 +106,7 @@ class JournalReader:
         self.revision += 1
 
     def _describe(self, problems: list[dict[str, Any]], kind: str) -> None:
-        is_vector = ("single", "many", "pareto").index(kind) == 2
-        self.tasks = [lines.restore_task(each, is_vector) for each in problems]
+        self.tasks = [lines.restore_task(each, kind) for each in problems]
         self.described = [{key: value for key, value in each.items() if key != "fingerprint"} for each in problems]
         self.revision += 1
 

@@ -7,9 +7,11 @@ import os
 import re
 import time
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from rayindex.journal import lines
 from rayindex.journal.ask_log import Asked, Cancelled
@@ -48,20 +50,20 @@ RECORDED = (
 )
 
 
-class Planned(Protocol):
+@dataclass(frozen=True)
+class Planned(ABC):
     """What a journal needs of a run's plan."""
 
-    @property
-    def kind(self) -> Kind: ...
-    @property
-    def tasks(self) -> tuple[Task, ...]: ...
-    @property
-    def settings(self) -> Settings: ...
-    @property
-    def options(self) -> Options: ...
-    @property
-    def seed(self) -> int: ...
+    kind: Kind
+    tasks: tuple[Task, ...]
+    settings: Settings  # without the callback and the earlier results, which stay with the caller
+    options: Options
+    seed: int
+
+    @abstractmethod
     def describe_strategy(self) -> dict[str, Any] | None: ...
+
+    @abstractmethod
     def new_evaluator(self) -> Any: ...
 
 
@@ -253,7 +255,7 @@ class Journal:
 
     def _check_stated(self) -> None:
         for stored, described in zip(self.reader.tasks, self._described, strict=True):
-            if changes := list(stated_changes(stored, lines.restore_task(described, stored.is_vector))):
+            if changes := list(stated_changes(stored, lines.restore_task(described, self._plan.kind))):
                 raise self._foreign(f"in {stored.name}, " * (len(self._described) > 1) + "; ".join(changes[:10]))
 
     def _check_functions(self, number: int) -> None:

@@ -7,7 +7,7 @@ from rayindex.core.database import grown, new_database
 from rayindex.core.evolvent import rotated_evolvent, shifted_evolvent
 from rayindex.core.jit import direct
 from rayindex.core.rotations import distinct_curves
-from rayindex.methods.method import Method, PeerIdentity, box_of
+from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.untried import UntriedPoints
 from rayindex.model.errors import InputError
@@ -16,6 +16,7 @@ from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import LOCAL, Batch
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.unit_cube import box_of
 
 DEFAULT_RELIABILITY = 4.0
 SHARED_CURVE_WOBBLE = 0.2

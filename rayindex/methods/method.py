@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayindex.core.box import Box, new_box
 from rayindex.methods.dealer import Dealer
 from rayindex.methods.proposal import Proposal
 from rayindex.model.settings import MOST_TRIALS
-from rayindex.model.space import Space
 from rayindex.model.status import Status
 from rayindex.model.trial import Batch
 
@@ -92,7 +90,3 @@ class Method(ABC):
     def take(self, handover: Handover) -> None:
         """Take a handover whose trial is in the ledger."""
         raise NotImplementedError
-
-
-def box_of(space: Space) -> Box:
-    return new_box(*(space.column(field) for field in ("low", "high", "integer", "log")))

@@ -7,7 +7,7 @@ from scipy import optimize, sparse
 
 from rayindex.core.jit import Floats
 from rayindex.methods.least_distance import Rows, between, joined, shortest
-from rayindex.model.constraints import violation
+from rayindex.model.constraints import Residuals
 from rayindex.model.problem import Task
 
 MARGIN = 1e-13  # of a row's terms, inside its limit: the trial's own sum must not round to the wrong side
@@ -23,7 +23,7 @@ class Polytope:
         self._is_integer = task.space.column("integer").astype(bool)
         self._tolerance = tolerance
         linear = [each for each in task.constraints if each.matrix is not None]
-        self._constraints = [(each.function, each.layout(each.matrix.shape[0])) for each in linear]
+        self._constraints = [(each.matrix, each.layout(each.matrix.shape[0])) for each in linear]
         parts = []
         for constraint, (_, (places, signs, limits, inequalities)) in zip(linear, self._constraints, strict=True):
             matrix = constraint.matrix.toarray() if sparse.issparse(constraint.matrix) else constraint.matrix
@@ -34,8 +34,8 @@ class Polytope:
     def holds(self, point: Floats) -> bool:
         """By the very sums that a trial makes."""
         return all(
-            violation(layout.residuals(np.ravel(function(point))), layout.inequalities, self._tolerance) <= 0
-            for function, layout in self._constraints
+            Residuals(layout.residuals(np.ravel(matrix @ point)), layout.inequalities).violation(self._tolerance) <= 0
+            for matrix, layout in self._constraints
         )
 
     @property

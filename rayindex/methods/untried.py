@@ -4,9 +4,9 @@ import numpy as np
 
 from rayindex.core.box import to_user
 from rayindex.core.jit import Floats
-from rayindex.methods.method import box_of
 from rayindex.model.space import Space
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.unit_cube import box_of
 
 DRAWS = 30
 

@@ -13,11 +13,11 @@ def adapted(function: Callable[..., Any], space: Space) -> Callable[..., Any]:
     if not space.is_named:
         return function
     if isinstance(function, Output):
-        return replace(function, source=adapted(function.source, space))
+        return replace(function, source=function.source and adapted(function.source, space))
     return ByName(function, space, keywords_of(function, [variable.name for variable in space.variables]))
 
 
-def origin(function: Callable[..., Any]) -> Callable[..., Any]:
+def origin(function: Any) -> Any:
     """The user's own function, from inside these wrappers."""
     function = function.source if isinstance(function, Output) else function
     return function.function if isinstance(function, ByName) else function

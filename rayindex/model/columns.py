@@ -37,7 +37,7 @@ def with_columns(
     return named, tuple(columns[len(constraints) :])
 
 
-def _names(function: Callable[..., Any], given: str) -> list[str]:
+def _names(function: object, given: str) -> list[str]:
     own = getattr(origin(function), "__name__", "")
     names = [getattr(function, "key", None) if isinstance(function, Output) else None, given]
     return [name for name in names if name] or [own] * own.isidentifier()

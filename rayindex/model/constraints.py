@@ -20,7 +20,7 @@ class Constraint:
     """lower <= function(x, *args) <= upper in every component; equal limits make an equality."""
 
     label: str
-    function: Callable[..., Any]
+    function: Callable[..., Any] | None = None  # None if its values are told, or read from a journal
     args: tuple[Any, ...] = ()
     lower: tuple[float, ...] = (-np.inf,)
     upper: tuple[float, ...] = (0.0,)
@@ -44,6 +44,9 @@ class Constraint:
     def matrix(self) -> Any:
         """If it is linear, and so known without a trial."""
         return self.function.matrix if isinstance(self.function, _Product) else None
+
+    def layout_of(self, residuals: Point) -> "Layout":
+        return self.layout(len(self.lower) if len(self.lower) > 1 else len(residuals) // len(self.layout(1).places))
 
     def layout(self, count: int) -> "Layout":
         """How `count` values become residuals."""
@@ -77,11 +80,18 @@ class Layout(NamedTuple):
         return values
 
 
-def violation(residuals: Point, inequalities: int, tolerance: float) -> float:
-    """By how much the worst residual fails; zero or less if all hold."""
-    if len(residuals) == inequalities:
-        return float(residuals[residuals.argmax()]) if inequalities else 0.0
-    return float(residuals[:inequalities].max(initial=abs(residuals[inequalities:]).max() - tolerance))
+class Residuals(NamedTuple):
+    """One constraint's, at one point."""
+
+    values: Point
+    inequalities: int
+
+    def violation(self, tolerance: float) -> float:
+        """By how much the worst fails; zero or less if all hold."""
+        values, inequalities = self
+        if len(values) == inequalities:
+            return float(values[values.argmax()]) if inequalities else 0.0
+        return float(values[:inequalities].max(initial=abs(values[inequalities:]).max() - tolerance))
 
 
 def make_constraints(given: Any, space: Space, objective: Output, args: tuple[Any, ...]) -> tuple[Constraint, ...]:
@@ -98,7 +108,9 @@ def make_constraints(given: Any, space: Space, objective: Output, args: tuple[An
         else:
             made.append(_make_constraint(stated, label, space))
     return tuple(
-        each if isinstance(each.function, _Product) else replace(each, function=adapted(each.function, space))
+        each
+        if each.function is None or each.matrix is not None
+        else replace(each, function=adapted(each.function, space))
         for each in made
     )
 

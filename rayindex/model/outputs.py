@@ -18,11 +18,12 @@ MISSING: Any = object()
 class Output:
     """One quantity out of what a function gives. Outputs of one source cost one call between them."""
 
-    source: Callable[..., Any]
+    source: Callable[..., Any] | None  # None if the values are told
     key: str | None
     __name__: str
 
     def __call__(self, *arguments: Any) -> Any:
+        assert self.source is not None
         found = pick(self.source(*arguments), self.key, self.__name__)
         return math.nan if found is MISSING else found
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from rayindex.model.calling import Together, adapted, origin
 from rayindex.model.columns import with_columns
 from rayindex.model.constraints import Constraint, as_args, make_constraints
 from rayindex.model.errors import InputError, name_of
-from rayindex.model.fit import Fit
+from rayindex.model.fit import RESIDUALS, Fit
 from rayindex.model.outputs import Output
 from rayindex.model.space import Point, Space, make_space
 
@@ -52,13 +53,35 @@ class Problem:
         return "pareto" if self.objectives > 1 or isinstance(self.objective, list | tuple) else "single"
 
 
+class Quantity(NamedTuple):
+    """A constraint or an objective: which run gives it, and where in that run's answer it is."""
+
+    label: str
+    column: str  # under which its value is kept, if it is
+    run: int  # the same for all that one call serves
+    source: str  # what messages call that run
+    key: str | None
+    name: str
+    is_entry: bool  # whether its run may give other quantities too
+    function: Callable[..., Any] | None
+    args: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, place: int, function: Any, args: tuple[Any, ...], label: str, column: str) -> "Quantity":
+        own = origin(function)
+        if not isinstance(function, Output):
+            return cls(label, column, -1 - place, label, None, name_of(own), False, function, args)
+        source = label if function.key is None else "the result" if own is None else name_of(own)
+        return cls(label, column, id(own), source, function.key, function.__name__, True, function.source, args)
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A problem once checked: one function for the objective, and its constraints in one form."""
+    """A problem once checked. It is whole without functions, as when it is told or read from a journal."""
 
     name: str
     label: str
-    objective: Callable[..., Any]
+    objective: Callable[..., Any] | None
     args: tuple[Any, ...]
     space: Space
     constraints: tuple[Constraint, ...]
@@ -71,20 +94,29 @@ class Task:
     fit: Fit | None = None
     is_noisy: bool = False
 
-    @property
-    def objectives(self) -> tuple[Callable[..., Any], ...]:
-        """The functions that `objective` calls."""
-        return self.objective.functions if isinstance(self.objective, Together) else (self.objective,)
+    @cached_property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """The constraints in order, and then the objectives."""
+        # Against limits of zero, the residuals are the values themselves.
+        stated = [
+            (each.function, each.args, each.label, each.column * (isinstance(each.function, Output) or each.has_offset))
+            for each in self.constraints
+        ]
+        parts = self.objective.functions if isinstance(self.objective, Together) else (self.objective,)
+        columns = self.objective_columns or [""] * len(parts)
+        stated += [(part, self.args, self.label, column) for part, column in zip(parts, columns, strict=False)]
+        *others, last = (Quantity.of(place, *each) for place, each in enumerate(stated))
+        return *others, last if self.fit is None else last._replace(name=RESIDUALS)
 
     @property
     def columns(self) -> list[str]:
         return [*(each.column for each in self.constraints), *filter(None, self.objective_columns)]
 
 
-def make_task(problem: Problem, is_vector: bool = False, is_noisy: bool = False) -> Task:
+def make_task(problem: Problem, kind: Kind | None = None, is_noisy: bool = False) -> Task:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a rayindex.Problem, as problems.get returns; got {problem!r:.100}")
-    is_list = isinstance(problem.objective, list | tuple)
+    is_list, is_vector = isinstance(problem.objective, list | tuple), (kind or problem.kind) == "pareto"
     if problem.kind == "pareto" and not is_vector:
         raise InputError("the problem has several objectives; use rayindex.pareto")
     functions = list(problem.objective) if is_list else [problem.objective]
@@ -105,6 +137,7 @@ def make_task(problem: Problem, is_vector: bool = False, is_noisy: bool = False)
         functions[0] = first
     functions = [adapted(function, space) for function in functions]
     sources += map(origin, functions)
+    is_told = any(source is None for source in sources)
     constraints, objective_columns = with_columns(constraints, functions)
     return Task(
         name=problem.name or names,
@@ -117,7 +150,7 @@ def make_task(problem: Problem, is_vector: bool = False, is_noisy: bool = False)
         is_vector=is_vector,
         optimum=problem.optimum,
         objective_columns=objective_columns if problem.fit is None else ("",),
-        shares_runs=bool(constraints) and len(set(map(id, sources))) < len(sources),
+        shares_runs=bool(constraints) and (is_told or len(set(map(id, sources))) < len(sources)),
         rounds_points=any(getattr(source, "rounds_points", None) is True for source in sources),
         fit=problem.fit,
         is_noisy=is_noisy,

@@ -1,6 +1,6 @@
 """How trials are named and laid out in arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +56,7 @@ NO_DETAILS: dict[int, Details] = {}
 
 # Index, value, outputs and details. For each constraint whose value is known, from the first on, the outputs hold how
 # many inequalities and equalities it has, then their residuals. The objectives follow in the same form if there are
-# several, or if they are known although a constraint is violated.
+# several, or if they are known although a constraint is violated. Only `trials/observations.py` reads them.
 Outcome = tuple[int, float, Point, Details | None]
 
 
@@ -86,16 +86,6 @@ def retraction(mark: int) -> int:
     return -2 - mark
 
 
-def split_outputs(outputs: Point) -> Iterator[tuple[Point, int]]:
-    """Yield each function's residuals, and how many of them, from the first, are inequalities."""
-    start = 0
-    while start < len(outputs):
-        inequalities = int(outputs[start])
-        stop = start + 2 + inequalities + int(outputs[start + 1])
-        yield outputs[start + 2 : stop], inequalities
-        start = stop
-
-
 class Batch(NamedTuple):
     """Some trials: a row of `ROW` and a point for each, and the outputs that the rows point into."""
 
@@ -118,12 +108,3 @@ class Batch(NamedTuple):
 
 def empty_batch(width: int) -> Batch:
     return Batch(np.empty(0, ROW), np.empty((0, width)), NO_OUTPUTS)
-
-
-def objective_vectors(batch: Batch, numbers: NDArray[np.int64]) -> Point:
-    """The objectives of some feasible trials of a problem that has several, a row for each."""
-    if not len(numbers):
-        return np.empty((0, 0))
-    *_, (last, _) = split_outputs(batch.outputs_of(numbers[0]))
-    ends = batch.rows["start"][numbers] + batch.rows["size"][numbers]
-    return np.asarray(batch.outputs[ends[:, None] + np.arange(-len(last), 0)])

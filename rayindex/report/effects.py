@@ -7,13 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.methods.stages.evolution.surrogate import term_count
-from rayindex.methods.stages.noise.surface import Surface
-from rayindex.model.history import History
 from rayindex.model.space import Variable
+from rayindex.surrogates.ranked import term_count
+from rayindex.surrogates.surface import Surface
+from rayindex.trials.history import History
+from rayindex.trials.unit_cube import box_of, in_unit_cube
 
 MOVE = 0.05  # of a variable's range, or one step of an integer if that is more
-SAME_PLACE = 0.1  # moves: a descent leaves many trials so near each other, and they are one witness, not many
+SAME_PLACE = 0.1  # moves: a descent leaves many trials so near each other, and they count as one observation
 NEAREST = 3  # trials to a moved point, at which the quadratic's miss is looked at
 # Those misses are where the quadratic was fitted, and it misses more between and beyond the trials. With the errors
 # widened by this for each move to the nearest trial, they cover 95% of the true effects.
@@ -34,17 +35,8 @@ class Effect(NamedTuple):
         return float(np.nan_to_num(abs(self.changes)).max())
 
     @property
-    def doubt(self) -> float:
+    def error(self) -> float:
         return float(np.where(np.isnan(self.changes), 0, self.errors).max())
-
-
-def in_unit_cube(variables: tuple[Variable, ...], points: Floats) -> Floats:
-    units = np.zeros(points.shape)
-    for place, each in enumerate(variables):
-        scale = np.log if each.log else np.asarray
-        if each.low < each.high:
-            units[..., place] = (scale(points[..., place]) - scale(each.low)) / (scale(each.high) - scale(each.low))
-    return units
 
 
 def effects(trials: History, best: Floats) -> list[Effect]:
@@ -52,35 +44,34 @@ def effects(trials: History, best: Floats) -> list[Effect]:
     variables = trials.task.space.variables
     moving = [place for place, each in enumerate(variables) if each.low < each.high and each.choices is None]
     rows = np.flatnonzero(trials.feasible & (np.delete(trials.batch.points - best, moving, axis=1) == 0).all(axis=1))
-    centre, size = in_unit_cube(variables, best)[moving], len(moving)
-    moves = np.array([max(MOVE, each.integer / (each.high - each.low)) for each in map(variables.__getitem__, moving)])
-    offsets = (in_unit_cube(variables, trials.batch.points[rows])[:, moving] - centre) / moves
-    near = _witnesses(offsets, trials.task.is_noisy) if size else rows[:0]
+    is_moving, size = np.isin(box_of(trials.task.space).axes["column"], moving), len(moving)
+    centre = in_unit_cube(trials.task.space, best)[0, is_moving]
+    moves = np.array([max(MOVE, variables[at].integer / (variables[at].high - variables[at].low + 1)) for at in moving])
+    offsets = (trials.table.units(rows)[:, is_moving] - centre) / moves
+    near = _distinct(offsets, trials.task.is_noisy) if size else rows[:0]
     if len(near) < 2 * size + 6:
         return []
     offsets, values = offsets[near], np.clip(trials.fun[rows[near]], -1e100, 1e100)
-    steps, surface = np.array([-np.eye(size), np.eye(size)]), Surface(offsets, values)
+    steps, surface = np.array([-np.eye(size), np.eye(size)]), Surface().fit(offsets, values)
     # A peak too narrow for the quadratic shows in its missing the best value, unless that is noise.
     start = None if trials.task.is_noisy else float(values[0])
     changes = _changes(surface, start)
     # The fit's own errors assume that what it misses is random. So also see how it changes with the trials used.
-    parts = [_changes(Surface(offsets[kept], values[kept]), start) for kept in _subsets(len(near))]
+    parts = [_changes(Surface().fit(offsets[kept], values[kept]), start) for kept in _subsets(len(near))]
     errors = np.array([[surface.error_at(step) for step in side] for side in steps]) * 2
     errors = np.maximum(errors, 2 * math.sqrt(GROUPS - 1) * np.std(parts[:GROUPS], axis=0))
     errors = np.maximum(errors, abs(parts[GROUPS] - changes))
     if start is not None:
-        misses = abs(
-            surface.value + ((surface.gradient + offsets @ surface.hessian / 2) * offsets).sum(axis=1) - values
-        )
+        misses = abs(surface.predict(offsets) - values)
         distances, nearest = KDTree(offsets).query(steps, NEAREST)
         errors = np.maximum(errors, misses[nearest].max(axis=-1)) + abs(surface.value - start)
         errors *= 1 + UNSEEN * np.minimum(distances[..., 0], 1)
-    changes[np.array([centre - moves / 2 < 0, centre + moves / 2 > 1])] = math.nan
+    changes[np.array([centre, 1 - centre]) < 0.501 * moves] = math.nan
     found = [Effect(variables[place], changes[:, at], errors[:, at]) for at, place in enumerate(moving)]
     return sorted(found, key=lambda each: -each.size)
 
 
-def _witnesses(offsets: Floats, is_noisy: bool) -> Integers:
+def _distinct(offsets: Floats, is_noisy: bool) -> Integers:
     """Nearest first. Under noise every repeat tells something."""
     order = np.linalg.norm(offsets, axis=1).argsort()
     if not is_noisy:

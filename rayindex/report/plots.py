@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.model.history import History
 from rayindex.model.space import Point, Variable
 from rayindex.report.figures import drawing, log_scale
 from rayindex.results.result import Result
 from rayindex.results.result_set import ResultSet
+from rayindex.trials.history import History
 
 MOST_VARIABLES = 6
 MOST_POINTS = 20_000
@@ -83,14 +83,8 @@ def _front(figure: Any, result: Result) -> None:
         return
     pairs = list(itertools.combinations(range(result.fun.shape[1]), 2))[:3]
     for axes, (across, up) in zip(figure.subplots(len(pairs), squeeze=False).flat, pairs, strict=True):
-        axes.plot(
-            *result.trials.fun[:, [across, up]].T,
-            ".",
-            color="0.75",
-            markersize=3,
-            label="trial",
-            rasterized=True,
-        )
+        tried = result.trials.fun[:, [across, up]].T
+        axes.plot(*tried, ".", color="0.75", markersize=3, label="trial", rasterized=True)
         axes.plot(*result.fun[:, [across, up]].T, ".", color="C3", markersize=4, label="front")
         for limit, column in ((axes.set_xlim, across), (axes.set_ylim, up)):
             low, high = result.fun[:, column].min(), result.fun[:, column].max()
@@ -110,7 +104,7 @@ def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
         _label(table[0, 0].xaxis, variables[free[0]], grid)
         table[0, 0].set(ylabel="objective")
         return
-    values = (trials.fun[:, 0] if is_vector else trials.fun)[trials.feasible]
+    values = trials.fun.reshape(len(trials), -1)[trials.feasible, 0]
     worst_first = np.argsort(-trials.task.signs[0] * values)
     limits = np.quantile(values, [0, 0.9] if trials.task.signs[0] > 0 else [0.1, 1]) if len(values) else (0, 1)
     for row, column in np.ndindex(grid, grid):
@@ -130,15 +124,8 @@ def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
         dots = axes.scatter(
             *points.T, 9, values[worst_first], vmin=limits[0], vmax=limits[1], zorder=3, rasterized=True
         )
-        style = {"marker": ".", "markersize": 3} if is_vector else {"marker": "*", "markersize": 13}
-        axes.plot(
-            *best[:, pair].T,
-            linestyle="",
-            color="C3",
-            label="front" if is_vector else "best",
-            zorder=4,
-            **style,
-        )
+        marker, size, label = (".", 3, "front") if is_vector else ("*", 13, "best")
+        axes.plot(*best[:, pair].T, marker, markersize=size, color="C3", label=label, zorder=4)
         _label(axes.xaxis, variables[pair[0]], grid)
         _label(axes.yaxis, variables[pair[1]], grid)
         axes.label_outer()

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.model.history import History
 from rayindex.model.outputs import flattened
 from rayindex.report.panel import describe_stages, printable
-from rayindex.results.result import Result, describe_point, describe_value
+from rayindex.results.design import describe_point
+from rayindex.results.result import Result, describe_value
 from rayindex.results.result_set import ResultSet
+from rayindex.trials.history import History
 
 FRONT_LINES = 10
 OUTPUTS_SHOWN = 12
@@ -61,10 +62,8 @@ def _lines(result: Result) -> list[str]:
             f"front   {len(result.fun)} points, spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"
         )
         for row in np.unique(np.linspace(0, len(result.fun) - 1, FRONT_LINES).round().astype(int)):
-            point = Result(x=result.x[row], params=result.params[row] if "params" in result else None)
-            lines.append(
-                f"        {', '.join(f'{each:.6g}' for each in result.fun[row])}  at  {describe_point(point, 6)}"
-            )
+            values = ", ".join(f"{each:.6g}" for each in result.fun[row])
+            lines.append(f"        {values}  at  {describe_point(result, 6, result.x[row])}")
     if isinstance(result.outputs, dict) and result.outputs:
         lines.append(f"outputs {describe_outputs(result.outputs, result.trials.task.columns)}")
     loaded = f", and {result.nloaded} loaded" if result.nloaded else ""

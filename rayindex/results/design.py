@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from rayindex.model.constraints import Constraint
-from rayindex.model.history import History
 from rayindex.model.outputs import flattened
 from rayindex.model.space import Point, Variable
 from rayindex.results.markup import Html, joined, shown, table
+from rayindex.trials.history import History
+from rayindex.trials.unit_cube import box_of, in_unit_cube
 
 ON_BOUND = 1e-6  # of a variable's range
 ACTIVE = 1e-3  # of a limit; or where that is zero, of the constraint's usual distance from it
@@ -52,24 +53,26 @@ def front_table(result: Any, most: int) -> Html:
 
 def set_table(results: Sequence[Any]) -> Html:
     rows = (
-        [each.trials.task.name, each.fun if each.feasible else "none feasible", each.ntrials, point_text(each)]
+        [each.trials.task.name, each.fun if each.feasible else "none feasible", each.ntrials, describe_point(each)]
         for each in results
     )
     return table(["problem", "best", "trials", "at"], rows, 1000)
 
 
-def point_text(result: Any, x: Point | None = None) -> str:
-    x = result.x if x is None else x
-    values = {} if np.isnan(x).any() else result.trials.task.space.decode(x)
-    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
+def describe_point(result: Any, digits: int = 6, x: Point | None = None) -> str:
+    space, x = result.trials.task.space, result.x if x is None else x
+    values = {} if np.isnan(x).any() else space.decode(x)
+    return ", ".join(f"{name} = " * space.is_named + shown(value, digits) for name, value in values.items())
 
 
 def _variable_rows(result: Any) -> Iterator[list[object]]:
     variables = result.trials.task.space.variables
     errors = result.get("standard_errors", np.full(len(variables), math.nan)).tolist()
-    for variable, number, error in zip(variables, result.x.tolist(), errors, strict=True):
+    space = result.trials.task.space
+    units = dict(zip(box_of(space).axes["column"].tolist(), in_unit_cube(space, result.x)[0].tolist(), strict=True))
+    for place, (variable, number, error) in enumerate(zip(variables, result.x.tolist(), errors, strict=True)):
         notes = [
-            _place(variable, number),
+            _place(variable, number, units.get(place, 0.5)),
             "not determined by the data" * (variable.name in result.get("undetermined", ())),
         ]
         yield [
@@ -89,12 +92,12 @@ def _range(variable: Variable) -> str:
     return f"{shown(variable.decode(variable.low))} to {shown(variable.decode(variable.high))}"
 
 
-def _place(variable: Variable, number: float) -> str:
+def _place(variable: Variable, number: float, unit: float) -> str:
     if variable.low == variable.high or variable.choices is not None:
         return "fixed" * (variable.low == variable.high)
-    low, high, at = map(math.log if variable.log else float, (variable.low, variable.high, number))
-    reach = 0 if variable.integer else ON_BOUND * (high - low)
-    return "on its lower bound" if at - low <= reach else "on its upper bound" if high - at <= reach else ""
+    if number == variable.low or (not variable.integer and unit <= ON_BOUND):
+        return "on its lower bound"
+    return "on its upper bound" * (number == variable.high or (not variable.integer and unit >= 1 - ON_BOUND))
 
 
 def _constraint_rows(result: Any) -> Iterator[list[object]]:
@@ -121,9 +124,7 @@ def _component_rows(
     if not constraint.column:  # an early journal has only residuals
         yield [name, "", "", -float(residuals.max()), "violated" * is_violated]
         return
-    count = len(constraint.lower)
-    count = count if count > 1 else len(residuals) // len(constraint.layout(1).places)
-    layout = constraint.layout(count)
+    layout = constraint.layout_of(residuals)
     is_equality = np.arange(len(residuals)) >= layout.inequalities
     margins, values = np.where(is_equality, -abs(residuals), -residuals) + 0.0, layout.values(residuals)
     sizes = np.where(layout.limits != 0, abs(layout.limits), usual) + 1e-300
@@ -136,7 +137,7 @@ def _component_rows(
         share = f" ({margin / abs(limit):.1%})" if 0 < abs(margin) < 100 * abs(limit) else ""
         is_broken = not is_feasible and margin < 0 and (is_violated or not is_equality[each])
         state = "violated" if is_broken else "at its limit" * bool(margin <= ACTIVE * sizes[each])
-        label = f"{name}[{place}]" if count > 1 else name
+        label = f"{name}[{place}]" if max(len(values), len(constraint.lower)) > 1 else name
         yield [label, float(values[place]), f"{side} {shown(limit)}", shown(margin + 0.0, 3) + share, state]
     if len(nearest) > MOST_COMPONENTS:
         yield [f"{len(nearest) - MOST_COMPONENTS:,} more of {name}", "", "", "wider", ""]

@@ -8,9 +8,9 @@ from scipy.special import fdtri
 
 from rayindex.core.jit import Floats
 from rayindex.model.fit import LOSSES, Fit
-from rayindex.model.problem import Optimum, Task
+from rayindex.model.problem import Optimum
 from rayindex.trials.jacobian import Jacobian, jacobian_near, steps_at
-from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import Observations
 
 LEAST_SINGULAR = 1e-6  # of the scaled Jacobian's largest; the differences' own error is a tenth of this
 LEAST_PART = 1e-3  # of a parameter in a direction that changes no residual
@@ -23,23 +23,24 @@ class Scatter(NamedTuple):
     total: float  # over the degrees of freedom, it makes the terms' inverse Gram matrix a covariance
 
 
-def fit_fields(task: Task, ledger: Ledger, row: int | None, minima: list[Optimum]) -> tuple[dict[str, Any], str]:
+def fit_fields(table: Observations, row: int | None, minima: list[Optimum]) -> tuple[dict[str, Any], str]:
     """With what the message should say. `row` is the best trial, if that is feasible."""
+    task = table.task
     assert task.fit is not None
     size, remark = len(task.space), ""
-    misfit = None if row is None else ledger.misfit_of(row)
+    misfit = None if row is None else table.misfit(row)
     residuals = None if misfit is None or misfit.whole is None else misfit.whole.copy()
     covariance, undetermined, alternatives = np.full((size, size), math.nan), [], []
     if row is not None and residuals is not None and not task.is_noisy:
-        scatter, jacobian = _scatter(task.fit, residuals), jacobian_near(row, ledger, task)
-        alternatives = _about_as_good(minima, scatter, jacobian, ledger, task)
+        scatter, jacobian = _scatter(task.fit, residuals), jacobian_near(row, table)
+        alternatives = _about_as_good(minima, scatter, jacobian, table)
         if jacobian is not None:
             covariance[np.ix_(jacobian.columns, jacobian.columns)] = _covariance(jacobian.slopes, scatter)
             spans = task.space.column("high") - task.space.column("low")
             undetermined = [
                 task.space.variables[place].name for place in np.flatnonzero(covariance.diagonal() > spans**2)
             ]
-        elif steps_at(ledger.points[row], task).any():
+        elif steps_at(table.batch.points[row], task).any():
             remark = "There are no standard errors, since the best point lacks a trial on each side along each axis."
         if jacobian is not None and np.isnan(covariance.diagonal()[jacobian.columns]).any():
             remark = "There are too few residuals for standard errors."
@@ -79,14 +80,13 @@ def _covariance(slopes: Floats, scatter: Scatter) -> Floats:
 
 
 def _about_as_good(
-    minima: list[Optimum], scatter: Scatter, jacobian: Jacobian | None, ledger: Ledger, task: Task
+    minima: list[Optimum], scatter: Scatter, jacobian: Jacobian | None, table: Observations
 ) -> list[Optimum]:
     """Those that an F test cannot tell from the best, though they lie outside its own confidence ellipsoid."""
-    best, size = minima[0], task.space.dimension
+    best, size = minima[0], table.task.space.dimension
     freedom = max(scatter.size - size, 1)
-    allowed = best.fun * size / freedom * fdtri(size, freedom, CONFIDENCE) + EXACT_FIT * np.nanmedian(
-        ledger.rows["value"]
-    )
+    usual = np.nanmedian(table.batch.rows["value"])
+    allowed = best.fun * size / freedom * fdtri(size, freedom, CONFIDENCE) + EXACT_FIT * usual
 
     def is_apart(first: Optimum, second: Optimum) -> bool:
         step = first.x - second.x

@@ -10,6 +10,7 @@ from rayindex.model.trial import Batch
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.trials.archive import Archive, spread_out
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import Observations
 
 MOST_EXACT_OBJECTIVES = 4  # with more, an exact hypervolume can take hours
 
@@ -26,12 +27,12 @@ class FrontBuilder(ResultBuilder):
     def __init__(self, task: Task, ledger: Ledger, tolerance: float, points: int | None) -> None:
         super().__init__(task, ledger, tolerance)
         self._points = points  # thin the front to so many
-        self._archive = Archive(len(task.constraints))
+        self._archive = Archive()
 
     def build(self, status: Status, detail: str = "") -> Result:
         result, archive, space = super().build(status, detail), self._archive, self.task.space
         del result["minima"]
-        archive.update(result.trials.batch)
+        archive.update(result.trials.table)
         rows, values, reference, volume = archive.rows, archive.values, np.empty(0), 0.0
         if len(rows):
             chosen = spread_out(archive.normalised(values), self._points or len(rows))
@@ -52,7 +53,7 @@ class FrontBuilder(ResultBuilder):
 
     def _record_rows(self, batch: Batch) -> list[int]:
         """Of a front, the records are the trials that are on it."""
-        self._archive.update(batch)
+        self._archive.update(Observations(self.task, batch))
         rows: list[int] = self._archive.rows.tolist()
         return rows
 

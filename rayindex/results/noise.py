@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
 from rayindex.core.trial_order import LARGEST
-from rayindex.model.history import History
+from rayindex.trials.history import History
 from rayindex.trials.repeats import Estimate
+from rayindex.trials.unit_cube import box_of
 
 SUGGESTION = "Trials at nearly the same point differ as if by noise, so the best may be luck; try noisy=True (--noisy)."
 UNCONFIRMED = "Its point has not been repeated since it was chosen, so the value may be lucky."
@@ -49,13 +50,12 @@ def _averaged(outputs: list[dict[str, Any]]) -> dict[str, Any]:
 
 def looks_noisy(trials: History) -> bool:
     """Whether the nearest trials differ nearly as much as ones further apart; on a slope or a step they do not."""
-    rows, space = np.flatnonzero(trials.feasible)[:MOST_TRIALS], trials.task.space
+    rows = np.flatnonzero(trials.feasible)[:MOST_TRIALS]
     if len(rows) < 4 * LEAST_PAIRS:
         return False
-    values, units = trials.batch.rows["value"][rows].clip(-LARGEST, LARGEST), trials.batch.points[rows]
-    sides, is_log = space.column("high") - space.column("low"), space.column("log")
-    units[:, is_log] = np.log(units[:, is_log])
-    units /= np.where(is_log | space.column("integer") | (sides == 0), 1, sides)
+    values, units = trials.batch.rows["value"][rows].clip(-LARGEST, LARGEST), trials.table.units(rows)
+    axes = box_of(trials.task.space).axes
+    units *= np.where(axes["integer"], axes["high"] - axes["low"] + 1, 1)  # no two integers are near copies
     distances, nearest = (each.ravel() for each in KDTree(units).query(units, [2], p=np.inf))
     places = np.arange(len(rows))
     is_first = (nearest[nearest] != places) | (places < nearest)  # of a pair that are each other's nearest

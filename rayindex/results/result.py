@@ -7,22 +7,22 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 from scipy.spatial import KDTree
 
-from rayindex.core.box import to_unit
-from rayindex.methods.method import box_of
 from rayindex.methods.polytope import Polytope
-from rayindex.model.history import History
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import Status, message_for
 from rayindex.model.trial import CONFIRMING, Batch, stage_names
 from rayindex.results import noise
-from rayindex.results.design import design_tables
+from rayindex.results.design import describe_point, design_tables
 from rayindex.results.fit import fit_fields
 from rayindex.results.markup import joined, table
 from rayindex.results.printing import as_lines
 from rayindex.results.records import as_dataframe, trial_records
 from rayindex.results.tally import Tally
+from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import Observations
 from rayindex.trials.repeats import Estimate, Repeats
+from rayindex.trials.unit_cube import in_unit_cube
 
 SAME_MINIMUM = 2e-3  # of each side
 
@@ -34,7 +34,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return as_lines(self)
 
     def _repr_html_(self) -> str:
-        value = describe_value(self, 10) if self.feasible and not self.trials.task.is_vector else ""
+        value = describe_value(self, 10) if self.feasible and not np.ndim(self.fun) else ""
         summary = table(["result", "fun", "trials", "failed"], [[self.message, value, self.ntrials, self.nfailed]])
         return str(joined(summary, design_tables(self)))
 
@@ -49,15 +49,6 @@ def describe_value(result: Result, digits: int) -> str:
     return f"{result.fun:.6g} +- {result.standard_error:.2g}, the mean of {result.nrepeats} repeats"
 
 
-def describe_point(result: Result, digits: int) -> str:
-    def show(value: object) -> str:
-        return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-
-    if result.get("params"):
-        return ", ".join(f"{name} = {show(value)}" for name, value in result.params.items())
-    return "" if np.isnan(result.x).any() else ", ".join(map(show, result.x.tolist()))
-
-
 class ResultBuilder:
     """Builds the result again and again as the ledger grows, reading only what is new."""
 
@@ -66,8 +57,7 @@ class ResultBuilder:
         self.tally = Tally(len(task.constraints))
         self._ledger = ledger
         self._tolerance = tolerance  # of an equality
-        self._box = box_of(task.space)
-        self._repeats = Repeats(ledger, len(task.constraints))
+        self._repeats = Repeats(Observations(task, ledger))
         self._listed: list[Optimum] = []
         self._awaited: list[int] = []
         self._listed_from: tuple[int | None, int] = None, 0
@@ -82,17 +72,13 @@ class ResultBuilder:
         x, value, index = np.full(len(self.task.space), np.nan), np.nan, None
         best, estimate = self._best(batch)
         if best is not None:
-            x, value, index = (
-                batch.points[best].copy(),
-                float(batch.rows[best]["value"]),
-                int(batch.rows[best]["index"]),
-            )
+            x, (index, value, _, _) = batch.points[best].copy(), batch.outcome_of(best)
         if estimate is not None:
             index, value = estimate.violation(self._tolerance) or (len(constraints), estimate.objective.value)
         feasible = index == len(constraints)
         if index is not None and not feasible:
             message += f" No feasible point was found: {constraints[index].label} is violated by {value:.6g}."
-            if status and constraints[index].matrix is not None and self._has_no_room():
+            if status and constraints[index].matrix is not None and Polytope(self.task, self._tolerance).is_empty:
                 message += " No point within the bounds meets the linear constraints."
         elif index is None and tally.count and status != Status.FAILING:
             message += " Every trial failed."
@@ -151,13 +137,10 @@ class ResultBuilder:
         elif result.status and row is not None and not task.is_vector:
             remarks.append(noise.SUGGESTION * noise.looks_noisy(result.trials))
         if task.fit is not None:
-            fields, remark = fit_fields(task, self._ledger, row, result.minima)
+            fields, remark = fit_fields(result.trials.table, row, result.minima)
             result.update({"cost": result.fun / 2} | fields)
             remarks.append(remark)
         return remarks
-
-    def _has_no_room(self) -> bool:
-        return Polytope(self.task, self._tolerance).is_empty
 
     def describe(self, result: Result) -> tuple[str, str]:
         """The best value and point, in a line each."""
@@ -196,10 +179,9 @@ class ResultBuilder:
             self._awaited = [name for name, row in rows_of.items() if row is None or row >= tally.count]
             found = [row for row in rows_of.values() if row is not None and row < tally.count]
             values = batch.rows["value"]
+            assert tally.best is not None
             rows = [tally.best, *sorted(found, key=values.__getitem__)]
-            units = np.empty((len(rows), len(self._box.axes)))
-            for row, unit in zip(rows, units, strict=True):
-                to_unit(self._box, batch.points[row], unit)
+            units = in_unit_cube(self.task.space, batch.points[rows])
             copies = {worse for _, worse in KDTree(units).query_pairs(SAME_MINIMUM, p=np.inf)}
             self._listed = [
                 Optimum(batch.points[row].copy(), self.task.signs[0] * float(values[row]))

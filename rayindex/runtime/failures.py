@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from rayindex.core.jit import Integers
+from rayindex.model.judge import changed_length
 from rayindex.model.options import Options
 from rayindex.model.outputs import MISSING, OBJECTIVE_KEYS, entry, flattened
 from rayindex.model.problem import Task
 from rayindex.model.trial import PEER_SHIFT, Details
-from rayindex.runtime.evaluation import changed_length
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import Observations
 
 UNLIKELY = 1e-3  # the chance of a streak, at the rate of failures before it, below which it is worth a check
 EXPECTED_FAILURE = 0.25  # its weight in a streak: a search can stay in a failing region for tens of trials
@@ -103,9 +104,8 @@ class FailureWatch:
 
     def _weight(self, streak: list[int], reached: Integers, has_worked: NDArray[np.bool_]) -> float:
         """A failure tells less where the nearest earlier trial has failed too."""
-        points = self._ledger.points
-        sides = np.ptp(points[[*reached, *streak]], axis=0) + 1e-300
-        nearest = KDTree(points[reached] / sides).query(points[streak] / sides)[1]
+        table = Observations(self._tasks[self._ledger.rows["task"][streak[0]]], self._ledger)
+        nearest = KDTree(table.units(reached)).query(table.units(np.array(streak)))[1]
         return float(np.where(has_worked[nearest], 1, EXPECTED_FAILURE).sum())
 
     def _note_missing(self, details: Details) -> None:

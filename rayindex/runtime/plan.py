@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.journal.writer import Planned
 from rayindex.methods import catalogue
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
@@ -15,7 +16,7 @@ from rayindex.methods.strategy.checks import check_graph
 from rayindex.methods.strategy.drawing import as_data
 from rayindex.methods.strategy.graph import Strategy
 from rayindex.model.errors import InputError, check
-from rayindex.model.options import OPTIONS, Options
+from rayindex.model.options import OPTIONS
 from rayindex.model.problem import Kind, Problem, Task, make_task
 from rayindex.model.settings import MOST_TRIALS, Settings
 from rayindex.model.space import Point
@@ -34,12 +35,7 @@ UNSUITED = {
 
 
 @dataclass(frozen=True)
-class Plan:
-    kind: Kind
-    tasks: tuple[Task, ...]
-    settings: Settings  # without the callback and the earlier results, which stay with the caller
-    options: Options
-    seed: int
+class Plan(Planned):
     max_trials: int
     first_points: Point
     targets: tuple[float, ...]  # for each problem, as values to be minimised
@@ -108,7 +104,7 @@ def read_settings(keywords: Mapping[str, Any]) -> Settings:
 
 
 def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "single") -> Plan:
-    tasks = tuple(make_task(problem, kind == "pareto", settings.noisy) for problem in problems)
+    tasks = tuple(make_task(problem, kind, settings.noisy) for problem in problems)
     what, unsuited = UNSUITED[kind]
     for name in unsuited:
         if getattr(settings, name) is not None:

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rayindex.core.trial_order import WORST, Rank, rank
-from rayindex.model.history import History
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.trial import Outcome
 from rayindex.runtime.watchdog import watching
+from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
 
 DESCRIPTION = "rayindex-trial.json"  # also marks a folder as ours to replace

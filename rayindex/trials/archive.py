@@ -3,7 +3,7 @@
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.model.trial import Batch, objective_vectors
+from rayindex.trials.observations import Observations
 
 LARGEST = 1e150  # so that a range can be squared
 
@@ -11,21 +11,19 @@ LARGEST = 1e150  # so that a range can be squared
 class Archive:
     """The Pareto front so far: its rows in the ledger, and their objectives."""
 
-    def __init__(self, objective_index: int) -> None:
+    def __init__(self) -> None:
         self.rows: Integers = np.empty(0, np.int64)
         self.values: Floats = np.empty((0, 0))
-        self._objective_index = objective_index
         self._read = 0
         self._low: Floats | float = np.inf
         self._high: Floats | float = -np.inf
 
-    def update(self, batch: Batch) -> None:
-        rows = batch.rows[self._read :]
-        new = self._read + np.flatnonzero((rows["index"] == self._objective_index) & ~np.isnan(rows["value"]))
-        self._read = len(batch.rows)
+    def update(self, table: Observations) -> None:
+        is_feasible = table.is_feasible(self._read)
+        new, self._read = self._read + np.flatnonzero(is_feasible), self._read + len(is_feasible)
         if not len(new):
             return
-        values = objective_vectors(batch, new)
+        values = table.objectives(new)
         self._low, self._high = (
             np.minimum(self._low, values.min(axis=0)),
             np.maximum(self._high, values.max(axis=0)),

@@ -7,7 +7,7 @@ import numpy as np
 from rayindex.core.jit import Floats, Integers
 from rayindex.model.problem import Task
 from rayindex.model.trial import DIFFERENCE
-from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import Observations
 
 STEP = 5e-4  # of a variable's size: central differences are then good to 1e-7, or to 1e-3 from six printed digits
 LONGEST = 50  # steps: a trial that is further off gives no local slope, and a centre that is stands for no other point
@@ -27,43 +27,36 @@ def steps_at(point: Floats, task: Task) -> Floats:
     return np.asarray(np.where(space.column("integer"), 0, STEP * sizes))
 
 
-def jacobian_near(row: int, ledger: Ledger, task: Task, most_steps: float = LONGEST) -> Jacobian | None:
+def jacobian_near(row: int, table: Observations, most_steps: float = LONGEST) -> Jacobian | None:
     """From the latest differences that were taken round this trial, or round one within so many steps of it."""
-    batch = ledger.all()
-    rows, points = batch.rows, batch.points
-    reach = LONGEST * steps_at(points[row], task)
+    rows, points, _, _ = table.batch
+    reach = LONGEST * steps_at(points[row], table.task)
     near = np.flatnonzero((abs(points - points[row]) <= 2 * reach).all(axis=1))
-    near = near[[ledger.misfit_of(each) is not None for each in near.tolist()]] if len(near) else near
+    near = near[[table.misfit(each) is not None for each in near.tolist()]] if len(near) else near
     differences = near[rows["source"][near] == DIFFERENCE]
     for latest in differences[:: -2 * len(reach)][:MOST_CENTRES].tolist():
         in_line = near[(points[near] != points[latest]).sum(axis=1) == 1]
         in_line = in_line[(abs(points[in_line] - points[row]) <= reach * most_steps / LONGEST).all(axis=1)]
         for centre in in_line[rows["source"][in_line].argsort(kind="stable")][:MOST_CENTRES].tolist():
-            if (found := _around(centre, near, ledger, task)) is not None:
+            if (found := _around(centre, near, table)) is not None:
                 return found
     return None
 
 
-def _around(centre: int, near: Integers, ledger: Ledger, task: Task) -> Jacobian | None:
+def _around(centre: int, near: Integers, table: Observations) -> Jacobian | None:
     """Each slope is that of the parabola through the centre and the two nearest trials on its axis."""
-    points = ledger.store.points
-    offsets, steps = points[near] - points[centre], steps_at(points[centre], task)
+    points = table.batch.points
+    offsets, steps = points[near] - points[centre], steps_at(points[centre], table.task)
     is_on_axis = np.count_nonzero(offsets, axis=1) == 1
-    slopes, here = [], _terms(centre, ledger, task)
+    slopes, here = [], table.terms(centre)
     for column in np.flatnonzero(steps).tolist():
         places = np.flatnonzero(is_on_axis & (abs(offsets[:, column]) > steps[column] / 2))
         places = places[np.unique(offsets[places, column], return_index=True)[1]]
         if len(places := places[abs(offsets[places, column]).argsort()[:2]]) < 2:
             return None
         first, second = offsets[places, column]
-        vectors = [_terms(each, ledger, task) for each in near[places].tolist()]
-        if any(len(each) != len(here) for each in vectors):
+        vectors = [terms for each in near[places].tolist() if (terms := table.terms(each)) is not None]
+        if here is None or any(len(each) != len(here) for each in vectors):
             return None
         slopes.append(((vectors[0] - here) * second / first - (vectors[1] - here) * first / second) / (second - first))
     return Jacobian(np.flatnonzero(steps), np.array(slopes).T)
-
-
-def _terms(row: int, ledger: Ledger, task: Task) -> Floats:
-    misfit = ledger.misfit_of(row)
-    assert misfit is not None and task.fit is not None
-    return task.fit.vector(misfit)

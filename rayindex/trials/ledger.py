@@ -6,7 +6,6 @@ import numpy as np
 
 from rayindex.core import store
 from rayindex.core.jit import Floats, Integers, Records, direct, enlarged
-from rayindex.model.fit import Misfit
 from rayindex.model.trial import (
     LOADED,
     NO_DETAILS,
@@ -99,10 +98,6 @@ class Ledger:
             raise ValueError("the residuals are not that trial's")
         self.details[name] = details._replace(misfit=details.misfit._replace(whole=residuals))
         self._keep_one_whole(name)
-
-    def misfit_of(self, row: int) -> Misfit | None:
-        details = self.details.get(int(self.store.rows["name"][row]))
-        return None if details is None else details.misfit
 
     def _keep_one_whole(self, name: int) -> None:
         misfit = self.details[name].misfit

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.model.trial import CONFIRMING, REPEAT, split_outputs
-from rayindex.trials.ledger import Ledger, point_key
+from rayindex.model.trial import CONFIRMING, REPEAT
+from rayindex.trials.ledger import point_key
+from rayindex.trials.observations import Observations
 
-SIGNIFICANT = 2.5  # standard errors; chance gives more once in some 100 one-sided tests
-CLEARLY = 3.5  # the same, for the best of several tests
-LOUDER = 4  # times the latest noise: such repeats are from where the values, and their noise, were larger
+SIGNIFICANT_Z = 2.5  # standard errors; chance gives more once in some 100 one-sided tests
+MULTIPLE_TEST_Z = 3.5  # the same, for the best of several tests
+MOST_NOISE_RATIO = 4  # times the latest noise: such repeats are from where the values, and their noise, were larger
 NOISE_FREEDOM = 15  # the latest repeats, from which the noise is known to a fifth; older ones may lie elsewhere
 
 
@@ -33,10 +34,10 @@ class Mean(NamedTuple):
     def scatter(self) -> float:
         return self.error * math.sqrt(self.size)
 
-    def is_clearly_below(self, other: "Mean") -> bool:
+    def is_significantly_below(self, other: "Mean") -> bool:
         """By the larger scatter, since that of a few values is often far too small."""
         error = max(self.scatter, other.scatter) * math.sqrt(1 / self.size + 1 / other.size)
-        return self.value + CLEARLY * error < other.value
+        return self.value + MULTIPLE_TEST_Z * error < other.value
 
 
 class Estimate(NamedTuple):
@@ -46,31 +47,30 @@ class Estimate(NamedTuple):
     objective: Mean
     constraints: list[tuple[Floats, Floats, int]]  # the residuals' means, their errors, and the inequalities' count
 
-    def violation(self, tolerance: float, doubt: float = SIGNIFICANT) -> tuple[int, float] | None:
+    def violation(self, tolerance: float, z: float = SIGNIFICANT_Z) -> tuple[int, float] | None:
         """The first constraint whose mean is beyond its limit by more than so many errors, and how far that is."""
         for index, (means, errors, inequalities) in enumerate(self.constraints):
             excess = np.append(means[:inequalities], abs(means[inequalities:]) - tolerance)
-            if (excess > doubt * errors).any():
+            if (excess > z * errors).any():
                 return index, float(excess.max())
         return None
 
-    def is_feasible(self, tolerance: float, doubt: float = SIGNIFICANT) -> bool:
-        return self.objective.size > 0 and self.violation(tolerance, doubt) is None
+    def is_feasible(self, tolerance: float, z: float = SIGNIFICANT_Z) -> bool:
+        return self.objective.size > 0 and self.violation(tolerance, z) is None
 
 
 class Repeats:
     """Reads a ledger as it grows."""
 
-    def __init__(self, ledger: Ledger, constraint_count: int) -> None:
+    def __init__(self, table: Observations) -> None:
         self.by_point: dict[bytes, list[int]] = {}  # all repeats, with the latest point last
         self.confirming: dict[bytes, list[int]] = {}  # those made after their point was chosen as the answer
-        self._ledger = ledger
-        self._constraint_count = constraint_count
+        self._table = table
         self._read = 0
         self._estimates: dict[int, Estimate] = {}
 
     def update(self, count: int | None = None) -> None:
-        sources = self._ledger.rows["source"][self._read : count]
+        sources = self._table.batch.rows["source"][self._read : count]
         for place in np.flatnonzero(sources >= REPEAT).tolist():
             key = self.key(row := self._read + place)
             for groups in (self.by_point, self.confirming)[: 1 + (sources[place] == CONFIRMING)]:
@@ -78,7 +78,7 @@ class Repeats:
         self._read += len(sources)
 
     def key(self, row: int) -> bytes:
-        return point_key(self._ledger.store.points[row], 0)[1]
+        return point_key(self._table.batch.points[row], 0)[1]
 
     def at(self, row: int) -> Estimate:
         """From the repeats of a trial's point. The trial itself may have been picked for its luck."""
@@ -87,15 +87,10 @@ class Repeats:
     def estimate(self, rows: list[int]) -> Estimate:
         if rows and (known := self._estimates.get(rows[0])) is not None and known.rows == rows:
             return known
-        batch, count = self._ledger.all(), self._constraint_count
-        groups = [list(split_outputs(batch.outputs_of(row))) for row in rows]
-        values = []
-        for row, own in zip(rows, groups, strict=True):
-            index, value, _, _ = batch.outcome_of(row)
-            # One run may give the objective although a constraint is violated.
-            values += [float(own[-1][0][0])] if len(own) > count else [value] * (index == count and value == value)
+        groups = list(map(self._table.residuals, rows))
+        values = [float(each[0]) for each in map(self._table.objectives_of, rows) if each is not None]
         constraints = []
-        for index in range(min(count, max(map(len, groups), default=0))):
+        for index in range(max(map(len, groups), default=0)):
             found = [own[index] for own in groups if len(own) > index]
             rises = np.array([residuals for residuals, _ in found]) - found[0][0]
             errors = rises.std(axis=0, ddof=int(len(found) > 1)) / math.sqrt(len(found))
@@ -109,7 +104,7 @@ class Repeats:
         noise, freedom = 0.0, 0
         for rows in reversed(self.by_point.values()):
             if (mean := self.estimate(rows).objective).size > 1:
-                if freedom >= NOISE_FREEDOM or (freedom > 1 and 0 < LOUDER * noise < mean.scatter):
+                if freedom >= NOISE_FREEDOM or (freedom > 1 and 0 < MOST_NOISE_RATIO * noise < mean.scatter):
                     break
                 share = (mean.size - 1) / (freedom := freedom + mean.size - 1)
                 noise = math.hypot(noise * math.sqrt(1 - share), mean.scatter * math.sqrt(share))
@@ -132,14 +127,16 @@ class Repeats:
         most = max((len(each.rows) for each in confirmed), default=0)
         # A few repeats can refute nothing, so they get the benefit of the doubt only while there are no more.
         feasible = [
-            each for each in confirmed if each.is_feasible(tolerance, SIGNIFICANT * (2 * len(each.rows) > most))
+            each for each in confirmed if each.is_feasible(tolerance, SIGNIFICANT_Z * (2 * len(each.rows) > most))
         ]
         if not feasible:
             return self._unconfirmed(tolerance)
         most = max(len(each.rows) for each in feasible)
         latest = [each for each in feasible if 2 * len(each.rows) > most][-1]
         better = [
-            each for each in feasible if each.objective.size > 2 and each.objective.is_clearly_below(latest.objective)
+            each
+            for each in feasible
+            if each.objective.size > 2 and each.objective.is_significantly_below(latest.objective)
         ]
         return min(better, key=lambda each: each.objective.value, default=latest)
 
@@ -147,7 +144,7 @@ class Repeats:
         """The best of the points that were repeated most; or, with none feasible, the one that came nearest."""
 
         def rank(estimate: Estimate) -> tuple[int, float]:
-            index, value = estimate.violation(tolerance) or (self._constraint_count, estimate.objective.value)
+            index, value = estimate.violation(tolerance) or (self._table.objective_index, estimate.objective.value)
             return -index, value
 
         ranked = [each for each in map(self.estimate, self.by_point.values()) if not math.isnan(rank(each)[1])]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import kendalltau
 
 from rayindex.methods.stages.evolution.cmaes import CMAES
-from rayindex.methods.stages.evolution.surrogate import Surrogate, rank_correlation
+from rayindex.surrogates.ranked import rank_correlation
 
 
 @given(st.integers(0, 10**6), st.integers(1, 6))
@@ -15,8 +15,8 @@ def test_a_quadratic_is_ranked_exactly_and_its_minimiser_found(seed, dimension):
     centre = distribution.draw(random, 1)[0]
     points = distribution.draw(random, 100)
     values = (((points - centre) @ root) ** 2).sum(axis=1) + ((points - centre) ** 2).sum(axis=1)
-    surrogate = Surrogate(distribution, points[:80], values[:80])
-    assert rank_correlation(surrogate.at(points[80:]), values[80:]) == 1
+    surrogate = distribution.quadratic().fit(points[:80], values[:80])
+    assert rank_correlation(surrogate.predict(points[80:]), values[80:]) == 1
     assert surrogate.lowest(100) == pytest.approx(centre, abs=1e-5)
     assert np.linalg.norm(surrogate.lowest(0.01) - 0.5) <= 0.001 * 1.001
 
@@ -31,7 +31,7 @@ def test_the_minimiser_stays_on_the_valleys_floor_at_a_face_of_the_cube():
     distribution = CMAES(np.array([0.9, 0.5]), 0.1, 8)
     points = distribution.draw(np.random.default_rng(0), 40)
     values = (points[:, 0] - 1.2) ** 2 + 100 * (points[:, 1] - points[:, 0] + 0.4) ** 2
-    assert Surrogate(distribution, points, values).lowest(100) == pytest.approx([1, 0.6], abs=1e-4)
+    assert distribution.quadratic().fit(points, values).lowest(100) == pytest.approx([1, 0.6], abs=1e-4)
 
 
 def test_the_mean_stays_in_the_cube():

@@ -32,5 +32,5 @@ def test_the_stated_errors_mostly_cover_the_true_effects():
                 for each in effects(early, best):
                     misses = abs(each.changes - true_changes(problem, best, each))
                     held.append(np.nanmax(misses - each.errors) <= 0.01 * each.size)
-                    sharp += [np.nanmax(misses) < 0.5 * each.size] * bool(each.doubt < 0.25 * each.size)
+                    sharp += [np.nanmax(misses) < 0.5 * each.size] * bool(each.error < 0.25 * each.size)
     assert np.mean(held) > 0.85 and len(sharp) > 10 and np.mean(sharp) > 0.9

@@ -10,12 +10,13 @@ from rayindex.core.boxes import NONE, SOUNDED, adapted_level, best_sounded, majo
 from rayindex.core.jit import Floats
 from rayindex.methods.boxes.box_list import BoxList, cut, equal_parts
 from rayindex.methods.boxes.lockstep import Lockstep, Program, side_by_side
-from rayindex.methods.method import PeerIdentity, box_of
+from rayindex.methods.method import PeerIdentity
 from rayindex.model.errors import InputError
 from rayindex.model.options import DiagonalOptions
 from rayindex.model.problem import Task
 from rayindex.model.trial import Batch
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.unit_cube import box_of
 
 NARROWEST = 1e-13
 

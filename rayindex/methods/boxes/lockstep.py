@@ -14,12 +14,13 @@ import numpy as np
 
 from rayindex.core.box import to_user
 from rayindex.core.jit import Floats
-from rayindex.methods.method import Method, PeerIdentity, box_of
+from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
 from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import GLOBAL, Batch
 from rayindex.trials.ledger import Ledger, point_key
+from rayindex.trials.unit_cube import box_of
 
 Returned = TypeVar("Returned")
 # Yields points of the unit cube, and is sent their values, with infinity for a failure.

@@ -5,11 +5,11 @@ import numpy as np
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
+from rayindex.methods.defaults import AUGMENTATION
 from rayindex.methods.method import PeerIdentity
-from rayindex.methods.stages.defaults import AUGMENTATION
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.model.problem import Task
-from rayindex.model.trial import PEER_SHIFT, objective_vectors
+from rayindex.model.trial import PEER_SHIFT
 from rayindex.trials.archive import LARGEST, Archive
 from rayindex.trials.ledger import Ledger
 
@@ -23,7 +23,7 @@ class Convolution(Samples):
 
     def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger, tolerance: float) -> None:
         super().__init__(task, identity, ledger, tolerance)
-        self.archive = Archive(len(task.constraints))
+        self.archive = Archive()
         self._identity = identity
         self._count = 0
         self._joined: list[int] = []
@@ -33,7 +33,7 @@ class Convolution(Samples):
         if self._count < self.ledger.count:
             while super().read() != ABSENT:
                 pass
-            self.archive.update(self.ledger.all())
+            self.archive.update(self)
             rows = self.archive.rows if self.archive.rows.size else np.array([self.record])
             for row in rows[rows >= self._count].tolist():
                 if (self.name(row) >> PEER_SHIFT) % self._identity.peers == self._identity.number:
@@ -46,12 +46,12 @@ class Convolution(Samples):
         rank = super().rank(row)
         if -rank[0] != self.objective_index:
             return rank
-        values = objective_vectors(self.ledger.all(), np.array([row]))
+        values = self.objectives(np.array([row]))
         behind = self.archive.normalised(values) - self.archive.normalised(self.archive.values)
         return rank[0], float(behind.min(axis=1).max())
 
     def objective_at(self, rows: Integers) -> Floats:
-        values = np.clip(objective_vectors(self.ledger.all(), rows), -LARGEST, LARGEST)
+        values = np.clip(self.objectives(rows), -LARGEST, LARGEST)
         terms = ((values - self.aim) / self.sides).T
         return np.asarray(terms + AUGMENTATION * terms.sum(axis=0))
 
@@ -70,5 +70,5 @@ class Convolution(Samples):
     def is_no_worse(self, row: int, feasible_row: int) -> bool:
         if -super().rank(row)[0] != self.objective_index:
             return False
-        values, others = objective_vectors(self.ledger.all(), np.array([row, feasible_row]))
+        values, others = self.objectives(np.array([row, feasible_row]))
         return bool((values <= others).all())

@@ -10,15 +10,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rayindex.methods.defaults import MOST_WEIGHTS
 from rayindex.methods.index import IndexSearch
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
-from rayindex.methods.stages.defaults import MOST_WEIGHTS
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
-from rayindex.model.trial import Batch, objective_vectors
+from rayindex.model.trial import Batch
 from rayindex.trials.archive import Archive, spread_out
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.observations import Observations
 
 
 class FrontSearch(Method):
@@ -38,11 +39,11 @@ class FrontSearch(Method):
         self._identity = identity
         self._ledger = ledger
         self._tune = tune
-        self._archive = Archive(len(task.constraints))
+        self._archive = Archive()
         self._rebuild()
 
     def propose(self) -> Proposal | None:
-        self._archive.update(self._ledger.all())
+        self._archive.update(Observations(self._task, self._ledger))
         if self._ledger.count >= self._next_rebuild or bool(self._weights.size) != bool(self._archive.rows.size):
             self._rebuild()
         self._score()
@@ -79,9 +80,9 @@ class FrontSearch(Method):
         batch = self._ledger.since(self._scored.count)
         rows = batch.rows
         rows["value"][np.isin(rows["value"], self._ledger.store.stand_ins)] = np.nan
-        feasible = np.flatnonzero((rows["index"] == len(self._task.constraints)) & ~np.isnan(rows["value"]))
+        feasible = np.flatnonzero((table := Observations(self._task, batch)).is_feasible())
         if len(feasible) and self._weights.size:
-            values, behind = objective_vectors(batch, feasible), np.full(len(feasible), -np.inf)
+            values, behind = table.objectives(feasible), np.full(len(feasible), -np.inf)
             with np.errstate(over="ignore"):
                 for aim in self._weights:
                     behind = np.maximum(behind, ((values - aim) / self._sides).min(axis=1))

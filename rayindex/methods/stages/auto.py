@@ -1,5 +1,8 @@
 """The graph of `method="auto"`. Where several stages have credit, the one added first goes first."""
 
+from collections.abc import Callable
+from typing import Any
+
 from rayindex.methods.stages.descent.stages import descent, gauss_newton, is_new_basin, is_rough, polish
 from rayindex.methods.stages.evolution.stage import cmaes
 from rayindex.methods.stages.faces import faces
@@ -10,26 +13,15 @@ from rayindex.methods.stages.line_search import line_search
 from rayindex.methods.stages.noise.race import race
 from rayindex.methods.stages.noise.stages import confirm, regression
 from rayindex.methods.stages.sensitivity import sensitivity
-from rayindex.methods.strategy.graph import Strategy
 
-
-def default_strategy() -> Strategy:
-    seeding = ["index", "line_search", "cmaes", "faces"]
-    return (
-        Strategy()
-        .add(index)
-        .add(descent, after=seeding, when=is_new_basin, optional=True, needs="no residuals")
-        .add(gauss_newton, after=seeding, when=is_new_basin, optional=True)
-        .add(confirm, optional=True)
-        .add(race, optional=True)
-        .add(regression, optional=True)
-        .add(jump, optional=True)
-        .add(line_search, optional=True)
-        .add(cmaes, optional=True)
-        .add(polish, after=["descent", "gauss_newton", "jump"], when=is_rough, optional=True, needs="no noise")
-        .add(faces, optional=True, needs="constraints")
-        .add(sensitivity, optional=True)
-        .add(front_descent, optional=True)
-        .add(fill_gaps, optional=True)
-        .add(vary, optional=True)
-    )
+SEEDING = ("index", "line_search", "cmaes", "faces")
+# Each stage with its keywords for `Strategy.add`. All but the index search are left out where they do not suit.
+STAGES: dict[Callable[..., Any], dict[str, Any]] = {
+    index: {},
+    descent: {"after": SEEDING, "when": is_new_basin, "needs": "no residuals"},
+    gauss_newton: {"after": SEEDING, "when": is_new_basin},
+    **{stage: {} for stage in (confirm, race, regression, jump, line_search, cmaes)},
+    polish: {"after": ("descent", "gauss_newton", "jump"), "when": is_rough, "needs": "no noise"},
+    faces: {"needs": "constraints"},
+    **{stage: {} for stage in (sensitivity, front_descent, fill_gaps, vary)},
+}

@@ -68,7 +68,7 @@ def _best_of(search: Search, program: Program[Any]) -> Run:
     try:
         units = next(program)
         while True:
-            trials = yield [search.samples.to_user(unit) for unit in units]
+            trials = yield [search.samples.cube.to_user(unit) for unit in units]
             best = [min(best + trials, key=search.rank)]
             units = program.send([_value(search, trial.row) for trial in trials])
     except StopIteration:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.methods import defaults
 from rayindex.methods.index import IndexSearch
 from rayindex.methods.method import Method
 from rayindex.methods.pareto.index import FrontSearch
 from rayindex.methods.polytope import Polytope
 from rayindex.methods.proposal import Proposal
-from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.status import Status
 from rayindex.model.trial import Batch

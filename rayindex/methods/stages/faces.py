@@ -7,7 +7,7 @@ feasible pocket that a bound cuts off can be tiny.
 import numpy as np
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
 from rayindex.model.trial import GLOBAL
@@ -20,5 +20,5 @@ def faces(search: Search) -> Run:
     point = random.random(dimension)
     # Corners most often: they are few, and one that has been tried costs nothing.
     point = np.where(random.random(dimension) < random.uniform(0.5, 1.5), point.round(), point)
-    trial = yield search.samples.to_user(point)
+    trial = yield search.samples.cube.to_user(point)
     return None if search.start_row == ABSENT else trial

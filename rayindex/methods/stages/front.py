@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
+from rayindex.methods import defaults
 from rayindex.methods.pareto.convolution import Convolution
-from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.line_search import Line
 from rayindex.methods.stages.steps import Step, in_user_units, pause

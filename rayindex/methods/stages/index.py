@@ -1,11 +1,11 @@
 """The index search as a stage."""
 
+from rayindex.methods import defaults
 from rayindex.methods.index import IndexSearch
 from rayindex.methods.method import Method
 from rayindex.methods.pareto.index import FrontSearch
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.reliability import adapt_reliability
-from rayindex.methods.stages import defaults
 from rayindex.methods.stages.confined import ConfinedSearch
 from rayindex.methods.strategy.request import WAIT, NoWait
 from rayindex.methods.strategy.search import Run, Search
@@ -53,7 +53,7 @@ class AdaptiveIndexSearch(IndexSearch):
 
 def _covering(workspace: Workspace) -> Method:
     method = _on_the_curve(workspace)
-    polytope = workspace.samples.polytope
+    polytope = workspace.samples.cube.polytope
     return method if polytope is None else ConfinedSearch(method, polytope, workspace)
 
 

@@ -5,16 +5,17 @@ Under many ripples there is often one funnel, and its shape shows best in the ri
 
 import numpy as np
 
-from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults, shares
+from rayindex.methods import defaults
+from rayindex.methods.stages import shares
 from rayindex.methods.stages.descent.basins import Basins
 from rayindex.methods.stages.descent.phases import descend
 from rayindex.methods.stages.steps import Steps, first_row, in_user_units
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
 from rayindex.model.trial import LOCAL
+from rayindex.surrogates.bowl import Bowl
 
 
 @automatic(needs=("one objective",), source=LOCAL, share=shares.jump, repeats=True)
@@ -28,7 +29,7 @@ def jump(search: Search) -> Run:
 
 def _jump(samples: Samples, basins: Basins, random: np.random.Generator, start: int) -> Steps:
     index, centre = samples.rank(start)[0], samples.points[start]
-    if samples.fit is not None and samples.has_integers and random.random() < defaults.OTHER_MODEL_SHARE:
+    if samples.task.fit is not None and samples.cube.has_integers and random.random() < defaults.OTHER_MODEL_SHARE:
         return (yield from _other_model(samples, random, start))
     rows = [row for row in {start, *basins.minima[-defaults.MOST_MINIMA :]} if samples.rank(row)[0] == index]
     rows.sort(key=samples.rank)
@@ -38,7 +39,7 @@ def _jump(samples: Samples, basins: Basins, random: np.random.Generator, start: 
     least = samples.dimension + 3
     if len(rows) >= least and random.random() < defaults.TREND_SHARE:
         rows = rows[: random.integers(least, min(len(rows), 4 * least) + 1)]
-        aim = _bottom(samples.points[rows] - centre, np.array([samples.rank(row)[1] for row in rows]))
+        aim = Bowl().fit(samples.points[rows] - centre, np.array([samples.rank(row)[1] for row in rows])).bottom
     if aim is None or aim @ aim < (spacing / 3) ** 2:
         # No trend, or it points back: try a basin about as far off as the nearest known one.
         aim = random.normal(size=samples.dimension)
@@ -51,19 +52,7 @@ def _jump(samples: Samples, basins: Basins, random: np.random.Generator, start: 
 
 def _other_model(samples: Samples, random: np.random.Generator, start: int) -> Steps:
     """A fit's choices and integers are mostly the model's form. Each form is fitted before it is compared."""
-    row = yield np.where(samples.spacing > 0, random.random(samples.dimension), samples.points[start])
+    row = yield np.where(samples.cube.spacing > 0, random.random(samples.dimension), samples.points[start])
     if samples.rank(row) == WORST:
         return None
     return (yield from descend(samples, row, defaults.LONGEST_FIT_STEP, moves_integers=False)).row
-
-
-def _bottom(offsets: Floats, values: Floats) -> Floats | None:
-    """The minimiser of a least-squares bowl: round, or with a curvature for each axis if the data allow."""
-    count, dimension = offsets.shape
-    scale = abs(offsets).max() + 1e-300
-    offsets = offsets / scale
-    squares = offsets**2 if count > 2 * dimension + 3 else (offsets**2).sum(axis=1, keepdims=True)
-    heights = (values - values[0]) / (values[-1] - values[0] + 1e-300)
-    fitted = np.linalg.lstsq(np.column_stack([offsets, squares, np.ones(count)]), heights)[0]
-    slopes, curvatures = fitted[:dimension], fitted[dimension:-1]
-    return -scale * slopes / (2 * curvatures) if curvatures.min() > 1e-9 else None

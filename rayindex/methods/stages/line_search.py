@@ -11,10 +11,11 @@ import math
 import numpy as np
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.stages import defaults, shares
+from rayindex.methods import defaults
+from rayindex.methods.stages import shares
 from rayindex.methods.stages.steps import Steps, first_row, in_user_units
 from rayindex.methods.stages.streak import Streak
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
 
@@ -76,12 +77,7 @@ def _best_vertex(positions: list[float], heights: list[float]) -> float | None:
     return best
 
 
-@automatic(
-    needs=("one objective",),
-    share=shares.line_search,
-    record_bonus=0,
-    record_bonus_a_variable=defaults.LINE_BONUS,
-)
+@automatic(needs=("one objective",), share=shares.line_search, record_bonus_a_variable=defaults.LINE_BONUS)
 def line_search(search: Search) -> Run:
     """Search along each axis through the start, and return the best trial.
 

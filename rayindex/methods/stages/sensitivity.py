@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.strategy.request import WAIT
 from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
@@ -29,11 +29,7 @@ def sensitivity(search: Search) -> Run:
             continue
         is_settled, before = value >= (1 - defaults.SETTLED_GAIN) * before, value
         is_new = record != done and samples.terms(record) is not None
-        if (
-            (is_settled or is_last)
-            and is_new
-            and jacobian_near(record, ledger, workspace.task, defaults.STALE_STEPS) is None
-        ):
+        if (is_settled or is_last) and is_new and jacobian_near(record, samples, defaults.STALE_STEPS) is None:
             yield from _differences(search, done := record)
 
 

@@ -21,7 +21,7 @@ def batch(points: Floats) -> Generator[Step, Any, list[int]]:
 
 
 def in_user_units(search: Search, steps: Steps) -> Run:
-    to_user = search.samples.to_user
+    to_user = search.samples.cube.to_user
     try:
         unit = next(steps)
         while True:
@@ -43,7 +43,9 @@ def in_user_units(search: Search, steps: Steps) -> Run:
 def pause(search: Search) -> Run:
     """Leave it to the index search to find something to work from; without that, try a point at random."""
     workspace = search.workspace
-    yield WAIT if workspace.is_covered else search.samples.to_user(workspace.random.random(search.samples.dimension))
+    yield (
+        WAIT if workspace.is_covered else search.samples.cube.to_user(workspace.random.random(search.samples.dimension))
+    )
 
 
 def first_row(search: Search) -> Run:

@@ -6,7 +6,7 @@ While it is still gaining fast, a descent from each record would cost more than 
 from collections import deque
 
 from rayindex.core.store import ABSENT
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.strategy.search import Search
 
 

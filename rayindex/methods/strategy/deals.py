@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
+from rayindex.methods import defaults
 from rayindex.methods.dealer import FIRM
 from rayindex.methods.proposal import Proposal
-from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.request import Offer, Request
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.trial import CLUSTERED, PEER_SHIFT
@@ -41,7 +41,7 @@ class Deals:
         samples, ledger = self._workspace.samples, self._workspace.ledger
         chosen = len(offer.points) - offer.drawn
         proposals = [
-            Proposal(point, CLUSTERED, self._stage, is_contested=samples.snap(point) == CORNER or place < chosen)
+            Proposal(point, CLUSTERED, self._stage, is_contested=samples.cube.snap(point) == CORNER or place < chosen)
             for place, point in enumerate(offer.points)
             if ledger.is_free(point)
         ]

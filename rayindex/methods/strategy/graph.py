@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from rayindex.methods.stages import auto
 from rayindex.methods.strategy import checks, drawing
 from rayindex.methods.strategy.parts import Edge, Stage
 from rayindex.methods.strategy.traits import NEEDS, traits_of, unwrapped
@@ -44,9 +45,10 @@ class Strategy(Graph):
     @functools.cache
     def default() -> "Strategy":
         """The graph that `method="auto"` runs."""
-        from rayindex.methods.stages.auto import default_strategy  # here, since that module builds on this
-
-        return default_strategy()
+        strategy = Strategy()
+        for function, keywords in auto.STAGES.items():
+            strategy = strategy.add(function, optional=bool(strategy.stages), **keywords)
+        return strategy
 
     def add(
         self,
@@ -119,7 +121,7 @@ class Strategy(Graph):
 
         Every run does this before its first trial.
         """
-        tasks = [] if problem is None else [make_task(problem, is_vector=problem.kind == "pareto")]
+        tasks = [] if problem is None else [make_task(problem)]
         checks.check_graph(self.stages, self.edges, tasks, workers)
         checks.check_sendable(self.stages, self.edges, cloudpickle.dumps)
 

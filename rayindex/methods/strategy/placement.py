@@ -1,19 +1,40 @@
 """Which peers run a stage, and to which of them a trial is handed."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.strategy.parts import Stage
+from rayindex.methods.strategy.runner import Runner
 
 
 class Placement:
     """One peer's view of where the stages are, given who is in the run."""
 
-    def __init__(self, identity: PeerIdentity, members: Sequence[int]) -> None:
-        self._identity = identity
-        self._members = members
+    def __init__(self, identity: PeerIdentity, deals: bool) -> None:
+        """`deals` is whether stages may deal points out to other workers."""
+        self._identity, self._deals = identity, deals
+        self._members: Sequence[int] = range(identity.peers)
         self._turns: Counter[str] = Counter()
+        self._begun: set[str] = set()  # the starts that this peer has taken on
+
+    def enter(self, members: Sequence[int], runners: Mapping[int, Runner]) -> list[Runner]:
+        """Start and stop this peer's stages for a new view. Return the shared ones that run here."""
+        self._members, self._turns, own, dealing = members, Counter(), self._identity.number, []
+        owners = {number: self.owner(each.stage, number) for number, each in runners.items() if each.traits.is_shared}
+        for number, runner in runners.items():
+            stage, is_shared = runner.stage, number in owners and self._deals
+            runner.place = self.place(stage)
+            runner.deals.helpers = self.helpers(stage, next(iter(owners.values()), own)) if self._deals else [own]
+            runner.renew_offer()
+            if stage.is_start and own in ([owners[number]] if is_shared else self.hosts(stage)):
+                runner.is_due |= stage.name not in self._begun
+                self._begun.add(stage.name)
+                dealing += [runner] * is_shared
+            elif is_shared and stage.name in self._begun:
+                self._begun.remove(stage.name)
+                runner.stop()
+        return dealing
 
     def hosts(self, stage: Stage) -> Sequence[int]:
         if stage.peers is None:
@@ -44,10 +65,10 @@ class Placement:
         peers = stage.peers or range(self._identity.peers)
         return (peers.index(self._identity.number), len(peers)) if self._identity.number in peers else (0, 1)
 
-    def receiver(self, first: Stage, second: Stage) -> int:
-        """A trial stays on its peer between stages that are placed alike; otherwise the hosts take turns."""
+    def receiver(self, first: Stage, second: Stage) -> int | None:
+        """None for this peer, where a trial stays between stages that are placed alike; else the hosts take turns."""
         own, hosts = self._identity.number, self.hosts(second)
         if first.peers == second.peers and (second.peers is None or own in hosts):
-            return own
+            return None
         self._turns[second.name] += 1
-        return hosts[(own + self._turns[second.name]) % len(hosts)]
+        return None if (peer := hosts[(own + self._turns[second.name]) % len(hosts)]) == own else peer

@@ -8,8 +8,8 @@ import numpy as np
 
 from rayindex.core.box import CORNER, NOT_A_NUMBER
 from rayindex.core.jit import Floats
+from rayindex.methods import defaults
 from rayindex.methods.dealer import USUAL
-from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.errors import InputError
 from rayindex.trials.ledger import Ledger, point_key
@@ -83,7 +83,7 @@ class Request:
         self.unsent: deque[tuple[Floats, bool]] = deque()  # each with whether it is a corner of the box
         self._rows: list[int] = []
         for point in self.points:
-            if (found := workspace.samples.snap(point)) == NOT_A_NUMBER:
+            if (found := workspace.samples.cube.snap(point)) == NOT_A_NUMBER:
                 raise InputError(f"stage {stage!r} yielded a point with NaN: {point.tolist()}")
             self.unsent.append((point, found == CORNER))
 

@@ -7,16 +7,16 @@ from typing import Any
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
+from rayindex.methods import defaults
 from rayindex.methods.proposal import Proposal
-from rayindex.methods.stages import defaults
 from rayindex.methods.strategy.deals import Deals
 from rayindex.methods.strategy.parts import Edge, Stage
 from rayindex.methods.strategy.request import WAIT, NoWait, Offer, Request, Watch
 from rayindex.methods.strategy.search import Run, Search, TrialView
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.errors import RAISED_BY_STAGE
-from rayindex.model.history import Trial
 from rayindex.model.trial import LOCAL
+from rayindex.trials.history import Trial
 
 
 class Runner:
@@ -34,7 +34,7 @@ class Runner:
         self._watch = Watch(workspace.ledger)
         self._workspace = workspace
         self._hand_on = hand_on
-        self._bonus = traits.record_bonus + traits.record_bonus_a_variable * workspace.samples.dimension
+        self._bonus = traits.record_bonus_a_variable * workspace.samples.dimension or traits.record_bonus
         self._queue: list[tuple[Rank, int, int, Edge]] = []
         self._started: set[int] = set()
         self._search: Search | None = None
@@ -188,7 +188,7 @@ class Runner:
     def _reward(self, rows: list[int]) -> None:
         record = self._workspace.samples.record
         if record != self._best and record in rows:
-            self.credit += self._bonus * (not self._workspace.samples.is_record_luck)
+            self.credit += self._bonus * self._workspace.samples.is_record_significant
             self._best = record
 
     def _holds_record(self) -> bool:

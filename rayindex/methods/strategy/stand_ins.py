@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rayindex.core.jit import Integers, Records
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 
 
 def new_stand_in(rows: Records, known: list[float], neighbours: Callable[[int], Integers]) -> float | None:

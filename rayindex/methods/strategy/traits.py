@@ -32,8 +32,8 @@ class Traits:
     needs: tuple[str, ...] = ()
     source: int = CLUSTERED
     share: float | Callable[[Workspace], float] = 1.0  # credit for each trial of the index search
-    record_bonus: float = 1.0  # credit for a new record...
-    record_bonus_a_variable: float = 0.0  # ...and more in more variables
+    record_bonus: float = 1.0  # credit for a new record
+    record_bonus_a_variable: float = 0.0  # in its place, if set
     has_head_start: bool = True
     # Whether it is one of "auto": those draw on the peer's own random numbers, so two peers seldom meet in a point.
     is_automatic: bool = False

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from rayindex.methods.dealer import Dealer
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.pareto.convolution import Convolution
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
 from rayindex.model.trial import LOADED

@@ -8,12 +8,12 @@ import numpy as np
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.trial_order import best_first
 from rayindex.journal.fit_lines import packed
-from rayindex.model.history import History
 from rayindex.model.outputs import flattened
 from rayindex.report.effects import MOVE, Effect, effects
 from rayindex.report.page import charts
 from rayindex.results.design import objective_names
 from rayindex.results.markup import Html, joined, shown, table, tag
+from rayindex.trials.history import History
 
 GOOD, ROUGH = 0.25, 1.0  # an error as a share of its effect
 MOST_BARS = 20
@@ -67,11 +67,11 @@ def _change(change: float, error: float) -> str:
 
 
 def _trust(effect: Effect, largest: float) -> str:
-    if effect.doubt <= GOOD * effect.size:
+    if effect.error <= GOOD * effect.size:
         return "good"
-    if effect.size + effect.doubt < largest / 20:
+    if effect.size + effect.error < largest / 20:
         return "small in any case"
-    return "rough" if effect.doubt <= ROUGH * effect.size else "poor: too few trials show it"
+    return "rough" if effect.error <= ROUGH * effect.size else "poor: too few trials show it"
 
 
 def _choices(result: Any) -> Html:
@@ -126,7 +126,7 @@ def _parallel(result: Any, by_effect: list[str]) -> Html:
 
 def _limited_outputs(trials: History, rows: Integers) -> Iterator[tuple[str, Floats]]:
     columns = [each for each in trials.task.constraints if each.column][:MOST_OUTPUT_AXES]
-    named = [dict(flattened(trials.values_of(row))) for row in rows.tolist()] if columns else []
+    named = [dict(flattened(trials.table.named(row))) for row in rows.tolist()] if columns else []
     for constraint in columns:
         found = [each.get(constraint.column) for each in named]
         values = np.array([each if isinstance(each, int | float) else np.nan for each in found], float)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.report.page import charts
-from rayindex.results.design import objective_names, point_text
+from rayindex.results.design import describe_point, objective_names
 from rayindex.results.markup import Html, joined, shown, table, tag
 
 WORTHWHILE = 1e-3  # of the best value...
@@ -79,7 +79,7 @@ def _minima(result: Any) -> Html:
         )
     as_good = [each.x.tobytes() for each in result.get("alternatives", ())]
     rows = [
-        [fun, abs(fun - result.fun), point_text(result, x), "fits about as well" * (x.tobytes() in as_good)]
+        [fun, abs(fun - result.fun), describe_point(result, x=x), "fits about as well" * (x.tobytes() in as_good)]
         for x, fun in others[:10]
     ]
     title = tag("h3", f"Other local minima: {len(others):,}" + ", of which these are the best" * (len(others) > 10))

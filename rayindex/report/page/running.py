@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.model.history import History
-from rayindex.report.effects import in_unit_cube
 from rayindex.report.page import charts
-from rayindex.results.design import point_text
+from rayindex.results.design import describe_point
 from rayindex.results.markup import Html, joined, shown, table, tag
 from rayindex.results.snapshot import WorkerState
+from rayindex.trials.history import History
+from rayindex.trials.unit_cube import box_of, in_unit_cube
 
 NUMBERS = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
 MOST_REASONS = 15
@@ -32,7 +32,9 @@ def failures(results: Sequence[Any]) -> Html:
         for found in alike.values():
             row, reason = found[-1]
             where = _region(trials, [each for each, _ in found])
-            rows.append([len(found), problem, tag("pre", reason), where, point_text(result, trials.batch.points[row])])
+            rows.append(
+                [len(found), problem, tag("pre", reason), where, describe_point(result, trials.batch.points[row])]
+            )
         ended = np.bincount(trials.function[~trials.failed], minlength=len(trials.task.constraints))
         counts += [
             [problem, each.name or each.label, int(ended[at])] for at, each in enumerate(trials.task.constraints)
@@ -74,7 +76,8 @@ def _region(trials: History, rows: list[int]) -> str:
 def _failure_map(trials: History) -> Html:
     """In the two variables in which the failures lie furthest from the rest."""
     space, failed = trials.task.space, trials.failed
-    units = in_unit_cube(space.variables, trials.batch.points)
+    units = np.zeros(trials.batch.points.shape)
+    units[:, box_of(space).axes["column"]] = in_unit_cube(space, trials.batch.points)
     apart = abs(units[failed].mean(axis=0) - units.mean(axis=0)) / (units.std(axis=0) + 1e-9)
     pair = (-apart).argsort(kind="stable")[:2].tolist()
     columns, axes = [], []

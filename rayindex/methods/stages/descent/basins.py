@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.phases import End, descend
 from rayindex.methods.stages.steps import Step, Steps
 from rayindex.methods.strategy.workspace import Workspace
@@ -44,8 +44,8 @@ class Basins:
     def _step_integers(self, row: int) -> Generator[Step, int, int]:
         """Try each integer one up and one down, letting the other variables follow."""
         samples = self._samples
-        for axis in np.flatnonzero(samples.spacing * ~samples.is_constant).tolist():
-            for neighbour in samples.integer_neighbours(row, axis):
+        for axis in samples.cube.integer_axes:
+            for neighbour in samples.cube.integer_neighbours(row, axis):
                 start = yield neighbour
                 if samples.rank(start) == WORST:
                     continue
@@ -76,5 +76,5 @@ class Basins:
         """Then a rough end may be on the side of a known basin, and is not listed before it is polished."""
         samples, point = self._samples, self._samples.points[end.row]
         near = samples.nearest(point, defaults.MOST_MODEL_TRIALS)
-        is_near = np.linalg.norm(samples.points[near] - point, axis=1) < defaults.ROUGH_DOUBT * end.radius
+        is_near = np.linalg.norm(samples.points[near] - point, axis=1) < defaults.ROUGH_ERROR * end.radius
         return samples.best_of(np.append(end.row, near[is_near])) != end.row

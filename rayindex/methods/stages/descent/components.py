@@ -4,8 +4,8 @@ import numpy as np
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.trial_order import LARGEST
-from rayindex.methods.stages import defaults
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods import defaults
+from rayindex.methods.strategy.ranking import Samples
 
 
 class Components:
@@ -42,7 +42,7 @@ class Components:
         """Their places, and how many are inequalities. None of a linear constraint that holds: it is known."""
         samples = self._samples
         values, inequalities = samples.residuals(centre)[index]
-        if samples.is_known[index] and index < samples.ledger.store.rows["index"][centre]:
+        if samples.cube.is_enforced[index] and index < samples.ledger.store.rows["index"][centre]:
             return np.empty(0, np.int64), 0
         if len(values) <= self._most:
             return np.arange(len(values)), inequalities

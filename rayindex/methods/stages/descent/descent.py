@@ -12,12 +12,12 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST, Rank
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent import steps, subproblem
 from rayindex.methods.stages.descent.models import Models
 from rayindex.methods.stages.descent.residual_models import ResidualModels
 from rayindex.methods.stages.steps import Step
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.trial import LOCAL
 
@@ -47,16 +47,16 @@ class Descent:
         self._ties = 0  # the latest trials in a row that equal the centre
         self._samples = samples
         self._is_thorough = is_thorough
-        self._models = ResidualModels(samples) if samples.fit else Models(samples)
+        self._models = ResidualModels(samples) if samples.task.fit else Models(samples)
         # An axis is held still while the radius is below this.
-        is_held = samples.is_constant | ((samples.spacing > 0) & (not moves_integers))
-        self._least_move = np.where(is_held, np.inf, samples.spacing)
+        is_held = samples.cube.is_constant | ((samples.cube.spacing > 0) & (not moves_integers))
+        self._least_move = np.where(is_held, np.inf, samples.cube.spacing)
 
     def steps(self, patience: float = math.inf) -> Generator[Step, int, None]:
         """After so many trials it stops short, with `is_slow` set, unless it is on the edge of a failing region."""
         samples, models = self._samples, self._models
         is_suspect = True  # whether the models must be sound before the next step
-        probes, has_excuse = 0, False
+        probes, blames_models = 0, False
         for _ in range(defaults.MOST_STEPS * (samples.dimension + 2)):
             if (region := self._refit()) is None:
                 return
@@ -69,7 +69,7 @@ class Descent:
             length, gain = models.length(step), aim.worst(0 * step) - aim.worst(step)
             before = samples.rank(self.centre)
             rounding, lag = 1e-14 * abs(before[1]), self._lag()
-            is_settling = not gain > rounding or (gain <= defaults.HOPELESS * lag and length < 0.9)
+            is_settling = not gain > rounding or (gain <= defaults.FUTILE_STEP * lag and length < 0.9)
 
             if self._workspace is not None and self._workspace.workers > 1:
                 yield from self._offer(self._workspace, step, region, is_leading=lag <= gain)
@@ -88,7 +88,7 @@ class Descent:
                 return
             if not gain > rounding:
                 # With integers, each halving of the radius rounds the step another way.
-                self.radius *= 0.5 if samples.has_integers and self.radius > 0.01 else 0.1
+                self.radius *= 0.5 if samples.cube.has_integers and self.radius > 0.01 else 0.1
                 continue
             is_on_edge = any(model.worst(1.01 * step) > 0 for model in models.edge)
             if is_on_edge and gain < defaults.EDGE_GAIN * abs(before[1]):
@@ -104,8 +104,8 @@ class Descent:
             if is_on_edge and (outcome == WORST or (ratio > defaults.POOR_RATIO and length < 0.9)):
                 continue  # that tells of the edge, and not of the radius
             # A failure may be the models' fault and not the radius's; but not twice running.
-            has_excuse = ratio <= defaults.POOR_RATIO and not is_sound and not has_excuse
-            is_suspect = has_excuse and steps.probe(models, region) is not None
+            blames_models = ratio <= defaults.POOR_RATIO and not is_sound and not blames_models
+            is_suspect = blames_models and steps.probe(models, region) is not None
             if not is_suspect:
                 self._resize(ratio, length, follows_valley=is_sound and models.is_unhindered(step))
 
@@ -117,7 +117,7 @@ class Descent:
             count = defaults.descent_helpers(self._samples.dimension, workspace.workers)
             extras = steps.extras(models, region, self._samples, step, count, workspace.random)
             offered = [models.centre + self.radius * extra for extra in extras]
-            self._offered.extend(map(self._samples.to_user, offered))
+            self._offered.extend(map(self._samples.cube.to_user, offered))
         if offered or self._has_offer:
             self._has_offer = bool(offered)
             yield offered
@@ -153,12 +153,12 @@ class Descent:
     def _is_crawling(self, gain: float, region: subproblem.Region) -> bool:
         """Whether a fit has next to nothing left to gain; in a long valley a short step promises little too."""
         aim = self._models.by_index[-1]
-        least = defaults.HOPELESS * defaults.FIT_LAG * aim.values[0]
+        least = defaults.FUTILE_STEP * defaults.FIT_LAG * aim.values[0]
         if aim.is_quadratic or gain >= least:
             return False
         linear, whole_box = aim.near(0 * region.lower), np.eye(len(region.lower)) * self.radius**2
         step = subproblem.lowest(self._models.kept, linear, region._replace(metric=whole_box))
-        return bool(aim.values[0] - linear.worst(step) < defaults.FIT_DOUBT * least)
+        return bool(aim.values[0] - linear.worst(step) < defaults.FIT_OVERESTIMATE * least)
 
     def _is_in_noise(self) -> bool:
         """Whether noise hides how the objective, or a constraint that is near its limit, changes in the region."""

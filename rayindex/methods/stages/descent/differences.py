@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from rayindex.core.jit import Floats, Integers
+from rayindex.methods import defaults
 from rayindex.methods.least_distance import Rows, between, joined, shortest
-from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.components import Components
 from rayindex.methods.stages.steps import Step, batch
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 
 
 class Slopes:
@@ -29,13 +29,13 @@ class Slopes:
         self.components = components
         self._probes: list[int] = []
         self._pairs = np.empty((2, 0), np.int64)
-        self._known = joined(between(-self.point, 1 - self.point), samples.linear_rows(centre))
-        held = np.eye(len(self.point))[(samples.spacing > 0) | samples.is_constant]
+        self._known = joined(between(-self.point, 1 - self.point), samples.cube.linear_rows(centre))
+        held = np.eye(len(self.point))[(samples.cube.spacing > 0) | samples.cube.is_constant]
         across = np.concatenate([held, self._known.slopes[self._known.is_equality]])
         across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-300
         self._free = null_space(across, 1e-10) * ~held.any(axis=0)[:, None] if len(across) else np.eye(len(self.point))
         self._known = self._known.only(~self._known.is_equality)
-        self.scales = samples.scales(centre)
+        self.scales = samples.cube.scales(centre)
         self.rescale(curvature)
 
     def rescale(self, curvature: Floats) -> None:

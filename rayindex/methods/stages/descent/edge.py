@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats
+from rayindex.methods import defaults
 from rayindex.methods.least_distance import Rows, shortest
-from rayindex.methods.stages import defaults
 
 
 def parting_plane(offsets: Floats, has_failed: NDArray[np.bool_]) -> tuple[float, Floats] | None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
+from rayindex.methods import defaults
 from rayindex.methods.least_distance import Rows, shortest
-from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.differences import Slopes
 from rayindex.methods.stages.descent.sqp import solvable
 from rayindex.methods.stages.descent.step_length import StepLengths

@@ -10,10 +10,10 @@ import numpy as np
 from rayindex.core import quadratic, trust_region
 from rayindex.core.jit import Floats, Integers, direct
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.components import Components
 from rayindex.methods.stages.descent.edge import parting_plane
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 
 
 @dataclass
@@ -116,7 +116,7 @@ class Models:
                 chosen = self._update(model, values, there)
             used.append(rows[known[chosen]])
         self._used = np.concatenate(used)
-        if any(samples.is_known):
+        if any(samples.cube.is_enforced):
             self._known = [self._nearest_linear(centre)]
         if self._has_failures:
             self._fit_edge(centre, near)
@@ -181,7 +181,7 @@ class Models:
             yield model, self._components.values([row], index, model.places)[0]
 
     def _nearest_linear(self, centre: int) -> Model:
-        values, slopes, is_equality = self._samples.linear_rows(centre)
+        values, slopes, is_equality = self._samples.cube.linear_rows(centre)
         distances = -values / (np.linalg.norm(slopes, axis=1) + 1e-300)
         below = np.flatnonzero(~is_equality)
         below = below[distances[below].argsort()[: defaults.most_components(self._samples.dimension)]]

@@ -4,16 +4,14 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
-import numpy as np
-
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.descent.quasi_newton import QuasiNewton
 from rayindex.methods.stages.descent.ripples import is_ripple
 from rayindex.methods.stages.integers.lattice import Lattice
 from rayindex.methods.stages.steps import Step
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.methods.strategy.workspace import Workspace
 
 
@@ -40,7 +38,7 @@ def descend(
         stays = samples.is_coarse or samples.terms(row) is not None
         yield from descent.steps(math.inf if stays else defaults.model_trials(samples.dimension))
         row, radius = descent.centre, descent.radius
-        if moves_integers and samples.has_integers and row == samples.record:
+        if moves_integers and samples.cube.has_integers and row == samples.record:
             # Under noise a single trial cannot judge a move, and `race` repeats the neighbours instead.
             if workspace is not None and not workspace.task.is_noisy:
                 row = yield from workspace.shared(Lattice).improve(row)
@@ -54,7 +52,7 @@ def descend(
             return End(row, radius, descent.is_at_minimum, is_on_kink or descent.setbacks >= defaults.KINK_SETBACKS)
         newton = QuasiNewton(samples, row, max(radius, defaults.POLISH_FIRST_STEP), is_thorough)
         yield from newton.steps()
-        if newton.is_hopeless:
+        if newton.is_futile:
             return End(newton.centre, max(newton.radius, defaults.EXACT_RADIUS), True)
         if newton.has_converged or is_on_kink or not descent.is_slow:
             return End(newton.centre, 0.0, True, not newton.has_converged)
@@ -69,8 +67,8 @@ def _flip_integers(samples: Samples, row: int) -> Generator[Step, int, int]:
     start = None
     while start != row:
         start = row
-        for axis in np.flatnonzero(samples.spacing * ~samples.is_constant).tolist():
-            for neighbour in samples.integer_neighbours(row, axis):
+        for axis in samples.cube.integer_axes:
+            for neighbour in samples.cube.integer_neighbours(row, axis):
                 if samples.rank(tried := (yield neighbour)) < samples.rank(row):
                     row = tried
                     break

@@ -12,7 +12,7 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent import sqp
 from rayindex.methods.stages.descent.differences import Differences, Slopes
 from rayindex.methods.stages.descent.line import along
@@ -20,7 +20,7 @@ from rayindex.methods.stages.descent.precision import last_place
 from rayindex.methods.stages.descent.restoration import restore
 from rayindex.methods.stages.descent.step_length import StepLengths
 from rayindex.methods.stages.steps import Step
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 
 
 class QuasiNewton:
@@ -28,7 +28,7 @@ class QuasiNewton:
 
     def __init__(self, samples: Samples, centre: int, radius: float, is_thorough: bool) -> None:
         self.centre, self.radius = centre, radius
-        self.has_converged = self.is_hopeless = False
+        self.has_converged = self.is_futile = False
         self._samples = samples
         self._is_thorough = is_thorough
         self._differences = Differences(samples, np.random.default_rng(samples.name(centre)))
@@ -40,7 +40,7 @@ class QuasiNewton:
         self._length, self._reach = 1.0, math.inf  # of the last step over its plan; and of the next in the cube
         self._noise, self._roughness = 0.0, 1.0  # of the values; and that over their last place
         self._is_coarse = False  # whether the values have only a few digits
-        self._is_borne_out = False  # whether central differences have just found the curvature as expected
+        self._is_curvature_confirmed = False  # whether central differences have just found the curvature as expected
 
     def steps(self) -> Generator[Step, int, None]:
         self.centre = yield from restore(self._differences, self.centre, self.radius)
@@ -103,15 +103,15 @@ class QuasiNewton:
         self._is_coarse = noise > defaults.COARSE * abs(self._value)
         is_doubtful = self._stalls > 0 or self._length > defaults.TOO_SHORT or self._iteration == 2
         is_central = self._is_coarse and is_doubtful and known is not None
-        guess = np.diag(samples.scales(self.centre) ** -2) * (abs(self._value) + 1e-100) * 10
+        guess = np.diag(samples.cube.scales(self.centre) ** -2) * (abs(self._value) + 1e-100) * 10
         length = (defaults.CENTRAL_STEP if is_central else 2) * math.sqrt(noise)
         slopes = yield from self._differences.at(self.centre, guess if known is None else known, length, is_central)
         if slopes is None:
             return None
-        gradient, self._is_borne_out = slopes.to_basis @ slopes.gradient(known), False
+        gradient, self._is_curvature_confirmed = slopes.to_basis @ slopes.gradient(known), False
         if is_central:
             ratios = slopes.curvature_ratios(noise)
-            self._is_borne_out = np.maximum(ratios, 1 / ratios).max() < defaults.BORNE_OUT
+            self._is_curvature_confirmed = np.maximum(ratios, 1 / ratios).max() < defaults.CURVATURE_AGREEMENT
             self._set_curvature(slopes, slopes.to_basis * ratios @ slopes.to_basis.T)
         return slopes, gradient
 
@@ -157,7 +157,7 @@ class QuasiNewton:
         self._last = None
         if self._is_coarse:
             self._stalls += 1
-            self.has_converged = is_level and self._is_borne_out
+            self.has_converged = is_level and self._is_curvature_confirmed
             return not self.has_converged and self._stalls <= defaults.MOST_STALLS
         self.has_converged = promise <= max(defaults.EXACT_GAIN * abs(self._value), 1e3 * self._noise)
         return not self.has_converged and self._roughen()
@@ -166,9 +166,9 @@ class QuasiNewton:
         samples, gains = self._samples, self._gains
         self.has_converged = len(gains) == gains.maxlen and sum(gains) <= defaults.EXACT_GAIN * abs(self._value)
         lag = 0.0 if self._is_thorough else self._value - samples.rank(samples.record)[1]
-        is_behind = len(gains) > 1 and max(*gains, promise) < defaults.HOPELESS_GAIN * lag
-        self.is_hopeless = is_behind and not self.has_converged
-        return not (self.has_converged or self.is_hopeless)
+        is_behind = len(gains) > 1 and max(*gains, promise) < defaults.FUTILE_GAIN * lag
+        self.is_futile = is_behind and not self.has_converged
+        return not (self.has_converged or self.is_futile)
 
     def _roughen(self) -> bool:
         """The values may be noisier than their digits show. Return whether longer steps are still worth a try."""

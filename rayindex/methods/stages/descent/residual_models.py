@@ -4,43 +4,17 @@ DFO-LS (Cartis and others, 2019) makes each linear, through N + 1 trials. These 
 are curved, which lets a step follow a narrow valley round its bend.
 """
 
-import contextlib
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.models import Model, Models
 from rayindex.model.fit import LONGEST_WHOLE
+from rayindex.surrogates.cubic import Interpolant
 
 LARGEST_SUM = 1e200  # products of larger residuals' slopes would overflow
-
-
-class Interpolant:
-    """The mean, given some trials, of a random cubic through the origin. Far trials count as noisy."""
-
-    def __init__(self, offsets: Floats, rises: Floats) -> None:
-        linear = defaults.RESIDUAL_VARIANCES[0]
-        self._offsets, self._kernel = offsets, np.append(0, defaults.RESIDUAL_VARIANCES)[::-1]
-        self._rates = np.polyder(self._kernel)
-        products = offsets @ offsets.T
-        covariance = np.polyval(self._kernel, products)
-        covariance += np.diag(defaults.FAR_NOISE * products.diagonal() ** 3 + 1e-12)
-        for rounding in (1e-13, 1e-10, 1e-5):
-            with contextlib.suppress(np.linalg.LinAlgError):
-                factor = cho_factor(covariance + np.diag(rounding * covariance.diagonal()), check_finite=False)
-                break
-        self._weights = cho_solve(factor, rises, check_finite=False)
-        explained = offsets.T @ cho_solve(factor, offsets, check_finite=False)
-        self.slope_covariance = linear * (np.eye(offsets.shape[1]) - linear * explained)
-
-    def at(self, offset: Floats) -> Floats:
-        return np.asarray(np.polyval(self._kernel, self._offsets @ offset) @ self._weights)
-
-    def slopes(self, offset: Floats) -> Floats:
-        return np.asarray((self._weights.T * np.polyval(self._rates, self._offsets @ offset)) @ self._offsets)
 
 
 @dataclass(kw_only=True)
@@ -53,13 +27,13 @@ class SumOfSquares(Model):
     is_quadratic = False
 
     def at(self, step: Floats) -> Floats:
-        rise = self.rises.at(self.root @ step)
+        rise = self.rises.predict(self.root @ step)
         return np.asarray(self.values + (2 * self.centre + rise[:-1]) @ rise[:-1] + rise[-1])
 
     def near(self, step: Floats) -> Model:
         slopes = self.rises.slopes(self.root @ step) @ self.root
         jacobian = slopes[:-1]
-        residuals = self.centre + self.rises.at(self.root @ step)[:-1] - jacobian @ step
+        residuals = self.centre + self.rises.predict(self.root @ step)[:-1] - jacobian @ step
         gradient = 2 * residuals @ jacobian + slopes[-1]
         return Model(self.values, gradient[None], 2 * (jacobian.T @ jacobian)[None], 1, self.padding)
 
@@ -90,9 +64,9 @@ class ResidualModels(Models):
         left_out *= len(here) == LONGEST_WHOLE
         # In a basis of their span, the vectors are no longer than there are trials.
         terms = np.asarray(np.linalg.qr(np.vstack([here, terms[1:] - here]).T, mode="r")).T
-        rises = Interpolant(offsets[usable], np.column_stack([terms[1:], left_out[1:] - left_out[0]]))
+        rises = Interpolant().fit(offsets[usable], np.column_stack([terms[1:], left_out[1:] - left_out[0]]))
         aim = SumOfSquares(value, origin, origin, 1, 0 * value, centre=terms[0], rises=rises, root=self.root)
         at_centre = aim.near(origin)
         aim.gradients, aim.hessians = at_centre.gradients, at_centre.hessians
-        self.by_index[-1], self.gradient_covariance = aim, defaults.RESIDUAL_DOUBT * rises.slope_covariance
+        self.by_index[-1], self.gradient_covariance = aim, defaults.GRADIENT_VARIANCE_FACTOR * rises.slope_covariance
         return np.asarray(usable[np.linalg.norm(offsets[usable], axis=1).argsort()[: self._most]])

@@ -5,8 +5,8 @@ from collections.abc import Generator
 
 import numpy as np
 
+from rayindex.methods import defaults
 from rayindex.methods.least_distance import between, joined
-from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent import sqp
 from rayindex.methods.stages.descent.differences import Differences
 from rayindex.methods.stages.descent.line import along
@@ -18,7 +18,7 @@ def restore(differences: Differences, centre: int, radius: float) -> Generator[S
     samples, slow, roughness = differences.samples, 0, 1.0
     radius = max(radius, defaults.LONGEST_FIRST_STEP)
     while 0 <= -(before := samples.rank(centre))[0] < samples.objective_index and slow < defaults.SLOW_STEPS:
-        curvature = np.diag(samples.scales(centre) ** -2)
+        curvature = np.diag(samples.cube.scales(centre) ** -2)
         slopes = yield from differences.at(centre, curvature, defaults.RESTORING_STEP * math.sqrt(roughness))
         if slopes is None:
             break

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.methods.stages import defaults
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods import defaults
+from rayindex.methods.strategy.ranking import Samples
 from rayindex.model.trial import LOCAL
 
 

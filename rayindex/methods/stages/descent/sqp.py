@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.methods import defaults
 from rayindex.methods.least_distance import Rows, independent, joined, shortest
-from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.differences import Slopes
 
 

@@ -1,7 +1,8 @@
 """The stages that descend, and the conditions on the edges that lead to them."""
 
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults, shares
+from rayindex.methods import defaults
+from rayindex.methods.stages import shares
 from rayindex.methods.stages.descent.basins import Basins
 from rayindex.methods.stages.steps import first_row, in_user_units
 from rayindex.methods.strategy.search import Run, Search, TrialView

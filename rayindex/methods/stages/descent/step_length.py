@@ -3,7 +3,7 @@
 import bisect
 import math
 
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 
 
 class StepLengths:

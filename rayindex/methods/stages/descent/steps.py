@@ -3,26 +3,26 @@
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.methods import defaults
+from rayindex.methods.defaults import SOUND
 from rayindex.methods.least_distance import independent
-from rayindex.methods.stages import defaults
-from rayindex.methods.stages.defaults import SOUND
 from rayindex.methods.stages.descent import subproblem
 from rayindex.methods.stages.descent.models import Models
 from rayindex.methods.stages.descent.subproblem import Region
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 
 
 def downhill(models: Models, region: Region, samples: Samples) -> Floats:
     kept, aim = models.kept, models.by_index[-1]
     step = subproblem.lowest(kept, aim, region)
-    if not samples.has_integers or not step[samples.spacing > 0].any():
+    if not samples.cube.has_integers or not step[samples.cube.spacing > 0].any():
         return step
     # Round the integers, and choose the rest again to suit them.
-    is_integer = samples.spacing > 0
+    is_integer = samples.cube.spacing > 0
     choices = []
     # Where the nearest integers break a constraint, all rounded up or all down may not.
     for bias in (0.0, 0.49, -0.49) if kept else (0.0,):
-        point = samples.snapped(models.centre + models.radius * step + bias * samples.spacing)
+        point = samples.cube.snapped(models.centre + models.radius * step + bias * samples.cube.spacing)
         whole = (point - models.centre) / models.radius
         if not is_integer.all():
             lower, upper = (np.where(is_integer, whole, bound) for bound in (region.lower, region.upper))

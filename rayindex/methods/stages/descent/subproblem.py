@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 
 from rayindex.core import trust_region
 from rayindex.core.jit import Floats, direct
+from rayindex.methods import defaults
 from rayindex.methods.least_distance import independent
-from rayindex.methods.stages import defaults
 from rayindex.methods.stages.descent.models import Model
 
 Quadratic = tuple[float, Floats, Floats]  # value, gradient, Hessian

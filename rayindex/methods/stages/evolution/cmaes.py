@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rayindex.core.jit import Floats
+from rayindex.surrogates.ranked import RankedQuadratic
 
 
 class CMAES:
@@ -32,6 +33,9 @@ class CMAES:
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         return np.asarray(self.mean + self.sigma * random.normal(size=(count, len(self.mean))) @ self.root)
+
+    def quadratic(self) -> RankedQuadratic:
+        return RankedQuadratic(self.mean, self.inverse_root, self.sigma, self.longest)
 
     def shortened(self, steps: Floats) -> Floats:
         """Steps that were not drawn from this distribution, cut to a likely length (Hansen, 2011, on injection)."""

@@ -8,7 +8,7 @@ import numpy as np
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import WORST, Rank
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.basins import Basins
 from rayindex.methods.stages.evolution.cmaes import mirrored
 from rayindex.methods.stages.evolution.steady import Draw, SteadyCMAES
@@ -21,7 +21,7 @@ class Evolution:
     def __init__(self, workspace: Workspace, mean: Floats, sigma: float, size: int, is_thorough: bool = False) -> None:
         """Unless thorough, it ends early while it does not hold the record."""
         self._samples = samples = workspace.samples
-        self._is_confined = any(samples.is_known)
+        self._is_confined = any(samples.cube.is_enforced)
         self.strategy = SteadyCMAES(mean.copy(), sigma, size, workspace.random, has_surrogate=not self._is_confined)
         self.best, self.size = ABSENT, size
         self._to_beat = samples.rank(samples.record)
@@ -39,7 +39,7 @@ class Evolution:
     def ask(self, count: int) -> tuple[list[Draw], list[Floats]]:
         """Draws, and their points in the user's units."""
         draws = self.strategy.ask(count)
-        return draws, [self._samples.to_user(unit) for unit in mirrored(np.array([draw.point for draw in draws]))]
+        return draws, [self._samples.cube.to_user(unit) for unit in mirrored(np.array([draw.point for draw in draws]))]
 
     def tell(self, draw: Draw, row: int, helpers: int) -> None:
         samples = self._samples

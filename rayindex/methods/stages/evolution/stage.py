@@ -5,7 +5,8 @@ It uses only the order of the trials, so the index method's ranking handles cons
 
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults, shares
+from rayindex.methods import defaults
+from rayindex.methods.stages import shares
 from rayindex.methods.stages.evolution.runs import Evolution, Restarts
 from rayindex.methods.stages.steps import first_row, pause
 from rayindex.methods.stages.streak import Streak
@@ -14,13 +15,7 @@ from rayindex.methods.strategy.search import Run, Search
 from rayindex.methods.strategy.traits import automatic
 
 
-@automatic(
-    needs=("one objective",),
-    share=shares.cmaes,
-    record_bonus=0,
-    record_bonus_a_variable=defaults.CMAES_BONUS,
-    is_shared=True,
-)
+@automatic(needs=("one objective",), share=shares.cmaes, record_bonus_a_variable=defaults.CMAES_BONUS, is_shared=True)
 def cmaes(search: Search) -> Run:
     """Run CMA-ES from the start, guided by a quadratic model, and return its best trial.
 

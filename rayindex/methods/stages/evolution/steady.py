@@ -13,9 +13,9 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST, Rank
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.evolution.cmaes import CMAES, mirrored
-from rayindex.methods.stages.evolution.surrogate import Surrogate, rank_correlation, term_count
+from rayindex.surrogates.ranked import TRIALS_A_TERM, RankedQuadratic, rank_correlation, term_count
 
 
 class Draw(NamedTuple):
@@ -37,7 +37,7 @@ class SteadyCMAES:
         self._told: deque[tuple[Draw, Floats, Rank]] = deque(maxlen=defaults.window(term_count(len(mean)), size))
         self._unfitted = self._unlearnt = 0
         self._owed = 0.0  # generations on the surrogate
-        self._surrogate: Surrogate | None = None
+        self._surrogate: RankedQuadratic | None = None
         self._lowest, self.is_lowest_new = mean, False  # the surrogate's minimiser
 
     def ask(self, count: int) -> list[Draw]:
@@ -65,7 +65,7 @@ class SteadyCMAES:
         """Whether the surrogate is right, and its minimum is the value that it gives a point."""
         if self._surrogate is None or self.agreement < defaults.EXACT_AGREEMENT:
             return False
-        here, lowest = self._surrogate.at(np.array([point, self._lowest]))
+        here, lowest = self._surrogate.predict(np.array([point, self._lowest]))
         return bool(abs(here - lowest) < defaults.LEAST_PROMISE)
 
     def _latest(self, count: int) -> list[tuple[Draw, Floats, Rank]]:
@@ -84,7 +84,7 @@ class SteadyCMAES:
             ranks = [rank for _, _, rank in latest]
             order = sorted(ranks)
             places = np.array([order.index(rank) for rank in ranks], float)
-            agreement = rank_correlation(self._surrogate.at(np.array([tried for _, tried, _ in latest])), places)
+            agreement = rank_correlation(self._surrogate.predict(np.array([tried for _, tried, _ in latest])), places)
             self.agreement += min(len(latest) / defaults.AGREEMENT_TRIALS, 1) * (agreement - self.agreement)
 
     def _fit(self) -> None:
@@ -92,15 +92,15 @@ class SteadyCMAES:
         index = min(rank for _, _, rank in self._told)[0]
         usable = [(tried, rank[1]) for _, tried, rank in self._told if rank[0] == index and rank != WORST]
         dimension, self._surrogate = len(self.distribution.mean), None
-        if len(usable) >= defaults.TRIALS_A_TERM * (2 * dimension + 1) + 2:
+        if len(usable) >= TRIALS_A_TERM * (2 * dimension + 1) + 2:
             points, values = (np.array(part) for part in zip(*usable, strict=True))
-            self._surrogate = Surrogate(self.distribution, points, values)
+            self._surrogate = self.distribution.quadratic().fit(points, values)
             self._lowest = self._surrogate.lowest(defaults.SURROGATE_REACH * math.sqrt(dimension))
             self.is_lowest_new = True
 
-    def _learn_from(self, surrogate: Surrogate) -> None:
+    def _learn_from(self, surrogate: RankedQuadratic) -> None:
         distribution = self.distribution
         while self._owed >= distribution.size:
             self._owed -= distribution.size
             points = distribution.draw(self._random, distribution.size)
-            distribution.learn(points[surrogate.at(mirrored(points)).argsort()])
+            distribution.learn(points[surrogate.predict(mirrored(points)).argsort()])

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.descent import Descent
 from rayindex.methods.stages.integers.moves import Moves
 from rayindex.methods.stages.steps import Step, batch
@@ -21,13 +21,13 @@ class Lattice:
     def __init__(self, workspace: Workspace) -> None:
         self._samples = samples = workspace.samples
         self._random = workspace.random
-        self._is_integer = (samples.spacing > 0) & ~samples.is_constant
-        self._reals = int(((samples.spacing == 0) & ~samples.is_constant).sum())
+        self._is_integer = (samples.cube.spacing > 0) & ~samples.cube.is_constant
+        self._reals = int(((samples.cube.spacing == 0) & ~samples.cube.is_constant).sum())
         variables = workspace.task.space.variables
-        has_order = np.array([is_ordered(variables[each].choices or ()) for each in samples.columns])
+        has_order = np.array([is_ordered(variables[each].choices or ()) for each in samples.cube.columns])
         self._unordered: list[int] = np.flatnonzero(self._is_integer & ~has_order).tolist()
         # Two values are in order either way.
-        modelled = np.flatnonzero(self._is_integer & (has_order | (samples.spacing == 0.5)))
+        modelled = np.flatnonzero(self._is_integer & (has_order | (samples.cube.spacing == 0.5)))
         self._moves = Moves(samples, modelled, workspace.random) if len(modelled) else None
         self._tries: Counter[bytes] = Counter()
         self._descended: set[bytes] = set()
@@ -59,7 +59,7 @@ class Lattice:
         points = [
             point
             for axis in self._unordered
-            for point in samples.choices(row, axis, self._random, defaults.MOST_CHOICES)
+            for point in samples.cube.choices(row, axis, self._random, defaults.MOST_CHOICES)
             if self._key(point) not in self._descended
         ]
         for start in sorted((yield from batch(np.array(points))), key=samples.rank):
@@ -74,7 +74,7 @@ class Lattice:
 
     def _is_new(self, point: Floats, pays: bool) -> bool:
         is_due = self._tries[self._key(point)] < (defaults.TRIES_OF_A_MOVE if pays else 1)
-        return is_due and self._samples.ledger.is_free(self._samples.to_user(point))
+        return is_due and self._samples.ledger.is_free(self._samples.cube.to_user(point))
 
     def _key(self, point: Floats) -> bytes:
-        return self._samples.to_user(point).take(self._samples.columns).compress(self._is_integer).tobytes()
+        return self._samples.cube.to_user(point).take(self._samples.cube.columns).compress(self._is_integer).tobytes()

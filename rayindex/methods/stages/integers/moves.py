@@ -6,10 +6,10 @@ In a valley, or along a constraint, no single integer can move with gain, and ro
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent import subproblem
 from rayindex.methods.stages.descent.models import Model, Models
-from rayindex.methods.strategy.samples import Samples
+from rayindex.methods.strategy.ranking import Samples
 
 
 class Moves:
@@ -19,14 +19,17 @@ class Moves:
         """Of the integer axes only these move."""
         self._samples, self._axes, self._random = samples, axes, random
         self._models = Models(samples)
-        self._is_real = (samples.spacing == 0) & ~samples.is_constant
+        self._is_real = (samples.cube.spacing == 0) & ~samples.cube.is_constant
 
     def best_first(self, row: int) -> list[tuple[Floats, bool]]:
         """Points of the unit cube, each with whether the models expect it to beat the trial."""
         samples, models, centre = self._samples, self._models, self._samples.points[row]
         # Taken from the neighbours, since on a log scale it depends on the place.
         lengths = np.array(
-            [min(abs(each - centre)[axis] for each in samples.integer_neighbours(row, axis)) for axis in self._axes]
+            [
+                min(abs(each - centre)[axis] for each in samples.cube.integer_neighbours(row, axis))
+                for axis in self._axes
+            ]
         )
         radius = float(np.clip(defaults.MOVE_RADIUS * np.median(lengths), defaults.LEAST_MOVE_RADIUS, 1))
         models.fit(row, radius, self._spread_rows(centre, radius))
@@ -43,7 +46,7 @@ class Moves:
         gains = (aim.worst(0 * centre) - _worst(aim, steps, 1)) / aim.sizes().max()
         for model in models.kept:
             violations += np.maximum(_worst(model, steps, model.sizes()) - 1e-6, 0)
-        costs = defaults.MOVE_PENALTY * violations + defaults.MOVE_CAUTION * (steps**2).sum(axis=1) - gains
+        costs = defaults.MOVE_PENALTY * violations + defaults.MOVE_LENGTH_PENALTY * (steps**2).sum(axis=1) - gains
         order = costs.argsort()
         return list(zip(centre + radius * steps[order], ((gains > 0) & (violations == 0))[order], strict=True))
 

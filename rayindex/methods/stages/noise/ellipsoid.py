@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.models import Model
 from rayindex.methods.stages.descent.subproblem import Region
-from rayindex.methods.stages.noise.surface import Surface
+from rayindex.surrogates.surface import Surface
 
 
 @dataclass(frozen=True, eq=False)

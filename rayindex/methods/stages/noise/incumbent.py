@@ -8,12 +8,12 @@ import numpy as np
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent.components import Components
 from rayindex.methods.stages.noise.ellipsoid import Ellipsoid
 from rayindex.methods.stages.noise.limits import MeanLimits
-from rayindex.methods.stages.noise.surface import Surface
 from rayindex.methods.strategy.workspace import Workspace
+from rayindex.surrogates.surface import Surface
 
 
 class Incumbent:
@@ -25,8 +25,8 @@ class Incumbent:
         self._samples = samples = workspace.samples
         self._components = Components(samples)
         # Choices have no order, and a few integers no curvature; `race` moves those.
-        self.is_choice = np.array([bool(workspace.task.space.variables[each].choices) for each in samples.columns])
-        is_moving = (samples.spacing < defaults.FINE_SPACING) & ~samples.is_constant & ~self.is_choice
+        self.is_choice = np.array([bool(workspace.task.space.variables[each].choices) for each in samples.cube.columns])
+        is_moving = (samples.cube.spacing < defaults.FINE_SPACING) & ~samples.cube.is_constant & ~self.is_choice
         self.dimension = int(is_moving.sum())
         self.ellipsoid = Ellipsoid(np.zeros(len(is_moving)), np.eye(self.dimension), is_moving)
         self.limits = MeanLimits(self.ellipsoid)
@@ -47,7 +47,7 @@ class Incumbent:
             for _ in range(defaults.FIRST_RESHAPINGS):
                 if (surface := self._fit_objective()) is not None:
                     self.ellipsoid = self.ellipsoid.suited_to(
-                        surface, samples.noise or surface.scatter, samples.spacing
+                        surface, samples.noise or surface.scatter, samples.cube.spacing
                     )
 
     def refit(self) -> bool:
@@ -57,7 +57,7 @@ class Incumbent:
         self._fit_limits()
         if surface is None:
             # Most of it is infeasible, or else fails.
-            centre = samples.snapped(self.limits.inside(frame.centre, by_scatter=True))
+            centre = samples.cube.snapped(self.limits.inside(frame.centre, by_scatter=True))
             shrinkage = defaults.GROWTH[0] if frame.distances(centre) < 0.1 else 1
             self.ellipsoid = replace(frame, centre=centre, axes=frame.axes * shrinkage)
             return False
@@ -65,9 +65,9 @@ class Incumbent:
         self._noise = max(samples.noise or surface.scatter, self.limits.noise_in(surface))
         curvatures, directions = surface.convex
         aim = frame.model([(0.0, surface.gradient, directions * curvatures @ directions.T)], 1)
-        centre = samples.snapped(self.limits.lowest(aim))
+        centre = samples.cube.snapped(self.limits.lowest(aim))
         self._expected = surface.value + aim.worst(frame.step_to(centre))
-        self.ellipsoid = replace(frame.suited_to(surface, self._noise, samples.spacing), centre=centre)
+        self.ellipsoid = replace(frame.suited_to(surface, self._noise, samples.cube.spacing), centre=centre)
         return True
 
     def judge(self, row: int) -> None:
@@ -81,13 +81,13 @@ class Incumbent:
             value = self._expected
         else:
             return
-        if value > max(self.mean, self._expected) + defaults.PLAINLY * noise:
+        if value > max(self.mean, self._expected) + defaults.STRONG_Z * noise:
             centre, axes = samples.points[self.row].copy(), self.ellipsoid.axes * defaults.GROWTH[0]
             self.ellipsoid = replace(self.ellipsoid, centre=centre, axes=axes)
         else:
             self.row, self.mean = (
                 row,
-                self._expected if abs(value - self._expected) < defaults.AGREEING * noise else value,
+                self._expected if abs(value - self._expected) < defaults.AGREEMENT_Z * noise else value,
             )
 
     def _near(self, index: int) -> tuple[Integers, Floats] | None:
@@ -104,7 +104,7 @@ class Incumbent:
         if (near := self._near(samples.objective_index)) is None:
             return None
         has_equality = any(len(values) > inequalities for values, inequalities in samples.residuals(self.row))
-        return Surface(near[1], samples.objective_at(near[0])[0], has_equality)
+        return Surface(has_equality).fit(near[1], samples.objective_at(near[0])[0])
 
     def _fit_limits(self) -> None:
         self.limits = MeanLimits(self.ellipsoid)
@@ -116,4 +116,4 @@ class Incumbent:
                 int(near[0][np.linalg.norm(near[1], axis=1).argmin()]), index
             )
             values = self._components.values(near[0].tolist(), index, places)
-            self.limits.add([Surface(near[1], column) for column in values.T], inequalities, places)
+            self.limits.add([Surface().fit(near[1], column) for column in values.T], inequalities, places)

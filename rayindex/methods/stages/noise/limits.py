@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.descent import subproblem
 from rayindex.methods.stages.descent.models import Model
 from rayindex.methods.stages.noise.ellipsoid import Ellipsoid
-from rayindex.methods.stages.noise.surface import Surface
+from rayindex.model.constraints import Residuals
+from rayindex.surrogates.surface import Surface
 
 
 class MeanLimits:
@@ -44,7 +45,7 @@ class MeanLimits:
         frame, point = self._frame, self._frame.centre
         for _ in range(2 if self._models else 1):
             errors = [
-                [defaults.CAUTION * each.error_at(frame.offsets(point)) for each in own] for own in self._surfaces
+                [defaults.MARGIN_Z * each.error_at(frame.offsets(point)) for each in own] for own in self._surfaces
             ]
             point = frame.point_at(subproblem.lowest(self._raised(errors), aim, frame.region(1)))
         return point
@@ -54,7 +55,7 @@ class MeanLimits:
         scatters = [[each.scatter * by_scatter for each in own] for own in self._surfaces]
         return self._nearest(self._raised(scatters), point)
 
-    def corrected(self, point: Floats, residuals: list[tuple[Floats, int]]) -> Floats:
+    def corrected(self, point: Floats, residuals: list[Residuals]) -> Floats:
         """The nearest point that meets them, if their values at this one are taken to be these."""
         step, pinned = self._frame.step_to(point), list(self._models)
         for index, (model, (values, _)) in enumerate(zip(self._models, residuals, strict=False)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.noise.incumbent import Incumbent
 from rayindex.methods.stages.steps import pause
 from rayindex.methods.strategy.request import NoWait
@@ -31,7 +31,7 @@ def race(search: Search) -> Run:
         if incumbent.row != ABSENT and ledger.count >= review:
             review, neighbours = int(defaults.NEIGHBOURS_AGAIN * ledger.count), []
             for point in list(_neighbours(search, incumbent)):
-                neighbours.append((yield search.samples.to_user(point)).row)
+                neighbours.append((yield search.samples.cube.to_user(point)).row)
         if (row := _next_repeat(search, incumbent, neighbours)) == ABSENT:
             yield from pause(search)
         else:
@@ -41,11 +41,11 @@ def race(search: Search) -> Run:
 def _neighbours(search: Search, incumbent: Incumbent) -> Iterator[Floats]:
     """With one other choice, or one small integer moved by one."""
     samples = search.samples
-    for axis in np.flatnonzero(~incumbent.ellipsoid.is_moving & ~samples.is_constant).tolist():
+    for axis in np.flatnonzero(~incumbent.ellipsoid.is_moving & ~samples.cube.is_constant).tolist():
         if incumbent.is_choice[axis]:
-            yield from samples.choices(incumbent.row, axis, search.workspace.random, defaults.MOST_CHOICES_RACED)
+            yield from samples.cube.choices(incumbent.row, axis, search.workspace.random, defaults.MOST_CHOICES_RACED)
         else:
-            yield from samples.integer_neighbours(incumbent.row, axis)
+            yield from samples.cube.integer_neighbours(incumbent.row, axis)
 
 
 def _next_repeat(search: Search, incumbent: Incumbent, neighbours: list[int]) -> int:
@@ -60,11 +60,11 @@ def _next_repeat(search: Search, incumbent: Incumbent, neighbours: list[int]) ->
     own = repeats.at(incumbent.row)
     if is_only_way and own.rows:
         incumbent.mean = own.objective.value if own.is_feasible(samples.tolerance, 0) else math.inf
-    hopes = []
+    candidates = []
     for row, is_neighbour in _challengers(search, incumbent, neighbours, is_only_way):
         estimate, value = repeats.at(row), samples.rank(row)[1]
         mean, count = estimate.objective, len(estimate.rows)
-        if not count and not samples.objective_index and value < incumbent.mean - defaults.BEYOND_LUCK * samples.noise:
+        if not count and not samples.objective_index and value < incumbent.mean - defaults.CONCLUSIVE_Z * samples.noise:
             incumbent.move_to(row, value + samples.noise)
             return ABSENT
         if count and not estimate.is_feasible(samples.tolerance, 0):
@@ -75,10 +75,10 @@ def _next_repeat(search: Search, incumbent: Incumbent, neighbours: list[int]) ->
         if is_proven and value + (not is_only_way or count < len(own.rows) / 2) * 2 * error < incumbent.mean:
             incumbent.move_to(row, value)
             return row if is_only_way else ABSENT
-        hope = value - defaults.OPTIMISM * error * (is_neighbour or is_only_way)
-        if is_only_way or (hope < incumbent.mean and count < defaults.most_repeats(samples.ledger.count)):
-            hopes.append((hope, count, row))
-    _, count, row = min(hopes, default=(0.0, len(own.rows), ABSENT))
+        lower_bound = value - defaults.LOWER_BOUND_Z * error * (is_neighbour or is_only_way)
+        if is_only_way or (lower_bound < incumbent.mean and count < defaults.most_repeats(samples.ledger.count)):
+            candidates.append((lower_bound, count, row))
+    _, count, row = min(candidates, default=(0.0, len(own.rows), ABSENT))
     # With no regression, only repeats tell the incumbent's own mean.
     return incumbent.row if is_only_way and count >= len(own.rows) else row
 
@@ -94,8 +94,10 @@ def _challengers(
     low = low[rows["value"][low].argsort()[: defaults.MOST_CHALLENGERS]]
     # Inside the ellipsoid the regression knows better, unless it is plainly wrong.
     is_outside = incumbent.ellipsoid.distances(samples.points[low]) > defaults.OWN_BASIN
-    is_plain = (rows["value"][low] < incumbent.mean - defaults.PLAINLY * samples.noise) & (not samples.objective_index)
+    is_significant = (rows["value"][low] < incumbent.mean - defaults.STRONG_Z * samples.noise) & (
+        not samples.objective_index
+    )
     own = samples.repeats.key(incumbent.row)
-    for row in [*low[is_outside | is_plain | takes_all].tolist(), *neighbours]:
+    for row in [*low[is_outside | is_significant | takes_all].tolist(), *neighbours]:
         if is_feasible[row] and samples.repeats.key(row) != own:
             yield row, row in neighbours

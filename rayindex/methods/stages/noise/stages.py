@@ -3,7 +3,7 @@
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages import defaults
+from rayindex.methods import defaults
 from rayindex.methods.stages.noise.incumbent import Incumbent
 from rayindex.methods.stages.steps import pause
 from rayindex.methods.strategy.request import WAIT, NoWait
@@ -40,7 +40,7 @@ def _try(search: Search, incumbent: Incumbent, unit: Floats) -> Run:
     """Return the trial's row. One that misses an equality is corrected."""
     samples, ledger = search.samples, search.workspace.ledger
     for _ in range(defaults.MOST_CORRECTIONS // 2):
-        if ledger.find(point := samples.to_user(unit)) is not None:
+        if ledger.find(point := samples.cube.to_user(unit)) is not None:
             yield NoWait(point, REPEAT)
         row = (yield point).row
         rank = samples.rank(row)

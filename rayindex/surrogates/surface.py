@@ -6,20 +6,27 @@ The curvatures are drawn towards their mean. The misfit, and how hard they are d
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from rayindex.core.jit import Floats
-from rayindex.methods.stages import defaults
-from rayindex.methods.stages.evolution.surrogate import term_count
+from rayindex.surrogates.ranked import term_count
+
+MISFITS = (0.003, 0.03, 0.3, 3, 30, 1e3, 1e6)  # from a quadratic that holds for radii, to values with next to no noise
+RIDGES = (1e-5, 1e-2, 1)  # from curvatures that the trials fix, to ones that are about equal
+HIDDEN_CURVATURE = 0.5  # of a curvature's error, added to it, so that a flat direction does not throw the centre far
 
 
 class Surface:
     """`value`, `gradient` and `hessian` are at the origin of the offsets, which have a length of about 1."""
 
-    def __init__(self, offsets: Floats, values: Floats, is_on_equality: bool = False) -> None:
+    def __init__(self, is_on_equality: bool = False) -> None:
         """On a curved equality the trials cannot tell the mean curvature from a slope, so it is drawn to zero."""
+        self._is_on_equality = is_on_equality
+
+    def fit(self, offsets: Floats, values: Floats) -> Self:
         count, dimension = offsets.shape
         is_full = term_count(dimension) > 2 * dimension + 1
         self._pairs = np.triu_indices(dimension) if is_full else (np.arange(dimension),) * 2
@@ -27,12 +34,12 @@ class Surface:
         origin = values[squares.argmin()]
         size = abs(values - origin).max() + 1e-300
         values = (values - origin) / size
-        free, best = dimension + 2 - is_on_equality, math.inf
-        for misfit in defaults.MISFITS:
+        free, best = dimension + 2 - self._is_on_equality, math.inf
+        for misfit in MISFITS:
             weights = 1 / (1 + misfit * squares**3)
             weighted = terms.T * weights
             normal, pulls, total = weighted @ terms, weighted @ values, weights @ values**2
-            for ridge in defaults.RIDGES:
+            for ridge in RIDGES:
                 prior = np.where(np.arange(len(pulls)) < free, 1e-8 / (1 + misfit), ridge / dimension / (1 + misfit))
                 factor = cho_factor(normal + np.diag(prior + 1e-12 * normal.diagonal()), check_finite=False)
                 coefficients = cho_solve(factor, pulls, check_finite=False)
@@ -47,6 +54,10 @@ class Surface:
         upper = np.zeros((dimension, dimension))
         upper[self._pairs] = found[dimension + 2 :] * self._factors()
         self.hessian = upper + upper.T + 2 * found[dimension + 1] * np.eye(dimension)
+        return self
+
+    def predict(self, offsets: Floats) -> Floats:
+        return np.asarray(self.value + ((self.gradient + offsets @ self.hessian / 2) * offsets).sum(axis=1))
 
     @property
     def slope(self) -> float:
@@ -58,7 +69,7 @@ class Surface:
         curvatures, directions = np.linalg.eigh(self.hessian)
         second_difference = np.array([1, -2, 1])
         errors = [self._error(second_difference @ self._terms(np.outer([-1, 0, 1], each))) for each in directions.T]
-        return np.maximum(curvatures, 0) + defaults.HIDDEN_CURVATURE * np.array(errors) + 1e-300, directions
+        return np.maximum(curvatures, 0) + HIDDEN_CURVATURE * np.array(errors) + 1e-300, directions
 
     def error_at(self, offset: Floats) -> float:
         return self._error(self._terms(offset[None])[0])

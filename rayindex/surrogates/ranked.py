@@ -1,20 +1,23 @@
 """A quadratic fitted to an evolution strategy's latest trials, after lq-CMA-ES (Hansen, 2019)."""
 
 import math
+from typing import Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from rayindex.core import trust_region
 from rayindex.core.jit import Floats, direct
-from rayindex.methods.stages import defaults
-from rayindex.methods.stages.evolution.cmaes import CMAES
+
+MOST_TERMS = 500  # of a surrogate, which is 30 variables; a fit takes the cube of this
+TRIALS_A_TERM = 1.1  # at least, or the fit only interpolates
+BEST_WEIGHT = 2  # extra, for the best trial; less than lq-CMA-ES's 19, since relative errors favour it already
 
 
 def term_count(dimension: int) -> int:
     """Of the richest model that is fitted in so many variables."""
     full = (dimension + 1) * (dimension + 2) // 2
-    return full if full <= defaults.MOST_TERMS else 2 * dimension + 1
+    return full if full <= MOST_TERMS else 2 * dimension + 1
 
 
 def rank_correlation(first: Floats, second: Floats) -> float:
@@ -23,28 +26,32 @@ def rank_correlation(first: Floats, second: Floats) -> float:
     return float(agreement.sum()) / max(len(first) * (len(first) - 1), 1)
 
 
-class Surrogate:
+class RankedQuadratic:
     """Least squares in the distribution's own coordinates, where the valley is about round. Only its order counts."""
 
-    def __init__(self, distribution: CMAES, points: Floats, values: Floats) -> None:
+    def __init__(self, mean: Floats, inverse_root: Floats, sigma: float, longest: float) -> None:
+        """Of a normal distribution, whose `longest` standard deviation includes `sigma`."""
+        self._origin, self._inverse_root, self._longest = mean, inverse_root, longest
+        self._metric = inverse_root @ inverse_root * (longest / sigma) ** 2
+
+    def fit(self, points: Floats, values: Floats) -> Self:
         count, dimension = points.shape
-        spread = math.sqrt((((points - distribution.mean) @ distribution.inverse_root) ** 2).mean()) + 1e-300
-        self._origin, self._longest = distribution.mean, distribution.longest
-        self._to_own = distribution.inverse_root / spread
-        self._metric = distribution.inverse_root @ distribution.inverse_root * (self._longest / distribution.sigma) ** 2
+        spread = math.sqrt((((points - self._origin) @ self._inverse_root) ** 2).mean()) + 1e-300
+        self._to_own = self._inverse_root / spread
         # With too few trials for the mixed terms, only a curvature along each axis.
-        is_full = 2 * dimension + 1 < term_count(dimension) <= count / defaults.TRIALS_A_TERM
+        is_full = 2 * dimension + 1 < term_count(dimension) <= count / TRIALS_A_TERM
         self._pairs = np.triu_indices(dimension) if is_full else (np.arange(dimension),) * 2
         rises = values - values.min()
         rises /= max(np.median(rises), 1e-100 * rises.max()) + 1e-300
         # Relative errors, so that a few huge values do not decide the fit; and the better a trial, the more.
-        weights = (1 + defaults.BEST_WEIGHT * (1 - values.argsort().argsort() / count)) / (1 + rises)
+        weights = (1 + BEST_WEIGHT * (1 - values.argsort().argsort() / count)) / (1 + rises)
         terms = self._terms(points) * weights[:, None]
         normal = terms.T @ terms
         normal[np.diag_indices_from(normal)] += 1e-10 * normal.diagonal().mean()
         self._coefficients = cho_solve(cho_factor(normal, check_finite=False), terms.T @ (rises * weights))
+        return self
 
-    def at(self, points: Floats) -> Floats:
+    def predict(self, points: Floats) -> Floats:
         return np.asarray(self._terms(points) @ self._coefficients)
 
     def lowest(self, reach: float) -> Floats:

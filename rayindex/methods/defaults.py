@@ -1,7 +1,7 @@
 """Every tuned number of the default strategy, with its reason. N is the number of variables.
 
 Lengths are in the unit cube. Numbers that a published method fixes, such as CMA-ES's learning rates, stand
-beside their formulas instead.
+beside their formulas instead, as a surrogate's stand in its file.
 """
 
 import math
@@ -39,12 +39,12 @@ def next_review(count: int) -> int:
     return count + max(4, count // 8)
 
 
-def hope(dimension: int, minima: int) -> float:
+def local_share(dimension: int, minima: int) -> float:
     """The share of the stages that do not cover the box: covering is less use in more variables, and more minima."""
     return min(0.2 * (dimension / 5) ** 2, 2) + 0.5 * minima**2 / (minima**2 + 25**2)
 
 
-def patience(dimension: int, spent: int) -> float:
+def decay(dimension: int, spent: int) -> float:
     """A factor on all shares: what has not paid in the first thousand trials a variable is ever less likely to."""
     return min(1.0, 1000 * dimension / (spent + 1))
 
@@ -56,7 +56,7 @@ def polish_share(dimension: int, count: int) -> float:
 
 KINK_SHARE = 0.5  # at least, for CMA-ES while the record is on a kink, where no other stage can finish
 USEFUL_PEERS = 2  # for each variable; more of them searching lines, or jumping, round one record repeat each other
-JUMP_SHARE = 0.5  # of `hope`, since each jump pays for a whole descent
+JUMP_SHARE = 0.5  # of `local_share`, since each jump pays for a whole descent
 FACE_SHARE = 0.04  # small, since few problems have a feasible pocket that only a face shows
 RECORD_POLISH = 0.2  # while the record is a rough ripple: a deeper one is likely, but the run may end on this one
 THIN = 0.05  # of the index search's trials are feasible; below it, they say next to nothing of the objective...
@@ -88,10 +88,10 @@ POLISH_FIRST_STEP = 0.01  # from a trial that is taken to be near its minimum
 LARGEST_RADIUS = 0.5  # reaches the whole box from its middle
 SMALLEST_RADIUS = 1e-10  # differences of values are then mostly rounding
 EXACT_RADIUS = 1e-5  # at a smooth minimum this gives the value to about ten digits
-ROUGH_RADIUS = 0.1  # where a descent that is behind the record stops, once it is `HOPELESS`...
+ROUGH_RADIUS = 0.1  # where a descent that is behind the record stops, once it is `FUTILE_STEP`...
 ROUGH_RADIUS_BESIDE_CONSTRAINTS = 0.005  # ...but there a short step may only mean that a model is poor
-ROUGH_DOUBT = 2  # radii from a rough end, within which its true minimum may lie
-HOPELESS = 0.2  # of the gap to the record: a step that promises less will not close it in a few more
+ROUGH_ERROR = 2  # radii from a rough end, within which its true minimum may lie
+FUTILE_STEP = 0.2  # of the gap to the record: a step that promises less will not close it in a few more
 SOUND = 5.0  # a gradient's variance, that of a curvature being 1, up to which probing teaches less than stepping
 BLIND = 300.0  # a gradient's variance at which no step is worth trying
 POOR_RATIO, GOOD_RATIO = 0.1, 0.7  # of a step's gain to its promise; Powell's values in NEWUOA
@@ -102,7 +102,7 @@ KINK_SETBACKS = 10  # failed steps of sound models; a smooth function causes few
 RIPPLE_STEEPNESS = 1.5  # near slopes over far ones; a convex function stays below 1, and the rest allows for chance
 FAR_TRIALS = 2000  # the first, among which the far slopes are taken, to bound the time
 
-WIDER = (2, 4)  # radii that other workers try beside a descent's own; 8 and 16 as well gained nothing
+WIDER = (2, 4)  # radii that other workers try beside a descent's own; the models do not hold any further
 LEAST_AROUND = 0.5  # of the radius, between a step and the model points round it; nearer ones teach less
 OFFERED_KEPT = 8  # for each variable: the last few offers, since their trials take two rounds to come back
 
@@ -137,7 +137,7 @@ def least_failures(dimension: int) -> int:
 
 
 def model_trials(dimension: int) -> int:
-    """After which differences take over. At 4N + 10 valleys took longer, and at 3N + 3 rounded values did."""
+    """After which differences take over: they are faster in valleys, and models cope better with rounded values."""
     return 3 * dimension + 6
 
 
@@ -155,7 +155,7 @@ LEANING = 0.1  # of a difference step, inside a constraint whose slope may have 
 OVERSHOOT = 0.1  # of a violation, inside its constraint; aiming at the limit misses on the same side each time
 EXACT_DEPENDENCE = 1e-4  # as `MODEL_DEPENDENCE`, for gradients from differences
 # The share of a line's gain that is left untaken, and the trials that may miss before it ends.
-EXACT_SEARCH = 0.03, 2  # at 0.2, and at 0.002, BBOB's valleys took longer
+EXACT_SEARCH = 0.03, 2  # a looser search spoils the curvature, and a tighter one wastes trials
 LOOSE_SEARCH = 0.3, 0  # along a constraint, where each length takes several trials
 MOST_LENGTHS = 10  # on one line: enough to shorten a step a thousandfold past failures
 MOST_BLOCKED = 3  # steps in a row that failures cut short show an edge; scattered ones seldom do that
@@ -165,26 +165,26 @@ ROUGHER, MOST_ROUGHNESS = 1e3, 1e9  # after a step that fails, differences 30 ti
 COARSE = 1e-9  # a last place, relative to the value, above which forward differences keep under five digits
 TOO_SHORT = 3  # a line that goes so many steps shows that the curvature is too steep
 CENTRAL_STEP = 30  # roots of the noise: each side then rises 450 units of rounding, which gives a curvature to 1%
-BORNE_OUT = 2  # a measured curvature within this factor of the expected one can hide no slope
+CURVATURE_AGREEMENT = 2  # a measured curvature within this factor of the expected one can hide no slope
 MOST_STALLS = 4  # in a row, on rounded values: central differences, a whole Hessian, and another try at each
 SLOW_STEPS = 4  # in a row, from which a descent's progress is judged
 SLOW_RESTORING = 0.9  # of a violation, left after a step
 BAND_GAIN = 0.1  # of the value's change across an equality's band; less is lost in the corrections' own scatter
 EXACT_GAIN = 1e-10  # relative, in `SLOW_STEPS`
-HOPELESS_GAIN = 0.01  # of the gap to the record, for each step: a hundred more would cost more than a new start
+FUTILE_GAIN = 0.01  # of the gap to the record, for each step: a hundred more would cost more than a new start
 
-# --- Fits. Tuned on NIST's problems, with other seeds than the benchmark's
+# --- Fits
 
-RESIDUAL_VARIANCES = (100, 1, 0.01)  # of a residual's linear, quadratic and cubic terms across the trust region
-FAR_NOISE = 0.01  # the variance of all higher terms, for a trial one radius off
-RESIDUAL_DOUBT = 0.2  # on a gradient's variance; N trials a radius off then count as sound, as in DFO-LS
-MOST_PASSES_ON_A_MODEL, LEAST_PASS_GAIN = 5, 0.01  # with a single pass, curved valleys took thrice the trials
+GRADIENT_VARIANCE_FACTOR = 0.2  # on a gradient's variance; N trials a radius off then count as sound, as in DFO-LS
+MOST_PASSES_ON_A_MODEL, LEAST_PASS_GAIN = 5, 0.01  # a step needs several to bend along a curved valley
 FIT_FIRST_STEP, LONGEST_FIT_STEP = 1.0, 0.3  # residuals stay linear much further than their squares stay quadratic
-MOST_FIT_STRETCH = 100  # of the trust region; unlimited, curved valleys took longer, and at 30 straight ones did
+MOST_FIT_STRETCH = 100  # of the trust region; long for straight valleys, with room to bend in curved ones
 FIT_LAG = 5e-4  # of its sum, as if behind: the minimum may be a wrong one, so its last digits are left to `polish`
 FIT_CRAWLS = 3  # steps before that applies; with small residuals they give all the digits
-FIT_DOUBT = 10  # times that, which linear residuals may promise across the box; at a large sum they promise too much
-FIT_JUMP_SHARE = 0.5  # at least, since such descents are cheap; without, fits of periods took longer
+FIT_OVERESTIMATE = (
+    10  # times that, which linear residuals may promise across the box; at a large sum they promise too much
+)
+FIT_JUMP_SHARE = 0.5  # at least, since such descents are cheap; fits of periods have many minima
 SETTLING, SETTLED_GAIN = 10, 0.01  # trials a variable in which a fit gains less, after which its errors are taken
 STALE_STEPS = 4  # of a difference, that the best fit may move before they are taken again: 0.2% of a variable
 COARSE_DIFFERENCE = 20  # times the usual step, where points are rounded to four digits or so
@@ -195,9 +195,9 @@ def sensitivity_reserve(dimension: int, workers: int) -> int:
     return 2 * dimension + 2 + 4 * (workers - 1)
 
 
-# --- Integers and choices. Tuned on instances 11 to 34 of benchmarks/mixed.py
+# --- Integers and choices
 
-MOVE_RADIUS = 4  # whole steps, over which the models are fitted; at 2, valleys and catalogues took longer
+MOVE_RADIUS = 4  # whole steps, over which the models are fitted; fewer do not show a valley's direction
 LEAST_MOVE_RADIUS = 0.05  # among fine integers, so that the continuous variables still have room to follow
 MOVE_POOL, MOVE_CELL = 400, 0.02  # the nearest trials, to bound the time; and the radii within which they count as one
 DRAWN_MOVES = 1000  # of each kind: most of the pairs among ten integers, and quick to score
@@ -206,21 +206,21 @@ VALLEY_SPREADS = (-1.3, -0.3)  # powers of ten, in steps across a valley: beyond
 FLATTEST = 1e-3  # of the steepest curvature; a model's smaller ones are mostly its error
 MOST_COMPLETED = 40  # moves for which the continuous variables are chosen, each by a subproblem
 MOST_COMPLETED_VARIABLES = 20  # beyond, the subproblems take most of the solver's time, and are left out
-FOLLOWING_RADIUS = 0.2  # of those variables; 0.07 did as well
-MOVE_PENALTY = 10  # on a violation against a gain, both relative; at 2 too many moves were infeasible
-MOVE_CAUTION = 0.002  # on the squared length, to put the shorter of like moves first; at 0.05 narrow valleys stalled
+FOLLOWING_RADIUS = 0.2  # of those variables: as far as a descent's longest first step
+MOVE_PENALTY = 10  # on a violation against a gain, both relative; high, since an infeasible move teaches little
+MOVE_LENGTH_PENALTY = 0.002  # on its square, to break ties; small, since a narrow valley needs long moves
 TRIES_OF_A_MOVE = 3  # while it promises a gain: a miss may only show that the continuous variables were off
 MOST_CHOICES = 20  # of one variable at one time, to bound the trials
-CHOICE_FIRST_STEP = 0.1  # of the descent from another choice; at 0.2 it took longer
+CHOICE_FIRST_STEP = 0.1  # of the descent from another choice, whose minimum is mostly near
 
 
 def most_missed_moves(integers: int) -> int:
-    """In a row. Each miss mends the models; with half as many, valleys and catalogues were left too early."""
+    """In a row. Each miss mends the models, which need a slope and a curvature for each integer."""
     return 2 * integers + 4
 
 
 def choice_trials(reals: int) -> int:
-    """For the descent from another choice: a model, and a few steps on it. With half, the best was missed oftener."""
+    """For the descent from another choice: a model, and a few steps on it."""
     return 4 * reals + 4
 
 
@@ -258,18 +258,15 @@ def stagnation(dimension: int, size: int) -> int:
     return 20 + 30 * dimension // size
 
 
-# --- CMA-ES on many workers. Tuned on BBOB's instances 4 and 5 in ten variables, with 8, 32 and 128 workers
+# --- CMA-ES on many workers
 
 FIRST_SPREAD = 0.2  # wider than a restart's, since nothing is known yet
 FRUITLESS = 0.5  # on its share, for each run in a row that sets no record...
 LEAST_FACTOR = 1 / 8  # ...down to this, since a larger generation may yet see through the ripples
 POINTS_A_HELPER = 2  # in one offer, so that a fast worker has another before the next offer comes
 LEAST_GAIN = 1e-9  # relative; less is rounding, or polish that should not draw all the workers
-MOST_TERMS = 500  # of a surrogate, which is 30 variables; a fit takes the cube of this
-TRIALS_A_TERM = 1.1  # at least, or the fit only interpolates
 TERMS_A_NEW_TRIAL = 12  # between fits; a large model changes too little in fewer to be worth its time
-BEST_WEIGHT = 2  # extra, for the best trial; lq-CMA-ES's 19 counts twice with relative errors, and did worse
-TRUSTED_AGREEMENT = 0.6  # Kendall's tau; at 0.7 the surrogate is used too seldom on kinks and ripples
+TRUSTED_AGREEMENT = 0.6  # Kendall's tau; low enough for the surrogate to serve on kinks and ripples
 AGREEMENT_TRIALS = 20  # over which tau is averaged; over fewer it passes by chance
 EXACT_AGREEMENT, EXACT_ROUNDS = 0.9, 3  # the minimiser takes two rounds to come back
 LEAST_PROMISE = 1e-6  # of a trial's usual rise above the best
@@ -302,27 +299,26 @@ def free_generations(size: int, helpers: int) -> float:
     return max(1.5, min(3 * size / helpers, 4))
 
 
-# --- Noise. Tuned on BBOB's instances 4 to 9 in two to five variables. Radii are the regression ellipsoid's
+# --- Noise. Radii are the regression ellipsoid's
 
-REGRESSION_SHARE, RACE_SHARE = 3.0, 0.5  # at 1.5 for the regression, results were the same within their scatter
-MISFITS = (0.003, 0.03, 0.3, 3, 30, 1e3, 1e6)  # from a quadratic that holds for radii, to values with next to no noise
-RIDGES = (1e-5, 1e-2, 1)  # from curvatures that the trials fix, to ones that are about equal
+REGRESSION_SHARE, RACE_SHARE = 3.0, 0.5  # the regression does most of the work; results depend little on these
 AIMED_MISFIT = 1  # of the noise's variance, on the ellipsoid: bias and scatter then limit the answer about alike
 GROWTH = 0.6, 1.3  # at one refit, whose trials were mostly made for the last size
 RESHAPING = 0.25  # a half would go all the way to contours that are themselves noisy
 FIRST_RESHAPINGS = 3  # on the trials of the descent that found the basin, at no cost
 RIPPLED_SCATTER, RIPPLED_GROWTH = 1.6, 0.8  # a fit that scatters so much more than repeats do spans ripples
 LEAST_RISE = 2  # noises across a region; in a smaller one, neither a descent nor a regression sees anything
-HIDDEN_CURVATURE = 0.5  # of a curvature's error, added to it, so that a flat direction does not throw the centre far
 POOL, FAR_MOVE, OWN_BASIN = 4, 3, 1.5  # radii: of the trials fitted, to a new basin, and to a trial that may challenge
 MOST_REGRESSED = 5000  # the latest trials, to bound the time
 FINE_SPACING = 0.05  # an integer with over 20 values is regressed on
-CAUTION = 2  # errors by which a constraint's mean is kept inside its limit: one answer in 40 is then outside
-AGREEING, PLAINLY, BEYOND_LUCK = 2.5, 3.5, 6  # noises; chance gives them once in 100, in 4,000, and never
-SURE_GAIN = 2  # noises; a smaller one earns a stage no credit, or whichever tries most near the bottom would get all
+MARGIN_Z = 2  # errors by which a constraint's mean is kept inside its limit: one answer in 40 is then outside
+AGREEMENT_Z, STRONG_Z, CONCLUSIVE_Z = 2.5, 3.5, 6  # noises; chance gives them once in 100, in 4,000, and never
+SIGNIFICANT_GAIN = (
+    2  # noises; a smaller one earns a stage no credit, or whichever tries most near the bottom would get all
+)
 FIRST_REPEATS = 3  # for the first estimate of the noise, which need only give its order
 FEASIBLE_REPEATS = 6  # before a challenger wins: the lowest values are those that slipped past a noisy constraint
-OPTIMISM = 1.5  # errors in favour of another choice or integer, of which the regression learns nothing
+LOWER_BOUND_Z = 1.5  # errors in favour of another choice or integer, of which the regression learns nothing
 NEIGHBOURS_AGAIN = 1.5  # times the trials, by when the other variables have moved
 MOST_CHOICES_RACED, MOST_CHALLENGERS = 10, 100  # to bound the trials and the time
 
@@ -371,5 +367,5 @@ MOST_REMEMBERED = 2000  # gaps aimed at, to bound the same time
 SWEPT_AXES = 3  # at a front's end, so that the cost does not grow with N
 SMOOTH_SWEEP, RIPPLED_SWEEP = 6, 24  # trials on a line: enough to show a ripple, and then to find a narrow dip
 LEAST_PROGRESS = 1e-3  # of the front's size, in N + 4 trials; finer gains do not show on a front
-PUSHES_AN_END = 5  # one goes to each end of the front, with a sweep; at 3 the sweeps took too much from the rest
+PUSHES_AN_END = 5  # one goes to each end of the front, with a sweep; sweeps are costly, and the ends are a small part
 BORROWED = 0.3  # of varied values, from another point of the front: what suits one often suits its neighbours

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
-from rayindex.model.trial import PEER_SHIFT, Batch, objective_vectors, split_outputs, stage_names
+from rayindex.model.trial import PEER_SHIFT, Batch, stage_names
+from rayindex.trials.observations import Observations
 
 
 class _Fields(NamedTuple):
@@ -37,8 +38,8 @@ class History(Sequence[Trial]):
     def __init__(self, batch: Batch, task: Task, stages: Sequence[str] = ()) -> None:
         self.batch = batch
         self.task = task
+        self.table = Observations(task, batch)
         self._stages = stages
-        self._constraint_count = len(task.constraints)
 
     def __len__(self) -> int:
         return len(self.batch.rows)
@@ -56,15 +57,14 @@ class History(Sequence[Trial]):
             return History(Batch(rows[which], points[which], outputs, details), self.task, self._stages)
         number = range(len(self))[which]
         one = self[number : number + 1]
-        groups = [values.copy() for values, _ in split_outputs(self.batch.outputs_of(number))]
         trial = Trial(
             x=one.x[0],
-            fun=one.fun[0] if self.task.is_vector else float(one.fun[0]),
+            fun=fun if (fun := one.fun[0]).ndim else float(fun),
             feasible=bool(one.feasible[0]),
             failed=bool(one.failed[0]),
             function=int(one.function[0]),
             value=float(one.value[0]),
-            constraints=groups[: self._constraint_count],
+            constraints=[values.copy() for values, _ in self.table.residuals(number)],
             peer=int(one.peer[0]),
         )
         trial.stage, trial.outputs, trial.failure = one.stage[0], self.outputs_of(number), one.failure[0]
@@ -88,21 +88,6 @@ class History(Sequence[Trial]):
         unnamed = [each.column for each in self.task.constraints if not each.name]
         return copy.deepcopy({name: value for name, value in details.outputs.items() if name not in unnamed})
 
-    def values_of(self, number: int) -> dict[str, Any]:
-        """The same, and every constraint's value as its function gave it."""
-        details = self.batch.details_of(number)
-        named = dict(details.outputs) if details else {}
-        for constraint, (residuals, _) in zip(
-            self.task.constraints, split_outputs(self.batch.outputs_of(number)), strict=False
-        ):
-            # An early journal has no limits, and so no way back from a residual.
-            if constraint.column and constraint.column not in named and len(residuals):
-                count = len(constraint.lower)
-                count = count if count > 1 else len(residuals) // len(constraint.layout(1).places)
-                values = constraint.layout(count).values(residuals).tolist()
-                named[constraint.column] = values if count > 1 else values[0]
-        return named
-
     @property
     def failure(self) -> NDArray[np.object_]:
         found = map(self.batch.details.get, self.batch.rows["name"].tolist())
@@ -114,7 +99,7 @@ class History(Sequence[Trial]):
 
     @property
     def value(self) -> Point:
-        signs = np.where(self.function == self._constraint_count, self.task.signs[0], 1.0)
+        signs = np.where(self.function == self.table.objective_index, self.task.signs[0], 1.0)
         return np.asarray(self.batch.rows["value"] * signs)
 
     @property
@@ -127,18 +112,14 @@ class History(Sequence[Trial]):
 
     @property
     def feasible(self) -> NDArray[np.bool_]:
-        return np.asarray(~self.failed & (self.function == self._constraint_count))
+        return self.table.is_feasible()
 
     @property
     def fun(self) -> Point:
-        if not self.task.is_vector:
-            return np.where(self.feasible, self.value, np.nan)
-        rows = np.flatnonzero(self.feasible)
-        found = objective_vectors(self.batch, rows)
-        values = np.full((len(self), max(found.shape[1], 1)), np.nan)
-        if len(rows):
-            values[rows] = found * self.task.signs
-        return values
+        found = self.table.objectives(rows := np.flatnonzero(self.feasible))
+        values = np.full((len(self), found.shape[1]), np.nan)
+        values[rows] = found * self.task.signs[: found.shape[1]]
+        return values if self.task.is_vector else values[:, 0]
 
     @property
     def peer(self) -> NDArray[np.int64]:

@@ -1,0 +1,93 @@
+"""Where the stages may put a point: in the unit cube, whole in its integers, and within the linear constraints."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rayindex.core.box import NOT_A_NUMBER, snap, to_unit, to_user
+from rayindex.core.jit import Floats, direct
+from rayindex.methods import defaults
+from rayindex.methods.least_distance import Rows
+from rayindex.methods.polytope import polytope_of
+from rayindex.model.problem import Task
+from rayindex.trials.ledger import Ledger
+from rayindex.trials.unit_cube import box_of
+
+
+class Cube:
+    def __init__(self, task: Task, ledger: Ledger, tolerance: float) -> None:
+        self.box = box_of(task.space)
+        self.dimension, axes = task.space.dimension, self.box.axes
+        # For each axis, about how far apart its values are; 0 if it is continuous.
+        self.spacing = np.where(axes["integer"], 1 / (axes["high"] - axes["low"] + 1), 0.0)
+        self.columns: list[int] = axes["column"].tolist()  # the variable of each axis
+        self.has_integers = bool(self.spacing.any())
+        self.is_constant = axes["low"] == axes["high"]
+        self.integer_axes: list[int] = np.flatnonzero(self.spacing * ~self.is_constant).tolist()
+        self.polytope = polytope_of(task, tolerance)
+        self._is_confined = self.polytope is not None and not self.polytope.is_empty
+        # For each constraint, whether every point that a stage asks for is moved to meet it.
+        self.is_enforced = [self._is_confined and each.matrix is not None for each in task.constraints]
+        self._ledger = ledger
+        vector = np.empty(0)
+        self._to_user = direct(to_user, self.box, vector, vector)
+        self._snap = direct(snap, self.box, vector)
+        self._to_unit = direct(to_unit, self.box, vector, vector)
+
+    def to_user(self, unit: Floats) -> Floats:
+        point = np.empty(len(self.box.template))
+        self._to_user(self.box, unit, point)
+        if self._is_confined:
+            self._confine(point)
+        return point
+
+    def snap(self, point: Floats) -> int:
+        """See `core.box.snap`. It meets the linear constraints too."""
+        found = self._snap(self.box, point)
+        if self._is_confined and found != NOT_A_NUMBER:
+            self._confine(point)
+        return found
+
+    def snapped(self, unit: Floats) -> Floats:
+        """The nearest point that is in the cube and whole in its integers."""
+        return self.to_unit(self.to_user(unit))
+
+    def to_unit(self, point: Floats) -> Floats:
+        self._to_unit(self.box, point, unit := np.empty(self.dimension))
+        return unit
+
+    def integer_neighbours(self, row: int, axis: int) -> Iterator[Floats]:
+        limits = self.box.axes[axis]
+        for change in (-1, 1):
+            point = self._ledger.points[row].copy()
+            point[limits["column"]] += change
+            if limits["low"] <= point[limits["column"]] <= limits["high"]:
+                yield self.to_unit(point)
+
+    def choices(self, row: int, axis: int, random: np.random.Generator, most: int) -> Iterator[Floats]:
+        """A trial's point with one choice after another, which may be its own, in a random order."""
+        count = round(1 / self.spacing[axis])
+        for choice in random.permutation(count)[:most].tolist():
+            point = self.to_unit(self._ledger.points[row])
+            point[axis] = (choice + 0.5) / count
+            yield point
+
+    def linear_rows(self, row: int) -> Rows:
+        """The linear constraints, for steps in the cube from a trial. On a log scale, to first order."""
+        if self.polytope is None or not self._is_confined:
+            return Rows(np.empty(0), np.empty((0, self.dimension)), np.empty(0, bool))
+        point, axes = self._ledger.points[row], self.box.axes
+        rows, rates = self.polytope.rows.at(point), axes["span"] * np.where(axes["log"], point[axes["column"]], 1)
+        return rows._replace(slopes=rows.slopes[:, axes["column"]] * rates)
+
+    def scales(self, row: int) -> Floats:
+        """How far along each axis is a long way from a trial. A size that cannot be zero changes by factors."""
+        axes = self.box.axes
+        is_size = (axes["low"] * axes["high"] > 0) & (axes["log"] == 0) & (axes["span"] > 0)
+        shares = abs(self._ledger.points[row][axes["column"]]) / np.where(is_size, axes["span"], 1)
+        return np.where(is_size, np.clip(defaults.SIZE_FACTOR * shares, 1e-6, 1), 1)
+
+    def _confine(self, point: Floats) -> None:
+        assert self.polytope is not None
+        if (nearest := self.polytope.nearest(point)) is not None:
+            point[:] = nearest
