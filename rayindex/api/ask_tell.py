@@ -1,34 +1,46 @@
 """The search without the evaluating, for callers that run trials their own way."""
 
+import functools
 import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from rayindex.api.driving import load_earlier
 from rayindex.api.exchange import Exchange
+from rayindex.api.telling import Reading
 from rayindex.journal.lines import first_version_stage
 from rayindex.methods.strategy.graph import Strategy
+from rayindex.model.calling import origin
 from rayindex.model.constraints import Constraint
 from rayindex.model.errors import InputError
-from rayindex.model.judge import Judge
-from rayindex.model.outputs import Output
+from rayindex.model.fit import make_fit
+from rayindex.model.judge import Judge, as_numbers
+from rayindex.model.outputs import MISSING, Output, pick
 from rayindex.model.problem import Problem
 from rayindex.model.space import Point
-from rayindex.model.trial import NO_NAME, ROW, Batch
+from rayindex.model.trial import NO_NAME, ROW, Batch, Outcome
 from rayindex.results.result import Result
 from rayindex.runtime.plan import Plan, make_plan, read_settings
+
+TOLD = Output(None, None, "objective")
+MOST_CONSTRAINTS, MOST_OBJECTIVES = 100_000, 1000  # each has its entry in the journal's header
 
 
 class Optimizer:
     """Ask for points and tell their values, any number at a time and in any order.
 
-    `bounds`, `integrality`, `x0`, `method`, `seed`, `options` and `start_from` are as for `minimize`. `constraints`
-    is how many there are. With a `journal`, the same call in another process goes on exactly where this one was. It
-    can also be pickled; the copy knows the same trials, has no journal, and no point is outstanding.
+    `bounds`, `integrality`, `maximize`, `x0`, `method`, `seed`, `options`, `noisy` and `start_from` are as for
+    `minimize`. `constraints` lists linear constraints and limits on named outputs, as in {"key": "heat", "max": 0.8};
+    or it is a count. With several `objectives`, the result is a front. With `residuals=True` it is a fit, as from
+    `least_squares`, whose `weights`, `loss` and `f_scale` it takes.
+
+    With a `journal`, the same call in another process goes on exactly where this one was. It can also be pickled;
+    the copy knows the same trials, has no journal, and no point is outstanding.
 
     >>> import rayindex
     >>> optimizer = rayindex.Optimizer([(-1, 1), (-1, 1)])
@@ -44,9 +56,15 @@ class Optimizer:
         self,
         bounds: Any,
         *,
-        constraints: int = 0,
+        constraints: Any = 0,
+        objectives: int | None = None,
+        noisy: bool = False,
+        residuals: bool = False,
+        weights: Any = None,
+        loss: str = "linear",
+        f_scale: float = 1.0,
         integrality: Any = None,
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         x0: Any = None,
         method: str | Strategy = "auto",
         seed: int | None = 0,
@@ -54,14 +72,30 @@ class Optimizer:
         journal: str | os.PathLike[str] | None = None,
         start_from: Any = None,
     ) -> None:
-        if not isinstance(constraints, int) or constraints < 0:
-            raise InputError(f"constraints is how many there are, and tell takes their values; got {constraints!r}")
-        limits = [Constraint(f"constraints[{number}]") for number in range(constraints)]
-        problem = Problem(Output(None, None, "objective"), bounds, limits, integrality=integrality, maximize=maximize)
+        if isinstance(constraints, Real):
+            count = _count(constraints, "constraints", 0, MOST_CONSTRAINTS)
+            constraints = [Constraint(f"constraints[{number}]") for number in range(count)]
+        count = _count(np.size(maximize) if objectives is None else objectives, "objectives", 1, MOST_OBJECTIVES)
+        if np.size(maximize) not in (1, count):
+            raise InputError(f"maximize has {np.size(maximize)} entries, and there are {count} objectives")
+        if not residuals and (weights is not None or (loss, f_scale) != ("linear", 1.0)):
+            raise InputError("weights, loss and f_scale go with residuals=True")
+        problem = Problem(
+            TOLD,
+            bounds,
+            constraints,
+            integrality=integrality,
+            maximize=np.broadcast_to(np.ravel(maximize), count).tolist(),
+            objectives=count,
+            fit=make_fit(weights, loss, f_scale) if residuals else None,
+        )
         # With a limit set, no method stops by itself.
         keywords = {"x0": x0, "method": method, "seed": seed, "options": options, "max_trials": 1, "journal": journal}
-        plan = make_plan([problem], read_settings(keywords))
-        self._begin(Exchange(plan, loaded=load_earlier(start_from, plan)))
+        plan = make_plan([problem], read_settings(keywords | {"noisy": noisy}), problem.kind)
+        for each in plan.tasks[0].constraints:
+            if each.matrix is None and origin(each.function) is not None:
+                raise InputError(f'{each.label} is a function, and Optimizer runs none; tell its value, under a "key"')
+        self._exchange = Exchange(plan, loaded=load_earlier(start_from, plan))
 
     def ask(self) -> Any:
         """A point to evaluate: an array, or a dict for named variables. None if there is none for now."""
@@ -69,35 +103,32 @@ class Optimizer:
             point = self._exchange.ask()
         return None if point is None else self._as_given(point)
 
-    def tell(self, x: Any, value: Any = None, constraints: Sequence[Any] = ()) -> None:
-        """Give a point's value, whether it was asked for or not. None or NaN is a failed trial.
+    def tell(self, x: Any, value: Any = None, constraints: Sequence[Any] = (), *, replace: bool = False) -> None:
+        """Give a point's result, whether it was asked for or not. None or NaN is a failed trial.
 
-        `x` may be rounded. `constraints` are their values in order, at most 0 if met; those after a violated one
-        may be left out, though the search is faster with them and with `value`.
+        `value` is what a function would return: a number, a list of objectives or residuals, or a dict of named
+        outputs. `x` may be rounded. A point that is told again is a replicate; with `replace`, the value is a
+        correction, and stands in place of all that was told there.
+
+        `constraints` are the values of those that are not linear, in order, if `value` does not hold them. Those
+        after a violated one may be left out, though the search is faster with them and with `value`.
         """
-        point = self._read(x)
-        if len(constraints) > (count := len(self._judge.task.constraints)):
-            raise InputError(f"got {len(constraints)} constraint values; the optimiser has {count}")
-        answers = iter([*constraints, *[None] * (count - len(constraints)), value])
-        outcome = self._judge.trial(lambda *_: math.nan if (answer := next(answers)) is None else answer)
-        has_value = isinstance(value, Mapping) or (value is not None and np.isfinite(value).all())
-        if len(constraints) <= outcome[0] < count and has_value:
-            raise InputError(f"constraint {outcome[0]} has no value, and none before it is violated")
+        reading = Reading(self._read(x), functools.partial(self._judged, value, list(constraints)), "x")
         with self._exchange.writing():
-            self._exchange.tell(point, outcome)
+            self._exchange.tell([reading], replace)
 
     def cancel(self, x: Any) -> None:
         """Say that a point which was asked for will not be evaluated."""
         with self._exchange.writing():
-            self._exchange.cancel(self._read(x))
+            self._exchange.cancel([self._read(x)], ["x"])
 
     @property
     def outstanding(self) -> list[Any]:
         """The points that were asked for and are not yet told; with a journal, also those of earlier processes."""
-        return [self._as_given(each.point.copy()) for each in self._exchange.log.outstanding.values()]
+        return [self._as_given(each.point.copy()) for each in self._exchange.log.outstanding]
 
     def result(self) -> Result:
-        """The result so far, as from `minimize`."""
+        """The result so far, as from `minimize`, `pareto` or `least_squares`."""
         return self._exchange.result()
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -109,16 +140,45 @@ class Optimizer:
         stand_ins, plan, history, *marks = state
         if stand_ins is not None:
             limits = tuple(Constraint(each.label, column=f"c{at}") for at, each in enumerate(plan.tasks[0].constraints))
-            told = {"objective": Output(None, None, "objective"), "constraints": limits, "shares_runs": bool(limits)}
+            told = {"objective": TOLD, "constraints": limits, "shares_runs": bool(limits)}
             plan = replace(plan, tasks=(replace(plan.tasks[0], **told),))
         if "mark" in (history.rows.dtype.names or ()):
             history, marks = _from_first_release(history, plan)
-        self._begin(Exchange(plan, history))
+        self._exchange = Exchange(plan, history)
         self._exchange.ledger.marks.add(*marks[0])
 
-    def _begin(self, exchange: Exchange) -> None:
-        self._exchange = exchange
-        self._judge = Judge(exchange.plan.tasks[0], exchange.plan.options.equality_tolerance)
+    def _judged(self, value: Any, given: list[Any], point: Point, asked: Point) -> Outcome:
+        # A judge for each, so that a result which is refused leaves no trace in it.
+        judge = Judge(task := self._exchange.plan.tasks[0], self._exchange.plan.options.equality_tolerance)
+        told = [place for place, each in enumerate(task.constraints) if each.matrix is None]
+        if len(given) > len(told):
+            raise InputError(f"got {len(given)} constraint values; the optimiser takes {len(told)}")
+        values = {place: math.nan if each is None else each for place, each in zip(told, given, strict=False)}
+        answer = math.nan if value is None else value
+        if keyed := {key: each for place, each in values.items() if (key := task.quantities[place].key)}:
+            answer = {**(answer if isinstance(answer, Mapping) else {task.quantities[-1].name: answer}), **keyed}
+        answers = {task.quantities[place].run: values.get(place, math.nan) for place in told}
+        answers[task.quantities[-1].run] = answer
+        for quantity, each in zip(task.quantities, task.constraints, strict=False):
+            if each.matrix is not None:
+                answers[quantity.run] = each.linear_values(point, asked)
+        index, found, _, details = outcome = judge.trial(lambda quantity, _: answers[quantity.run])
+        if math.isnan(found) and details is not None:
+            own = pick(answer, None, task.quantities[-1].name)
+            has_value = (
+                own is MISSING
+                or isinstance(own, str)
+                or (own is not None and np.isfinite(as_numbers(own, task.label)).all())
+            )
+            if has_value and index in told and index not in values and not task.quantities[index].key:
+                raise InputError(f"constraint {index} has no value, and none before it is violated")
+            if has_value and (details.missing or own is MISSING or isinstance(own, str)):
+                raise InputError(f"{details.failure}. For a trial that failed, tell None")
+        return outcome
+
+    def _knows(self, x: Any) -> bool:
+        """For the adapters, whose libraries may repeat a point."""
+        return self._exchange.ledger.find(self._read(x)) is not None
 
     def _as_given(self, point: Point) -> Any:
         space = self._exchange.space
@@ -129,6 +189,12 @@ class Optimizer:
         if len(points) != 1:
             raise InputError(f"expected one point, got {len(points)}")
         return np.array(points[0])
+
+
+def _count(given: Any, name: str, least: int, most: int) -> int:
+    if not isinstance(given, Integral) or not least <= int(given) <= most:
+        raise InputError(f"{name} must be a count from {least} to {most:,}; got {given!r:.100}")
+    return int(given)
 
 
 def _from_first_release(history: Batch, plan: Plan) -> tuple[Batch, list[list[int]]]:

@@ -1,28 +1,30 @@
 """Hands points out and takes their values back, keeping both in a journal if there is one."""
 
 import contextlib
-import math
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from rayindex.api.replay import Replay
-from rayindex.api.rounding import nearest_asked
+from rayindex.api.telling import Reading, Telling, rows_at
 from rayindex.journal.ask_log import Asked, AskLog, Cancelled, Told
 from rayindex.journal.writer import Journal
-from rayindex.methods.proposal import Proposal
+from rayindex.methods.polytope import polytope_of
 from rayindex.model.errors import InputError
+from rayindex.model.settings import MOST_TRIALS
 from rayindex.model.space import Point
 from rayindex.model.status import Status
-from rayindex.model.trial import GIVEN, Batch, Details, Outcome, trial_name
+from rayindex.model.trial import Batch, trial_name
 from rayindex.results.result import Result
 from rayindex.results.summary import RunSummary
+from rayindex.runtime.ask_tell import AskTellDriver
 from rayindex.runtime.compilation import announcing_compilation
 from rayindex.runtime.plan import Plan
-from rayindex.trials.ledger import add_loaded, next_incarnation, point_key
+from rayindex.runtime.rounding import matched
+from rayindex.trials.ledger import next_incarnation
+from rayindex.trials.means import add_loaded, remark_on_means, warn_of_means
+from rayindex.trials.observations import Observations
 
-
-class AlreadyTold(InputError):
-    """The adapters catch it, since other libraries may repeat a point."""
+MOST_ASKED = 100_000  # at one time; that takes about a minute
 
 
 class Exchange:
@@ -32,7 +34,9 @@ class Exchange:
         self, plan: Plan, history: Batch | None = None, loaded: Batch | None = None, origin: list[str] | None = None
     ) -> None:
         self.space = plan.tasks[0].space
-        self._replay: Replay | None = None
+        self._driver: AskTellDriver | None = None
+        plan = replace(plan, max_trials=MOST_TRIALS)
+        _check_linear(plan)
         with announcing_compilation():
             self.ledger = ledger = plan.new_ledger(history)
             self.journal = journal = None if plan.settings.journal is None else Journal(plan, ledger, is_asking=True)
@@ -45,15 +49,17 @@ class Exchange:
             journal.begin(origin)
             journal.let_go()
         self.plan = plan
+        self._replaced = [] if journal is None else journal.reader.replaced
         with self.writing():
             if loaded is not None:
                 first = ledger.count
-                add_loaded(ledger, loaded)
+                add_loaded(ledger, loaded, self._replaced)
+                warn_of_means(Observations(plan.tasks[0], ledger))
                 for row in range(first, ledger.count):
                     self.log.add(Told(row, ledger.points[row].copy()))
         self._incarnation = next_incarnation(ledger)
         self._sequence = 0
-        self._summary = RunSummary(plan.kind, plan.tasks, ledger, plan.options.equality_tolerance)
+        self._summarise()
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -69,63 +75,74 @@ class Exchange:
 
     def ask(self) -> Point | None:
         with announcing_compilation():
-            self._replay = self._replay or Replay(self.plan, self.ledger, self.log)
-            if not self._replay.catch_up(self.log):
+            self._driver = self._driver or AskTellDriver(self.plan, self.ledger, self.log)
+            if not self._driver.catch_up(self.log):
                 # Other settings, another release or another machine's rounding: the stages begin afresh.
                 if self.journal is not None:
                     self.journal.write()
                     self.journal.begin_run()
                 self.log.restart(self.ledger.count)
-                self._replay = Replay(self.plan, self.ledger, self.log)
-            step = self._replay.ask()
+                self._driver = AskTellDriver(self.plan, self.ledger, self.log)
+            step = self._driver.ask()
         self._note(step)
         return None if step.proposal is None else step.proposal.point.copy()
 
-    def match(self, point: Point) -> Proposal | None:
-        """The outstanding point that this one is, perhaps rounded."""
-        outstanding = self.log.outstanding
-        if (exact := outstanding.get(point_key(point, 0))) is not None:
-            return exact
-        asked = nearest_asked(point, (each.point for each in outstanding.values()), self.space)
-        return None if asked is None else outstanding[point_key(asked, 0)]
+    def tell(
+        self, readings: Sequence[Reading], replaces: bool, is_file: bool = False, is_new: bool = False
+    ) -> list[str]:
+        """Return what became of each. All are checked before any is kept; see `Telling` for the arguments."""
+        task, ledger = self.plan.tasks[0], self.ledger
+        telling = Telling(readings, task, ledger, self.log.outstanding)
+        if replaces:
+            telling.as_corrections()
+        elif is_file:
+            telling.without_known(self._replaced, is_new)
+        trials = telling.trials()
+        for trial, outcome, asked in trials:
+            name, self._sequence = trial_name(0, self._incarnation, self._sequence), self._sequence + 1
+            ledger.append(name, 0, trial.source, trial.stage, trial.point, outcome)
+            self.log.add(Told(ledger.count - 1, asked))
+        self._remove(ledger.rows["name"][telling.void].tolist())
+        groups = (rows_at(ledger, trial.point) for trial, _, _ in trials)
+        if not task.is_noisy and (remark := remark_on_means(Observations(task, ledger), groups)):
+            warnings.warn(remark, stacklevel=3)
+        return telling.fates
 
-    def clipped(self, point: Point) -> Point:
-        """Rounding may have taken a point just past a bound."""
-        return point.clip(self.space.column("low"), self.space.column("high"))
-
-    def tell(self, point: Point, outcome: Outcome) -> None:
-        ledger, asked = self.ledger, self.match(point)
-        point = self.space.read_points([point], "x").reshape(-1) if asked is None else self.clipped(point)
-        if ledger.find(point) is not None:
+    def cancel(self, points: Sequence[Point], places: Sequence[str]) -> None:
+        matches = matched(points, self.log.outstanding, self.space, [False] * len(points))
+        for place, asked in zip(places, matches, strict=True):
             if asked is None:
-                raise AlreadyTold(f"the point {self.space.describe(point)} has been told already")
-            point = asked.point  # two were rounded to one, and each has been paid for
-        if asked is not None and (asked.point != point).any():
-            outcome = *outcome[:3], (outcome[3] or Details({}))._replace(asked=asked.point.tolist())
-        trial = asked or Proposal(point, GIVEN)
-        ledger.append(trial_name(0, self._incarnation, self._sequence), 0, trial.source, trial.stage, point, outcome)
-        self._sequence += 1
-        self.log.add(Told(ledger.count - 1, trial.point))
-        if self.journal is not None:
-            self.journal.write()
-
-    def take_back_failure(self, point: Point) -> None:
-        """So that a value which has come after all can be told."""
-        row = self.ledger.find(point)
-        assert self.journal is not None and row is not None and math.isnan(self.ledger.rows["value"][row])
-        self.journal.take_back([int(self.ledger.rows["name"][row])])
-        self._summary = RunSummary(self.plan.kind, self.plan.tasks, self.ledger, self.plan.options.equality_tolerance)
-
-    def cancel(self, point: Point) -> None:
-        if (asked := self.match(point)) is None:
-            raise InputError(f"the point {self.space.describe(point)} is not outstanding")
-        self._note(Cancelled(asked.point))
+                raise InputError(f"{place}: that point is not outstanding")
+        for asked in filter(None, matches):
+            self._note(Cancelled(asked.point))
 
     def result(self) -> Result:
-        result: Result = self._summary.result(self._replay.method.finished if self._replay else Status.RUNNING)
+        result: Result = self._summary.result(self._driver.peer.method.finished if self._driver else Status.RUNNING)
         return result
+
+    def _remove(self, names: list[int]) -> None:
+        if not names:
+            return
+        if self.journal is None:
+            self.ledger.remove(names)
+            self.log.restart(self.ledger.count)
+        else:
+            self.journal.replace(names)
+        self._summarise()
+
+    def _summarise(self) -> None:
+        self._summary = RunSummary(self.plan.kind, self.plan.tasks, self.ledger, self.plan.options.equality_tolerance)
 
     def _note(self, step: Asked | Cancelled) -> None:
         self.log.add(step)
         if self.journal is not None:
             self.journal.note(step)
+
+
+def _check_linear(plan: Plan) -> None:
+    if (polytope := polytope_of(plan.tasks[0], plan.options.equality_tolerance)) is None:
+        return
+    if polytope.is_empty:
+        raise InputError("no point within the bounds meets the linear constraints")
+    if outside := [point for point in plan.first_points if not polytope.holds(point)]:
+        raise InputError(f"x0 breaks a linear constraint at {plan.tasks[0].space.describe(outside[0])}")

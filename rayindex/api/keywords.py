@@ -54,11 +54,11 @@ class FrontKeywords(RunKeywords, total=False):
     x0: Any
     start_from: Any
     points: int | None
+    noisy: bool
 
 
 class AnyKeywords(FrontKeywords, total=False):
     target: float | list[float] | None
-    noisy: bool
 
 
 class _AsInTheProblem:

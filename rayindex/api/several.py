@@ -33,8 +33,9 @@ def minimize_many(problems: Iterable[Problem], **keywords: Unpack[SetKeywords]) 
 def pareto(funs: Any, bounds: Any = None, **keywords: Unpack[FrontKeywords]) -> Result:
     """Find the Pareto front of a list of functions, of one function that returns several values, or of a Problem.
 
-    The keywords are `minimize`'s, but for target and noisy; `points=100` thins the front evenly to so many.
-    `.x` and `.fun` of the result have a row for each point that no other trial dominates.
+    The keywords are `minimize`'s, but for target; `points=100` thins the front evenly to so many.
+    `.x` and `.fun` of the result have a row for each point that no other trial dominates. With `noisy`,
+    `fun` holds the means of repeats, and `standard_error` their errors.
 
     >>> import rayindex
     >>> front = rayindex.pareto([lambda x: x[0] ** 2, lambda x: (x[0] - 2) ** 2], [(-5, 5)], max_trials=200, points=3)

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from rayindex.api.driving import load_earlier
-from rayindex.api.exchange import Exchange
+from rayindex.api.exchange import MOST_ASKED, Exchange
+from rayindex.api.telling import Reading
 from rayindex.cli.solve import merged_settings, origin_of
 from rayindex.cli.specs import is_file, read_problems
+from rayindex.files.earlier import Earlier
 from rayindex.files.earlier_table import EarlierTable
 from rayindex.files.export import write_csv
 from rayindex.files.problem_file import read_problem_file
@@ -31,10 +33,12 @@ from rayindex.report.summary import as_text
 from rayindex.results import column_names as columns
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 
-SETTINGS = ("x0", "method", "seed", "options", "journal", "start_from")  # the others are about evaluating
+SETTINGS = ("x0", "method", "seed", "options", "journal", "start_from", "noisy")  # the others are about evaluating
 
 
 def ask(options: argparse.Namespace) -> int:
+    if options.count > MOST_ASKED:
+        raise InputError(f"--count is {options.count:,}; at most {MOST_ASKED:,} points are given at one time")
     from_file: dict[str, Any] = {}
     if is_file(options.problem):
         stated = read_problem_file(Path(options.problem), is_told=True)
@@ -48,12 +52,10 @@ def ask(options: argparse.Namespace) -> int:
     is_begun = Path(path).is_file() and Path(path).stat().st_size > 0
     recorded = recorded_settings(read_journal(Path(path)).run, Path(path)) if is_begun else {}
     keywords = merged_settings(from_file, recorded, options)
-    if keywords.get("noisy"):
-        warnings.warn("ask and tell take each point once and believe its value, although 'noisy' is set", stacklevel=1)
     settings = read_settings({key: keywords[key] for key in SETTINGS if key in keywords} | {"max_trials": 1})
     plan = make_plan([problem], settings, problem.kind)
     exchange = Exchange(plan, loaded=load_earlier(settings.start_from, plan), origin=origin_of([options.problem]))
-    points = [each.point for each in exchange.log.outstanding.values()] if options.outstanding else []
+    points = [each.point for each in exchange.log.outstanding] if options.outstanding else []
     with exchange.writing():
         while not options.outstanding and len(points) < options.count and (point := exchange.ask()) is not None:
             points.append(point)
@@ -71,23 +73,19 @@ def ask(options: argparse.Namespace) -> int:
 
 def tell(options: argparse.Namespace) -> int:
     """Every row is checked before any is written."""
-    exchange = _open(Path(options.journal))
+    if options.cancel and options.replace:
+        raise InputError("give either --cancel or --replace")
+    journal, file = Path(options.journal), Path(options.results)
+    is_new = journal.is_file() and file.is_file() and file.stat().st_mtime_ns >= journal.stat().st_mtime_ns
+    exchange = _open(journal)
     judge = Judge(task := exchange.plan.tasks[0], exchange.plan.options.equality_tolerance)
-    rows: list[tuple[Point, Outcome]] = []
-    for earlier in EarlierTable(Path(options.results), task, needs_values=not options.cancel):
-        point, outside = point_of(earlier, task)
-        if exchange.match(point) is None and (outside or options.cancel):
-            reason = f"{outside} is not among its variable's values" if outside else "that point is not outstanding"
-            if not outside or exchange.ledger.find(exchange.clipped(point)) is None:
-                raise InputError(f"{earlier.place}: {reason}")
-        outcome, lacking = judged(earlier, judge)
-        if lacking:
-            raise InputError(f"{earlier.place}: it has no value for {lacking}")
-        rows.append((point, outcome))
-    counts = Counter[str]()
+    readings = [_reading(each, judge) for each in EarlierTable(file, task, needs_values=not options.cancel)]
     with exchange.writing():
-        for point, outcome in rows:
-            counts[_cancel(exchange, point) if options.cancel else _tell(exchange, point, outcome)] += 1
+        if options.cancel:
+            exchange.cancel([each.point for each in readings], [each.place for each in readings])
+            counts = Counter({"cancelled": len(readings)})
+        else:
+            counts = Counter(exchange.tell(readings, options.replace, is_file=True, is_new=is_new) if readings else [])
     _check_written(exchange)
     counts["outstanding"] = len(exchange.log.outstanding)
     result = exchange.result()
@@ -120,25 +118,17 @@ def _open(path: Path) -> Exchange:
     return Exchange(plan, origin=None if journal.run.get("asking") else find_origin(journal.run, path))
 
 
-def _tell(exchange: Exchange, point: Point, outcome: Outcome) -> str:
-    """Return what became of it."""
-    ledger, is_asked = exchange.ledger, exchange.match(point) is not None
-    if not is_asked and (row := ledger.find(point := exchange.clipped(point))) is not None:
-        index, value, _, _ = ledger.all().outcome_of(row)
-        if math.isnan(outcome[1]) or (index, value) == outcome[:2]:
-            return "known already"
-        if not math.isnan(value):
-            warnings.warn(f"{exchange.space.describe(point)} has been told another value, which stands", stacklevel=1)
-            return "known already"
-        exchange.take_back_failure(point)
-        is_asked = True
-    exchange.tell(point, outcome)
-    return "failed" if math.isnan(outcome[1]) else "told" if is_asked else "told without being asked for"
+def _reading(earlier: Earlier, judge: Judge) -> Reading:
+    def judged_at(point: Point, asked: Point) -> Outcome:
+        outcome, lacking = judged(earlier, judge, point, asked)
+        if lacking:
+            raise InputError(f"{earlier.place}: it has no value for {lacking}")
+        return outcome
 
-
-def _cancel(exchange: Exchange, point: Point) -> str:
-    exchange.cancel(point)
-    return "cancelled"
+    point, outside = point_of(earlier, judge.task)
+    if np.isnan(point).any():
+        raise InputError(f"{earlier.place}: {outside} is not among its variable's values")
+    return Reading(point, judged_at, earlier.place)
 
 
 def _check_written(exchange: Exchange) -> None:

@@ -14,7 +14,7 @@ from rayindex.files.commands import COMMANDS, ERRORS, OUTPUT, Command
 from rayindex.files.problem_file import read_problem_file
 from rayindex.files.readings import read_text
 from rayindex.model.calling import origin
-from rayindex.model.errors import TrialFailed
+from rayindex.model.errors import TrialFailed, name_of
 from rayindex.model.judge import Judge
 from rayindex.model.options import tolerance_in
 from rayindex.model.outputs import flattened, pick
@@ -85,9 +85,9 @@ def _verdict(judge: Judge, place: int, answer: Any) -> tuple[str, bool]:
     """A line, and whether there is a value."""
     task, quantity = judge.task, judge.task.quantities[place]
     is_constraint = place < len(task.constraints)
-    title = f"{'constraint' if is_constraint else 'objective'} {quantity.name}"
+    title = quantity.label.removeprefix("the ") if is_constraint else f"objective {quantity.name}"
     try:
-        values = judge.values(quantity._replace(source=origin(quantity.function).__name__), answer, {})
+        values = judge.values(quantity._replace(source=name_of(origin(quantity.function))), answer, {})
         if task.fit is not None and not is_constraint:
             return (
                 f"{title}: {len(values)} residuals, whose squares add up to {judge.objectives(values)[0][0]:.6g}",
@@ -95,7 +95,7 @@ def _verdict(judge: Judge, place: int, answer: Any) -> tuple[str, bool]:
             )
     except TrialFailed as failure:
         return f"{title}: {str(failure).splitlines()[0]}", False
-    line = f"{title} = {pick(answer, quantity.key, quantity.name)!r:.200}"
+    line = f"{title} = {pick(answer, quantity.key, quantity.name) if quantity.is_entry else values[0].item()!r:.200}"
     if not is_constraint:
         return line, True
     amount = judge.residuals(place, values).violation(judge.tolerance)

@@ -67,6 +67,7 @@ def make_parser() -> argparse.ArgumentParser:
     ask.add_argument("--outstanding", action="store_true", help="print again those not yet told, and no new ones")
     ask.add_argument("--start-from", metavar="FILE", help=EARLIER)
     ask.add_argument("--method", help="auto, index, bisection or diagonal")
+    ask.add_argument("--noisy", action="store_true", default=None, help="values scatter; find the best mean")
     ask.add_argument("--seed", type=int)
     _add_option_flag(ask)
 
@@ -74,6 +75,7 @@ def make_parser() -> argparse.ArgumentParser:
     tell.add_argument("journal", metavar="JOURNAL")
     tell.add_argument("results", metavar="FILE", help="CSV or .xlsx, with columns as for --start-from")
     tell.add_argument("--cancel", action="store_true", help="these points will not be evaluated")
+    tell.add_argument("--replace", action="store_true", help="these rows correct all that was told at their points")
 
     show = command("show", "show", "print the result that a journal holds")
     show.add_argument("journal", metavar="JOURNAL")

@@ -15,7 +15,7 @@ from rayindex.report import plots
 from rayindex.report.figures import check_plottable, check_writable
 from rayindex.report.monitor import showing
 from rayindex.report.summary import as_json, as_text
-from rayindex.results.records import set_records, trial_records
+from rayindex.results.records import front_records, set_records, trial_records
 from rayindex.results.snapshot import Snapshot
 
 
@@ -46,8 +46,7 @@ def export(options: argparse.Namespace) -> int:
     if options.front:
         if "hypervolume" not in result:
             raise InputError(f"{options.journal} is not of a problem with several objectives, so it has no front")
-        rows = {point.tobytes(): row for row, point in enumerate(result.trials.x)}
-        records = [records[rows[point.tobytes()]] for point in result.x]
+        records = front_records(result, records)
     suffix = Path(output or "").suffix[1:].lower()
     if (kind := options.format or suffix) in ("xls", "xlsm", "ods", "parquet", "feather", "h5", "mat", "npy", "npz"):
         raise InputError(f"export cannot write .{suffix}; it writes .csv, .xlsx and .json")

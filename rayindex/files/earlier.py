@@ -34,6 +34,10 @@ class Earlier(NamedTuple):
     status: str  # as an export writes it, or nothing
     failure: str
     misfit: Misfit | None = None
+    residuals: Point | None = None  # of a fit, if a table has them
+    asked: Point | None = None  # the point that this one was rounded from
+    absent: tuple[int, ...] = ()  # the constraints for which a table has no column
+    headings: str = ""  # of that table, for messages
 
 
 def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
@@ -70,6 +74,7 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
             trials.table.status(number),
             details.failure if details else "",
             misfit,
+            asked=np.array(details.asked) if details and details.asked and old.space == task.space else None,
         )
 
 
@@ -110,7 +115,9 @@ def check_constant(name: str, values: Iterable[Any], source: str) -> None:
 
 
 def check_positions(task: Task, count: int, source: str, is_all_by_position: bool) -> None:
-    is_unnamed = any(each.column == by_position(index) for index, each in enumerate(task.constraints))
+    is_unnamed = any(
+        each.column == by_position(index) and each.matrix is None for index, each in enumerate(task.constraints)
+    )
     if (is_unnamed or (is_all_by_position and task.constraints)) and count != len(task.constraints):
         raise InputError(
             f"{source} has {count} constraints and the problem {len(task.constraints)}, and they have no names to be "

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from rayindex.files.earlier import UNCHECKED, Earlier, check_constant, check_positions
-from rayindex.files.table import MissingColumns, folded, read_table, restored
+from rayindex.files.table import MissingColumns, folded, listed, read_table, restored
 from rayindex.model.constraints import Constraint, Residuals
 from rayindex.model.errors import InputError
+from rayindex.model.fit import RESIDUALS
 from rayindex.model.problem import Task
 from rayindex.model.space import Point, Variable
 from rayindex.results import column_names as columns
@@ -32,6 +33,7 @@ class EarlierTable:
         except MissingColumns as error:
             raise InputError(f"{error}. {columns.GIVE_WAS}" if task.space.is_named else str(error)) from None
         self._table = table
+        table.claim([*itertools.chain(*names), *task.columns, *task.objective_names])
         self._variables = [table.column(*each) for each in names]
         self._status, self._failure, peer = (
             table.column(columns.unclaimed(name, task)) for name in columns.EXPORTS_OWN
@@ -40,7 +42,9 @@ class EarlierTable:
         # An export that has every value by name: what it lacks is not to be guessed from other columns.
         self._is_whole = self._is_export and self._failure is not None
         self._constraints = [self._constraint_columns(*each) for each in enumerate(task.constraints)]
-        self._objectives = self._objective_columns() if needs_values else [[]]
+        key = task.quantities[-1].key
+        self._residuals = self._named(key or RESIDUALS) if task.fit is not None else []
+        self._objectives = self._objective_columns() if needs_values and not self._residuals else [[]]
         self._check_against_export()
         if not table.rows:
             warnings.warn(f"{path} has a header and no rows", stacklevel=2)
@@ -53,7 +57,9 @@ class EarlierTable:
             if at is not None and each.choices is None
         ]
         numeric += [at for places in (*self._objectives, *itertools.chain(*self._constraints)) for at in places]
+        numeric += self._residuals
         others = self._other_columns()
+        absent = tuple(index for index, places in enumerate(self._constraints) if not any(places))
         mark = table.decimal_mark(numeric)
         for (line, row), numbers in zip(table.rows, table.numbers(numeric), strict=True):
             number = dict(zip(numeric, numbers, strict=True))
@@ -76,15 +82,27 @@ class EarlierTable:
                 restored(row[at].strip()) if at is not None and self._is_export else ""
                 for at in (self._status, self._failure)
             )
-            yield Earlier(table.place(line), x, values, objectives, columns.regrouped(outputs), status.lower(), failure)
+            residuals = np.array([number[at] for at in self._residuals]) if self._residuals else None
+            if not status and len({math.isnan(each) for each in (objectives if residuals is None else residuals)}) > 1:
+                raise table.error(
+                    line, "some of its objective's values are empty; give all, or none for a failed trial"
+                )
+            found = table.place(line), x, values, objectives, columns.regrouped(outputs), status.lower(), failure
+            yield Earlier(*found, residuals=residuals, absent=absent, headings=listed(table.header))
 
     def _other_columns(self) -> dict[str, int]:
         """Outputs, whether or not the problem uses them now."""
         table, task = self._table, self._task
         own = [table.column(columns.objective_name(task, place)) for place in range(len(self._objectives))]
-        own += [*self._variables, *(at for _, below, zero in self._constraints for at in below + zero)]
+        own += [
+            *self._variables,
+            *self._residuals,
+            *(at for _, below, zero in self._constraints for at in below + zero),
+        ]
+        # A quantity's column goes by its name in the problem, however the table spells that.
+        names = {found[0]: name for name in task.columns if len(found := self._named(name)) == 1}
         return {
-            title.rstrip("*") or title: at
+            names.get(at) or title.rstrip("*") or title: at
             for at, title in enumerate(table.header)
             if title and at not in own and not (self._is_export and columns.is_exports_own(title))
         }
@@ -102,6 +120,8 @@ class EarlierTable:
 
     def _constraint_columns(self, index: int, constraint: Constraint) -> tuple[list[int], list[int], list[int]]:
         """Those of the constraint's own values; or else of its inequalities' and its equalities' residuals."""
+        if constraint.matrix is not None:
+            return [], [], []  # it is worked out from the point
         # In an export a name may have stood for another key.
         for name in filter(None, [constraint.column, *[constraint.name] * (not self._is_whole)]):
             if raw := self._named(name):
@@ -117,21 +137,28 @@ class EarlierTable:
     def _objective_columns(self) -> list[list[int]]:
         """For each objective, the columns whose first number it takes."""
         table, task = self._table, self._task
-        keyed = [self._named(key) if key else [] for key in task.objective_columns]
+        stated = list(itertools.zip_longest(task.objective_columns, task.objective_names, fillvalue=""))
+        # In an export a name may have stood for another key.
+        spellings = [[key, name * (not self._is_whole)] for key, name in stated]
+        keyed = [next(filter(None, map(self._named, filter(None, each))), []) for each in spellings]
         if keyed and all(keyed):
             return [[at] for places in keyed for at in places]
+        absent = next((key or name for (key, name), places in zip(stated, keyed, strict=True) if not places), "")
+        missing = f"no column is the objective {absent!r}{listed(table.header)}"
         if self._is_whole and any(task.objective_columns) and self._has_other_objective():
-            absent = next(key for key, places in zip(task.objective_columns, keyed, strict=True) if not places)
-            if absent:
-                raise table.error(table.header_line, f"no column is the objective {absent!r}; if 'fun' is, rename it")
+            raise table.error(table.header_line, f"{missing}; if 'fun' is, rename it")
         if task.is_vector:
             found = self._series(columns.objective_name(task, place) for place in itertools.count())
+            found = found or self._named(columns.UNNAMED_OBJECTIVE)
             if len(found) < 2 or len(task.signs) not in (1, len(found)):
-                raise table.error(table.header_line, "the objectives' columns must be named fun0, fun1, ...")
+                usual = f"the objectives' columns must be named fun0, fun1, ...{listed(table.header)}"
+                raise table.error(table.header_line, missing if absent else usual)
             spare = self._named(columns.UNNAMED_OBJECTIVE) if self._is_whole else []
             return [[at, *spare[place : place + 1]] for place, at in enumerate(found)]
         own_name = task.label.removeprefix("the objective (").removesuffix(")")
-        names = [columns.objective_name(task, 0), own_name, *columns.OBJECTIVE_NAMES]
+        # An objective with a name is taken only from a column that says what it is, and never from another quantity's.
+        others = [columns.UNNAMED_OBJECTIVE] if absent else [own_name, *columns.OBJECTIVE_NAMES]
+        names = [columns.objective_name(task, 0), *others]
         reserved = [*self._variables, *(at for raw, _, _ in self._constraints for at in raw)]
         places = {name: at for name in names if (at := table.column(name)) is not None and at not in reserved}
         for name in names[:3]:
@@ -139,7 +166,8 @@ class EarlierTable:
                 return [[places[name], *self._named(columns.UNNAMED_OBJECTIVE)[: self._is_whole]]]
         if len(set(places.values())) != 1:
             trouble = f"any of {', '.join(places)} could be the objective" if places else "no column is the objective"
-            raise table.error(table.header_line, f"{trouble}; name its column {names[0]!r}")
+            trouble = f"{trouble}; name its column {names[0]!r}{listed(table.header)}"
+            raise table.error(table.header_line, missing if absent else trouble)
         return [list(places.values())[:1]]
 
     def _has_other_objective(self) -> bool:

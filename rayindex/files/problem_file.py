@@ -12,18 +12,19 @@ from pydantic import Field, field_validator
 
 from rayindex.files.commands import Command
 from rayindex.files.folder import Folder
+from rayindex.files.formulas import read_linear
 from rayindex.files.keys import folded
 from rayindex.files.measurements import Compared, Comparison, read_measured
 from rayindex.files.quantities import QuantityTable, Runs
 from rayindex.files.strategy_table import read_strategy
 from rayindex.files.text import readings
 from rayindex.methods.strategy.checks import check_graph
-from rayindex.model.constraints import Limits
+from rayindex.model.constraints import LIMIT_KEYS, Constraint, Limits
 from rayindex.model.errors import Checked, InputError, check
 from rayindex.model.fit import Fit, make_fit
 from rayindex.model.problem import Problem
 from rayindex.model.settings import Settings
-from rayindex.model.space import make_space
+from rayindex.model.space import Space, make_space
 
 MOST_BYTES = 2**20
 FIRST_FAILURES = 10
@@ -43,7 +44,13 @@ class _Objective(QuantityTable):
 
 
 class _Constraint(QuantityTable, Limits):
-    pass
+    formula: str | None = None
+
+    def linear(self, space: Space) -> Constraint:
+        assert self.formula is not None
+        if others := self.model_fields_set - {"formula", "name", *LIMIT_KEYS}:
+            raise InputError(f"a constraint with a 'formula' takes no {min(others)!r}")
+        return self.of(read_linear(self.formula, space), f"the constraint {self.name or self.formula}", self.name or "")
 
 
 class _File(Checked):
@@ -94,7 +101,7 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
             content[key] = [content[key]]
     stated, folder = check(_File, content, "table"), Folder(path.absolute().parent)
     bounds = {name: folded(each) for name, each in stated.variables.items()}
-    runs = Runs(folder, make_space(bounds), is_told)
+    runs = Runs(folder, space := make_space(bounds), is_told)
     objectives = {
         f"objective {number}" if len(stated.objective) > 1 else "the objective": check(
             _Objective, folded(each), "objective key"
@@ -106,19 +113,24 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
         for number, each in enumerate(stated.constraints, 1)
     }
     fit, comparison = _fit(list(objectives.values()), folder)
-    outputs = runs.outputs({**objectives, **constraints}, comparison)
+    run = {what: each for what, each in constraints.items() if each.formula is None}
+    outputs = runs.outputs({**objectives, **run}, comparison)
+    limited = dict(zip(run, outputs[len(objectives) :], strict=True))
     if unused := runs.unused_variables:
         warnings.warn(f"{path}: no command, template or function uses {', '.join(unused)}", stacklevel=3)
     problem = Problem(
         outputs[: len(objectives)] if len(objectives) > 1 else outputs[0],
         bounds,
         [
-            limits.of(output, f"the constraint {output.__name__}", output.__name__)
-            for limits, output in zip(constraints.values(), outputs[len(objectives) :], strict=True)
+            each.of(limited[what], f"the constraint {limited[what].__name__}", limited[what].__name__)
+            if what in limited
+            else each.linear(space)
+            for what, each in constraints.items()
         ],
         maximize=[each.maximize for each in objectives.values()],
         name=stated.name or path.name,
         fit=fit,
+        objective_names=tuple(each.name or "" for each in objectives.values()),
     )
     settings = _settings(folded(stated.solver), folder)
     if any(isinstance(source, Command) for source in runs.sources):

@@ -15,7 +15,7 @@ from rayindex.files.earlier_table import EarlierTable
 from rayindex.journal import lines
 from rayindex.journal.reader import read_journal
 from rayindex.model.constraints import Constraint, Residuals
-from rayindex.model.errors import InputError
+from rayindex.model.errors import InputError, TrialFailed
 from rayindex.model.judge import Judge
 from rayindex.model.outputs import storable
 from rayindex.model.problem import Task
@@ -35,7 +35,7 @@ def load_start_from(given: Any, task: Task, tolerance: float) -> Batch:
             first_outside = first_outside or outside
             left_out[f"lie outside the bounds, steps or choices (first {first_outside})"] += 1
         elif earlier.status != "retry":
-            outcome, lacking = judged(earlier, judge)
+            outcome, lacking = judged(earlier, judge, point, point if earlier.asked is None else earlier.asked)
             if lacking:
                 left_out[f"have no value for {lacking}, which is needed now"] += 1
             else:
@@ -64,11 +64,13 @@ def _encoded(variable: Variable, value: Any) -> float:
     return float(alike[0]) if len(alike) == 1 else np.nan
 
 
-def judged(earlier: Earlier, judge: Judge) -> tuple[Outcome, str]:
+def judged(earlier: Earlier, judge: Judge, point: Point, asked: Point) -> tuple[Outcome, str]:
     """With what it lacks, if it has not failed but was never evaluated so far."""
     task, named, groups = judge.task, dict(earlier.outputs), list[Residuals]()
     try:
         for index, (constraint, values) in enumerate(zip(task.constraints, earlier.constraints, strict=True)):
+            if constraint.matrix is not None:
+                values = constraint.linear_values(point, asked)
             if not np.isfinite(values.values if isinstance(values, Residuals) else values).all():
                 break
             if isinstance(values, Residuals):
@@ -77,18 +79,27 @@ def judged(earlier: Earlier, judge: Judge) -> tuple[Outcome, str]:
             else:
                 named[constraint.column] = storable(values if len(values) > 1 else values[0])
             groups.append(values if isinstance(values, Residuals) else judge.residuals(index, values))
-        has_objectives = bool(np.isfinite(earlier.objectives).all())
-        outcome = judge.outcome(groups, judge.signed(np.array(earlier.objectives)) if has_objectives else None, None)
+        objectives, misfit = None, earlier.misfit
+        if task.fit is not None and earlier.residuals is not None and np.isfinite(earlier.residuals).all():
+            with contextlib.suppress(TrialFailed):
+                objectives, misfit = judge.objectives(earlier.residuals)
+        elif np.isfinite(earlier.objectives).all():
+            objectives = judge.signed(np.array(earlier.objectives))
+        outcome, has_objectives = judge.outcome(groups, objectives, None), objectives is not None
     except InputError as error:
         raise InputError(f"{earlier.place}: {error}") from None
     if not np.isnan(outcome[1]):
-        return (*outcome[:3], Details(named, misfit=earlier.misfit) if named or earlier.misfit else None), ""
+        return (*outcome[:3], Details(named, misfit=misfit) if named or misfit else None), ""
     lacking = task.constraints[len(groups)] if len(groups) < len(task.constraints) else None
     if earlier.status in ("feasible", "infeasible"):
         return outcome, task.label if lacking is None else lacking.label
     if has_objectives and lacking is not None and earlier.status != "failed":
+        if len(groups) not in earlier.absent:
+            raise InputError(f"{earlier.place}: its {lacking.column!r} is empty; fill that in, or leave out the row")
         titles = f"{lacking.column!r} (or, as residuals, {residual_name(task, len(groups), 0, False)!r})"
-        raise InputError(f"{earlier.place}: it has an objective value, but no column {titles} for {lacking.label}")
+        raise InputError(
+            f"{earlier.place}: it has an objective value, but no column {titles} for {lacking.label}{earlier.headings}"
+        )
     # A later constraint's value, with none for this one: the order has changed, or a cell was left out.
     later = [each for each in earlier.constraints[len(groups) + 1 :] if not isinstance(each, Residuals)]
     if lacking is not None and not earlier.status and any(np.isfinite(each).all() for each in later):
@@ -130,7 +141,7 @@ def _from_arrays(given: Any, task: Task) -> Iterable[Earlier]:
         raise InputError(
             "start_from must be a journal, a CSV file, a workbook, an earlier result, or a pair (points, values)"
         )
-    if task.constraints:
+    if any(each.matrix is None for each in task.constraints):
         raise InputError("start_from as (points, values) says nothing of the constraints; give a file or a result")
     points = task.space.read_points(given[0], "start_from")
     try:
@@ -138,4 +149,12 @@ def _from_arrays(given: Any, task: Task) -> Iterable[Earlier]:
     except (TypeError, ValueError):
         raise InputError(f"start_from needs a value for each of its {len(points)} points") from None
     for point, objectives in zip(points, values.tolist(), strict=True):
-        yield Earlier("start_from", list(task.space.decode(point).values()), [], objectives, {}, "", "")
+        yield Earlier(
+            "start_from",
+            list(task.space.decode(point).values()),
+            [point] * len(task.constraints),
+            objectives,
+            {},
+            "",
+            "",
+        )

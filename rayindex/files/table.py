@@ -1,19 +1,20 @@
 """Reads CSV as spreadsheets and people write it: finds the header, the delimiter and the decimal mark."""
 
 import csv
+import functools
 import io
 import itertools
 import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from rayindex.files.text import readings
-from rayindex.files.workbook import is_workbook, read_sheets
+from rayindex.files.workbook import RECALCULATE, UNCALCULATED, is_workbook, read_sheets
 from rayindex.model.errors import InputError
 
 MOST_BYTES = 64 * 2**20
@@ -21,12 +22,14 @@ MOST_TITLE_LINES = 100
 DELIMITERS = ",;\t|"
 BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "failed", "-", "#div/0!", "#num!", "#value!")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+MOST_LISTED = 40  # headings in a message
+UNIT = re.compile(r"\s*(\(.*\)|\[(?!\d+\]$)[^\[]*\]|\{.*\})\s*$")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([., '\N{RIGHT SINGLE QUOTATION MARK}])\d{3}(?:\1\d{3})*(?:([.,])\d*)?")
 
 _Rows = Iterator[tuple[int, list[str]]]  # each with its line
-_Miss = tuple[int, list[list[str]]]  # the line that is most like a header, and the names that it lacks
+_Miss = tuple[int, list[list[str]], list[str]]  # the line most like a header, the names that it lacks, and its titles
 
 
 class MissingColumns(InputError):
@@ -42,9 +45,37 @@ def restored(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and defused(cell[1:]) == cell else cell
 
 
+@functools.lru_cache(maxsize=4096)
 def folded(text: str) -> str:
     """What two spellings of a name have in common."""
     return re.sub(r"[\s_-]+(?=\D|$)|[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold().strip()).strip()
+
+
+def _squeezed(text: str) -> str:
+    return folded(text).replace(" ", "")
+
+
+@functools.lru_cache(maxsize=4096)
+def _without_unit(text: str) -> str:
+    """A number in square brackets is a place in a vector."""
+    return _squeezed(UNIT.sub("", unicodedata.normalize("NFKC", text)))
+
+
+def _places(header: list[str], name: str, has_units: bool, claimed: Collection[str] = ()) -> list[int]:
+    """By the strictest spelling that any title has. Two different units never match."""
+    tests: list[Callable[[str], bool]] = [name.__eq__, lambda title: folded(title) == folded(name)]
+    if has_units:
+        tests.append(lambda title: _squeezed(title) == _squeezed(name))
+        tests.append(lambda title: _without_unit(title) == _squeezed(name) and _squeezed(title) not in claimed)
+        tests.append(lambda title: _squeezed(title) == _without_unit(name) and _squeezed(title) not in claimed)
+    return next(
+        (found for test in tests if (found := [at for at, title in enumerate(header) if title and test(title)])), []
+    )
+
+
+def listed(header: list[str]) -> str:
+    titles = [repr(title[:50]) for title in header if title]
+    return f"; the headings are {', '.join(titles[:MOST_LISTED])}" + ", ..." * (len(titles) > MOST_LISTED)
 
 
 @dataclass
@@ -55,6 +86,11 @@ class Table:
     rows: list[tuple[int, list[str]]]  # each with its line number
     delimiter: str
     sheet: str | None = None
+    has_units: bool = True  # whether a title may end in one; in a simulator's, v(out) is not v
+    claimed: set[str] = field(default_factory=set)  # titles that are other quantities' own names
+
+    def claim(self, names: Iterable[str]) -> None:
+        self.claimed.update(map(_squeezed, names))
 
     def place(self, line: int) -> str:
         return f"{self.path}, line {line}" if self.sheet is None else f"{self.path}, sheet {self.sheet!r}, row {line}"
@@ -65,12 +101,10 @@ class Table:
     def column(self, *names: str) -> int | None:
         """The column of the first of these names that there is; the exact spelling wins."""
         for name in names:
-            for spelling in (str, folded):
-                found = [place for place, title in enumerate(self.header) if spelling(title) == spelling(name)]
-                if len(found) > 1:
-                    raise self.error(self.header_line, f"two columns are named {name!r}")
-                if found:
-                    return found[0]
+            if len(found := _places(self.header, name, self.has_units, self.claimed)) > 1:
+                raise self.error(self.header_line, f"two columns are named {name!r}{listed(self.header)}")
+            if found:
+                return found[0]
         return None
 
     def numbers(self, columns: list[int]) -> list[list[float]]:
@@ -110,6 +144,8 @@ class Table:
 
     def _number(self, line: int, cell: str, column: int, mark: str) -> float:
         if (number := _read_number(cell, mark)) is None:
+            if cell == UNCALCULATED:
+                raise self.error(line, f"{self.header[column]} is {UNCALCULATED}; {RECALCULATE}")
             raise self.error(line, f"{self.header[column]} is {cell!r}, which is not a number")
         return number
 
@@ -147,38 +183,46 @@ def read_table(path: Path, wanted: list[list[str]], words: list[str]) -> Table:
         if len(tables) > 1:
             warnings.warn(f"{path} has results in several sheets; only {tables[0].sheet!r} is read", stacklevel=2)
         misses = [each for each in found if not isinstance(each, Table)]
-        return _found(path, tables[0] if tables else min(misses, key=lambda each: len(each[1]), default=(1, wanted)))
+        return _found(
+            path, tables[0] if tables else min(misses, key=lambda each: len(each[1]), default=(1, wanted, []))
+        )
     texts = readings(path, MOST_BYTES)
     expected = [folded(word) for word in (*itertools.chain(*wanted), *words) if not word.isascii()]
     text = max(texts, key=lambda text: sum(map(folded(text).count, expected))) if expected else texts[0]
-    return table_in(path, text, wanted)
+    return table_in(path, text, wanted, has_units=True)
 
 
-def table_in(path: Path, text: str, wanted: list[list[str]]) -> Table:
-    return _found(path, _find(path, [(each, _rows(path, text, each)) for each in DELIMITERS], wanted, None))
+def table_in(path: Path, text: str, wanted: list[list[str]], has_units: bool = False) -> Table:
+    return _found(path, _find(path, [(each, _rows(path, text, each)) for each in DELIMITERS], wanted, None, has_units))
 
 
 def _found(path: Path, found: Table | _Miss) -> Table:
     if isinstance(found, Table):
         return found
-    line, missing = found
-    listed = ", ".join(repr(names[0]) for names in missing[:10])
-    raise MissingColumns(f"{path}, line {line}: the header has no column for {listed}")
+    line, missing, header = found
+    names = ", ".join(repr(names[0]) for names in missing[:10])
+    raise MissingColumns(f"{path}, line {line}: the header has no column for {names}" + listed(header) * any(header))
 
 
-def _find(path: Path, splits: list[tuple[str, _Rows]], wanted: list[list[str]], sheet: str | None) -> Table | _Miss:
-    choices = [{folded(name) for name in names} for names in wanted]
-    best = 1, wanted
+def _find(
+    path: Path, splits: list[tuple[str, _Rows]], wanted: list[list[str]], sheet: str | None, has_units: bool = True
+) -> Table | _Miss:
+    best: _Miss = 1, wanted, []
     for delimiter, rows in splits:
-        for line, row in itertools.islice(rows, MOST_TITLE_LINES):
+        for count, (line, row) in enumerate(itertools.islice(rows, MOST_TITLE_LINES)):
             header = [restored(cell.strip()) for cell in row]
             header[0] = header[0].removeprefix("# ")  # as numpy.savetxt writes it
-            titles = set(map(folded, header))
-            missing = [names for names, known in zip(wanted, choices, strict=True) if not known & titles]
+            # A line that was split at the wrong delimiter would pass for one name with a long unit.
+            titles = [title for title in header if len(header) > 1 or not set(title) & set(DELIMITERS)]
+            missing = [names for names in wanted if not any(_places(titles, name, has_units) for name in names)]
             if not missing:
-                return _fill(Table(path, header, line, [], delimiter, sheet), rows)
-            if len(missing) < len(best[1]):
-                best = line, missing
+                table = Table(path, header, line, [], delimiter, sheet, has_units)
+                table.claim(itertools.chain(*wanted))
+                return _fill(table, rows)
+            if len(missing) < len(best[1]) or (
+                len(missing) == len(best[1]) and not count and len(header) > len(best[2])
+            ):
+                best = line, missing, header
     return best
 
 

@@ -136,7 +136,7 @@ class RayIndexSampler(BaseSampler):
         with contextlib.suppress(ValueError):  # a repeat, or a trial enqueued outside the space, teaches nothing
             if asked is not None and asked != point:
                 self._optimizer.cancel(asked)
-            if point is not None:
+            if point is not None and not self._optimizer._knows(point):
                 self._optimizer.tell(point, trial.value if has_values else None, constraints if has_values else ())
 
 

@@ -1,6 +1,5 @@
 """rayindex as a Ray Tune search algorithm."""
 
-import contextlib
 import copy
 import pickle
 from pathlib import Path
@@ -14,7 +13,6 @@ from ray.tune.search.variant_generator import assign_value, generate_variants, p
 from ray.tune.utils import flatten_dict
 
 from rayindex.api.ask_tell import Optimizer
-from rayindex.api.exchange import AlreadyTold
 from rayindex.integrations.ranges import Range
 from rayindex.model.errors import InputError
 
@@ -66,8 +64,8 @@ class RayIndexSearch(Searcher):
         if self._optimizer is not None and trial_id in self._asked:
             value = None if error or not result else flatten_dict(result).get(self.metric)
             # After a restore, a point that was outstanding can be handed out a second time.
-            with contextlib.suppress(AlreadyTold):
-                self._optimizer.tell(self._asked.pop(trial_id), value)
+            if not self._optimizer._knows(point := self._asked.pop(trial_id)):
+                self._optimizer.tell(point, value)
 
     def save(self, checkpoint_path: str) -> None:
         Path(checkpoint_path).write_bytes(cloudpickle.dumps(vars(self)))

@@ -27,17 +27,25 @@ class AskLog:
     """The steps since the search last began afresh, and how things stood then."""
 
     def __init__(self) -> None:
-        self.outstanding: dict[tuple[int, bytes], Proposal] = {}
+        self._outstanding: dict[tuple[int, bytes], list[Proposal]] = {}  # under noise, a point may be out twice
         self.restart(0)
+
+    @property
+    def outstanding(self) -> list[Proposal]:
+        return [each for proposals in self._outstanding.values() for each in proposals]
 
     def restart(self, trials: int) -> None:
         self.steps: list[Step] = []
         self.first_trials = trials
-        self.first_outstanding = list(self.outstanding.values())
+        self.first_outstanding = self.outstanding
 
     def add(self, step: Step) -> None:
         self.steps.append(step)
         if not isinstance(step, Asked):
-            self.outstanding.pop(point_key(step.asked if isinstance(step, Told) else step.point, 0), None)
+            key = point_key(step.asked if isinstance(step, Told) else step.point, 0)
+            if len(proposals := self._outstanding.get(key, [])) > 1:
+                del proposals[0]
+            else:
+                self._outstanding.pop(key, None)
         elif step.proposal is not None:
-            self.outstanding[point_key(step.proposal.point, 0)] = step.proposal
+            self._outstanding.setdefault(point_key(step.proposal.point, 0), []).append(step.proposal)

@@ -15,7 +15,7 @@ from rayindex.model.problem import Task
 from rayindex.model.trial import LOADED, Outcome
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
-from rayindex.trials.observations import Observations, split_outputs
+from rayindex.trials.observations import Observations, is_same_outcome
 from rayindex.trials.repeats import Repeats
 
 LEAST_REPEATS, BY_CHANCE = 3, 1e-4  # under noise: how often a value of the same problem may seem another's
@@ -45,6 +45,10 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
         # An early journal has neither columns nor limits.
         if old.column and (old.lower, old.upper) != (new.lower, new.upper):
             yield f"{old.label} was {old.limits}, and is now {new.limits}"
+        if old.matrix is not None and not (
+            new.matrix is not None and all(map(np.array_equal, old.coefficients, new.coefficients))
+        ):
+            yield f"{old.label} had other coefficients"
 
 
 def changed_parts(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
@@ -85,9 +89,9 @@ class Recheck:
         with contextlib.closing(self._new_evaluator()) as evaluator:
             for row in rows:
                 point, then = self._batch.points[row], self._batch.outcome_of(row)
-                if _agree(then, now := evaluator.evaluate(point, self._number)):
+                if is_same_outcome(then, now := evaluator.evaluate(point, self._number)):
                     continue
-                if may_be_noise and not _agree(now, evaluator.evaluate(point, self._number)):
+                if may_be_noise and not is_same_outcome(now, evaluator.evaluate(point, self._number)):
                     warnings.warn("the values are noisy, so a change in the problem would go unnoticed", stacklevel=2)
                     return ""
                 return f"{changes}. At {self._task.space.describe(point)}, {self._describe(row, now)}"
@@ -127,10 +131,3 @@ class Recheck:
         )
         name = next((name for name in before if repr(before[name]) != repr(after[name])), "the objective")
         return f"{name} was {before[name]!r:.100} and is now {after[name]!r:.100}"
-
-
-def _agree(first: Outcome, second: Outcome) -> bool:
-    """In all that both have: an earlier release kept nothing after a violated constraint."""
-    groups = zip(*((values for values, _ in split_outputs(each[2])) for each in (first, second)), strict=False)
-    pairs = [(np.array(first[:2]), np.array(second[:2])), *groups]
-    return all(one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0) for one, other in pairs)

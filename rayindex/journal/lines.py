@@ -10,7 +10,7 @@ import numpy as np
 from rayindex.journal.ask_log import Asked, Cancelled
 from rayindex.journal.fit_lines import describe_fit, describe_misfit, packed, read_misfit, restore_fit, unpacked
 from rayindex.methods.proposal import Proposal
-from rayindex.model.constraints import Constraint
+from rayindex.model.constraints import Affine, Constraint
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.space import Point, Space, Variable
 from rayindex.model.trial import (
@@ -29,7 +29,7 @@ from rayindex.trials.ledger import Ledger
 from rayindex.trials.observations import split_outputs
 
 FORMAT = "rayindex journal"
-VERSION = 2
+VERSION = 3
 OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
@@ -52,6 +52,7 @@ def describe_task(task: Task) -> dict[str, Any]:
         "constraints": [
             {"label": each.label, "name": each.name, "column": each.column}
             | {"min": _finite(each.lower), "max": _finite(each.upper)}
+            | ({} if each.matrix is None else dict(zip(("matrix", "offsets"), each.coefficients, strict=True)))
             for each in task.constraints
         ],
         "objective_columns": task.objective_columns,
@@ -61,6 +62,7 @@ def describe_task(task: Task) -> dict[str, Any]:
     }
     described |= {} if task.fit is None else {"fit": describe_fit(task.fit)}
     described |= {"noisy": True} if task.is_noisy else {}
+    described |= {"objective_names": task.objective_names} if task.objective_names else {}
     return dict(json.loads(line(described)))
 
 
@@ -76,7 +78,10 @@ def _finite(limits: tuple[float, ...]) -> list[float | None]:
 def _restore_constraint(described: dict[str, Any]) -> Constraint:
     lower = tuple(-math.inf if each is None else float(each) for each in described.get("min", [None]))
     upper = tuple(math.inf if each is None else float(each) for each in described.get("max", [0.0]))
-    return Constraint(described["label"], None, (), lower, upper, described["name"], described.get("column", ""))
+    linear = (
+        Affine(*(np.array(described[key], float) for key in ("matrix", "offsets"))) if "matrix" in described else None
+    )
+    return Constraint(described["label"], linear, (), lower, upper, described["name"], described.get("column", ""))
 
 
 def restore_task(described: dict[str, Any], kind: str) -> Task:
@@ -99,6 +104,7 @@ def restore_task(described: dict[str, Any], kind: str) -> Task:
         shares_runs=described.get("shares_runs", False),
         fit=restore_fit(described["fit"]) if "fit" in described else None,
         is_noisy=described.get("noisy", False),
+        objective_names=tuple(described.get("objective_names", ())),
     )
 
 
@@ -156,8 +162,8 @@ def residuals_line(name: int, residuals: Point) -> bytes:
     return line({"event": "residuals", "of": split_name(name), "residuals": packed(residuals)})
 
 
-def retry_line(names: list[int]) -> bytes:
-    return line({"event": "retry", "of": list(map(split_name, names))})
+def removal_line(event: str, names: list[int]) -> bytes:
+    return line({"event": event, "of": list(map(split_name, names))})
 
 
 def read_event(record: dict[str, Any], ledger: Ledger) -> None:

@@ -13,7 +13,9 @@ from rayindex.journal.timing import Timing
 from rayindex.methods.proposal import Proposal
 from rayindex.model.errors import InputError
 from rayindex.model.problem import Kind, Task
+from rayindex.model.space import Point
 from rayindex.model.status import Status
+from rayindex.model.trial import Outcome
 from rayindex.trials.ledger import Ledger
 
 LONGEST_LINE = 2**26
@@ -36,6 +38,7 @@ class JournalReader:
         self.state: list[list[str]] = []  # for each, the parts of its fingerprint that runs have changed themselves
         self.to_retry: list[int] = []  # names of trials that a resumed run is to take back
         self.retried: list[Proposal] = []  # the points of those taken back
+        self.replaced: list[tuple[Point, Outcome]] = []
         self.asks = AskLog()
         self.timing = Timing()
         self.revision = 0  # rises when trials are taken back or the problems are described anew
@@ -99,9 +102,20 @@ class JournalReader:
         for row in np.flatnonzero(np.isin(ledger.rows["name"], names)).tolist():
             source, stage, task = (int(ledger.rows[field][row]) for field in ("source", "stage", "task"))
             self.retried.append(Proposal(ledger.points[row].copy(), source, stage, task))
+        self.to_retry = []
+        self._remove(names, ledger)
+
+    def replace(self, names: list[int]) -> None:
+        """Remove trials that later ones have corrected."""
+        ledger = self.ledger
+        assert ledger is not None
+        rows = np.flatnonzero(np.isin(ledger.rows["name"], names)).tolist()
+        self.replaced += [(ledger.points[row].copy(), ledger.take(np.array([row])).outcome_of(0)) for row in rows]
+        self._remove(names, ledger)
+
+    def _remove(self, names: list[int], ledger: Ledger) -> None:
         self.timing.keep(~np.isin(ledger.rows["name"], names))
         ledger.remove(names)
-        self.to_retry = []
         self.asks.restart(ledger.count)
         self.revision += 1
 
@@ -126,6 +140,8 @@ class JournalReader:
             ledger.mark_for_retry(self.to_retry)
         elif record.get("event") == "retry":
             self.take_back(list(map(lines.read_name, record["of"])))
+        elif record.get("event") == "replace":
+            self.replace(list(map(lines.read_name, record["of"])))
         elif record.get("event") in ("ask", "cancel"):
             self.asks.add(lines.read_step(record, ledger))
         elif record.get("event") == "workers":

@@ -124,7 +124,7 @@ class Journal:
         if reader.header and reader.header["version"] != lines.VERSION:
             self._raise_version()
         if self._taken_back:
-            self._unwritten += lines.retry_line(self._taken_back)
+            self._unwritten += lines.removal_line("retry", self._taken_back)
         self._has_begun, self._origin = True, origin
         if not self.goes_on_asking:
             self.begin_run()
@@ -156,10 +156,11 @@ class Journal:
             self._workers_due = now + max(WORKERS_INTERVAL, len(workers) / 10, (now - self._opened) / 20)
             self._unwritten += lines.line(describe_workers(workers))
 
-    def take_back(self, names: list[int]) -> None:
+    def replace(self, names: list[int]) -> None:
+        """After the trials that correct these, so that a crash in between loses neither."""
         self.write()
-        self.reader.take_back(names)
-        self._unwritten += lines.retry_line(names)
+        self.reader.replace(names)
+        self._unwritten += lines.removal_line("replace", names)
         self._written = self._ledger.count
 
     def let_go(self) -> None:
@@ -286,6 +287,6 @@ class Journal:
 
 def recorded_settings(run: dict[str, Any], journal: Path) -> dict[str, Any]:
     # Ask and tell have no budget, and none of the settings of evaluating.
-    names = ("method",) if run.get("asking") else RECORDED
+    names = ("method", "noisy") if run.get("asking") else RECORDED
     settings = {name: run[name] for name in (*names, "options", "seed") if run.get(name) not in (None, [])}
     return settings | ({"keep_in": journal.parent / run["keep_in"]} if run.get("keep_in") else {})

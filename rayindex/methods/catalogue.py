@@ -54,9 +54,8 @@ def stage_names(method: str | Strategy, tasks: Sequence[Task]) -> list[str]:
 
 
 def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) -> None:
-    if kind != "single" and any(task.is_noisy or task.fit for task in tasks):
-        what = "noisy" if tasks[0].is_noisy else "a least-squares fit"
-        raise InputError(f"{what} is for one problem with one objective")
+    if kind == "many" and any(task.is_noisy or task.fit for task in tasks):
+        raise InputError(f"{'noisy' if tasks[0].is_noisy else 'a least-squares fit'} is for one problem, not for a set")
     if tasks[0].is_noisy and name != "auto":
         raise InputError(f"method {name!r} believes every value; with noisy, use 'auto'")
     if name in BOX_METHODS:

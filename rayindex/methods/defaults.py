@@ -7,6 +7,8 @@ beside their formulas instead, as a surrogate's stand in its file.
 import math
 from typing import NamedTuple
 
+from rayindex.model.settings import MOST_TRIALS
+
 # --- Sharing out the trials
 
 
@@ -320,6 +322,7 @@ FIRST_REPEATS = 3  # for the first estimate of the noise, which need only give i
 FEASIBLE_REPEATS = 6  # before a challenger wins: the lowest values are those that slipped past a noisy constraint
 LOWER_BOUND_Z = 1.5  # errors in favour of another choice or integer, of which the regression learns nothing
 NEIGHBOURS_AGAIN = 1.5  # times the trials, by when the other variables have moved
+OPEN_RATIO = 1.4  # between the trial counts at which a run with no budget confirms; its answer is at most that old
 MOST_CHOICES_RACED, MOST_CHALLENGERS = 10, 100  # to bound the trials and the time
 
 
@@ -338,15 +341,22 @@ def most_repeats(count: int) -> int:
     return max(10, int(math.sqrt(count)))
 
 
-def confirmations(last: int, dimension: int, workers: int) -> list[tuple[int, int]]:
+def confirmations(last: int, dimension: int, workers: int, is_front: bool) -> list[tuple[int, int]]:
     """At which trial counts the answer is repeated, and how often: by the root, so that both error and cost fall.
 
-    On many workers the last begins earlier, by the rounds in which the first peer chooses and the others hear of it.
+    A front has many points, and takes a part of the trials. On many workers the last round begins earlier, by the
+    rounds in which the first peer chooses and the others hear of it. A run with no budget may end at any trial.
     """
-    counts = [last >> times for times in range(29, 0, -1) if last >> times > 10 * dimension + 4 * workers]
-    size = max(math.isqrt(last), 4)
-    final = last - min(size + 3 * (workers - 1), last // 2), size
-    return [*((count, max(math.isqrt(count) // 2, 4)) for count in counts), final]
+    ratio = 2.0 if last < MOST_TRIALS else OPEN_RATIO
+    counts = [count for times in range(60, 0, -1) if (count := int(last / ratio**times)) > 10 * dimension + 4 * workers]
+    size = last // 4 if is_front else max(math.isqrt(last), 4)
+    final = last - min(size + 3 * (workers - 1) * (not is_front), last // 2), size
+    return [*((count, max(count // 8, 6) if is_front else max(math.isqrt(count) // 2, 4)) for count in counts), final]
+
+
+def front_repeats(size: int) -> int:
+    """Of each point, in a round of so many trials: as many points as repeats would leave the front too sparse."""
+    return max(3, math.isqrt(size) // 2)
 
 
 # --- Jumps

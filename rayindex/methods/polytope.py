@@ -1,9 +1,10 @@
 """The points of the box that meet a problem's linear constraints. These are known exactly, and cost no trial."""
 
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize
 
 from rayindex.core.jit import Floats
 from rayindex.methods.least_distance import Rows, between, joined, shortest
@@ -23,19 +24,19 @@ class Polytope:
         self._is_integer = task.space.column("integer").astype(bool)
         self._tolerance = tolerance
         linear = [each for each in task.constraints if each.matrix is not None]
-        self._constraints = [(each.matrix, each.layout(each.matrix.shape[0])) for each in linear]
+        self._constraints = [(cast(Any, each.function), each.layout(each.matrix.shape[0])) for each in linear]
         parts = []
         for constraint, (_, (places, signs, limits, inequalities)) in zip(linear, self._constraints, strict=True):
-            matrix = constraint.matrix.toarray() if sparse.issparse(constraint.matrix) else constraint.matrix
-            slopes = np.asarray(matrix, float)[places] * signs[:, None]
-            parts.append(Rows(-limits * signs, slopes, np.arange(len(places)) >= inequalities))
+            matrix, offsets = constraint.coefficients
+            is_equality = np.arange(len(places)) >= inequalities
+            parts.append(Rows((offsets[places] - limits) * signs, matrix[places] * signs[:, None], is_equality))
         self.rows = joined(*parts)  # for steps from the origin
 
     def holds(self, point: Floats) -> bool:
         """By the very sums that a trial makes."""
         return all(
-            Residuals(layout.residuals(np.ravel(matrix @ point)), layout.inequalities).violation(self._tolerance) <= 0
-            for matrix, layout in self._constraints
+            Residuals(layout.residuals(np.ravel(function(point))), layout.inequalities).violation(self._tolerance) <= 0
+            for function, layout in self._constraints
         )
 
     @property

@@ -45,6 +45,20 @@ class Constraint:
         """If it is linear, and so known without a trial."""
         return self.function.matrix if isinstance(self.function, _Product) else None
 
+    @property
+    def coefficients(self) -> tuple[Point, Point]:
+        """Of a linear one: the dense matrix, and the constant terms."""
+        assert isinstance(self.function, _Product)
+        matrix = np.asarray(self.matrix.toarray() if hasattr(self.matrix, "toarray") else self.matrix, float)
+        return matrix, np.zeros(len(matrix)) + getattr(self.function, "offset", 0)
+
+    def linear_values(self, point: Point, asked: Point) -> Point:
+        """At a point rounded from the one asked for. Rounding breaks any equality, so those are taken before it."""
+        assert self.function is not None
+        return np.where(
+            np.equal(self.lower, self.upper), np.ravel(self.function(asked)), np.ravel(self.function(point))
+        )
+
     def layout_of(self, residuals: Point) -> "Layout":
         return self.layout(len(self.lower) if len(self.lower) > 1 else len(residuals) // len(self.layout(1).places))
 
@@ -209,3 +223,13 @@ class _Product:
 
     def __call__(self, x: Point) -> Any:
         return self.matrix @ x
+
+
+@dataclass(frozen=True)
+class Affine(_Product):
+    """With a constant term, as a problem file's formula may have."""
+
+    offset: Point
+
+    def __call__(self, x: Point) -> Any:
+        return self.matrix @ x + self.offset

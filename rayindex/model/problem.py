@@ -44,6 +44,7 @@ class Problem:
     optimum: Optimum | None = None  # or any pair (x, fun)
     name: str = ""
     fit: Fit | None = None  # set by `least_squares`: the objective then returns residuals
+    objective_names: tuple[str, ...] = ()  # set by a problem file
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "optimum", _read_optimum(self.optimum))
@@ -93,6 +94,7 @@ class Task:
     rounds_points: bool = False  # whether its functions see the variables with only a few digits
     fit: Fit | None = None
     is_noisy: bool = False
+    objective_names: tuple[str, ...] = ()  # what the user has called each, besides its key
 
     @cached_property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -154,6 +156,7 @@ def make_task(problem: Problem, kind: Kind | None = None, is_noisy: bool = False
         rounds_points=any(getattr(source, "rounds_points", None) is True for source in sources),
         fit=problem.fit,
         is_noisy=is_noisy,
+        objective_names=problem.objective_names if any(problem.objective_names) else (),
     )
 
 

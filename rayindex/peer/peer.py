@@ -97,6 +97,13 @@ class Peer:
         if value <= self._config.target and index == self._config.objective_index:
             self.halt(Status.TARGET)
 
+    def defer(self) -> None:
+        """In place of `finish`: the point stays pending, and its trial will come into the ledger from outside."""
+        assert self.current is not None
+        self.ledger.taken[point_key(self.current.point, self.current.task)] = self.current.point
+        self.method.block(as_block(self.current))
+        self.current = None
+
     def account_for(self, count: int) -> None:
         """In place of `finish`: a driver has itself put `count` trials in the ledger, from the one proposed on."""
         self.current = None

@@ -62,7 +62,9 @@ def _lines(result: Result) -> list[str]:
             f"front   {len(result.fun)} points, spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"
         )
         for row in np.unique(np.linspace(0, len(result.fun) - 1, FRONT_LINES).round().astype(int)):
-            values = ", ".join(f"{each:.6g}" for each in result.fun[row])
+            errors = result.get("standard_error", np.nan * result.fun)[row].tolist()
+            pairs = zip(result.fun[row], errors, strict=True)
+            values = ", ".join(f"{each:.6g}" + f" +- {error:.2g}" * math.isfinite(error) for each, error in pairs)
             lines.append(f"        {values}  at  {describe_point(result, 6, result.x[row])}")
     if isinstance(result.outputs, dict) and result.outputs:
         lines.append(f"outputs {describe_outputs(result.outputs, result.trials.task.columns)}")

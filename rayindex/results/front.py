@@ -6,11 +6,13 @@ from scipy.spatial import KDTree
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.status import Status
-from rayindex.model.trial import Batch
+from rayindex.model.trial import CLUSTERED, Batch
+from rayindex.results.noise import errors_of
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.trials.archive import Archive, spread_out
-from rayindex.trials.ledger import Ledger
+from rayindex.trials.ledger import Ledger, point_key
 from rayindex.trials.observations import Observations
+from rayindex.trials.repeats import SIGNIFICANT_Z
 
 MOST_EXACT_OBJECTIVES = 4  # with more, an exact hypervolume can take hours
 
@@ -29,8 +31,47 @@ class FrontBuilder(ResultBuilder):
         self._points = points  # thin the front to so many
         self._archive = Archive()
 
-    def build(self, status: Status, detail: str = "") -> Result:
-        result, archive, space = super().build(status, detail), self._archive, self.task.space
+    def _replicates(self, table: Observations) -> list[list[int]] | None:
+        """Under noise: of the confirmed points and the user's own, those whose upper bounds no other's dominate."""
+        if not self.task.is_noisy:
+            return super()._replicates(table)
+        (repeats := self._repeats).update(len(table.batch.rows))
+        confirmed = {key: rows for key, rows in repeats.confirming.items() if len(rows) > 1}
+        given = {repeats.key(rows[0]): rows for rows in repeats.given}
+        for groups in (list((confirmed | given).values()) if confirmed else [], table.by_point()):
+            if feasible := [each for each in map(repeats.estimate, groups) if each.is_feasible(self._tolerance, 0)]:
+                noises = np.array([repeats.noise(place) for place in range(len(feasible[0].objectives))])
+                means, _, sizes = np.array([each.objectives for each in feasible]).transpose(2, 0, 1)
+                import moocore
+
+                is_kept = moocore.is_nondominated(means + SIGNIFICANT_Z * noises / np.sqrt(sizes))
+                return [each.rows for each, keeps in zip(feasible, is_kept, strict=True) if keeps]
+        return table.by_point()
+
+    def _take_means(
+        self, result: Result, table: Observations, groups: list[list[int]], status: Status, detail: str
+    ) -> None:
+        super()._take_means(result, table, groups, status, detail)
+        if self.task.is_noisy:
+            repeats, by_point = self._repeats, {self._repeats.key(rows[0]): rows for rows in groups}
+            front = [repeats.estimate(by_point[point_key(point, 0)[1]]) for point in result.x]
+            noises = [repeats.noise(place) for place in range(result.fun.shape[1])]
+            found = np.reshape(
+                [list(map(errors_of, each.objectives, noises)) for each in front], (*result.fun.shape, 2)
+            )
+            counts = np.array([each.objective.size for each in front], int)
+            interval = result.fun - found[..., 1], result.fun + found[..., 1]
+            result.update(standard_error=found[..., 0], interval=interval, nrepeats=counts)
+            if single := np.count_nonzero(counts < 2):
+                result["message"] += f" Points of the front that have not been repeated, and may be lucky: {single}."
+
+    def _for_means(self, ledger: Ledger) -> ResultBuilder:
+        # Its archive would pass over repeats.
+        ledger.rows["source"] = np.minimum(ledger.rows["source"], CLUSTERED)
+        return FrontBuilder(self.task, ledger, self._tolerance, self._points)
+
+    def _of_trials(self, batch: Batch, status: Status, detail: str) -> Result:
+        result, archive, space = super()._of_trials(batch, status, detail), self._archive, self.task.space
         del result["minima"]
         archive.update(result.trials.table)
         rows, values, reference, volume = archive.rows, archive.values, np.empty(0), 0.0

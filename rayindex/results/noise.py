@@ -1,7 +1,6 @@
 """A result under noise, and the signs of noise in a run that was not told of it."""
 
 import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from scipy.special import stdtrit
 
 from rayindex.core.trial_order import LARGEST
 from rayindex.trials.history import History
-from rayindex.trials.repeats import Estimate
+from rayindex.trials.means import averaged
+from rayindex.trials.repeats import Estimate, Mean
 from rayindex.trials.unit_cube import box_of
 
 SUGGESTION = "Trials at nearly the same point differ as if by noise, so the best may be luck; try noisy=True (--noisy)."
@@ -22,30 +22,24 @@ LEAST_RATIO = 20  # of those distances to the near copies'
 MOST_EXPONENT = 0.3  # of the distance, in the change: 1 on a slope or a kink, a half at a square root's cusp
 
 
-def mean_fields(estimate: Estimate | None, trials: History, sign: float) -> dict[str, Any]:
+def mean_fields(estimate: Estimate | None, trials: History, sign: float, noise: float) -> dict[str, Any]:
     if estimate is None:
         return {"standard_error": math.nan, "interval": (math.nan, math.nan), "nrepeats": 0, "constraint_means": []}
-    mean = estimate.objective
-    half_width = float(stdtrit(mean.size - 1, 0.975)) * mean.error if mean.size > 1 else math.nan
+    error, half_width = errors_of(mean := estimate.objective, noise)
     return {
-        "standard_error": mean.error,
+        "standard_error": error,
         "interval": (sign * mean.value - half_width, sign * mean.value + half_width),
         "nrepeats": len(estimate.rows),
         "constraint_means": [means.copy() for means, _, _ in estimate.constraints],
-        "outputs": _averaged([trials.outputs_of(row) for row in estimate.rows]),
+        "outputs": averaged([trials.outputs_of(row) for row in estimate.rows]),
     }
 
 
-def _averaged(outputs: list[dict[str, Any]]) -> dict[str, Any]:
-    """Numbers are averaged; anything else is the last trial's."""
-    merged = {name: value for each in outputs for name, value in each.items()}
-    for name in merged:
-        values = [each[name] for each in outputs if each.get(name) is not None]
-        if values and all(isinstance(each, dict) for each in values):
-            merged[name] = _averaged(values)
-        elif values and all(isinstance(each, Real) and not isinstance(each, bool) for each in values):
-            merged[name] = values[0] if len(set(values)) == 1 else sum(values) / len(values)
-    return merged
+def errors_of(mean: Mean, noise: float) -> tuple[float, float]:
+    """The standard error, and half the 95% interval. One value has the other points' noise, and no interval."""
+    if mean.size < 2:
+        return noise or math.nan, math.nan
+    return mean.error, float(stdtrit(mean.size - 1, 0.975)) * mean.error
 
 
 def looks_noisy(trials: History) -> bool:

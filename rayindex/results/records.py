@@ -11,6 +11,7 @@ from rayindex.model.outputs import flattened
 from rayindex.model.problem import Task
 from rayindex.results import column_names as columns
 from rayindex.trials.history import History
+from rayindex.trials.means import averaged
 
 
 def trial_records(task: Task, trials: History) -> Iterator[dict[str, Any]]:
@@ -39,6 +40,28 @@ def trial_records(task: Task, trials: History) -> Iterator[dict[str, Any]]:
             for place, value in enumerate(values.tolist()):
                 record[columns.residual_name(task, index, place - count * (place >= count), place >= count)] = value
         yield record
+
+
+def front_records(result: Any, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A design that was tried more than once has its means, and not the values of one trial."""
+    task, table = result.trials.task, result.trials.table
+    groups = {(table.batch.points[rows[0]] + 0.0).tobytes(): rows for rows in table.by_point()}
+    front, peer = [], columns.unclaimed("peer", task)
+    for place, point in enumerate(result.x):
+        rows = groups[(point + 0.0).tobytes()]
+        record = records[rows[0]]
+        if len(rows) > 1:
+            record = averaged([records[row] for row in rows]) | {columns.unclaimed("status", task): "feasible"}
+            record[peer] = records[rows[0]][peer]
+            record |= {
+                columns.output_name(name, task): value
+                for name, value in flattened(result.outputs[place])
+                if not isinstance(value, list)
+            }
+            record |= {columns.objective_name(task, at): value for at, value in enumerate(result.fun[place].tolist())}
+        errors = result["standard_error"][place].tolist() if "standard_error" in result else []
+        front.append(record | {f"standard_error[{at}]": error for at, error in enumerate(errors)})
+    return front
 
 
 def set_records(histories: Sequence[History]) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """Turns one problem's trials into the result that the user gets."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.spatial import KDTree
 from rayindex.methods.polytope import Polytope
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import Status, message_for
-from rayindex.model.trial import CONFIRMING, Batch, stage_names
+from rayindex.model.trial import CONFIRMING, GIVEN, LOADED, REPEAT, Batch, stage_names
 from rayindex.results import noise
 from rayindex.results.design import describe_point, design_tables
 from rayindex.results.fit import fit_fields
@@ -20,11 +21,22 @@ from rayindex.results.records import as_dataframe, trial_records
 from rayindex.results.tally import Tally
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.means import means_of, remark_on_means
 from rayindex.trials.observations import Observations
 from rayindex.trials.repeats import Estimate, Repeats
 from rayindex.trials.unit_cube import in_unit_cube
 
 SAME_MINIMUM = 2e-3  # of each side
+COUNTS = (
+    "nfev",
+    "ntrials",
+    "nit",
+    "nfailed",
+    "last_failure",
+    "nloaded",
+    "stages",
+    "trials",
+)  # of replicates, not means
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
@@ -46,7 +58,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
 def describe_value(result: Result, digits: int) -> str:
     if not result.get("nrepeats"):
         return f"{result.fun:.{digits}g}"
-    return f"{result.fun:.6g} +- {result.standard_error:.2g}, the mean of {result.nrepeats} repeats"
+    basis = f"the mean of {result.nrepeats} repeats" if result.nrepeats > 1 else "from one trial"
+    return (
+        f"{result.fun:.6g}" + f" +- {result.standard_error:.2g}" * math.isfinite(result.standard_error) + f", {basis}"
+    )
 
 
 class ResultBuilder:
@@ -58,13 +73,46 @@ class ResultBuilder:
         self._ledger = ledger
         self._tolerance = tolerance  # of an equality
         self._repeats = Repeats(Observations(task, ledger))
+        self._checked, self._has_replicates = 0, False
         self._listed: list[Optimum] = []
         self._awaited: list[int] = []
         self._listed_from: tuple[int | None, int] = None, 0
 
     def build(self, status: Status, detail: str = "") -> Result:
         # Read once: the run's own thread may add trials meanwhile.
-        batch, tally = self._ledger.all(), self.tally
+        result = self._of_trials(self._ledger.all(), status, detail)
+        if (groups := self._replicates(table := result.trials.table)) is not None:
+            self._take_means(result, table, groups, status, detail)
+        return result
+
+    def _replicates(self, table: Observations) -> list[list[int]] | None:
+        """The groups of rows whose means make the answer; None if each trial stands for itself."""
+        rows, self._checked = table.batch.rows[self._checked :], len(table.batch.rows)
+        if self.task.is_noisy:
+            return None
+        # The search itself never tries a point twice, unless it was told of noise.
+        if self._has_replicates or np.isin(rows["source"], (GIVEN, LOADED, REPEAT, CONFIRMING)).any():
+            self._has_replicates = len(groups := table.by_point()) < self._checked
+            return groups if self._has_replicates else None
+        return None
+
+    def _take_means(
+        self, result: Result, table: Observations, groups: list[list[int]], status: Status, detail: str
+    ) -> None:
+        ledger = means_of(table, groups, self._tolerance)
+        ledger.stages, ledger.marks = self._ledger.stages, self._ledger.marks
+        means = self._for_means(ledger)._of_trials(ledger.all(), status, detail)
+        result.update({name: value for name, value in means.items() if name not in COUNTS})
+        if not self.task.is_noisy and (remark := remark_on_means(table, groups)):
+            result["message"] += f" {remark}"
+            if np.ndim(result.fun) == 0 and (row := ledger.find(result.x)) is not None:
+                result["constraint_means"] = means.trials[row].constraints
+
+    def _for_means(self, ledger: Ledger) -> "ResultBuilder":
+        return ResultBuilder(self.task, ledger, self._tolerance)
+
+    def _of_trials(self, batch: Batch, status: Status, detail: str) -> Result:
+        tally = self.tally
         tally.update(batch.rows)
         constraints = self.task.constraints
         trials = History(batch, self.task, self._ledger.stages)
@@ -111,7 +159,7 @@ class ResultBuilder:
         if self.task.space.is_named:
             result["params"] = None if index is None else self.task.space.decode(x)
         remarks = self._add_fit_and_noise(result, best if feasible else None, estimate)
-        result["message"] = " ".join([message, *filter(None, remarks if status else ())])
+        result["message"] = " ".join([message, *filter(None, remarks)])
         return result
 
     def best_row(self) -> int | None:
@@ -121,25 +169,28 @@ class ResultBuilder:
 
     def _best(self, batch: Batch) -> tuple[int | None, Estimate | None]:
         """Under noise, the last trial at the point that is the answer, with the means there."""
-        if not self.task.is_noisy:
+        if not self.task.is_noisy or self.task.is_vector:
             return self.tally.best, None
         self._repeats.update(len(batch.rows))
-        estimate = self._repeats.answer(self._tolerance)
+        estimate = self._repeats.answer(self._tolerance, self.tally.best)
         return self.tally.best if estimate is None else estimate.rows[-1], estimate
 
     def _add_fit_and_noise(self, result: Result, row: int | None, estimate: Estimate | None) -> list[str]:
-        """Return what there is to say of them at the end."""
-        task, batch, remarks = self.task, result.trials.batch, []
+        """Return what there is to say of them."""
+        task, batch, remarks = self.task, result.trials.batch, list[str]()
+        if task.is_vector:
+            return remarks
         if task.is_noisy:
-            result.update(noise.mean_fields(estimate, result.trials, task.signs[0]))
-            is_confirmed = estimate is not None and batch.rows["source"][estimate.rows[0]] == CONFIRMING
+            result.update(noise.mean_fields(estimate, result.trials, task.signs[0], self._repeats.noise()))
+            rows = [] if estimate is None else estimate.rows
+            is_confirmed = len(rows) > 1 and np.isin(batch.rows["source"][rows], (CONFIRMING, GIVEN, LOADED)).any()
             remarks.append(noise.UNCONFIRMED * (row is not None and not is_confirmed))
-        elif result.status and row is not None and not task.is_vector:
+        elif result.status and row is not None:
             remarks.append(noise.SUGGESTION * noise.looks_noisy(result.trials))
         if task.fit is not None:
             fields, remark = fit_fields(result.trials.table, row, result.minima)
             result.update({"cost": result.fun / 2} | fields)
-            remarks.append(remark)
+            remarks.append(remark * bool(result.status))
         return remarks
 
     def describe(self, result: Result) -> tuple[str, str]:

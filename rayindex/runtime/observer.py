@@ -21,7 +21,9 @@ from rayindex.runtime.evaluation import Evaluators
 from rayindex.runtime.failures import FailureWatch
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.run_folders import KeptFolders
-from rayindex.trials.ledger import add_loaded, next_incarnation
+from rayindex.trials.ledger import next_incarnation
+from rayindex.trials.means import add_loaded, warn_of_means
+from rayindex.trials.observations import Observations
 from rayindex.trials.progress import StreamProgress
 
 LEAST_REPEATS = 5  # the target is tested after each, so an interval of fewer would pass by chance
@@ -35,7 +37,8 @@ class Observer:
         self.journal = None if plan.settings.journal is None else Journal(plan, ledger)
         self.plan = plan = plan if self.journal is None else replace(plan, retried=self.journal.retried)
         if loaded is not None:
-            add_loaded(ledger, loaded)
+            add_loaded(ledger, loaded, self.journal.reader.replaced if self.journal else ())
+            warn_of_means(Observations(plan.tasks[0], ledger))
         self._incarnation = next_incarnation(ledger)
         self.inherited = ledger.count
         self.progress = StreamProgress(ledger, self.inherited)
@@ -54,8 +57,8 @@ class Observer:
         self._seen = ledger.count
         self.failures = FailureWatch(ledger, plan.tasks, plan.options, self._left)
         self.folders = KeptFolders(_folder_for_runs(plan.settings), plan.settings.keep, plan.tasks, ledger)
-        reached = ledger.rows["index"] == len(plan.tasks[0].constraints)
-        if (ledger.rows["value"][reached] <= plan.target).any():
+        rows = plan.as_searched(ledger, self.inherited * (plan.target > -math.inf)).rows
+        if (rows["value"][rows["index"] == len(plan.tasks[0].constraints)] <= plan.target).any():
             self.halt(Status.TARGET)
         self._check_mean()
         if self._left == 0:

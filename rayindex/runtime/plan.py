@@ -26,6 +26,8 @@ from rayindex.peer.peer import Peer, PeerConfig
 from rayindex.runtime.evaluation import Evaluators
 from rayindex.runtime.run_folders import FolderPacker
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.means import means_of
+from rayindex.trials.observations import Observations
 
 UNSUITED = {
     "single": ("one objective", ["points"]),
@@ -72,10 +74,25 @@ class Plan(Planned):
         """The budget, less the trials of earlier runs. Results that the user loaded cost nothing."""
         return max(self.max_trials - int(np.count_nonzero(ledger.rows["source"][:inherited] != LOADED)), 0)
 
+    def as_searched(self, ledger: Ledger, inherited: int) -> Ledger:
+        """The ledger itself; or without noise, if its first rows hold replicates, a copy with their means."""
+        if self.kind == "many" or self.tasks[0].is_noisy or not inherited:
+            return ledger
+        table = Observations(self.tasks[0], ledger.take(np.arange(inherited)))
+        if len(groups := table.by_point()) == inherited:
+            return ledger
+        means = means_of(table, groups, self.options.equality_tolerance)
+        means.stages, means.marks = ledger.stages, ledger.marks
+        means.merge(ledger.since(inherited))
+        return means
+
     def new_peer(self, number: int, view: Membership, ledger: Ledger, inherited: int) -> Peer:
         """Build a peer on a ledger whose first `inherited` rows come from earlier runs."""
+        trials = self.trials_left(ledger, inherited)
+        if (means := self.as_searched(ledger, inherited)) is not ledger:
+            ledger, inherited = means, inherited - (ledger.count - means.count)
         config = PeerConfig(
-            trials=self.trials_left(ledger, inherited),
+            trials=trials,
             inherited=inherited,
             target=self.target,
             objective_index=len(self.tasks[0].constraints),

@@ -11,10 +11,10 @@ from rayindex.runtime.observer import Observer
 
 def run_single_peer(observer: Observer) -> None:
     plan = observer.plan
-    # With nobody else to hear from, the peer and the observer share a ledger.
+    # With nobody else to hear from, the peer and the observer share a ledger, unless the peer's holds means.
     peer = plan.new_peer(0, observer.first_view(), observer.ledger, observer.inherited)
     with contextlib.closing(plan.new_evaluator()) as evaluator:
-        runner = compiled_loop.loop_for(observer, peer)
+        runner = compiled_loop.loop_for(observer, peer) if peer.ledger is observer.ledger else None
         [state], start = observer.workers, time.monotonic()
         while not observer.stop:
             if time.monotonic() > observer.deadline:
@@ -31,5 +31,7 @@ def run_single_peer(observer: Observer) -> None:
                     now = time.monotonic()
                     state.busy_seconds, state.busy_of = (state.busy_seconds or 0) + now - began, now - start
                 peer.finish(outcome, 0.0)
+                if peer.ledger is not observer.ledger:
+                    observer.ledger.merge(peer.ledger.since(peer.ledger.count - 1))
                 if observer.is_eager or outcome[3] is not None:
                     observer.update_with(evaluator)

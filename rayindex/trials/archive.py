@@ -3,6 +3,7 @@
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
+from rayindex.model.trial import REPEAT
 from rayindex.trials.observations import Observations
 
 LARGEST = 1e150  # so that a range can be squared
@@ -19,7 +20,7 @@ class Archive:
         self._high: Floats | float = -np.inf
 
     def update(self, table: Observations) -> None:
-        is_feasible = table.is_feasible(self._read)
+        is_feasible = table.is_feasible(self._read) & (table.batch.rows["source"][self._read :] < REPEAT)
         new, self._read = self._read + np.flatnonzero(is_feasible), self._read + len(is_feasible)
         if not len(new):
             return

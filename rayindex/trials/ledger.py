@@ -7,7 +7,6 @@ import numpy as np
 from rayindex.core import store
 from rayindex.core.jit import Floats, Integers, Records, direct, enlarged
 from rayindex.model.trial import (
-    LOADED,
     NO_DETAILS,
     NO_OUTPUTS,
     Batch,
@@ -16,7 +15,6 @@ from rayindex.model.trial import (
     empty_batch,
     incarnations,
     retraction,
-    trial_name,
 )
 
 
@@ -131,7 +129,7 @@ class Ledger:
         """Later rows move up, so nothing may have read this ledger yet."""
         kept = self.take(np.flatnonzero(~np.isin(self.rows["name"], names)))
         self.store.used[:], self.store.by_name[:], self.store.by_point[:] = 0, store.ABSENT, store.ABSENT
-        self.count = 0
+        self.count, self.whole_at = 0, None
         self.details.clear()
         self.merge(kept)
 
@@ -184,11 +182,3 @@ def point_key(point: Floats, task: int) -> tuple[int, bytes]:
 
 def next_incarnation(ledger: Ledger) -> int:
     return int(incarnations(ledger.rows["name"]).max(initial=-1)) + 1
-
-
-def add_loaded(ledger: Ledger, loaded: Batch) -> None:
-    """Add the user's own results as a stream of their own, but for points that are here already."""
-    first = trial_name(0, next_incarnation(ledger), 0) - ledger.count
-    for number, point in enumerate(loaded.points):
-        if ledger.find(point) is None:
-            ledger.append(first + ledger.count, 0, LOADED, 0, point, loaded.outcome_of(number))

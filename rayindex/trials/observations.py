@@ -11,7 +11,7 @@ from rayindex.core.jit import Floats, Integers
 from rayindex.model.constraints import Residuals
 from rayindex.model.fit import Misfit
 from rayindex.model.problem import Task
-from rayindex.model.trial import Batch
+from rayindex.model.trial import Batch, Outcome
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.unit_cube import in_unit_cube
 
@@ -26,6 +26,13 @@ def split_outputs(outputs: Floats) -> Iterator[Residuals]:
         stop = start + 2 + inequalities + int(outputs[start + 1])
         yield Residuals(outputs[start + 2 : stop], inequalities)
         start = stop
+
+
+def is_same_outcome(first: Outcome, second: Outcome) -> bool:
+    """In all that both have: an earlier release kept nothing after a violated constraint."""
+    groups = zip(*((values for values, _ in split_outputs(each[2])) for each in (first, second)), strict=False)
+    pairs = [(np.array(first[:2]), np.array(second[:2])), *groups]
+    return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True) for a, b in pairs)
 
 
 class Observations:
@@ -53,6 +60,13 @@ class Observations:
 
     def units(self, rows: Integers) -> Floats:
         return in_unit_cube(self.task.space, self.batch.points[rows])
+
+    def by_point(self) -> list[list[int]]:
+        """The rows of each distinct point, in the order of their first."""
+        groups: dict[bytes, list[int]] = {}
+        for row, point in enumerate(self.batch.points + 0.0):
+            groups.setdefault(point.tobytes(), []).append(row)
+        return list(groups.values())
 
     def residuals(self, row: int) -> list[Residuals]:
         """For each constraint whose value a trial has."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.model.trial import CONFIRMING, REPEAT
+from rayindex.model.trial import CONFIRMING, GIVEN, LOADED, REPEAT
 from rayindex.trials.ledger import point_key
 from rayindex.trials.observations import Observations
 
@@ -44,8 +44,12 @@ class Estimate(NamedTuple):
     """Of one point."""
 
     rows: list[int]
-    objective: Mean
+    objectives: list[Mean]  # none, if no trial gave them
     constraints: list[tuple[Floats, Floats, int]]  # the residuals' means, their errors, and the inequalities' count
+
+    @property
+    def objective(self) -> Mean:
+        return self.objectives[0] if self.objectives else Mean.of([])
 
     def violation(self, tolerance: float, z: float = SIGNIFICANT_Z) -> tuple[int, float] | None:
         """The first constraint whose mean is beyond its limit by more than so many errors, and how far that is."""
@@ -65,6 +69,8 @@ class Repeats:
     def __init__(self, table: Observations) -> None:
         self.by_point: dict[bytes, list[int]] = {}  # all repeats, with the latest point last
         self.confirming: dict[bytes, list[int]] = {}  # those made after their point was chosen as the answer
+        # All the trials of each point that the user gave, or told again unasked. No luck has picked these.
+        self.given: list[list[int]] = []
         self._table = table
         self._read = 0
         self._estimates: dict[int, Estimate] = {}
@@ -76,6 +82,13 @@ class Repeats:
             for groups in (self.by_point, self.confirming)[: 1 + (sources[place] == CONFIRMING)]:
                 groups[key] = [*groups.pop(key, ()), row]
         self._read += len(sources)
+        if np.isin(sources, (GIVEN, LOADED)).any() or (self.given and (sources >= REPEAT).any()):
+            is_users = np.isin(self._table.batch.rows["source"][: self._read], (GIVEN, LOADED))
+            points = ([row for row in rows if row < self._read] for rows in self._table.by_point())
+            self.given = [rows for rows in points if is_users[rows].any()]
+            self.by_point |= {
+                self.key(rows[0]): rows for rows in self.given if len(rows) > 1 and is_users[rows[1:]].any()
+            }
 
     def key(self, row: int) -> bytes:
         return point_key(self._table.batch.points[row], 0)[1]
@@ -88,22 +101,22 @@ class Repeats:
         if rows and (known := self._estimates.get(rows[0])) is not None and known.rows == rows:
             return known
         groups = list(map(self._table.residuals, rows))
-        values = [float(each[0]) for each in map(self._table.objectives_of, rows) if each is not None]
+        values = [each.tolist() for each in map(self._table.objectives_of, rows) if each is not None]
         constraints = []
         for index in range(max(map(len, groups), default=0)):
             found = [own[index] for own in groups if len(own) > index]
             rises = np.array([residuals for residuals, _ in found]) - found[0][0]
             errors = rises.std(axis=0, ddof=int(len(found) > 1)) / math.sqrt(len(found))
             constraints.append((found[0][0] + rises.mean(axis=0), errors, found[0][1]))
-        estimate = Estimate(rows, Mean.of(values), constraints)
+        estimate = Estimate(rows, [Mean.of(column) for column in zip(*values, strict=True)], constraints)
         self._estimates.update(dict.fromkeys(rows[:1], estimate))
         return estimate
 
-    def noise(self) -> float:
-        """The standard deviation of the objective's values at the points lately repeated; 0 if there are none."""
+    def noise(self, objective: int = 0) -> float:
+        """The standard deviation of an objective's values at the points lately repeated; 0 if there are none."""
         noise, freedom = 0.0, 0
         for rows in reversed(self.by_point.values()):
-            if (mean := self.estimate(rows).objective).size > 1:
+            if (means := self.estimate(rows).objectives) and (mean := means[objective]).size > 1:
                 if freedom >= NOISE_FREEDOM or (freedom > 1 and 0 < MOST_NOISE_RATIO * noise < mean.scatter):
                     break
                 share = (mean.size - 1) / (freedom := freedom + mean.size - 1)
@@ -118,7 +131,39 @@ class Repeats:
                 return constraints[index][1] * math.sqrt(len(rows))
         return None
 
-    def answer(self, tolerance: float) -> Estimate | None:
+    def answer(self, tolerance: float, best_trial: int | None) -> Estimate | None:
+        """The confirmed point, unless one of the user's own is significantly better.
+
+        With none confirmed, it is the point whose mean has the lowest upper bound.
+        """
+        confirmed, noise = self._confirmed(tolerance), self.noise()
+        groups = [*self.given]
+        if confirmed is None:
+            most = max(map(len, self.by_point.values()), default=0)
+            groups += [rows for rows in self.by_point.values() if 2 * len(rows) > most]
+            # One trial cannot show that it meets noisy constraints in the mean.
+            if best_trial is not None and not (self.by_point and self._table.objective_index):
+                groups += [[best_trial]] * (self.key(best_trial) not in {self.key(rows[0]) for rows in groups})
+
+        def rank(estimate: Estimate) -> tuple[int, float]:
+            value, _, size = estimate.objective
+            bound = value + SIGNIFICANT_Z * noise / math.sqrt(max(size, 1))
+            index, value = estimate.violation(tolerance) or (self._table.objective_index, bound)
+            return -index, value
+
+        best = min(
+            (each for each in map(self.estimate, groups) if not math.isnan(rank(each)[1])), key=rank, default=None
+        )
+        if confirmed is None or best is None:
+            return confirmed or best
+        own, other = best.objective, confirmed.objective
+        is_feasible = best.is_feasible(tolerance, 0)
+        is_better = (
+            is_feasible and own.value + MULTIPLE_TEST_Z * noise * math.sqrt(1 / own.size + 1 / other.size) < other.value
+        )
+        return best if is_better or self.key(best.rows[0]) == self.key(confirmed.rows[0]) else confirmed
+
+    def _confirmed(self, tolerance: float) -> Estimate | None:
         """The latest confirmed point, since it was chosen from the most trials; unless another is clearly better.
 
         To take the lowest of means that differ only by chance would be to believe in luck again.
@@ -130,7 +175,7 @@ class Repeats:
             each for each in confirmed if each.is_feasible(tolerance, SIGNIFICANT_Z * (2 * len(each.rows) > most))
         ]
         if not feasible:
-            return self._unconfirmed(tolerance)
+            return None
         most = max(len(each.rows) for each in feasible)
         latest = [each for each in feasible if 2 * len(each.rows) > most][-1]
         better = [
@@ -139,15 +184,3 @@ class Repeats:
             if each.objective.size > 2 and each.objective.is_significantly_below(latest.objective)
         ]
         return min(better, key=lambda each: each.objective.value, default=latest)
-
-    def _unconfirmed(self, tolerance: float) -> Estimate | None:
-        """The best of the points that were repeated most; or, with none feasible, the one that came nearest."""
-
-        def rank(estimate: Estimate) -> tuple[int, float]:
-            index, value = estimate.violation(tolerance) or (self._table.objective_index, estimate.objective.value)
-            return -index, value
-
-        ranked = [each for each in map(self.estimate, self.by_point.values()) if not math.isnan(rank(each)[1])]
-        most = max((len(each.rows) for each in ranked), default=0)
-        ranked = [each for each in ranked if 2 * len(each.rows) > most]
-        return min(ranked, key=rank, default=None)

@@ -89,3 +89,14 @@ def test_a_long_fit_and_a_noisy_run_on_two_actors(shared_ray):
 
     result = rayindex.minimize(noisy, [(-1, 2)] * 2, noisy=True, workers=2, max_trials=300)
     assert result.x @ result.x < 0.05 and result.nrepeats >= 4 and result.ntrials == 300
+
+
+def test_a_noisy_front_and_earlier_replicates_on_two_actors(shared_ray):
+    def noisy(x):
+        return np.array([x @ x, (x - 1) @ (x - 1)]) + np.random.default_rng().normal(0, 0.05, 2)
+
+    front = rayindex.pareto(noisy, [(-1, 2)] * 2, noisy=True, workers=2, max_trials=120)
+    assert front.ntrials == 120 and (front.nrepeats >= 2).all() and front.standard_error.shape == front.fun.shape
+    with pytest.warns(UserWarning, match="mean is used"):
+        result = rayindex.minimize(sum, [(0, 1)], start_from=([[0.5]] * 2, [-9, 10]), workers=2, max_trials=30)
+    assert result.ntrials == 30 and 0 <= result.fun < 0.5

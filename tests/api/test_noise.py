@@ -132,8 +132,8 @@ def test_noise_is_suggested_only_where_there_is_some(function):
 def test_what_cannot_take_noise_says_so():
     with pytest.raises(rayindex.InputError, match="believes every value"):
         rayindex.minimize(bowl, BOX, noisy=True, method="index")
-    with pytest.raises(rayindex.InputError, match="one objective"):
-        rayindex.pareto([bowl, sum], BOX, noisy=True)
+    with pytest.raises(rayindex.InputError, match="not for a set"):
+        rayindex.minimize_many([rayindex.Problem(bowl, BOX)], noisy=True)
 
 
 def test_a_noisy_fit_gives_a_mean_and_no_standard_errors():

@@ -35,8 +35,6 @@ def test_a_discrete_space_is_handed_out_once():
     optimizer.cancel(points[2])
     assert optimizer.ask() == points[2]
     optimizer.tell(points[0], None)
-    with pytest.raises(InputError, match="told already"):
-        optimizer.tell(points[0], 1)
     with pytest.raises(InputError, match="one number"):
         optimizer.tell(points[1], [1, 2])
     optimizer.tell(points[1], 5)

@@ -72,3 +72,9 @@ class Convolution(Samples):
             return False
         values, others = self.objectives(np.array([row, feasible_row]))
         return bool((values <= others).all())
+
+    def _review_noise(self) -> None:
+        """In the convolution's units, the loudest objective's."""
+        self.repeats.update()
+        if self.repeats.by_point and self.archive.rows.size:
+            self.noise = max(self.repeats.noise(place) / side for place, side in enumerate(self.archive.frame()[1]))

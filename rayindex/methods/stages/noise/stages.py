@@ -4,6 +4,8 @@ from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import WORST
 from rayindex.methods import defaults
+from rayindex.methods.pareto.convolution import Convolution
+from rayindex.methods.stages.noise.front import confirm_front
 from rayindex.methods.stages.noise.incumbent import Incumbent
 from rayindex.methods.stages.steps import pause
 from rayindex.methods.strategy.request import WAIT, NoWait
@@ -58,16 +60,19 @@ def _step(search: Search, incumbent: Incumbent) -> Run:
             incumbent.judge(row)
 
 
-@automatic(needs=("one objective", "noise"), record_bonus=0, is_urgent=True)
+@automatic(needs=("noise",), record_bonus=0, is_urgent=True)
 def confirm(search: Search) -> Run:
-    """Repeat the best point at the end of the budget; and at its half, quarter and so on, in case the run is cut short.
+    """Repeat the answer at the end of the budget; and at its half, quarter and so on, in case the run is cut short.
 
     These trials come after the choice of their point, so their mean owes nothing to luck. It also measures the noise
     at the start.
     """
     workspace, ledger = search.workspace, search.workspace.ledger
-    incumbent = workspace.shared(Incumbent)
-    *earlier, (last_start, _) = defaults.confirmations(workspace.last_row, search.samples.dimension, workspace.workers)
+    is_front = isinstance(search.samples, Convolution)
+    rounds = defaults.confirmations(workspace.last_row, search.samples.dimension, workspace.workers, is_front)
+    if is_front:
+        return (yield from confirm_front(search, rounds))
+    incumbent, (*earlier, (last_start, _)) = workspace.shared(Incumbent), rounds
     for start, size in earlier if search.peer == 0 else ():
         if ledger.count <= start:
             yield from _until(search, start)
@@ -76,8 +81,8 @@ def confirm(search: Search) -> Run:
                 if ledger.count < last_start:
                     yield NoWait(point, CONFIRMING)
     # The others follow the first peer, and choose for themselves only if nothing has come from it.
-    rounds = 1.5 * (search.peer > 0)
-    yield from _until(search, min(last_start + rounds * workspace.workers, workspace.last_row - workspace.workers))
+    delay = 1.5 * (search.peer > 0)
+    yield from _until(search, min(last_start + delay * workspace.workers, workspace.last_row - workspace.workers))
     while True:
         if (row := _agreed(search, last_start)) == ABSENT:
             if incumbent.row != ABSENT and incumbent.dimension and search.peer == 0:
