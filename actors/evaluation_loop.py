@@ -6,6 +6,7 @@ import time
 
 from rayindex.actors.mailbox import Mailbox
 from rayindex.actors.recovery_log import RecoveryLog
+from rayindex.methods.method import Deferred
 from rayindex.methods.proposal import Proposal
 from rayindex.model.space import Point
 from rayindex.model.status import Status
@@ -79,7 +80,16 @@ class EvaluationLoop:
             if (now := time.monotonic()) > deadline:
                 peer.halt(Status.MAX_TIME)
             mailbox.drain(peer)
-            proposal = peer.propose(now)
+            try:
+                proposal = peer.propose(now)
+            except Deferred as deferred:
+                mailbox.nudge(peer)
+                mailbox.guard.release()
+                try:
+                    deferred.job()
+                finally:
+                    mailbox.guard.acquire()
+                continue
             mailbox.nudge(peer)
             if proposal is not None or peer.stop:
                 return proposal

@@ -87,7 +87,7 @@ class PeerActor:
         """Evaluate until the peer stops. The actor goes on answering calls afterwards."""
         mailbox = self._mailbox
         peer = self._plan.new_peer(
-            assignment.number, assignment.view, self._plan.new_ledger(history), assignment.inherited
+            assignment.number, assignment.view, self._plan.new_ledger(history), assignment.inherited, defers_jobs=True
         )
         if assignment.retry is not None:
             peer.queue.appendleft(assignment.retry)

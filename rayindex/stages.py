@@ -8,6 +8,7 @@ from rayindex.methods.stages.front import fill_gaps, front_descent, vary
 from rayindex.methods.stages.index import index
 from rayindex.methods.stages.jump import jump
 from rayindex.methods.stages.line_search import line_search
+from rayindex.methods.stages.model.stage import model
 from rayindex.methods.stages.noise.race import race
 from rayindex.methods.stages.noise.stages import confirm, regression
 from rayindex.methods.stages.sensitivity import sensitivity
@@ -27,6 +28,7 @@ __all__ = [
     "is_rough",
     "jump",
     "line_search",
+    "model",
     "nelder_mead",
     "polish",
     "race",

@@ -51,6 +51,7 @@ def solved_beam(capfd, workers, *flags):
     return json.loads(capfd.readouterr().out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_simulator_finds_the_lightest_beam(capfd, workers):
     # By hand: aluminium with one rib, as slender and as sagging as allowed. Other rib counts are within 5%.

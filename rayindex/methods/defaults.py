@@ -379,3 +379,77 @@ SMOOTH_SWEEP, RIPPLED_SWEEP = 6, 24  # trials on a line: enough to show a ripple
 LEAST_PROGRESS = 1e-3  # of the front's size, in N + 4 trials; finer gains do not show on a front
 PUSHES_AN_END = 5  # one goes to each end of the front, with a sweep; sweeps are costly, and the ends are a small part
 BORROWED = 0.3  # of varied values, from another point of the front: what suits one often suits its neighbours
+
+
+# --- The model
+
+
+class Terms(NamedTuple):
+    """How long the model may go without a gain."""
+
+    for_each_variable: int
+    fixed: int
+    least_gain: float  # of the way from the usual value to the record; a descent finds the further digits sooner
+    share: float  # of credit, for each trial of another stage
+
+
+MODEL_TERMS = Terms(2, 4, 1e-3, 0.0)  # of one output a descent soon learns as much, so the model gets one chance
+MODEL_TERMS_FOR_MANY = Terms(4, 10, 1e-4, 0.2)  # a descent pays N trials for each gradient, and the model none
+MODEL_TRIALS_A_WORKER = 2  # a gain takes two rounds to show in the next choices
+LEAST_RESTORING = 0.1  # of a violation, that counts as a gain
+LEAST_HEAD_START = 2  # trials that the descents keep of theirs, which the model spends in their place
+MODEL_RADII = (None, 0.7, None, 0.4)  # in turn: the whole box, or a share of the way to the record's N + 1 neighbours
+FAR_FROM_RECORD = 0.15  # about a basin's width, where there are many
+WIDE_TURNS = 3  # in one of so many, a front may grow as far as the worst values; else it would shrink to one end
+CORNER_MARGIN = 0.1  # of a front's sides, as for its hypervolume
+FAR_DRAWS, NEAR_DRAWS, ASCENTS = 40, 80, 2  # the draws only pick the hills that are then climbed
+ASCENT = 60, 2e-3  # the most calls, and the least promise in the worth's logarithm
+MOST_CANDIDATES = 30  # of the best, among which a free one is sought; later ones are no better than chance
+LEAST_MODEL_STEP = 1e-7  # from a trial; the models cannot tell nearer points apart
+MODEL_CELL = 1e-3  # within which trials count as one, when there are too many
+MOST_MODELLED = 8  # residuals with a model each; every one adds to the time for a trial
+MOST_MODELLED_VARIABLES = 40  # in more, the trials that a fit can afford do not even give the slopes well
+MOST_MODELLED_OBJECTIVES = 4  # with more, the boxes that a front leaves free are too many
+MOST_PENDING = 128  # the latest points under way, that the models allow for; each adds to a fit's time
+SIZE_RATIO = 1.5  # of a positive variable's bounds; below it, a power changes nothing
+MOST_SIZE_RATIO = 100  # above it, the lower bound is as good as zero
+PROJECTIONS = 12  # onto the linear constraints; the cube then moves the chosen point the rest of the way
+LINEAR_SLACK = 1e-3  # how far an ascent may stray outside one
+
+
+def can_model(dimension: int, trials: int, pending: int) -> bool:
+    """A slope along each axis, once the pending trials are in; and in few variables, some curvature too."""
+    return trials >= 3 and trials + pending >= max(dimension + 1, 5)
+
+
+def last_tuning(count: int) -> int:
+    """The trials on which the settings are tuned. They change little until there are a quarter more."""
+    mark = 3
+    while (following := int(1.25 * mark) + 1) <= count:
+        mark = following
+    return mark
+
+
+def most_modelled(dimension: int) -> int:
+    """Trials in one fit, whose time goes with their cube."""
+    return min(60 + 12 * dimension, 250)
+
+
+def most_model_trials(dimension: int) -> int:
+    """After these, the other stages have a long run to themselves, at a tenth of the time for each trial."""
+    return min(100 + 20 * dimension, 400)
+
+
+def model_horizon(dimension: int) -> int:
+    """Trials of all stages, of which a fit then sees too small a part to know better."""
+    return 200 + 60 * dimension
+
+
+def model_peers(dimension: int) -> int:
+    """More points at once would be chosen from predictions alone, so the other peers run the other stages."""
+    return max(8, dimension)
+
+
+def most_front_points(objectives: int) -> int:
+    """That a gain is measured against. The boxes between them grow fast with the objectives."""
+    return {2: 100, 3: 40}.get(objectives, 20)

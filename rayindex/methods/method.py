@@ -1,12 +1,13 @@
 """What a peer asks of a search method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from rayindex.core.jit import Floats
 from rayindex.methods.dealer import Dealer
 from rayindex.methods.proposal import Proposal
 from rayindex.model.settings import MOST_TRIALS
@@ -32,9 +33,17 @@ class PeerIdentity:
     peers: int
     seed: int
     max_trials: int = MOST_TRIALS  # of the whole run, and those before it
+    defers_jobs: bool = False  # whether its driver catches `Deferred`
 
     def random(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.number, self.incarnation, purpose])
+
+
+class Deferred(Exception):
+    """A method needs a long computation, which reads nothing of the peer. Run `job`, and then ask again."""
+
+    def __init__(self, job: Callable[[], None]) -> None:
+        self.job = job
 
 
 class Method(ABC):
@@ -62,6 +71,10 @@ class Method(ABC):
     def cancel(self, blocks: Batch) -> None:
         """Release points that the user does not want evaluated."""
         self.release(blocks)
+
+    def advise(self, recorded: Proposal | None, rounded: Callable[[Floats], Floats]) -> None:
+        """With ask and tell: the next proposal, if it is known from an earlier process; and how points come back."""
+        return
 
     # The rest matters only to a method whose peers do different things.
 

@@ -9,7 +9,7 @@ from rayindex.model.status import Status
 from rayindex.model.trial import CLUSTERED, Batch
 from rayindex.results.noise import errors_of
 from rayindex.results.result import Result, ResultBuilder
-from rayindex.trials.archive import Archive, spread_out
+from rayindex.trials.archive import Archive, nondominated, spread_out
 from rayindex.trials.ledger import Ledger, point_key
 from rayindex.trials.observations import Observations
 from rayindex.trials.repeats import SIGNIFICANT_Z
@@ -42,9 +42,7 @@ class FrontBuilder(ResultBuilder):
             if feasible := [each for each in map(repeats.estimate, groups) if each.is_feasible(self._tolerance, 0)]:
                 noises = np.array([repeats.noise(place) for place in range(len(feasible[0].objectives))])
                 means, _, sizes = np.array([each.objectives for each in feasible]).transpose(2, 0, 1)
-                import moocore
-
-                is_kept = moocore.is_nondominated(means + SIGNIFICANT_Z * noises / np.sqrt(sizes))
+                is_kept = nondominated(means + SIGNIFICANT_Z * noises / np.sqrt(sizes))
                 return [each.rows for each, keeps in zip(feasible, is_kept, strict=True) if keeps]
         return table.by_point()
 

@@ -66,10 +66,11 @@ class AskTellDriver:
 
     def _asks_again(self, step: Step) -> bool:
         assert isinstance(step, Asked)
-        return _key(self._propose()) == _key(step.proposal)
+        return _key(self._propose(step.proposal)) == _key(step.proposal)
 
-    def _propose(self) -> Proposal | None:
+    def _propose(self, recorded: Proposal | None = None) -> Proposal | None:
         peer, ledger = self.peer, self._ledger
+        peer.method.advise(recorded, self._rounded)
         peer.stop = Status.RUNNING  # what has been told or cancelled since may let it go on
         for passed in itertools.count():
             if (proposal := peer.propose(0.0)) is None:

@@ -29,7 +29,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         # numba sends this event only when the cache has missed.
         if not _Announcer.has_spoken and started.data["dispatcher"].py_func.__module__.startswith("rayindex.core"):
             _Announcer.has_spoken = True
-            print("rayindex: compiling the search; this takes some 20 seconds, and only once", file=sys.stderr)
+            print("rayindex: compiling the search; this takes some 30 seconds, and only once", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
         pass

@@ -86,7 +86,9 @@ class Plan(Planned):
         means.merge(ledger.since(inherited))
         return means
 
-    def new_peer(self, number: int, view: Membership, ledger: Ledger, inherited: int) -> Peer:
+    def new_peer(
+        self, number: int, view: Membership, ledger: Ledger, inherited: int, defers_jobs: bool = False
+    ) -> Peer:
         """Build a peer on a ledger whose first `inherited` rows come from earlier runs."""
         trials = self.trials_left(ledger, inherited)
         if (means := self.as_searched(ledger, inherited)) is not ledger:
@@ -100,7 +102,9 @@ class Plan(Planned):
             needs_claims=catalogue.needs_claims(self.settings.method_name, self.tasks),
             message_interval=self.options.message_interval,
         )
-        identity = PeerIdentity(number, view.incarnations[number], len(view.incarnations), self.seed, self.max_trials)
+        identity = PeerIdentity(
+            number, view.incarnations[number], len(view.incarnations), self.seed, self.max_trials, defers_jobs
+        )
         return Peer(number, view, config, ledger, self.new_method(identity, ledger))
 
     def new_evaluator(self) -> Evaluators:

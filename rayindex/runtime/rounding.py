@@ -42,9 +42,13 @@ def matched(
             continue
         point, points = told[place], [each.point for each in left]
         at = nearest_asked(point, points, space)
-        if at is None and left and not are_tried[place] and firsts[keys[place]] == place:
+        if at is None and left:
             pairs = [*lately, *((other, each.point) for other, each in zip(told, matches, strict=True) if each)]
-            swaps = (other for other, asked in pairs if nearest_asked(point, [asked], space) is not None)
+            swaps = (
+                other
+                for other, asked in pairs
+                if (other != point).any() and nearest_asked(point, [asked], space) is not None
+            )
             found = (nearest_asked(other, points, space) for other in swaps)
             at = next((each for each in found if each is not None), None)
         matches[place] = None if at is None else left.pop(at)

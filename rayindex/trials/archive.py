@@ -1,6 +1,7 @@
 """The trials that no other dominates."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.model.trial import REPEAT
@@ -33,9 +34,7 @@ class Archive:
             if len(new) == 1 and (self.values <= values).all(axis=1).any():
                 return
             new, values = np.append(self.rows, new), np.concatenate([self.values, values])
-        import moocore  # here, since it is slow to import and most runs have one objective
-
-        is_kept = moocore.is_nondominated(values)
+        is_kept = nondominated(values)
         self.rows, self.values = new[is_kept], values[is_kept]
 
     def frame(self) -> tuple[Floats, Floats]:
@@ -48,6 +47,15 @@ class Archive:
     def normalised(self, values: Floats) -> Floats:
         corner, sides = self.frame()
         return np.asarray(np.clip((np.clip(values, -LARGEST, LARGEST) - corner) / sides, -1e9, 1e9))
+
+
+def nondominated(values: Floats) -> NDArray[np.bool_]:
+    """Of equal rows, the first."""
+    if values.shape[1] == 1:
+        return np.asarray(np.arange(len(values)) == values.argmin())
+    import moocore  # here, since it is slow to import and most runs have one objective
+
+    return np.asarray(moocore.is_nondominated(values))
 
 
 def spread_out(points: Floats, count: int) -> Integers:

@@ -40,13 +40,17 @@ def test_a_point_rounded_past_a_bound_is_matched_and_a_far_one_is_not():
     assert not optimizer.outstanding and optimizer.result().x == [0.123456]
 
 
-@pytest.mark.parametrize("seed", [0, None])
-def test_a_journal_carries_the_search_on_exactly(tmp_path, seed):
+@pytest.mark.parametrize(("seed", "stage"), [(0, "model"), (0, "descent"), (None, "index")])
+def test_a_journal_carries_the_search_on_exactly(tmp_path, seed, stage):
+    method = rayindex.Strategy.default().without("model") if stage == "descent" else "auto"
+
     def reopened():
-        return Optimizer(BOX, constraints=1, journal=tmp_path / "j", seed=seed)
+        return Optimizer(BOX, constraints=1, journal=tmp_path / "j", seed=seed, method=method)
 
     reopened()
-    steady = Optimizer(BOX, constraints=1, seed=json.loads((tmp_path / "j").read_text().splitlines()[1])["run"]["seed"])
+    steady = Optimizer(
+        BOX, constraints=1, method=method, seed=json.loads((tmp_path / "j").read_text().splitlines()[1])["run"]["seed"]
+    )
     for _ in range(15):
         points = [reopened().ask() for _ in range(3)]
         assert np.array_equal(points, [steady.ask() for _ in range(3)])
@@ -56,7 +60,7 @@ def test_a_journal_carries_the_search_on_exactly(tmp_path, seed):
             for x in points[:0:-1]:
                 optimizer.tell(x.round(4), rosen(x.round(4)), [x[0] - 0.8])
     assert reopened().result().stages == steady.result().stages
-    assert seed is None or "descent" in steady.result().stages  # with some seeds, each of its points is cancelled
+    assert stage in steady.result().stages
 
 
 def test_other_settings_begin_the_stages_afresh_and_issue_nothing_twice(tmp_path):

@@ -108,6 +108,7 @@ def test_one_to_128_variables(minimize, dimension):
     assert result.fun < (at_random.min() / 2 if "descent" in result.stages else np.quantile(at_random, 0.02))
 
 
+@pytest.mark.slow
 def test_many_constraints(minimize):
     angles = np.linspace(0, 2 * np.pi, 100, endpoint=False)
     sides = [lambda x, angle=angle: x[0] * np.cos(angle) + x[1] * np.sin(angle) - 0.5 for angle in angles]

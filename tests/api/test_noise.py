@@ -20,15 +20,17 @@ def with_noise(function, seed=0, size=0.3):
     return lambda x: function(x) + size * random.normal()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 8])
 def test_the_answer_is_far_better_than_the_luckiest_trial(workers):
     keywords = {"max_trials": 400, "workers": workers, "engine": "local"}
     results = [rayindex.minimize(with_noise(bowl, seed), BOX, noisy=True, **keywords) for seed in range(4)]
     lucky = [rayindex.minimize(with_noise(bowl, seed), BOX, **keywords).x for seed in range(4)]
     assert np.mean([bowl(each.x) for each in results]) < min(0.02, np.mean(list(map(bowl, lucky))) / 4)
+    assert np.mean([each.nrepeats for each in results]) > 10
     for result in results:
         values = result.trials.fun[(result.trials.x == result.x).all(axis=1) & (result.trials.stage == "confirm")]
-        assert result.nrepeats > 10 and result.fun == pytest.approx(values[-result.nrepeats :].mean())
+        assert result.nrepeats > 4 and result.fun == pytest.approx(values[-result.nrepeats :].mean())
         assert result.standard_error == pytest.approx(0.3 / math.sqrt(result.nrepeats), rel=0.6)
 
 

@@ -69,6 +69,7 @@ def test_features_combine(driver, kind, is_noisy, variables):
         assert result.fun == pytest.approx(true, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 8])
 def test_a_noisy_front_holds_estimates_and_not_the_luckiest_draws(workers):
     misses, covered = [], []

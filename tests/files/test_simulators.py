@@ -149,7 +149,7 @@ def test_an_unused_variable_gets_a_warning(study):
     assert "uses depth" in study.err
 
 
-MEASURED = shell("echo gain = $1; case $1 in 0.[5-9]*) echo 'meas failed';; *) echo bandwidth = 1;; esac", "{x}")
+MEASURED = shell("echo gain = $1; case $1 in 0.[5-9]*|1.0) echo 'meas failed';; *) echo bandwidth = 1;; esac", "{x}")
 MEASURING = f"""[variables]
 x = [0, 1]
 [objective]
@@ -184,7 +184,7 @@ def test_a_key_that_never_comes_ends_the_run_and_costs_no_budget(study, key, tri
 
 @pytest.mark.parametrize("flags", [[], ["--trial-timeout", 30], ["--workers", 3, "--engine", "local"]], ids=range(3))
 def test_the_folders_of_the_best_and_the_failed_trials_are_kept(study, flags):
-    script = "echo $1 > x; head -c 3000 /dev/zero > field; case $1 in 0.[5-9]*) exit 1;; esac; echo $1"
+    script = "echo $1 > x; head -c 3000 /dev/zero > field; case $1 in 0.[5-9]*|1.0) exit 1;; esac; echo $1"
     study.write("problem.toml", f"[variables]\nx = [0, 1]\n[objective]\ncommand = {shell(script, '{x}')}\n")
     result = study.solve("--max-trials", 15, "--keep", "best,failed", "--option", "keep_megabytes=0.002", *flags)
     failed = {

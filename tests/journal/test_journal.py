@@ -78,6 +78,7 @@ def test_a_torn_last_record_is_dropped_with_a_warning(path, tail):
     assert sum("trial" in json.loads(line) for line in path.read_text().splitlines()) == 40
 
 
+@pytest.mark.slow
 def test_a_journal_cut_anywhere_opens_with_all_its_whole_records(path, recwarn):
     run(path, 6)
     whole = path.read_bytes()
@@ -185,6 +186,7 @@ def test_a_descent_that_was_cut_short_goes_on(tmp_path):
         return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
 
     keywords = {"bounds": [(-2, 2)] * 2, "journal": tmp_path / "run.jsonl"}
+    keywords["method"] = rayindex.Strategy.default().without("model")
     first = rayindex.minimize(valley, **keywords, max_trials=30)
     assert first.fun > 1e-3 and first.trials.stage[first.trials.fun.argmin()] == "descent"
     assert rayindex.minimize(valley, **keywords, max_trials=130).fun < 1e-6

@@ -122,7 +122,7 @@ def test_minima_are_distinct_and_best_first(workers):
 
 def test_the_index_search_keeps_its_share_and_covers_the_box():
     result = rayindex.solve(problems.get("rosenbrock", dim=20), max_trials=1500)
-    assert result.stages["index"]["trials"] >= (1500 - 30 * 20) / 6
+    assert result.stages["index"]["trials"] >= (1500 - 30 * 20 - result.stages["model"]["trials"]) / 6 - 1
     trials = rayindex.minimize(lambda x: np.exp(9 * x.sum()), [(0, 1)] * 2, max_trials=3000).trials
     assert np.histogram2d(*trials.x.T, bins=4, range=[(0, 1)] * 2)[0].min() > 0
 

@@ -84,6 +84,7 @@ VARIABLES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.lists(st.sampled_from(VARIABLES), min_size=1, max_size=5), st.integers(0, 3), st.sampled_from([1, 3]))
 def test_any_mixture_is_searched_without_repeats_and_within_its_limits(kinds, case, workers):

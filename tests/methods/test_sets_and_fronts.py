@@ -124,6 +124,9 @@ def test_the_far_end_of_kursawes_front_is_found(seed):
 
 def test_a_descent_survives_its_centre_turning_out_to_be_a_failure():
     """Many workers repeat a violation at Tanaka's corners, and the search takes that value for a stand-in."""
+    method = rayindex.Strategy.default().without("model")
     for seed in range(8):
-        front = rayindex.pareto(rayindex.problems.get("tanaka"), workers=8, engine="local", max_trials=150, seed=seed)
+        front = rayindex.pareto(
+            rayindex.problems.get("tanaka"), method=method, workers=8, engine="local", max_trials=150, seed=seed
+        )
         assert front.ntrials == 150

@@ -35,6 +35,7 @@ def run(strategy, fun=bowl, bounds=SQUARE, **keywords):
     return rayindex.minimize(fun, bounds, method=strategy, **{"max_trials": 300, "engine": "local"} | keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize("name", ["strongin", "binh-korn"])
 def test_the_default_graph_takes_the_trials_of_auto(name, workers):

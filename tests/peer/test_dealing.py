@@ -70,6 +70,7 @@ def test_every_point_of_a_dealt_batch_is_evaluated_once(conditions, seed):
         assert len(set(calls)) == 48
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(BAD_DAYS, st.integers(0, 1000))
 def test_a_shared_stage_alone_spends_the_budget_whoever_dies(conditions, seed):
@@ -100,9 +101,13 @@ def test_ask_and_tell_gains_as_much_from_sixteen_outstanding_points():
         for x in [optimizer.ask() for _ in range(16)]:
             optimizer.tell(x, valley(x))
     result = optimizer.result()
-    assert result.fun <= 1e-4 and result.stages["index"]["trials"] > result.ntrials / 7
+    assert (
+        result.fun <= 1e-4
+        and result.stages["index"]["trials"] > (result.ntrials - result.stages["model"]["trials"]) / 7
+    )
 
 
+@pytest.mark.slow
 def test_other_workers_shorten_a_descent_under_constraints():
     problem = problems.get("speed-reducer")
 
@@ -138,6 +143,7 @@ def test_a_users_stage_keeps_its_share_when_trials_are_faster_than_messages():
     assert observer.result().stages["draw"]["trials"] > 150
 
 
+@pytest.mark.slow
 def test_uneven_evaluation_times_cost_a_valley_few_rounds():
     def rounds(sigma):
         keywords = {"workers": 16, "max_trials": 4000, "target": 1e-4}

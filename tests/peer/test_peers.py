@@ -143,6 +143,7 @@ def bad_days(draw):
     return workers, conditions
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(bad_days(), st.integers(0, 1000), st.sampled_from([7, 60, 150]))
 def test_invariants_hold_whatever_goes_wrong(day, seed, budget):

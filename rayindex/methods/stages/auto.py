@@ -10,11 +10,12 @@ from rayindex.methods.stages.front import fill_gaps, front_descent, vary
 from rayindex.methods.stages.index import index
 from rayindex.methods.stages.jump import jump
 from rayindex.methods.stages.line_search import line_search
+from rayindex.methods.stages.model.stage import model
 from rayindex.methods.stages.noise.race import race
 from rayindex.methods.stages.noise.stages import confirm, regression
 from rayindex.methods.stages.sensitivity import sensitivity
 
-SEEDING = ("index", "line_search", "cmaes", "faces")
+SEEDING = ("index", "line_search", "cmaes", "faces", "model")
 # Each stage with its keywords for `Strategy.add`. All but the index search are left out where they do not suit.
 STAGES: dict[Callable[..., Any], dict[str, Any]] = {
     index: {},
@@ -23,5 +24,5 @@ STAGES: dict[Callable[..., Any], dict[str, Any]] = {
     **{stage: {} for stage in (confirm, race, regression, jump, line_search, cmaes)},
     polish: {"after": ("descent", "gauss_newton", "jump"), "when": is_rough, "needs": "no noise"},
     faces: {"needs": "constraints"},
-    **{stage: {} for stage in (sensitivity, front_descent, fill_gaps, vary)},
+    **{stage: {} for stage in (sensitivity, front_descent, fill_gaps, vary, model)},
 }

@@ -1,7 +1,7 @@
 """Reads what a stage has yielded."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,12 @@ class NoWait(NamedTuple):
 
     point: Floats
     source: int | None = None  # if not the stage's own
+
+
+class Job(NamedTuple):
+    """A long computation on the stage's own data. An actor answers its peers meanwhile."""
+
+    run: Callable[[], None]
 
 
 class Offer(NamedTuple):

@@ -4,14 +4,16 @@ import heapq
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
+from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
 from rayindex.methods import defaults
+from rayindex.methods.method import Deferred
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.deals import Deals
 from rayindex.methods.strategy.parts import Edge, Stage
-from rayindex.methods.strategy.request import WAIT, NoWait, Offer, Request, Watch
+from rayindex.methods.strategy.request import WAIT, Job, NoWait, Offer, Request, Watch
 from rayindex.methods.strategy.search import Run, Search, TrialView
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.model.errors import RAISED_BY_STAGE
@@ -67,6 +69,8 @@ class Runner:
         """The stage's next new point; None if it is waiting for trials or has nothing to do."""
         try:
             return self._propose()
+        except Deferred:
+            raise
         except Exception as error:
             self._end()
             error.add_note(f"{RAISED_BY_STAGE} {self.stage.name!r}")
@@ -121,10 +125,17 @@ class Runner:
                 self._free_steps = 0
                 return None
             if type(yielded) is NoWait:
-                proposal = self._pay(yielded.point, False)
+                proposal = self._pay(
+                    yielded.point,
+                    self.traits.keeps_own_account and workspace.samples.cube.snap(yielded.point) == CORNER,
+                )
                 proposal.source = proposal.source if yielded.source is None else yielded.source
                 return proposal
-            if type(yielded) is Offer:
+            if type(yielded) is Job:
+                if workspace.identity.defers_jobs:
+                    raise Deferred(yielded.run)
+                yielded.run()
+            elif type(yielded) is Offer:
                 self._watch.add(yielded)
                 self.deals.offer(yielded, is_own_peer_free=self.only_deals)
                 if self.deals.is_standing and yielded.enough:

@@ -1,9 +1,11 @@
 """Runs a strategy on one peer: reads its trials, and asks its stages for the next point."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
+from rayindex.methods import defaults
 from rayindex.methods.dealer import FIRM
 from rayindex.methods.method import Handover, Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
@@ -17,7 +19,7 @@ from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import GIVEN, LOADED, LOCAL, PEER_SHIFT, Batch
-from rayindex.trials.ledger import Ledger
+from rayindex.trials.ledger import Ledger, point_key
 
 
 class Scheduler(Method):
@@ -70,10 +72,16 @@ class Scheduler(Method):
         return -self._workspace.ledger.count if (covering := self._covering()) is None else covering.priority()
 
     def block(self, blocks: Batch) -> None:
+        blocked = self._workspace.blocked
+        blocked.update((point_key(point, 0), point) for point in blocks.points)
+        while len(blocked) > defaults.MOST_PENDING:
+            del blocked[next(iter(blocked))]
         if (covering := self._covering()) is not None:
             covering.block(blocks)
 
     def release(self, blocks: Batch) -> None:
+        for point in blocks.points:
+            self._workspace.blocked.pop(point_key(point, 0), None)
         if (covering := self._covering()) is not None:
             covering.release(blocks)
         for runner in self._sharing.runners:
@@ -83,6 +91,9 @@ class Scheduler(Method):
         for runner in self._sharing.runners:
             runner.cancel(blocks.points)
         self.release(blocks)
+
+    def advise(self, recorded: Proposal | None, rounded: Callable[[Floats], Floats]) -> None:
+        self._workspace.recorded, self._workspace.rounded = recorded, rounded
 
     @property
     def is_idle(self) -> bool:

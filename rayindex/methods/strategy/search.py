@@ -64,6 +64,7 @@ class Search:
         self.start_row = start
         self.peer, self.peers = place  # among those that the stage is placed on
         self.dimension = len(workspace.task.space)
+        self.stage_number = workspace.ledger.stage_number(stage)
         self._stage = stage
         self._hand_on = hand_on
 

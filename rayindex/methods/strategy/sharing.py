@@ -12,6 +12,7 @@ from rayindex.methods.dealer import FIRM
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.runner import Runner
 from rayindex.methods.strategy.workspace import Workspace
+from rayindex.model.trial import LOCAL
 
 
 class Sharing:
@@ -19,7 +20,7 @@ class Sharing:
 
     def __init__(self, runners: Iterable[Runner], workspace: Workspace) -> None:
         # A stage that the user has added comes before the automatic ones, which would else use up the room.
-        self.runners = sorted(runners, key=lambda each: each.traits.is_automatic)
+        self.runners = sorted(runners, key=lambda each: (each.traits.is_automatic, not each.traits.keeps_own_account))
         self._workspace, dimension = workspace, workspace.samples.dimension
         self._limits = defaults.LIMITS if workspace.samples.has_one_aim else defaults.FRONT_LIMITS
         self._advance, self._opening = defaults.ADVANCE * dimension, defaults.opening(dimension)
@@ -29,16 +30,21 @@ class Sharing:
 
     def refine(self) -> Proposal | None:
         """A point of a stage that has credit; None if it is the index search's turn."""
-        room = self._limits.most_refining * self._exploring + self._advance
-        if self._refining >= room:
-            return None
-        dealer = self._workspace.dealer
+        dealer, has_room = (
+            self._workspace.dealer,
+            self._refining < self._limits.most_refining * self._exploring + self._advance,
+        )
+        is_open = has_room and self._workspace.ledger.count > self._opening
         # Another peer is waiting for a firm deal; an offer is for a worker with nothing better to do.
-        proposal = dealer.take(FIRM) if dealer.has_points else None
-        for runner in self.runners if proposal is None and self._workspace.ledger.count > self._opening else ():
-            if runner.credit >= 1 and not runner.only_deals and (proposal := runner.propose()) is not None:
+        proposal = dealer.take(FIRM) if has_room and dealer.has_points else None
+        for runner in self.runners if proposal is None else ():
+            if runner.traits.keeps_own_account and not runner.is_idle and (own := runner.propose()) is not None:
+                self._spend_head_start()
+                return own
+            is_due = is_open and runner.credit >= 1 and not runner.only_deals and not runner.traits.keeps_own_account
+            if is_due and (proposal := runner.propose()) is not None:
                 break
-        if proposal is None and dealer.has_points:
+        if proposal is None and has_room and dealer.has_points:
             proposal = dealer.take()
         self._refining += proposal is not None
         return proposal
@@ -62,6 +68,15 @@ class Sharing:
                 if proposal is not None:
                     return proposal
         return None
+
+    def _spend_head_start(self) -> None:
+        for runner in self.runners:
+            if (
+                runner.traits.has_head_start
+                and runner.traits.source == LOCAL
+                and runner.credit > defaults.LEAST_HEAD_START
+            ):
+                runner.credit -= 1
 
     def _review_if_due(self) -> None:
         workspace = self._workspace

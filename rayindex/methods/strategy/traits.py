@@ -41,6 +41,7 @@ class Traits:
     hands_on_leaders: bool = False  # as they come, if it has no end: its records and its neighbourhoods' best
     is_shared: bool = False  # as a start, it runs on one peer and deals its points out to the others
     is_urgent: bool = False  # it waits for its moment, and then comes before all others, whatever its credit
+    keeps_own_account: bool = False  # it needs no credit, since it waits until it has earned a trial, and ends early
     covering: Callable[[Workspace], Method] | None = None  # for the index search, whose trials earn the others credit
 
 

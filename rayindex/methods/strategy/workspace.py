@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
+from rayindex.core.jit import Floats
 from rayindex.methods.dealer import Dealer
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.pareto.convolution import Convolution
+from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.ranking import Samples
 from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
@@ -30,7 +34,17 @@ class Workspace:
         self.last_row = identity.max_trials + int((ledger.rows["source"] == LOADED).sum())  # the count at the end
         self.spent = 0  # trials that this peer has proposed
         self.is_covered = False  # whether the index search is running here
+        self.blocked: dict[tuple[int, bytes], Floats] = {}  # points that others have begun, the latest last
+        self.recorded: Proposal | None = None  # see `Method.advise`
+        self.rounded: Callable[[Floats], Floats] = np.asarray
         self._shared: dict[object, Any] = {}
+
+    def pending(self) -> Floats:
+        """The points under way, in the unit cube."""
+        self.blocked = {key: point for key, point in self.blocked.items() if self.ledger.find(point) is None}
+        return np.reshape(
+            [self.samples.cube.to_unit(each) for each in self.blocked.values()], (-1, self.samples.dimension)
+        )
 
     def shared(self, make: Callable[["Workspace"], Shared]) -> Shared:
         """The one object that `make` builds for this workspace."""

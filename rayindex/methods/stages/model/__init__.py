@@ -1,0 +1,1 @@
+"""The stage that models every output, and tries where the models promise most."""

@@ -1,0 +1,37 @@
+"""The stage: when it takes a trial."""
+
+from rayindex.core.store import ABSENT
+from rayindex.methods import defaults
+from rayindex.methods.stages.model.account import Account
+from rayindex.methods.stages.model.chooser import Chooser
+from rayindex.methods.stages.steps import pause
+from rayindex.methods.strategy.request import WAIT, NoWait
+from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.traits import automatic
+from rayindex.model.trial import GLOBAL
+
+
+@automatic(needs=("no residuals",), record_bonus=0, hands_on_leaders=True, keeps_own_account=True)
+def model(search: Search) -> Run:
+    """Fit a Gaussian process to each output, and try the point with the greatest expected gain.
+
+    Beside the index search it goes on for as long as it gains, and ends on a long run. It hands on its records.
+    """
+    workspace, samples, ledger = search.workspace, search.samples, search.workspace.ledger
+    account, chooser, dimension = Account(workspace, search.stage_number), Chooser(search), samples.dimension
+    is_spare = search.peer >= defaults.model_peers(dimension) or dimension > defaults.MOST_MODELLED_VARIABLES
+    while True:
+        account.update()
+        if workspace.is_covered and (account.is_over or is_spare):
+            return
+        if workspace.is_covered and (account.credit < 1 or samples.is_flat):
+            yield WAIT
+        elif samples.record == ABSENT or not defaults.can_model(dimension, ledger.count, len(workspace.pending())):
+            yield from pause(search)
+        elif (point := (yield from chooser.next_point())) is None:
+            account.charge()
+            yield from pause(search)
+        else:
+            # A far point covers the box as the index search's do, and may start a descent as they may.
+            distance = abs(samples.cube.to_unit(point) - samples.points[samples.record]).max()
+            yield NoWait(point, GLOBAL if distance > defaults.FAR_FROM_RECORD else None)

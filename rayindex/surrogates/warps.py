@@ -1,0 +1,32 @@
+"""Rising maps of an output, under which a simulator looks more like a smooth field."""
+
+import numpy as np
+
+from rayindex.core.jit import Floats
+
+# Where a logarithm has its pole, in distances from the extreme value to the median: from a sharp bend to a slight one.
+POLES = np.array([0.03, 0.15, 0.6, 2.5])
+KNEES = (0.15, 0.5)  # quantiles of a constraint's size, beyond which it is compressed on both sides
+TINY = 1e-12  # of the values' range
+
+
+class OutputWarps:
+    """The candidates for one output, a column for each. The first leaves it as it is."""
+
+    def __init__(self, values: Floats, has_limit: bool) -> None:
+        """With a limit, which is at zero, they are defined there too."""
+        ordered = np.unique(values)
+        low, high = (min(ordered[0], 0), max(ordered[-1], 0)) if has_limit else (ordered[0], ordered[-1])
+        self._origin, self._unit = 0.0 if has_limit else low, (high - low) or 1.0
+        low, middle, high = (np.array([low, ordered[len(ordered) // 2], high]) - self._origin) / self._unit
+        self._poles = np.append(low - POLES * (middle - low) - TINY, high + POLES[1:] * (high - middle) + TINY)
+        self._sides = np.where(self._poles < low, 1.0, -1.0)
+        sizes = np.sort(abs(ordered)) / self._unit
+        self._knees = np.array([sizes[int(each * len(sizes))] + TINY for each in KNEES * has_limit])
+
+    def __call__(self, values: Floats) -> tuple[Floats, Floats]:
+        """The warped values, and the slopes there."""
+        scaled = (values[:, None] - self._origin) / self._unit
+        distances = np.maximum((scaled - self._poles) * self._sides, TINY)
+        warped = np.hstack([scaled, self._sides * np.log(distances), np.arcsinh(scaled / self._knees)])
+        return warped, np.hstack([np.ones_like(scaled), 1 / distances, 1 / np.hypot(scaled, self._knees)])

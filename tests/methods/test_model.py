@@ -1,0 +1,177 @@
+"""The model in the default search."""
+
+import threading
+import warnings
+
+import moocore
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+from scipy.spatial.distance import pdist
+
+import rayindex
+from rayindex import Optimizer, Problem, Strategy, stages
+from rayindex.actors.evaluation_loop import EvaluationLoop
+from rayindex.actors.mailbox import Mailbox
+from rayindex.actors.recovery_log import RecoveryLog, discard
+from rayindex.api.driving import open_run
+from rayindex.methods import defaults
+from rayindex.methods.stages.model.chooser import Chooser
+from rayindex.runtime.simulation import Conditions, Simulation
+from rayindex.surrogates.process import Process
+
+ALONE = Strategy().add(stages.model)
+BOX = [(0.1, 3)] * 4
+
+
+def bars(x):
+    """Four bars in a row, with a limit on their stretch. The lightest are all 1 thick, and weigh 4."""
+    return {"objective": x.sum(), "stretch": (1 / x).sum()}
+
+
+LIMIT = {"key": "stretch", "max": 4}
+
+
+def median_of(fun, bounds, trials, method=ALONE, **keywords):
+    runs = [
+        rayindex.minimize(fun, bounds, max_trials=trials, method=method, seed=seed, **keywords) for seed in range(3)
+    ]
+    return np.median([each.fun for each in runs])
+
+
+@pytest.mark.parametrize(("workers", "trials"), [(1, 28), (4, 40)])
+def test_a_constrained_design_takes_a_few_trials_a_variable(workers, trials):
+    assert median_of(bars, BOX, trials, "auto", constraints=LIMIT, workers=workers, engine="local") < 4.02
+
+
+def test_it_learns_from_trials_that_stopped_at_a_constraint():
+    assert median_of(sum, BOX, 40, constraints=lambda x: (1 / x).sum() - 4) < 4.04
+
+
+def test_it_learns_where_the_simulator_fails():
+    runs = [
+        rayindex.minimize(
+            lambda x: (x - 0.7) @ (x - 0.7) if x.sum() < 2.4 else np.nan,
+            [(0, 3)] * 2,
+            method=ALONE,
+            max_trials=40,
+            seed=seed,
+        )
+        for seed in range(3)
+    ]
+    # Two thirds of the box fail.
+    assert np.mean([each.trials.failed[10:] for each in runs]) < 0.4 and np.median([each.fun for each in runs]) < 1e-3
+
+
+def test_it_keeps_to_linear_constraints_and_nears_an_equality():
+    assert median_of(lambda x: (1 / x).sum(), BOX, 30, constraints=LinearConstraint(np.ones(4), 4, 4)) < 4.01
+    keywords = {"constraints": {"key": "stretch", "equals": 4}, "options": {"equality_tolerance": 1e-2}}
+    assert median_of(bars, BOX, 45, **keywords) < 4.05
+
+
+def test_it_takes_integers_choices_and_log_scales():
+    def cost(rate, count, kind):
+        return np.log10(rate / 1e-3) ** 2 + (count - 7) ** 2 / 20 + {"a": 1, "b": 0, "c": 2, "d": 0.5}[kind]
+
+    bounds = {"rate": {"low": 1e-6, "high": 1, "log": True}, "count": {"low": 1, "high": 30, "type": "int"}}
+    assert median_of(cost, bounds | {"kind": {"choices": list("abcd")}}, 45) < 0.01
+
+
+def test_it_uses_earlier_results_at_once():
+    points = np.random.default_rng(0).uniform(0.1, 3, (60, 4))
+    assert (
+        median_of(lambda x: ((x - 1) ** 2).sum(), BOX, 4, "auto", start_from=(points, ((points - 1) ** 2).sum(axis=1)))
+        < 0.01
+    )
+
+
+@pytest.mark.parametrize(("form", "volume"), [(1, 1.21 - 1 / 3), (2, 1.21 - 2 / 3)])
+def test_zdt_in_six_variables_is_covered_in_100_trials(form, volume):
+    fronts = [
+        rayindex.pareto(rayindex.problems.get("zdt", form=form, dim=6), max_trials=100, seed=seed) for seed in range(3)
+    ]
+    assert np.median([moocore.hypervolume(each.fun, ref=[1.1, 1.1]) for each in fronts]) > 0.97 * volume
+
+
+@pytest.mark.parametrize("count", [3, 4, 5])
+def test_it_serves_up_to_four_objectives(count):
+    corners = np.eye(5)[:count]
+    front = rayindex.pareto(lambda x: ((x - corners) ** 2).sum(axis=1), [(-2, 2)] * 5, max_trials=50)
+    assert ("model" in front.stages) == (count <= 4)
+    assert count > 4 or np.median(abs(front.x.sum(axis=1) - 1)) < 0.3  # the true front is the corners' simplex
+
+
+def test_a_batch_holds_different_points():
+    lab = Optimizer(BOX, constraints=[LIMIT])
+    for _ in range(3):
+        points = [lab.ask() for _ in range(8)]
+        assert pdist(points).min() > 1e-4 and np.median(pdist(points)) > 0.1
+        for x in points:
+            lab.tell(x, bars(x))
+    assert lab.result().stages["model"]["trials"] == 16
+
+
+def test_peers_that_choose_at_the_same_moment_choose_differently():
+    observer = open_run([Problem(bars, BOX, LIMIT)], {"workers": 8, "engine": "local", "max_trials": 48}, "single")
+    Simulation(observer, Conditions(spread=0)).run()
+    result = observer.result()
+    assert result.fun < 4.2 and np.median([pdist(each).min() for each in result.trials.x.reshape(6, 8, 4)[2:]]) > 1e-3
+
+
+def test_a_broken_fit_ends_nothing(monkeypatch):
+    monkeypatch.setattr(Process, "fit", lambda *_: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="the model failed"):
+        assert rayindex.minimize(bars, BOX, constraints=LIMIT, max_trials=200).fun < 4.01
+
+
+@pytest.mark.parametrize(
+    "values", [lambda x: 1.0, lambda x: 1e300 * x[0], lambda x: 1e-300 * x[0], lambda x: round(x[0])]
+)
+def test_odd_values_break_no_fit(values):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert (
+            rayindex.minimize(values, BOX, constraints=lambda x: -values(x), method=ALONE, max_trials=20).ntrials == 20
+        )
+
+
+def test_it_steps_back_on_a_long_run():
+    trials = rayindex.minimize(bars, BOX, constraints=LIMIT, max_trials=1000).trials
+    own = np.flatnonzero(trials.stage == "model")
+    assert own[-1] <= defaults.model_horizon(4) and np.mean(trials.stage == "index") > 0.1
+
+
+def test_a_new_process_fits_once_and_asks_what_a_steady_one_does(tmp_path, monkeypatch):
+    kept, steady = Optimizer(BOX, constraints=[LIMIT], journal=tmp_path / "j"), Optimizer(BOX, constraints=[LIMIT])
+    for lab in (kept, steady):
+        for _ in range(8):
+            for x in [lab.ask(), lab.ask()]:
+                lab.tell(x, bars(x))
+    expected, fits, compute = steady.ask(), [], Chooser._compute
+    monkeypatch.setattr(Chooser, "_compute", lambda *given: fits.append(compute(*given)))
+    assert (Optimizer(BOX, constraints=[LIMIT], journal=tmp_path / "j").ask() == expected).all() and len(fits) == 1
+
+
+def test_an_actor_lets_go_of_its_peer_while_it_fits(monkeypatch):
+    observer, mailbox, log = (
+        open_run([Problem(bars, BOX, LIMIT)], {"max_trials": 10}, "single"),
+        Mailbox(),
+        RecoveryLog(),
+    )
+    plan, answers, compute = observer.plan, [], Chooser._compute
+
+    def answer():
+        answers.append(mailbox.guard.acquire(timeout=5))
+        mailbox.guard.release()
+
+    def interrupted(*given):
+        (thread := threading.Thread(target=answer)).start()
+        thread.join()
+        compute(*given)
+
+    monkeypatch.setattr(Chooser, "_compute", interrupted)
+    peer = plan.new_peer(0, observer.first_view(), plan.new_ledger(), 0, defers_jobs=True)
+    mailbox.start(peer)
+    EvaluationLoop(peer, plan.new_evaluator(), mailbox, log).run(100, None)
+    discard(log.path)
+    assert answers == [True] * 5 and peer.ledger.count == 10
