@@ -393,11 +393,11 @@ class Terms(NamedTuple):
     share: float  # of credit, for each trial of another stage
 
 
-MODEL_TERMS = Terms(2, 4, 1e-3, 0.0)  # of one output a descent soon learns as much, so the model gets one chance
+MODEL_TERMS = Terms(2, 4, 2e-2, 0.0)  # with one output a descent soon knows as much, and finishes a valley faster
 MODEL_TERMS_FOR_MANY = Terms(4, 10, 1e-4, 0.2)  # a descent pays N trials for each gradient, and the model none
 MODEL_TRIALS_A_WORKER = 2  # a gain takes two rounds to show in the next choices
 LEAST_RESTORING = 0.1  # of a violation, that counts as a gain
-LEAST_HEAD_START = 2  # trials that the descents keep of theirs, which the model spends in their place
+LEAST_HEAD_START = 3  # trials a variable that descents keep of theirs, to get going; the model spends the rest
 MODEL_RADII = (None, 0.7, None, 0.4)  # in turn: the whole box, or a share of the way to the record's N + 1 neighbours
 FAR_FROM_RECORD = 0.15  # about a basin's width, where there are many
 WIDE_TURNS = 3  # in one of so many, a front may grow as far as the worst values; else it would shrink to one end

@@ -70,13 +70,9 @@ class Sharing:
         return None
 
     def _spend_head_start(self) -> None:
+        least = defaults.LEAST_HEAD_START * self._workspace.samples.dimension
         for runner in self.runners:
-            if (
-                runner.traits.has_head_start
-                and runner.traits.source == LOCAL
-                and runner.credit > defaults.LEAST_HEAD_START
-            ):
-                runner.credit -= 1
+            runner.credit -= runner.traits.has_head_start and runner.traits.source == LOCAL and runner.credit > least
 
     def _review_if_due(self) -> None:
         workspace = self._workspace
