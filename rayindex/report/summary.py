@@ -65,7 +65,7 @@ def _lines(result: Result) -> list[str]:
             errors = result.get("standard_error", np.nan * result.fun)[row].tolist()
             pairs = zip(result.fun[row], errors, strict=True)
             values = ", ".join(f"{each:.6g}" + f" +- {error:.2g}" * math.isfinite(error) for each, error in pairs)
-            lines.append(f"        {values}  at  {describe_point(result, 6, result.x[row])}")
+            lines.append(f"        {values}  at  {describe_point(result, x=result.x[row])}")
     if isinstance(result.outputs, dict) and result.outputs:
         lines.append(f"outputs {describe_outputs(result.outputs, result.trials.task.columns)}")
     loaded = f", and {result.nloaded} loaded" if result.nloaded else ""

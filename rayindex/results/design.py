@@ -59,7 +59,7 @@ def set_table(results: Sequence[Any]) -> Html:
     return table(["problem", "best", "trials", "at"], rows, 1000)
 
 
-def describe_point(result: Any, digits: int = 6, x: Point | None = None) -> str:
+def describe_point(result: Any, digits: int = 6, *, x: Point | None = None) -> str:
     space, x = result.trials.task.space, result.x if x is None else x
     values = {} if np.isnan(x).any() else space.decode(x)
     return ", ".join(f"{name} = " * space.is_named + shown(value, digits) for name, value in values.items())

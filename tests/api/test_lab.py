@@ -273,3 +273,10 @@ def test_a_result_that_does_not_fit_is_refused_and_leaves_no_trace():
         Optimizer([(0, 1)], constraints=[sum])
     with pytest.raises(InputError, match="no point within the bounds"):
         Optimizer([(0, 1)], constraints=LinearConstraint([1], 2, 3))
+
+
+def test_a_labs_journal_is_reported_with_its_replicates_and_failures(lab):
+    tell(lab, REPLICATES + "55,\n")
+    lab.run("report", "j", "run.html")
+    page = (lab.folder / "run.html").read_text()
+    assert "yield = 75" in page and "temp = 55" in page

@@ -33,7 +33,7 @@ def failures(results: Sequence[Any]) -> Html:
             row, reason = found[-1]
             where = _region(trials, [each for each, _ in found])
             rows.append(
-                [len(found), problem, tag("pre", reason), where, describe_point(result, trials.batch.points[row])]
+                [len(found), problem, tag("pre", reason), where, describe_point(result, x=trials.batch.points[row])]
             )
         ended = np.bincount(trials.function[~trials.failed], minlength=len(trials.task.constraints))
         counts += [
