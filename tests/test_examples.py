@@ -28,6 +28,7 @@ def test_ode_fit(output_of):
         assert abs(float(value) - truth) < 3 * float(error) < 0.02
 
 
+@pytest.mark.slow
 def test_inventory():
     example, random = runpy.run_path(str(EXAMPLES / "inventory.py")), np.random.default_rng(1)
     result = example["tune"]()
@@ -41,6 +42,7 @@ def test_bisection_basins_and_nelder_mead_find_the_four_lowest_minima(output_of)
     assert output_of("basins.py").endswith("the lowest minima: -1.000 -0.308 -0.198 0.000\n")
 
 
+@pytest.mark.slow
 def test_classifier(output_of):
     assert float(output_of("tune_classifier.py").split()[-1]) > 0.97
 
@@ -60,6 +62,7 @@ def test_the_simulator_finds_the_lightest_beam(capfd, workers):
     assert mass == pytest.approx(2700 * 2 * 8 * width**2 + 0.4, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_simulator_on_two_actors(shared_ray, capfd):
     # Which design it ends on depends on timing; that the design holds does not.
     result = solved_beam(capfd, 2)

@@ -46,6 +46,7 @@ def test_a_closure_and_a_local_module_under_constraints(tmp_path, monkeypatch):
     eventually(lambda: not living_actors())
 
 
+@pytest.mark.slow
 def test_more_workers_than_cpus_and_a_target():
     workers = int(ray.cluster_resources()["CPU"]) + 1
     result = rayindex.minimize(lambda x: x @ x, SQUARE, workers=workers, target=1e-3, max_trials=10**7)

@@ -50,6 +50,7 @@ def test_a_stage_in_a_users_script_runs_on_two_actors_and_resumes(tmp_path):
     assert '{"event": "minimum"' in (tmp_path / "run.jsonl").read_text()
 
 
+@pytest.mark.slow
 def test_a_graph_with_branches_ends_by_itself(shared_ray):
     graph = Strategy().add(stages.bisection, peers=0).add(stages.basins, "bisection", peers=0, options={"count": 6})
     result = rayindex.solve(rayindex.problems.get("branin"), method=graph.add(stages.nelder_mead, "basins"), workers=2)
@@ -59,6 +60,7 @@ def test_a_graph_with_branches_ends_by_itself(shared_ray):
     assert [minimum.fun for minimum in result.minima[:3]] == pytest.approx([0.397887] * 3, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_stage_that_raises_on_an_actor_is_named(shared_ray):
     def faulty(search):
         yield np.linspace([0, 0], [1, 1], 5)
@@ -91,6 +93,7 @@ def test_a_long_fit_and_a_noisy_run_on_two_actors(shared_ray):
     assert result.x @ result.x < 0.05 and result.nrepeats >= 4 and result.ntrials == 300
 
 
+@pytest.mark.slow
 def test_a_noisy_front_and_earlier_replicates_on_two_actors(shared_ray):
     def noisy(x):
         return np.array([x @ x, (x - 1) @ (x - 1)]) + np.random.default_rng().normal(0, 0.05, 2)

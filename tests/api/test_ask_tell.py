@@ -18,6 +18,7 @@ ROUNDINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounding", ROUNDINGS)
 @pytest.mark.parametrize(("dimension", "batch", "trials"), [(2, 1, 300), (2, 5, 400), (4, 1, 800)])
 def test_rounded_points_do_not_stall_the_search(rounding, dimension, batch, trials):

@@ -61,6 +61,7 @@ def test_an_outage_is_noticed_with_no_journal_and_its_failures_are_not_loaded(me
     assert rayindex.minimize(sum, SQUARE, max_trials=1, start_from=first).nloaded == 30
 
 
+@pytest.mark.slow
 def test_failures_that_belong_to_their_points_cost_few_checks():
     calls = []
     for seed in range(10):

@@ -39,12 +39,14 @@ def run(folder, **environment):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_is_compiled(folder):
     assert [run(folder), run(folder)] == ["4 compiled", "4 loaded"]
     (folder / "callee.py").write_text(CALLEE.format(2))
     assert run(folder) == "6 compiled"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
 def test_an_empty_cache_file_is_made_again(folder, pattern):
     run(folder)
@@ -60,6 +62,7 @@ def test_with_nowhere_to_cache_each_process_compiles(folder):
     assert run(folder, HOME=nowhere, XDG_CACHE_HOME=nowhere) == "4 compiled"
 
 
+@pytest.mark.slow
 def test_a_cache_file_that_cannot_be_replaced_is_no_error(folder):
     run(folder)
     [index] = (folder / "__pycache__").glob("*.nbi")
@@ -68,6 +71,7 @@ def test_a_cache_file_that_cannot_be_replaced_is_no_error(folder):
     assert run(folder) == "4 compiled"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("removal", ["del caching.FunctionCache", "del caching.Cache._index_key"])
 def test_without_a_private_name_of_numba_the_plain_compiler_is_used(folder, removal):
     # The name is put back, since numba itself still needs it.

@@ -128,6 +128,7 @@ def tune_rounds(count):
         yield min(values.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounds", [optuna_rounds, tune_rounds])
 def test_sixteen_outstanding_trials_gain_as_much_as_sixteen_workers(rounds):
     alone, together = (next(done for done, best in enumerate(rounds(count), 1) if best < 1e-4) for count in (1, 16))

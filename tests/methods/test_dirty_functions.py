@@ -39,6 +39,7 @@ def test_the_last_place_is_read_from_the_values(rounding, place):
     assert last_place(values) == pytest.approx(place, rel=0.05, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stand_in", [1e10, 1e30, 99999])
 def test_a_huge_value_for_a_crash_costs_about_what_nan_does(stand_in):
     def median(value):

@@ -7,6 +7,7 @@ from scipy.optimize import NonlinearConstraint, linprog
 import rayindex
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_equalities_that_repeat_or_follow_from_others(seed):
     def circle(x):
@@ -34,6 +35,7 @@ def test_a_box_far_wider_than_the_solution():
     assert rayindex.minimize(lambda x: x @ [1, 2, 4], [(1e-3, 1e3)] * 3, **keywords).fun == pytest.approx(3, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_chebyshev_fit_to_thousands_of_points():
     times = np.linspace(0, 1, 5000)
     terms, curve, ones = np.vander(times, 3), np.exp(times), np.ones((len(times), 1))

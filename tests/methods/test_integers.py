@@ -30,6 +30,7 @@ def hits(least, function, variables, budget, **keywords):
     return sum(rayindex.minimize(function, variables, seed=seed, **keywords).fun <= least + 1e-3 for seed in SEEDS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 4])
 @pytest.mark.parametrize("variable", [{"low": 0, "high": 1, "type": "int"}, {"choices": [False, True]}])
 def test_a_full_knapsack_is_improved_by_exchanges(variable, workers):

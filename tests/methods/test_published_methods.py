@@ -110,6 +110,7 @@ def test_shifted_evolvents_spend_no_trial_outside_the_box(workers):
     assert result.fun < -1.45 and ((result.trials.x > [0, -1]) & (result.trials.x < [4, 3])).all()
 
 
+@pytest.mark.slow
 def test_the_compiled_loop_and_the_short_cut_make_the_peers_own_trials():
     def objective(x):
         if x[0] > 0.9:

@@ -10,6 +10,7 @@ from rayindex.cli.main import main
 MIXED = [problems.get("strongin"), problems.get("gcgen", number=3), problems.get("hartmann"), problems.get("grishagin")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 def test_a_mixed_set_is_solved_on_one_budget(workers):
     results = rayindex.minimize_many(MIXED, max_trials=2500, workers=workers, engine="local")
@@ -113,6 +114,7 @@ def test_mistakes_and_an_empty_front():
     assert not empty.success and empty.x.shape == (0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [5, 12, 17])
 def test_the_far_end_of_kursawes_front_is_found(seed):
     # Its second objective is a sum of one rippled term for each variable.
@@ -122,6 +124,7 @@ def test_the_far_end_of_kursawes_front_is_found(seed):
     assert front.fun[:, 1].min() == pytest.approx(least, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_descent_survives_its_centre_turning_out_to_be_a_failure():
     """Many workers repeat a violation at Tanaka's corners, and the search takes that value for a stand-in."""
     method = rayindex.Strategy.default().without("model")

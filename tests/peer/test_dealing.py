@@ -58,6 +58,7 @@ def test_a_batch_is_spread_over_the_workers():
     assert [rounds(None), rounds([0, 1]), rounds(0)] == pytest.approx([8, 24, 48], abs=0.5)
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(BAD_DAYS, st.integers(0, 1000))
 def test_every_point_of_a_dealt_batch_is_evaluated_once(conditions, seed):
@@ -86,6 +87,7 @@ def test_the_evolution_strategy_starts_again_when_its_owner_dies():
     assert np.mean(observer.result().trials.stage[200:] == "cmaes") > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0, 1])
 def test_sixteen_workers_finish_a_valley_in_rounds_that_one_cannot(sigma):
     def best(workers):

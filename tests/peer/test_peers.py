@@ -50,6 +50,7 @@ def run_on(simulation, seconds):
         simulation.step()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [2, 5, 40])
 def test_the_same_seed_gives_the_same_trials(workers):
     first, second = (rayindex.solve(STRONGIN, workers=workers, engine="local", max_trials=1200) for _ in range(2))

@@ -19,6 +19,7 @@ def test_a_quadratics_effects_are_exact_and_in_order():
         assert each.changes == pytest.approx(true_changes(problem, result.x, each), rel=1e-2)
 
 
+@pytest.mark.slow
 def test_the_stated_errors_mostly_cover_the_true_effects():
     held, sharp = [], []
     names = ("branin", "camel", "hartmann", "shekel", "rosenbrock", "ackley", "welded-beam", "strongin")

@@ -111,6 +111,7 @@ def test_monitor_follows_a_journal_in_plain_lines_to_the_end(tmp_path, capsys):
     assert "\x1b" not in out and out.endswith("40/40 trials  best 0  The trial budget is used up.\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "run",
     [
