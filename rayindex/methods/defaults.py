@@ -409,6 +409,7 @@ LEAST_MODEL_STEP = 1e-7  # from a trial; the models cannot tell nearer points ap
 MODEL_CELL = 1e-3  # within which trials count as one, when there are too many
 MOST_MODELLED = 8  # residuals with a model each; every one adds to the time for a trial
 MOST_MODELLED_VARIABLES = 40  # in more, the trials that a fit can afford do not even give the slopes well
+MOST_VARIABLES_FOR_ONE_OUTPUT = 20  # in more, a descent that starts at once reaches the bottom much sooner
 MOST_MODELLED_OBJECTIVES = 4  # with more, the boxes that a front leaves free are too many
 MOST_PENDING = 128  # the latest points under way, that the models allow for; each adds to a fit's time
 SIZE_RATIO = 1.5  # of a positive variable's bounds; below it, a power changes nothing

@@ -16,7 +16,8 @@ class Account:
         has_many_outputs = not (all(self._samples.cube.is_enforced) and self._samples.has_one_aim)
         self._terms = defaults.MODEL_TERMS_FOR_MANY if has_many_outputs else defaults.MODEL_TERMS
         # One noisy output has a model already in `regression`, which does better from a descent's wide steps.
-        self._is_needless = workspace.task.is_noisy and not has_many_outputs
+        is_large = self._samples.dimension > defaults.MOST_VARIABLES_FOR_ONE_OUTPUT
+        self._is_needless = (workspace.task.is_noisy or is_large) and not has_many_outputs
         self._debt = 0.0
         self._read = self._spent = self._made = 0
         self._record = WORST
