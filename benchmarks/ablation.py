@@ -1,8 +1,14 @@
-"""What each stage of the default method earns: the same problems, with one stage left out at a time."""
+"""What each stage of the default method earns: the same problems, with one stage left out at a time.
+
+    python benchmarks/ablation.py [MEASURE ...]
+
+`design_scores` and `design_fronts` need what designs.py needs, and run only if they are named.
+"""
 
 import itertools
 import multiprocessing
 import statistics
+import sys
 
 import classics
 import fronts
@@ -74,14 +80,33 @@ def front_distances(strategy):
     return np.round(means, 4)
 
 
+def design_scores(strategy, objectives=1):
+    """At 5 N, 10 N and 20 N trials, over three seeds of the jobs that are not set aside."""
+    import designs
+
+    references = designs.best_known()
+    names = [name for name, job in designs.JOBS.items() if job.objectives == objectives and not job.is_set_aside]
+    runs = [designs.run("rayindex", name, 1, seed, method=strategy) for name in names for seed in range(3)]
+    scores = [[designs.score(each, references[run["job"]]) for each in run["best"].values()] for run in runs]
+    return np.mean(scores, axis=0).round(2)
+
+
+def design_fronts(strategy):
+    """At 50 and 100 trials."""
+    return design_scores(strategy, 2)
+
+
+FOR_ONE_OBJECTIVE = ["model", "descent", "line_search", "cmaes", "jump", "polish"]
+FOR_FRONTS = ["model", "front_descent", "fill_gaps", "vary"]
+ON_SIMULATORS = {design_scores: [*FOR_ONE_OBJECTIVE, "faces"], design_fronts: FOR_FRONTS}
 MEASURES = {
-    bbob: ["descent", "line_search", "cmaes", "jump", "polish"],
-    classic_targets: ["descent", "line_search", "cmaes", "jump", "polish"],
-    gkls_trials: ["descent", "line_search", "cmaes", "jump", "polish"],
+    bbob: FOR_ONE_OBJECTIVE,
+    classic_targets: FOR_ONE_OBJECTIVE,
+    gkls_trials: FOR_ONE_OBJECTIVE,
     exact_minima: ["polish"],
     constrained_trials: ["faces"],
     pockets_found: ["faces"],
-    front_distances: ["front_descent", "fill_gaps", "vary"],
+    front_distances: FOR_FRONTS,
 }
 
 
@@ -91,5 +116,7 @@ def report(measure, stage):
 
 
 if __name__ == "__main__":
+    named = {each: stages for each, stages in (MEASURES | ON_SIMULATORS).items() if each.__name__ in sys.argv}
+    cases = [(measure, stage) for measure, stages in (named or MEASURES).items() for stage in [None, *stages]]
     with multiprocessing.Pool() as pool:
-        pool.starmap(report, [(measure, stage) for measure, stages in MEASURES.items() for stage in [None, *stages]], 1)
+        pool.starmap(report, cases, 1)

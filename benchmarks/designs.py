@@ -2,7 +2,7 @@
 
     python benchmarks/designs.py run SOLVER ... [--seeds 5] [--set-aside]     adds what is missing to the results
     python benchmarks/designs.py table [--set-aside] [--by-job]
-    python benchmarks/designs.py references                                   takes each job's best and typical values
+    python benchmarks/designs.py references                                   takes a new job's best and typical values
 
 The simulators and rivals are the extra `[designs]`, with Debian's ngspice and calculix-ccx. Our own runs are always
 made anew. With one objective the score is the share of 12 gaps, 10^-0.25 to 10^-3, that a run reaches, where 1 is the
@@ -125,7 +125,10 @@ def main():
     names = [name for name, job in JOBS.items() if job.is_set_aside == options.set_aside]
     with multiprocessing.Pool(options.processes) as pool:
         if options.command == "references":
-            REFERENCES.write_text(json.dumps(dict(zip(JOBS, pool.map(reference_of, JOBS, 1), strict=True))) + "\n")
+            known = json.loads(REFERENCES.read_text()) if REFERENCES.exists() else {}
+            new = [name for name in JOBS if name not in known]
+            known |= zip(new, pool.map(reference_of, new, 1), strict=True)
+            REFERENCES.write_text(json.dumps(known) + "\n")
         if options.command == "run":
             if "rayindex" in options.solvers:
                 kept = [each for each in stored() if each["solver"] != "rayindex" or each["job"] not in names]

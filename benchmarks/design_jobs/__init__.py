@@ -57,6 +57,8 @@ JOBS = {
     "coating": Job(signals.coating, [(5, 180)] * 6, 0),
     "cycle": Job(energy.cycle, CYCLE, 3),
     "airfoil": Job(energy.airfoil, [(0.05, 0.4)] * 5 + [(-0.3, 0.15)] * 5 + [(0, 8)], 3),
+    "tower": Job(structures.tower, [(0.1, 3)] * 16, 2),
+    "heat mirror": Job(signals.heat_mirror, [(100, 200), (60, 130)] * 10, 2),
     "beam": Job(structures.beam, [(0.01, 0.08)] * 3 + [(0.03, 0.2)] * 3, 3, is_set_aside=True),
     "solar": Job(energy.solar, [(0, 60), (120, 240), (0.2, 0.9), (1, 2)], 2, is_set_aside=True),
     "burner": Job(energy.burner, BURNER, 2, is_set_aside=True),

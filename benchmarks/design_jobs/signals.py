@@ -64,6 +64,18 @@ def coating(thicknesses):
     return [100 * np.mean([tmm.coh_tmm("s", indices, depths, 0, each)["R"] for each in np.linspace(420, 680, 9)])]
 
 
+def heat_mirror(thicknesses):
+    """Twenty layers that should let no infrared through, reflect at most 25% of visible light, and stay thin."""
+    import tmm
+
+    indices, depths = [1, *[1.46, 2.3] * 10, 1.52], [np.inf, *thicknesses, np.inf]
+    infrared, visible = (
+        np.mean([tmm.coh_tmm("s", indices, depths, 0, each)["T"] for each in np.linspace(*band, 6)])
+        for band in ((800, 1100), (480, 640))
+    )
+    return 100 * infrared, 0.75 - visible, thicknesses.sum() - 2400
+
+
 @functools.cache
 def _patients():
     from sklearn.datasets import load_diabetes

@@ -152,3 +152,37 @@ def beam(x):
     moves = next(np.array(row[1:], float) for row in rows if len(row) == 4 and row[0] == "13")
     stress = max(abs(float(row[2])) for row in rows if len(row) >= 8 and row[0].isdigit())
     return 7850 * 0.5 * x[:3] @ x[3:], 1e3 * abs(moves[1]) - 8, 1e3 * abs(moves[2]) - 10, stress / 1e6 - 70
+
+
+def _tower_bars():
+    """Each bar's two nodes and its group: on each of four storeys the legs, the faces, the ring and its diagonals."""
+    for storey in range(4):
+        for corner in range(4):
+            top, beside = 4 * storey + corner, 4 * storey + (corner + 1) % 4
+            ends = [(top, top + 4), (top, beside + 4), (beside, top + 4), (top, beside), (top, top + 2)]
+            for pair, kind in zip(ends[: 5 if corner < 2 else 4], (0, 1, 1, 2, 3), strict=False):
+                yield pair, 4 * storey + kind
+
+
+def tower(areas):
+    """The 72-bar tower under two loads, in inches and kips: its weight, its sway, and the greatest stress."""
+    import openseespy.opensees as ops
+
+    plan = [(0, 0), (120, 0), (120, 120), (0, 120)]
+    places, bars = np.array([(*each, 60 * (4 - level)) for level in range(5) for each in plan], float), [*_tower_bars()]
+    sways, stresses = [], []
+    for loads in ({0: (5.0, 5.0, -5.0)}, dict.fromkeys(range(4), (0.0, 0.0, -5.0))):
+        ops.wipe()
+        ops.model("basic", "-ndm", 3, "-ndf", 3)
+        for node, place in enumerate(places):
+            ops.node(node, *place)
+        for node in range(16, 20):
+            ops.fix(node, 1, 1, 1)
+        ops.uniaxialMaterial("Elastic", 1, 1e4)
+        for number, (ends, group) in enumerate(bars):
+            ops.element("Truss", number, *ends, areas[group], 1)
+        _analyse(ops, loads)
+        sways += [abs(each) for node in range(4) for each in ops.nodeDisp(node)]
+        stresses += [abs(ops.basicForce(number)[0]) / areas[group] for number, (_, group) in enumerate(bars)]
+    weight = 0.1 * sum(areas[group] * np.linalg.norm(places[one] - places[other]) for (one, other), group in bars)
+    return weight, max(sways) - 0.25, max(stresses) - 25

@@ -85,6 +85,7 @@ DRAWS_BEFORE_LISTING, MOST_DRAWS = 10, 300  # that find only tried points; after
 
 FIRST_STEP = 0.3  # of the start's neighbourhood, so that the first steps stay in its basin
 LONGEST_FIRST_STEP = 0.2  # the same, while there are too few trials to tell a neighbourhood by
+LEAST_FIRST_STEP = 0.02  # from a record in the crowd that a stage leaves along a limit, far smaller than the basin
 BLIND_FIRST_STEP = 0.05  # from a start whose basin's size is unknown
 POLISH_FIRST_STEP = 0.01  # from a trial that is taken to be near its minimum
 LARGEST_RADIUS = 0.5  # reaches the whole box from its middle
@@ -404,6 +405,8 @@ WIDE_TURNS = 3  # in one of so many, a front may grow as far as the worst values
 CORNER_MARGIN = 0.1  # of a front's sides, as for its hypervolume
 FAR_DRAWS, NEAR_DRAWS, ASCENTS = 40, 80, 2  # the draws only pick the hills that are then climbed
 ASCENT = 60, 2e-3  # the most calls, and the least promise in the worth's logarithm
+ASCENT_WITH_LIMITS = 200, 1e-5  # the worth has a narrow ridge along each, which takes many short steps
+LEAST_WORTHY_GAIN = 3e-4  # of the objective's spread; else sure but tiny steps along a limit win over bolder ones
 MOST_CANDIDATES = 30  # of the best, among which a free one is sought; later ones are no better than chance
 LEAST_MODEL_STEP = 1e-7  # from a trial; the models cannot tell nearer points apart
 MODEL_CELL = 1e-3  # within which trials count as one, when there are too many
@@ -418,9 +421,13 @@ PROJECTIONS = 12  # onto the linear constraints; the cube then moves the chosen 
 LINEAR_SLACK = 1e-3  # how far an ascent may stray outside one
 
 
+def model_opening(dimension: int, peers: int) -> int:
+    """A slope along each axis, and in few variables some curvature too; and three results with all peers at work."""
+    return max(dimension + 1, 5, peers + 2)
+
+
 def can_model(dimension: int, trials: int, pending: int) -> bool:
-    """A slope along each axis, once the pending trials are in; and in few variables, some curvature too."""
-    return trials >= 3 and trials + pending >= max(dimension + 1, 5)
+    return trials >= 3 and trials + pending >= model_opening(dimension, 1)
 
 
 def last_tuning(count: int) -> int:

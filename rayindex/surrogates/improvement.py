@@ -39,6 +39,7 @@ class Worth:
 
         Each limit is at zero, and comes with whether it is an equality. For `linear`, see `acquisition.Terms`.
         """
+        self.has_limits = bool(limits)
         self._stack = stacked([*objectives, *(each for each, _ in limits)])
         count, dimension = len(objectives), len(self._stack.ratios)
         ends = np.stack(free_boxes(front, corner), axis=2) if count else np.empty((0, 0, 2))

@@ -74,6 +74,9 @@ class Process:
     def warp(self, values: Floats) -> Floats:
         return self._warps(values)[0][:, self._chosen]
 
+    def warp_slope(self, value: float) -> float:
+        return float(self._warps(np.array([value]))[1][0, self._chosen] / self._warps.unit)
+
     def stretches(self, levels: Floats) -> Floats:
         """The output's own length for each warped one, just below each of some rising warped levels."""
         warped, slopes = (each[:, self._chosen] for each in self._warps(self._grid))

@@ -17,16 +17,16 @@ class OutputWarps:
         """With a limit, which is at zero, they are defined there too."""
         ordered = np.unique(values)
         low, high = (min(ordered[0], 0), max(ordered[-1], 0)) if has_limit else (ordered[0], ordered[-1])
-        self._origin, self._unit = 0.0 if has_limit else low, (high - low) or 1.0
-        low, middle, high = (np.array([low, ordered[len(ordered) // 2], high]) - self._origin) / self._unit
+        self._origin, self.unit = 0.0 if has_limit else low, (high - low) or 1.0
+        low, middle, high = (np.array([low, ordered[len(ordered) // 2], high]) - self._origin) / self.unit
         self._poles = np.append(low - POLES * (middle - low) - TINY, high + POLES[1:] * (high - middle) + TINY)
         self._sides = np.where(self._poles < low, 1.0, -1.0)
-        sizes = np.sort(abs(ordered)) / self._unit
+        sizes = np.sort(abs(ordered)) / self.unit
         self._knees = np.array([sizes[int(each * len(sizes))] + TINY for each in KNEES * has_limit])
 
     def __call__(self, values: Floats) -> tuple[Floats, Floats]:
-        """The warped values, and the slopes there."""
-        scaled = (values[:, None] - self._origin) / self._unit
+        """The warped values, and their slopes for each `unit` of the output."""
+        scaled = (values[:, None] - self._origin) / self.unit
         distances = np.maximum((scaled - self._poles) * self._sides, TINY)
         warped = np.hstack([scaled, self._sides * np.log(distances), np.arcsinh(scaled / self._knees)])
         return warped, np.hstack([np.ones_like(scaled), 1 / distances, 1 / np.hypot(scaled, self._knees)])

@@ -175,3 +175,17 @@ def test_an_actor_lets_go_of_its_peer_while_it_fits(monkeypatch):
     EvaluationLoop(peer, plan.new_evaluator(), mailbox, log).run(100, None)
     discard(log.path)
     assert answers == [True] * 5 and peer.ledger.count == 10
+
+
+def test_several_workers_open_with_one_latin_hypercube():
+    trials = rayindex.minimize(bars, BOX, constraints=LIMIT, workers=8, engine="local", max_trials=8).trials
+    cells = ((trials.x - 0.1) / 2.9 * 10).astype(int)
+    assert set(trials.stage) == {"model"} and all(len(set(column)) == 8 for column in cells.T)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_the_least_gain_is_a_share_of_the_spread_in_any_unit(unit):
+    def scaled(x):
+        return bars(x) | {"objective": unit * x.sum()}
+
+    assert median_of(scaled, BOX, 30, constraints=LIMIT) / unit < 4.02

@@ -22,6 +22,7 @@ class NoWait(NamedTuple):
 
     point: Floats
     source: int | None = None  # if not the stage's own
+    is_contested: bool = False  # whether other peers may well choose the very same point
 
 
 class Job(NamedTuple):

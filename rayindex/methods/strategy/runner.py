@@ -4,7 +4,6 @@ import heapq
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
@@ -125,10 +124,7 @@ class Runner:
                 self._free_steps = 0
                 return None
             if type(yielded) is NoWait:
-                proposal = self._pay(
-                    yielded.point,
-                    self.traits.keeps_own_account and workspace.samples.cube.snap(yielded.point) == CORNER,
-                )
+                proposal = self._pay(yielded.point, yielded.is_contested)
                 proposal.source = proposal.source if yielded.source is None else yielded.source
                 return proposal
             if type(yielded) is Job:

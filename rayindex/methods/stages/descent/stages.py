@@ -26,8 +26,10 @@ def _explore(search: Search, first_step: float, longest: float) -> Run:
     samples, row = search.samples, (yield from first_row(search))
     if samples.rank(row) == WORST:
         return None
-    radius = min(first_step * samples.seed_radius(row), longest)
-    steps = search.workspace.shared(Basins).explore(row, radius or defaults.BLIND_FIRST_STEP)
+    radius = min(first_step * samples.seed_radius(row), longest) or defaults.BLIND_FIRST_STEP
+    if samples.task.constraints and samples.source(row) >= LOCAL:
+        radius = max(radius, defaults.LEAST_FIRST_STEP)
+    steps = search.workspace.shared(Basins).explore(row, radius)
     return (yield from in_user_units(search, steps))
 
 

@@ -4,22 +4,21 @@ import numpy as np
 
 from rayindex.core.trial_order import WORST, rank
 from rayindex.methods import defaults
-from rayindex.methods.strategy.workspace import Workspace
+from rayindex.methods.strategy.search import Search
 from rayindex.model.trial import GIVEN, LOADED, LOCAL
 
 
 class Account:
     """Each of the model's trials costs one credit, and a gain restores it all. Other stages' trials earn a little."""
 
-    def __init__(self, workspace: Workspace, stage: int) -> None:
-        self._workspace, self._samples, self._stage = workspace, workspace.samples, stage
-        has_many_outputs = not (all(self._samples.cube.is_enforced) and self._samples.has_one_aim)
-        self._terms = defaults.MODEL_TERMS_FOR_MANY if has_many_outputs else defaults.MODEL_TERMS
-        # One noisy output has a model already in `regression`, which does better from a descent's wide steps.
-        is_large = self._samples.dimension > defaults.MOST_VARIABLES_FOR_ONE_OUTPUT
-        self._is_needless = (workspace.task.is_noisy or is_large) and not has_many_outputs
+    def __init__(self, search: Search) -> None:
+        self._workspace, self._samples = search.workspace, search.samples
+        self._stage, self._peer = search.stage_number, search.peer
+        self._has_many_outputs = not (all(self._samples.cube.is_enforced) and self._samples.has_one_aim)
+        self._terms = defaults.MODEL_TERMS_FOR_MANY if self._has_many_outputs else defaults.MODEL_TERMS
         self._debt = 0.0
         self._read = self._spent = self._made = 0
+        self._objectives = 0  # until a trial has given them
         self._record = WORST
         self._front = np.empty((0, 0))
         self._scattered: list[float] = []  # the objective at trials all over the box
@@ -32,11 +31,16 @@ class Account:
 
     @property
     def is_over(self) -> bool:
+        """Whether the other stages do better from here on."""
         dimension = self._samples.dimension
-        is_long = self._spent >= defaults.most_model_trials(dimension) or self._made >= defaults.model_horizon(
-            dimension
-        )
-        return is_long or self._is_needless
+        if self._spent >= defaults.most_model_trials(dimension) or self._made >= defaults.model_horizon(dimension):
+            return True
+        if self._peer >= defaults.model_peers(dimension):
+            return True
+        if self._has_many_outputs:
+            return dimension > defaults.MOST_MODELLED_VARIABLES or self._objectives > defaults.MOST_MODELLED_OBJECTIVES
+        # One noisy output has a model already in `regression`, which does better from a descent's wide steps.
+        return self._workspace.task.is_noisy or dimension > defaults.MOST_VARIABLES_FOR_ONE_OUTPUT
 
     @property
     def _workers(self) -> int:
@@ -55,6 +59,8 @@ class Account:
             )
             if source < LOCAL and index == self._samples.objective_index and value == value:
                 self._scattered.append(value)
+            if not self._objectives and (objectives := self._samples.objectives_of(row)) is not None:
+                self._objectives = len(objectives)
             self._made += source != LOADED
             self._spent += is_own
             self._debt = (self._debt + 1) * (not has_gained) if is_own else max(self._debt - self._terms.share, 0)

@@ -33,10 +33,11 @@ def best_points(
     points = region.allowed(np.vstack([random.uniform(low, high, (far, dimension)), around]), low, high, linear)
     worths = worth(region.features(points))
     is_fixed = region.is_choice | (random.permutation(dimension) < is_crowded * dimension / 4)
+    effort = defaults.ASCENT_WITH_LIMITS if worth.has_limits else defaults.ASCENT
 
     def ascended(start: Floats, is_held: NDArray[np.bool_]) -> Floats:
         ends = region.features(np.array([start, np.where(is_held, start, low), np.where(is_held, start, high)]))
-        found = minimise(worth.loss, ends[0], ends[1], ends[2], min(radius, 0.5) / 10, *defaults.ASCENT)
+        found = minimise(worth.loss, ends[0], ends[1], ends[2], min(radius, 0.5) / 10, *effort)
         return region.with_features(start, found)
 
     starts = (-worths).argsort()[: defaults.ASCENTS].tolist() + [int(worths[:far].argmax())] * int(radius >= 1)

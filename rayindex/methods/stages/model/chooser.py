@@ -53,13 +53,13 @@ class Chooser:
             told = workspace.rounded(point := cube.to_user(unit))
             room, gap = (abs(each - cube.to_unit(told)).max(axis=1).min(initial=1) for each in (known, pending))
             # Another peer may have begun nearly the same point meanwhile.
-            if (
-                room > defaults.LEAST_MODEL_STEP
-                and gap > room / 2
-                and all(map(workspace.ledger.is_free, (point, told)))
-            ):
+            if room > defaults.LEAST_MODEL_STEP and gap > room / 2 and self.is_free(point):
                 return point
         return None
+
+    def is_free(self, point: Floats) -> bool:
+        """Also as it will come back, if points are rounded on their way."""
+        return all(map(self._workspace.ledger.is_free, (point, self._workspace.rounded(point))))
 
     def _situation(self) -> Situation:
         samples, workspace, count = self._samples, self._workspace, self._workspace.ledger.count

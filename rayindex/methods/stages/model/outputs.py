@@ -1,6 +1,7 @@
 """A model of each output, and from them what a trial at any point is worth."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats
 from rayindex.methods import defaults
@@ -23,9 +24,7 @@ class Models:
         self, table: Table, earlier: Table, pending: Floats, linear: Rows, is_wide: bool
     ) -> tuple[Worth, Floats] | None:
         """With the leading trials' points; None if no output varies. A wide turn may lengthen a front at its ends."""
-        if (count := table.objectives.shape[1]) > defaults.MOST_MODELLED_OBJECTIVES:
-            return None
-        fitted = self._fit(table, earlier, pending)
+        count, fitted = table.objectives.shape[1], self._fit(table, earlier, pending)
         objectives = [each for each in fitted[:count] if each is not None]
         kinds = [*table.is_equality.tolist(), False]
         limits = [(each, kind) for each, kind in zip(fitted[count:], kinds, strict=True) if each is not None]
@@ -50,6 +49,8 @@ class Models:
             is_likely = (means[:, count:] <= [each.warp(np.zeros(1))[0] for each, _ in limits]).all(axis=1)
             front = np.vstack([front, means[is_likely, :count]])
             front = front[nondominated(front)]
+        if count == 1 and limits and not is_near_only and not self._is_noisy:
+            front = front - _least_gain(objectives[0], table.objectives[:, 0], is_feasible)
         corner = front.max(axis=0)
         if count > 1:
             sides = np.maximum(np.ptp(front, axis=0), values.std(axis=0) + 1e-9)
@@ -82,3 +83,10 @@ class Models:
             fitted.append(process.fit(features(table.points[is_known]), values[is_known], features(blank)))
         self._tuned = tuned
         return fitted
+
+
+def _least_gain(process: Process, values: Floats, is_feasible: NDArray[np.bool_]) -> float:
+    """Below the record, in warped units. A warp may have no value there, so it is carried on along its slope."""
+    record, known = values[is_feasible].min(), values[np.isfinite(values)]
+    spread = min(known.std(), abs(known - record).mean())
+    return float(defaults.LEAST_WORTHY_GAIN * spread * process.warp_slope(record))

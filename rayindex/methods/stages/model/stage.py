@@ -1,9 +1,11 @@
 """The stage: when it takes a trial."""
 
+from rayindex.core.box import CORNER
 from rayindex.core.store import ABSENT
 from rayindex.methods import defaults
 from rayindex.methods.stages.model.account import Account
 from rayindex.methods.stages.model.chooser import Chooser
+from rayindex.methods.stages.model.opening import first_points
 from rayindex.methods.stages.steps import pause
 from rayindex.methods.strategy.request import WAIT, NoWait
 from rayindex.methods.strategy.search import Run, Search
@@ -18,15 +20,20 @@ def model(search: Search) -> Run:
     Beside the index search it goes on for as long as it gains, and ends on a long run. It hands on its records.
     """
     workspace, samples, ledger = search.workspace, search.samples, search.workspace.ledger
-    account, chooser, dimension = Account(workspace, search.stage_number), Chooser(search), samples.dimension
-    is_spare = search.peer >= defaults.model_peers(dimension) or dimension > defaults.MOST_MODELLED_VARIABLES
+    account, chooser, dimension = Account(search), Chooser(search), samples.dimension
+    opening = iter(first_points(search))
     while True:
         account.update()
-        if workspace.is_covered and (account.is_over or is_spare):
+        if workspace.is_covered and account.is_over:
             return
         if workspace.is_covered and (account.credit < 1 or samples.is_flat):
             yield WAIT
-        elif samples.record == ABSENT or not defaults.can_model(dimension, ledger.count, len(workspace.pending())):
+        elif not defaults.can_model(dimension, ledger.count, len(workspace.pending())):
+            if (first := next(filter(chooser.is_free, opening), None)) is None:
+                yield from pause(search)
+            else:
+                yield NoWait(first, GLOBAL, samples.cube.snap(first) == CORNER)
+        elif samples.record == ABSENT:
             yield from pause(search)
         elif (point := (yield from chooser.next_point())) is None:
             account.charge()
@@ -34,4 +41,5 @@ def model(search: Search) -> Run:
         else:
             # A far point covers the box as the index search's do, and may start a descent as they may.
             distance = abs(samples.cube.to_unit(point) - samples.points[samples.record]).max()
-            yield NoWait(point, GLOBAL if distance > defaults.FAR_FROM_RECORD else None)
+            source = GLOBAL if distance > defaults.FAR_FROM_RECORD else None
+            yield NoWait(point, source, samples.cube.snap(point) == CORNER)
