@@ -34,6 +34,7 @@ from rayindex.results import column_names as columns
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 
 SETTINGS = ("x0", "method", "seed", "options", "journal", "start_from", "noisy")  # the others are about evaluating
+MOST_REFUSED = 1000  # points in one call; so many mean that the formulas can hardly be met
 
 
 def ask(options: argparse.Namespace) -> int:
@@ -56,9 +57,12 @@ def ask(options: argparse.Namespace) -> int:
     plan = make_plan([problem], settings, problem.kind)
     exchange = Exchange(plan, loaded=load_earlier(settings.start_from, plan), origin=origin_of([options.problem]))
     points = [each.point for each in exchange.log.outstanding] if options.outstanding else []
+    refused = 0
     with exchange.writing():
         while not options.outstanding and len(points) < options.count and (point := exchange.ask()) is not None:
-            points.append(point)
+            is_told = refused < MOST_REFUSED and _tell_if_ruled_out(exchange, point)
+            refused += is_told
+            points += [point] * (not is_told)
     _check_written(exchange)
     names = [each[0] for each in columns.variable_names(plan.tasks[0])]
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -69,6 +73,18 @@ def ask(options: argparse.Namespace) -> int:
         reason = "tell the outstanding ones first" if exchange.log.outstanding else "the search has ended"
         warnings.warn(f"there are only {len(points)} points to give; {reason}", stacklevel=1)
     return 0
+
+
+def _tell_if_ruled_out(exchange: Exchange, point: Point) -> bool:
+    """A point that breaks a constraint on the variables alone is worth nobody's time."""
+    task, lacking = exchange.plan.tasks[0], np.array([math.nan])
+    if task.formulas is None:
+        return False
+    earlier = Earlier("ask", [], [lacking] * len(task.constraints), [math.nan], {}, "infeasible", "")
+    outcome = judged(earlier, Judge(task, exchange.plan.options.equality_tolerance), point, point)[0]
+    if is_ruled_out := outcome[0] < len(task.constraints) and outcome[1] > 0:
+        exchange.tell([Reading(point, lambda *_: outcome, "ask")], replaces=False)
+    return is_ruled_out
 
 
 def tell(options: argparse.Namespace) -> int:

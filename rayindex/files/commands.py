@@ -1,14 +1,18 @@
 """Runs a user's programs for one trial, with no shell, in a scratch folder of their own."""
 
 import contextlib
+import math
 import os
+import re
 import shlex
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from types import MappingProxyType
@@ -17,7 +21,8 @@ from typing import Any
 from rayindex.files.inputs import Inputs
 from rayindex.files.measurements import Comparison
 from rayindex.files.placeholders import Placeholders
-from rayindex.files.readings import Reading, read_text, values_in
+from rayindex.files.printed_names import values_in
+from rayindex.files.readings import Reading, read_text
 from rayindex.journal.fingerprint import FILE
 from rayindex.model.errors import InputError, TrialFailed
 from rayindex.model.outputs import MISSING, Printed
@@ -30,6 +35,12 @@ ERROR_LINES, LONGEST_LINE = 15, 200
 SIGNAL_LAG = 2.0
 # In a folder that is kept: each command as it was run, and what they printed.
 COMMANDS, OUTPUT, ERRORS = "rayindex-commands.txt", "rayindex-output.txt", "rayindex-errors.txt"
+POLL = 0.05  # seconds between looks at whether another case has failed
+SHELL_SIGNS = {
+    r"<(\S+\.\w+)?": 'to feed a file to the program, give stdin = "FILE"',
+    r"[12&]?>>?(\S+\.\w+)?|2>&1": "what the program prints is read without it",
+    r"\||&&": 'give several commands as a list of lists, or run ["sh", "-c", "..."]',
+}
 
 
 class Command:
@@ -43,7 +54,9 @@ class Command:
         env: dict[str, str],
         timeout: float | None,
         readings: Sequence[Reading | Comparison],
+        stdin: str | None = None,
     ) -> None:
+        """`stdin` is one of the templates."""
         check_posix("a command")
         self.__name__ = " ".join(steps[0][:2])
         self.inputs = inputs
@@ -52,9 +65,14 @@ class Command:
         self._env = env
         self._timeout = timeout
         self._readings = readings
+        self._stdin = stdin and inputs.place_of(stdin)
         for words in steps:
             for word in words:
                 placeholders.check(word, "the command", is_argument=True)
+                for advice in (each for sign, each in SHELL_SIGNS.items() if re.fullmatch(sign, word)):
+                    warnings.warn(
+                        f"there is no shell, so {words[0]} gets {word!r} as an argument; {advice}", stacklevel=2
+                    )
         for name, text in env.items():
             placeholders.check(text, f"env's {name}", is_argument=True)
         for number, (program, *_) in enumerate(steps):
@@ -79,16 +97,17 @@ class Command:
             "env": repr(self._env),
             "how outputs are read": repr(self._readings),
         }
-        return MappingProxyType(stated | files)
+        return MappingProxyType(stated | files | ({"stdin": self._stdin} if self._stdin else {}))
 
-    def __call__(self, values: dict[str, Any]) -> Printed:
+    def __call__(self, values: dict[str, Any], case: str = "", stop: threading.Event | None = None) -> Printed:
+        """A case has a name for its folder, and is ended when `stop` is set."""
         with tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True) as name, watching(name):
             aside, kept = Path(name), trial_folder.get()
-            scratch = aside / "trial" if kept is None else kept / f"run-{len(os.listdir(kept)) + 1}"
+            scratch = aside / "trial" if kept is None else kept / (case or f"run-{len(os.listdir(kept)) + 1}")
             scratch.mkdir()
             try:
                 self.inputs.fill(scratch, aside, values)
-                trouble = self._run_steps(scratch, aside, values)
+                trouble = self._run_steps(scratch, aside, values, stop)
                 printed, errors = (read_text(aside / each) for each in (OUTPUT, ERRORS))
                 last_words = "\n".join([*_last_lines(printed, errors), *_last_lines(errors, printed)])
                 if trouble:
@@ -100,27 +119,34 @@ class Command:
                         shutil.move(aside / log, scratch / log)
 
     def _read(self, printed: str, scratch: Path, last_words: str) -> Printed:
-        answer, taken = values_in(printed), {}
+        answer, taken, failed = values_in(printed, "the output"), {}, {}
         for reading in self._readings:
             try:
-                taken[reading.name], others = reading.take(printed, scratch)
-                answer.update(others | answer)
+                taken[reading.name] = found = reading.take(printed, scratch)
             except InputError as error:
-                answer.reasons[reading.name] = str(error)
-        answer.update(taken)
-        for name in answer.reasons:
+                failed[reading.name] = str(error)
+                continue
+            answer.update(found | answer)
+            answer.lines = found.lines | answer.lines
+            answer.counts |= found.counts
+            answer.notices |= found.notices
+        for name, found in taken.items():
+            answer[name], answer.lines[name] = found[name], found.lines.get(name, "")
+            answer.reasons.pop(name, None)
+        answer.reasons |= failed
+        for name in failed:
             answer.pop(name, None)  # a value of that name from elsewhere must not pass for it
         if not answer and answer.bare is MISSING:
-            last = printed.rstrip().rpartition("\n")[2]
+            last = printed.rstrip().rpartition("\n")[2].expandtabs()
             trouble = f"printed {last!r:.200} last, not a number" if last else "printed nothing"
             trouble = f"gave no value: {'; '.join(answer.reasons.values())}" if answer.reasons else trouble
             raise TrialFailed(f"{trouble}\n{last_words}".strip())
         answer.last_words = last_words
         return answer
 
-    def _run_steps(self, scratch: Path, aside: Path, values: dict[str, Any]) -> str:
+    def _run_steps(self, scratch: Path, aside: Path, values: dict[str, Any], stop: threading.Event | None) -> str:
         """Return what went wrong, if anything did."""
-        deadline = None if self._timeout is None else time.monotonic() + self._timeout
+        deadline = time.monotonic() + (self._timeout or math.inf)
         env = {name: self._placeholders.in_argument(text, values) for name, text in self._env.items()}
         for words in self._steps:
             arguments = [self.inputs.argument(word, scratch, aside, values) for word in words]
@@ -130,39 +156,49 @@ class Command:
                 arguments[0] = str(scratch / arguments[0])
             with (aside / COMMANDS).open("ab") as log:
                 settings = "".join(f"{name}={shlex.quote(text)} " for name, text in env.items())
-                log.write(f"{settings}{shlex.join(arguments)}\n".encode(errors="replace"))
-            if trouble := self._run(arguments, scratch, aside, env, deadline):
+                fed = f" < {shlex.quote(self._stdin)}" if self._stdin else ""
+                log.write(f"{settings}{shlex.join(arguments)}{fed}\n".encode(errors="replace"))
+            if stop is not None and stop.is_set():
+                return "was not run"
+            if trouble := self._wait(self._start(arguments, scratch, aside, env), deadline, stop):
                 return trouble + f" in {' '.join(words[:2])}" * (len(self._steps) > 1)
             self.inputs.collect(scratch, aside)
         return ""
 
-    def _run(
-        self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str], deadline: float | None
-    ) -> str:
+    def _start(
+        self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str]
+    ) -> "subprocess.Popen[bytes]":
         # Files, not pipes: a pipe stays open as long as any process that the program started.
         with (aside / OUTPUT).open("ab") as output, (aside / ERRORS).open("ab") as errors, with_signals_unblocked():
             output.write(b"\n" * (output.tell() > 0))  # the last command may have left its line open
             output.flush()
             try:
-                process = subprocess.Popen(
-                    arguments,
-                    cwd=scratch,
-                    env=os.environ | env | {"PWD": str(scratch)},
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=errors,
-                    start_new_session=True,
-                )
+                with open(scratch / self._stdin if self._stdin else os.devnull, "rb") as keys:
+                    return subprocess.Popen(
+                        arguments,
+                        cwd=scratch,
+                        env=os.environ | env | {"PWD": str(scratch)},
+                        stdin=keys,
+                        stdout=output,
+                        stderr=errors,
+                        start_new_session=True,
+                    )
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot run {arguments[0]}: {getattr(error, 'strerror', error)}") from None
+
+    def _wait(self, process: "subprocess.Popen[bytes]", deadline: float, stop: threading.Event | None) -> str:
         try:
             with watching(process.pid):
-                code = process.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
-            if code in (-signal.SIGTERM, 128 + signal.SIGTERM):
+                while process.returncode is None:
+                    if (left := deadline - time.monotonic()) <= 0 and process.poll() is None:
+                        return f"took longer than {self._timeout:g} seconds"
+                    if stop is not None and stop.is_set():
+                        return "was stopped"
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(min(left, POLL) if stop is not None else left if self._timeout else None)
+            if process.returncode in (-signal.SIGTERM, 128 + signal.SIGTERM):
                 time.sleep(SIGNAL_LAG)
-            return f"exited with code {code}" if code else ""
-        except subprocess.TimeoutExpired:
-            return f"took longer than {self._timeout:g} seconds"
+            return _describe_exit(process.returncode)
         finally:
             if process.returncode is None:
                 end_descendants(process.pid)
@@ -171,7 +207,19 @@ class Command:
             process.wait()
 
 
+def _describe_exit(code: int) -> str:
+    with contextlib.suppress(ValueError):
+        ending = signal.Signals(-code if code < 0 else code - 128)
+        named = f"{ending.name} ({signal.strsignal(ending)})"
+        return f"was ended by {named}" if code < 0 else f"exited with code {code}, as a shell does after {named}"
+    return f"exited with code {code}" if code else ""
+
+
 def _last_lines(text: str, other: str) -> list[str]:
     """Of one stream. A program may give its reason on either, so they share the room."""
-    lines = [line.rstrip()[:LONGEST_LINE] for line in text[-(2**16) :].split("\n") if line.strip()]
+    lines = [
+        line.expandtabs().replace("\f", "").rstrip()[:LONGEST_LINE]
+        for line in text[-(2**16) :].split("\n")
+        if line.strip()
+    ]
     return lines[-(ERROR_LINES // 2 if other.strip() else ERROR_LINES) :]

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Earlier(NamedTuple):
     asked: Point | None = None  # the point that this one was rounded from
     absent: tuple[int, ...] = ()  # the constraints for which a table has no column
     headings: str = ""  # of that table, for messages
+    inputs: Sequence[str] = ()  # the formulas and the cases' values that its simulator was given, if that is known
 
 
 def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
@@ -53,8 +54,10 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
     if is_early:
         warnings.warn(UNCHECKED.format(source), stacklevel=2)
     check_positions(task, len(old.constraints), source, is_early)
+    stale = _read_otherwise(old, task, source)
     for number, point in enumerate(trials.batch.points):
         given, outputs = old.space.decode(point), trials.table.named(number)
+        outputs = {name: value for name, value in outputs.items() if name not in stale}
         values: list[Point | Residuals] = [_vector(entry(outputs, each.column)) for each in task.constraints]
         if is_early:
             groups = trials.table.residuals(number)[: len(values)]
@@ -75,7 +78,19 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
             details.failure if details else "",
             misfit,
             asked=np.array(details.asked) if details and details.asked and old.space == task.space else None,
+            inputs=old.formulas.inputs if old.formulas else (),
         )
+
+
+def _read_otherwise(old: Task, task: Task, source: str) -> list[str]:
+    """The outputs whose names now stand for other values."""
+    then, now = (len(each.formulas.cases) if each.formulas else 0 for each in (old, task))
+    if max(then, 1) != max(now, 1):
+        raise InputError(f"{source} has results for {max(then, 1)} cases, and the problem has {max(now, 1)}")
+    if old.formulas is None or task.formulas is None:
+        return []
+    before = old.formulas.texts | old.formulas.outputs
+    return [name for name, how in task.formulas.outputs.items() if before.get(name, how) != how]
 
 
 def _refitted(fit: Fit, old: Fit, known: list[float], misfit: Any, label: str) -> tuple[list[float], Misfit | None]:

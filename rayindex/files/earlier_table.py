@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rayindex.files.earlier import UNCHECKED, Earlier, check_constant, check_positions
-from rayindex.files.table import MissingColumns, folded, listed, read_table, restored
+from rayindex.files.table import UNIT, MissingColumns, folded, listed, read_table, restored
 from rayindex.model.constraints import Constraint, Residuals
 from rayindex.model.errors import InputError
 from rayindex.model.fit import RESIDUALS
@@ -33,7 +33,8 @@ class EarlierTable:
         except MissingColumns as error:
             raise InputError(f"{error}. {columns.GIVE_WAS}" if task.space.is_named else str(error)) from None
         self._table = table
-        table.claim([*itertools.chain(*names), *task.columns, *task.objective_names])
+        self._outputs = list(task.formulas.outputs) if task.formulas else []
+        table.claim([*itertools.chain(*names), *task.columns, *task.objective_names, *self._outputs])
         self._variables = [table.column(*each) for each in names]
         self._status, self._failure, peer = (
             table.column(columns.unclaimed(name, task)) for name in columns.EXPORTS_OWN
@@ -43,8 +44,11 @@ class EarlierTable:
         self._is_whole = self._is_export and self._failure is not None
         self._constraints = [self._constraint_columns(*each) for each in enumerate(task.constraints)]
         key = task.quantities[-1].key
-        self._residuals = self._named(key or RESIDUALS) if task.fit is not None else []
-        self._objectives = self._objective_columns() if needs_values and not self._residuals else [[]]
+        has_formula = task.formulas is not None and any(task.formulas.objectives)
+        self._residuals = self._named(key or RESIDUALS) if task.fit is not None and not has_formula else []
+        find = self._columns_beside_formulas if has_formula else self._objective_columns
+        self._objectives = find() if needs_values and not self._residuals else [[]]
+        self._check_outputs(needs_values)
         self._check_against_export()
         if not table.rows:
             warnings.warn(f"{path} has a header and no rows", stacklevel=2)
@@ -60,6 +64,7 @@ class EarlierTable:
         numeric += self._residuals
         others = self._other_columns()
         absent = tuple(index for index, places in enumerate(self._constraints) if not any(places))
+        numeric += [at for name in self._outputs for at in self._named(name) if not self._is_export]
         mark = table.decimal_mark(numeric)
         for (line, row), numbers in zip(table.rows, table.numbers(numeric), strict=True):
             number = dict(zip(numeric, numbers, strict=True))
@@ -83,7 +88,8 @@ class EarlierTable:
                 for at in (self._status, self._failure)
             )
             residuals = np.array([number[at] for at in self._residuals]) if self._residuals else None
-            if not status and len({math.isnan(each) for each in (objectives if residuals is None else residuals)}) > 1:
+            read = itertools.compress(objectives, self._objectives) if residuals is None else residuals
+            if not status and len(set(map(math.isnan, read))) > 1:
                 raise table.error(
                     line, "some of its objective's values are empty; give all, or none for a failed trial"
                 )
@@ -100,7 +106,7 @@ class EarlierTable:
             *(at for _, below, zero in self._constraints for at in below + zero),
         ]
         # A quantity's column goes by its name in the problem, however the table spells that.
-        names = {found[0]: name for name in task.columns if len(found := self._named(name)) == 1}
+        names = {found[0]: name for name in (*task.columns, *self._outputs) if len(found := self._named(name)) == 1}
         return {
             names.get(at) or title.rstrip("*") or title: at
             for at, title in enumerate(table.header)
@@ -120,8 +126,8 @@ class EarlierTable:
 
     def _constraint_columns(self, index: int, constraint: Constraint) -> tuple[list[int], list[int], list[int]]:
         """Those of the constraint's own values; or else of its inequalities' and its equalities' residuals."""
-        if constraint.matrix is not None:
-            return [], [], []  # it is worked out from the point
+        if constraint.matrix is not None or (self._task.formulas and self._task.formulas.constraints[index]):
+            return [], [], []  # it is worked out
         # In an export a name may have stood for another key.
         for name in filter(None, [constraint.column, *[constraint.name] * (not self._is_whole)]):
             if raw := self._named(name):
@@ -169,6 +175,32 @@ class EarlierTable:
             trouble = f"{trouble}; name its column {names[0]!r}{listed(table.header)}"
             raise table.error(table.header_line, missing if absent else trouble)
         return [list(places.values())[:1]]
+
+    def _columns_beside_formulas(self) -> list[list[int]]:
+        task, found = self._task, list[list[int]]()
+        assert task.formulas is not None
+        for place, (formula, key) in enumerate(zip(task.formulas.objectives, task.objective_columns, strict=True)):
+            found.append([] if formula else self._named(name := key or columns.objective_name(task, place))[:1])
+            if not formula and not found[-1] and (at := self._table.column(name)) is not None:
+                found[-1].append(at)
+            if not formula and not found[-1]:
+                reason = f"no column is the objective {name!r}{listed(self._table.header)}"
+                raise self._table.error(self._table.header_line, reason)
+        return found
+
+    def _check_outputs(self, needs_values: bool) -> None:
+        table, task = self._table, self._task
+        places = {name: self._named(name) for name in (*self._outputs, *task.columns)}
+        if needs_values and self._outputs and not self._is_export and not any(map(places.get, self._outputs)):
+            raise table.error(table.header_line, f"no column is the output {self._outputs[0]!r}{listed(table.header)}")
+        units = [(at, task.unit_of(name)) for name, found in places.items() for at in found]
+        units += [
+            (at, each.unit) for at, each in zip(self._variables, task.space.variables, strict=True) if at is not None
+        ]
+        for at, unit in dict(units).items() if not self._is_export else ():
+            if unit and (stated := UNIT.search(table.header[at])) and stated[1][1:-1].strip() != unit:
+                message = f"{table.path} has the column {table.header[at]!r}, and the problem's unit is {unit!r}"
+                warnings.warn(f"{message}; no number is converted", stacklevel=2)
 
     def _has_other_objective(self) -> bool:
         """Whether an export's `fun` is a copy of an output by another name than the objective's."""

@@ -30,6 +30,7 @@ class Inputs:
         commands: Sequence[Sequence[str]],
         lists: tuple[Sequence[str], Sequence[str], Sequence[str]],
         written: Sequence[str],
+        stdin: str | None = None,
     ) -> None:
         """`lists` are the copies, the templates and the links; `written` are the files that outputs are read from."""
         copies, templates, links = ([name.replace("\\", "/") for name in each] for each in lists)
@@ -42,7 +43,7 @@ class Inputs:
             folder.need(name)
         for name in links:
             folder.need(name, if_room=True)
-        self._templates = {name: self._read_template(name) for name in templates}
+        self._templates = {name: self._read_template(name, name == stdin) for name in templates}
         self._places = self._copies | self._links | {name: _place(name) for name in templates}
         self._check_places([*map(_place, templates), *written])
         own = {os.path.normpath(name) for name in (*self._places, *written)}
@@ -57,6 +58,9 @@ class Inputs:
     @property
     def templates(self) -> list[str]:
         return list(map(_place, self._templates))
+
+    def place_of(self, name: str) -> str:
+        return self._places[name.replace("\\", "/")]
 
     def gives(self, word: str) -> bool:
         return word in self._programs or os.path.normpath(word) in self._places.values()
@@ -107,11 +111,11 @@ class Inputs:
         parents = sorted({Path(each).parent for each in self._arguments})
         return aside / str(parents.index(Path(name).parent)) / Path(name).name
 
-    def _read_template(self, name: str) -> str:
+    def _read_template(self, name: str, may_be_fixed: bool) -> str:
         text = self._placeholders.read_template(self._folder.path / name)
         used, self._placeholders.used = self._placeholders.used, set()
         self._placeholders.check(text, name, is_argument=False)
-        if not self._placeholders.used:
+        if not self._placeholders.used and not may_be_fixed:
             warnings.warn(f"the template {name} has no variable's name in braces", stacklevel=2)
         self._placeholders.used |= used
         return text

@@ -10,6 +10,9 @@ SYNONYMS = {
     "constraint": "constraints",
     "commands": "command",
     "template": "templates",
+    "output": "outputs",
+    "case": "cases",
+    "units": "unit",
 }
 
 

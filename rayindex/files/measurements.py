@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from rayindex.files.readings import column_in, text_of
+from rayindex.files.printed_tables import PrintedTable
+from rayindex.files.readings import text_of
 from rayindex.files.table import read_table
 from rayindex.model.errors import Checked, InputError
 from rayindex.model.fit import RESIDUALS, Series
+from rayindex.model.outputs import Printed
 from rayindex.model.space import Point
 
 OVERHANG = 1e-5  # of the simulated span, that a measurement may lie beyond it: its last time is often printed short
@@ -77,19 +79,20 @@ class Comparison:
         numbers = b"".join(array.tobytes() for each in self.measured for array in each.series[2:])
         return f"{[each.stated for each in self.measured]} {hashlib.sha256(numbers).hexdigest()}"
 
-    def take(self, printed: str, scratch: Path) -> tuple[Point, dict[str, Any]]:
-        return np.concatenate([_residuals(each, printed, scratch) for each in self.measured]), {}
+    def take(self, printed: str, scratch: Path) -> Printed:
+        found = Printed()
+        found[self.name] = np.concatenate([_residuals(each, printed, scratch) for each in self.measured])
+        return found
 
 
 def _residuals(measured: Measured, printed: str, scratch: Path) -> Point:
     stated, series, _ = measured
     text, where = text_of(stated.file and stated.file.replace("\\", "/"), printed, scratch)
-    columns = [column_in(text, title, where) for title in (stated.time, stated.column)]
-    if words := [each for column in columns for each in column if isinstance(each, str)]:
-        raise InputError(f"{where} has {words[0]!r:.100}, which is not a number")
-    times, values = (np.array(each, float) for each in columns)
-    if len(times) != len(values):
-        raise InputError(f"{where} has {len(times)} of {stated.time!r} but {len(values)} of {stated.column!r}")
+    table = PrintedTable(text, where, stated.time if isinstance(stated.column, int) else stated.column)
+    columns = [table.column(title) for title in (stated.time, stated.column)]
+    if flawed := table.doubt or next((each for column in columns for each in column if each.flaw), None):
+        raise InputError(f"{flawed.flaw}, in {flawed.line.shown(where)}")
+    times, values = (np.array([each.value for each in column]) for column in columns)
     if times[0] > times[-1]:
         times, values = times[::-1], values[::-1]
     if not (np.diff(times) >= 0).all():

@@ -8,18 +8,17 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from rayindex.files.commands import Command
 from rayindex.files.folder import Folder
-from rayindex.files.formulas import read_linear
+from rayindex.files.formulas import WrongFormula
 from rayindex.files.keys import folded
 from rayindex.files.measurements import Compared, Comparison, read_measured
-from rayindex.files.quantities import QuantityTable, Runs
+from rayindex.files.quantities import Quantities
+from rayindex.files.stated import ConstraintTable, FormulaTable, ObjectiveTable, OutputTable, SimulatorTable
 from rayindex.files.strategy_table import read_strategy
 from rayindex.files.text import readings
 from rayindex.methods.strategy.checks import check_graph
-from rayindex.model.constraints import LIMIT_KEYS, Constraint, Limits
 from rayindex.model.errors import Checked, InputError, check
 from rayindex.model.fit import Fit, make_fit
 from rayindex.model.problem import Problem
@@ -30,32 +29,12 @@ MOST_BYTES = 2**20
 FIRST_FAILURES = 10
 
 
-class _Objective(QuantityTable):
-    maximize: bool = False
-    fit: list[dict[str, Any]] = Field(default_factory=list)
-    residuals: bool = False
-    loss: str | None = None
-    f_scale: float | None = None
-
-    @field_validator("fit", mode="before")
-    @classmethod
-    def _one_fit_or_several(cls, value: Any) -> Any:
-        return [value] if isinstance(value, dict) else value
-
-
-class _Constraint(QuantityTable, Limits):
-    formula: str | None = None
-
-    def linear(self, space: Space) -> Constraint:
-        assert self.formula is not None
-        if others := self.model_fields_set - {"formula", "name", *LIMIT_KEYS}:
-            raise InputError(f"a constraint with a 'formula' takes no {min(others)!r}")
-        return self.of(read_linear(self.formula, space), f"the constraint {self.name or self.formula}", self.name or "")
-
-
 class _File(Checked):
     name: str | None = None
     variables: dict[str, Any]
+    formulas: dict[str, Any] = Field(default_factory=dict)
+    simulator: dict[str, Any] | None = None
+    outputs: dict[str, Any] = Field(default_factory=dict)
     objective: Annotated[list[dict[str, Any]], Field(min_length=1)]
     constraints: list[dict[str, Any]] = Field(default_factory=list)
     solver: dict[str, Any] = Field(default_factory=dict)
@@ -80,6 +59,8 @@ def read_problem_file(path: Path, is_told: bool = False) -> ProblemFile:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; a path in double quotes needs / or \\\\" if "Unescaped" in str(error) else ""
         raise InputError(f"{path}: {error}{hint}") from None
+    except WrongFormula as error:
+        raise InputError(f"{path}{_line_of_formula(error.text, text)}: {error}") from None
     except InputError as error:
         raise InputError(f"{path}{_line_of(str(error), text)}: {error}") from None
 
@@ -94,6 +75,12 @@ def _line_of(message: str, text: str) -> str:
     return ""
 
 
+def _line_of_formula(formula: str, text: str) -> str:
+    start, *rest = re.split(r'["\\]', formula.strip())  # the file may have escaped these
+    found = re.search(rf"""^[^#\n]*?=\s*['"]+\s*{re.escape(start)}""" + r"""\s*['"]""" * (not rest), text, re.MULTILINE)
+    return f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""
+
+
 def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
     content = ({"objective": {}} if is_told else {}) | folded(content)
     for key in ("objective", "constraints"):
@@ -101,39 +88,34 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
             content[key] = [content[key]]
     stated, folder = check(_File, content, "table"), Folder(path.absolute().parent)
     bounds = {name: folded(each) for name, each in stated.variables.items()}
-    runs = Runs(folder, space := make_space(bounds), is_told)
+    quantities = _quantities(stated, make_space(bounds), is_told)
     objectives = {
         f"objective {number}" if len(stated.objective) > 1 else "the objective": check(
-            _Objective, folded(each), "objective key"
+            ObjectiveTable, folded(each), "objective key"
         )
         for number, each in enumerate(stated.objective, 1)
     }
     constraints = {
-        f"constraint {number}": check(_Constraint, folded(each), f"constraint {number} key")
+        f"constraint {number}": check(ConstraintTable, folded(each), f"constraint {number} key")
         for number, each in enumerate(stated.constraints, 1)
     }
     fit, comparison = _fit(list(objectives.values()), folder)
-    run = {what: each for what, each in constraints.items() if each.formula is None}
-    outputs = runs.outputs({**objectives, **run}, comparison)
-    limited = dict(zip(run, outputs[len(objectives) :], strict=True))
-    if unused := runs.unused_variables:
-        warnings.warn(f"{path}: no command, template or function uses {', '.join(unused)}", stacklevel=3)
+    quantities.read(objectives, constraints)
+    outputs, limited = quantities.connect(folder, comparison, is_told)
+    quantities.warn_of_unused(path)
     problem = Problem(
-        outputs[: len(objectives)] if len(objectives) > 1 else outputs[0],
+        outputs if len(outputs) > 1 else outputs[0],
         bounds,
-        [
-            each.of(limited[what], f"the constraint {limited[what].__name__}", limited[what].__name__)
-            if what in limited
-            else each.linear(space)
-            for what, each in constraints.items()
-        ],
+        limited,
         maximize=[each.maximize for each in objectives.values()],
         name=stated.name or path.name,
         fit=fit,
         objective_names=tuple(each.name or "" for each in objectives.values()),
+        formulas=quantities.formulas,
+        units=tuple(quantities.units.items()),
     )
     settings = _settings(folded(stated.solver), folder)
-    if any(isinstance(source, Command) for source in runs.sources):
+    if quantities.has_command:
         settings["options"].setdefault("first_failures", FIRST_FAILURES)
     if stated.strategy is not None:
         if settings.get("method", "auto") != "auto":
@@ -143,7 +125,28 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
     return ProblemFile(problem, settings)
 
 
-def _fit(objectives: list[_Objective], folder: Folder) -> tuple[Fit | None, Comparison | None]:
+def _quantities(stated: _File, space: Space, is_told: bool) -> Quantities:
+    simulator = None if stated.simulator is None else check(SimulatorTable, folded(stated.simulator), "simulator key")
+    if simulator is not None:
+        simulator.check_run("the simulator")
+        if simulator.run is None and not is_told:
+            raise InputError("the 'simulator' needs a command or a python function")
+    outputs = {}
+    for name, given in stated.outputs.items():
+        outputs[name] = check(
+            OutputTable, folded({"key": given} if isinstance(given, str) else given), f"output {name!r}: key"
+        )
+        outputs[name].check_reading(f"the output {name!r}")
+    quantities = Quantities(space, simulator, outputs)
+    for name, given in stated.formulas.items():
+        table = folded(given) if isinstance(given, dict) else {"formula": given}
+        if type(table.get("formula")) in (int, float):
+            table["formula"] = repr(table["formula"])
+        quantities.define(name, check(FormulaTable, table, f"formula {name!r}: key"))
+    return quantities
+
+
+def _fit(objectives: list[ObjectiveTable], folder: Folder) -> tuple[Fit | None, Comparison | None]:
     first = objectives[0]
     if not any(each.fit or each.residuals for each in objectives):
         if any(each.loss is not None or each.f_scale is not None for each in objectives):

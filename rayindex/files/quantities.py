@@ -1,184 +1,219 @@
-"""A problem file's objectives and constraints: which run gives each, and where in its output the value is."""
+"""A problem file's objectives and constraints, each as a value that a run or a formula gives."""
 
-import re
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any
-
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+import ast
+import warnings
+from collections.abc import Mapping
+from typing import Any
 
 from rayindex.files.commands import Command
 from rayindex.files.folder import Folder, split_reference
-from rayindex.files.functions import PythonFunction
-from rayindex.files.inputs import Inputs
+from rayindex.files.formulas import Names, Term, WrongFormula
 from rayindex.files.measurements import Comparison
 from rayindex.files.placeholders import Placeholders
-from rayindex.files.readings import Reading, Row
-from rayindex.model.errors import Checked, InputError
+from rayindex.files.runs import Run, add_outputs, add_readings, group_runs
+from rayindex.files.simulator import Simulator
+from rayindex.files.stated import (
+    ConstraintTable,
+    FormulaTable,
+    ObjectiveTable,
+    OutputTable,
+    QuantityTable,
+    SimulatorTable,
+)
+from rayindex.model.constraints import LIMIT_KEYS, Constraint
+from rayindex.model.errors import InputError
+from rayindex.model.fit import RESIDUALS
+from rayindex.model.formula import names_in, parse
+from rayindex.model.formulas import Formulas
 from rayindex.model.outputs import OBJECTIVE_KEYS, Output
 from rayindex.model.space import Space
 
-Words = Annotated[list[str], Field(min_length=1)]
-RUN_KEYS = ("files", "templates", "links", "env", "timeout")
+LONGEST_KEY = 40  # characters of a formula that serves as its own name
 
 
-class QuantityTable(Checked):
-    name: str | None = None
-    command: Annotated[list[Words], Field(min_length=1)] | None = None
-    python: str | None = None
-    files: list[str] = Field(default_factory=list)
-    templates: list[str] = Field(default_factory=list)
-    links: list[str] = Field(default_factory=list)
-    env: dict[str, str] = Field(default_factory=dict)
-    timeout: PositiveFloat | None = None
-    key: str | None = None
-    file: str | None = None
-    pattern: str | None = None
-    column: PositiveInt | str | None = None
-    row: Row = "last"
+class Quantities:
+    """First `define` the formulas, then `read` the objectives and the constraints, and then `connect` them."""
 
-    @field_validator("command", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            raise ValueError(
-                'it runs with no shell, so it must be a valid list of words, as in ["ngspice", "-b", "amp.cir"]'
-            )
-        return [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+    def __init__(self, space: Space, simulator: SimulatorTable | None, outputs: dict[str, OutputTable]) -> None:
+        self.units = {name: each.unit for name, each in outputs.items() if each.unit}
+        self.formulas: Formulas | None = None
+        self.has_command = False
+        self._space, self._simulator, self._outputs = space, simulator, outputs
+        self._cases = simulator.cases if simulator else []
+        self._names = Names(space, self._cases, outputs)
+        self._defined: list[str] = []  # the entries of [formulas]
+        self._objectives: dict[str, ObjectiveTable] = {}
+        self._constraints: dict[str, ConstraintTable] = {}
+        self._terms: dict[str, Term] = {}  # of the quantities that are formulas; each goes by what it is
+        self._keys: dict[str, str | None] = {}
+        self._used: set[str] = set()
 
-    @field_validator("files", "templates", "links", mode="before")
-    @classmethod
-    def _listed(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+    def define(self, name: str, stated: FormulaTable) -> None:
+        if not name.isidentifier():
+            raise InputError(f"the formula {name!r} needs a name of letters, digits and underscores")
+        self._names.define(name, stated.formula, self._names.read(stated.formula, repr(name)))
+        self._defined.append(name)
+        self.units |= {name: stated.unit} if stated.unit else {}
 
-    @field_validator("env", mode="before")
-    @classmethod
-    def _as_text(cls, value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        return {name: str(each).lower() if isinstance(each, int | float) else each for name, each in value.items()}
+    def read(self, objectives: dict[str, ObjectiveTable], constraints: dict[str, ConstraintTable]) -> None:
+        self._objectives, self._constraints = objectives, constraints
+        for what, stated in self._stated.items():
+            stated.check_formula(what)
+            stated.check_run(what)
+            stated.check_reading(what)
+            key = None if stated.run or stated.is_read else stated.key or stated.name
+            if stated.formula is not None:
+                self._read_formula(what, stated, stated.formula)
+            elif key in self._defined or key in self._outputs:
+                self._terms[what], self._keys[what] = self._names.terms[key or ""], key
+        for what, each in objectives.items():
+            is_by_case = self._terms[what].is_by_case if what in self._terms else not each.run
+            if is_by_case and len(self._cases) > 1 and not each.residuals:
+                advice = "a 'fit' takes one case" if each.fit else "give a 'formula' that joins them, as max(...) does"
+                raise InputError(f"{what} has a value for each of the {len(self._cases)} 'cases'; {advice}")
+        # Files of the first releases keep their order, and so their journals.
+        if self._simulator or self._names.texts or self._outputs:
+            self._constraints = dict(sorted(constraints.items(), key=lambda each: self._needs_run(each[0])))
 
-    @field_validator("pattern")
-    @classmethod
-    def _compiles(cls, value: str) -> str:
-        try:
-            re.compile(value)
-        except re.error as error:
-            raise ValueError(f"it is no regular expression: {error}") from None
-        return value
-
-    @property
-    def is_read(self) -> bool:
-        """Whether its value takes more than a key to find."""
-        return (self.file, self.pattern, self.column) != (None, None, None)
-
-    @property
-    def run(self) -> object:
-        """What tells one run from another; None if it takes its value from the objective's."""
-        return self.python or (self.command and tuple(map(tuple, self.command)))
-
-
-class Runs:
-    """Makes one source for each distinct command or function, and an `Output` of it for each quantity."""
-
-    def __init__(self, folder: Folder, space: Space, is_told: bool) -> None:
+    def connect(
+        self, folder: Folder, comparison: Comparison | None, is_told: bool
+    ) -> tuple[list[Output], list[Constraint]]:
         """With `is_told`, nothing will be run here, so nothing need be there."""
-        self.sources: list[Callable[..., Any] | None] = []
-        self._folder = folder
-        self._placeholders = Placeholders(space)
-        self._names = [each.name for each in space.variables]
-        self._is_told = is_told
+        keyed = {what: each for what, each in self._stated.items() if what not in self._terms}
+        runs, run_of = group_runs(self._simulator, keyed, is_told)
+        self._keys |= add_readings(run_of, keyed)
+        for what in run_of:
+            if keyed[what].is_read and (self._keys[what] in self._names.texts or self._keys[what] in self._outputs):
+                raise InputError(
+                    f"{what} reads a value as {self._keys[what]!r}, which is taken; give it another 'name'"
+                )
+        if runs:
+            add_outputs(runs[0], self._outputs)
+        elif self._outputs and not is_told:
+            raise InputError("there are 'outputs', and no [simulator] to give them")
+        if comparison is not None:
+            first = next(iter(self._objectives))
+            run_of[first].add_reading(comparison, first)
+            self._keys[first] = comparison.name
+        sources = self._sources(runs, folder, is_told)
+        main = sources[runs[0]] if runs else sources[None]
+        made = {}
+        for what, stated in self._stated.items():
+            is_before = what in self._constraints and not self._needs_run(what)
+            source = sources[run_of[what]] if what in run_of else sources[None] if is_before else main
+            key = self._keys.get(what)
+            made[what] = Output(source, key, stated.name or key or _name_of_run(stated))
+            names = [key, stated.name, stated.formula and " ".join(stated.formula.split())]
+            names += [OBJECTIVE_KEYS[0] if what in self._objectives else made[what].__name__] * (
+                not key and not stated.formula
+            )
+            self.units |= dict.fromkeys(filter(None, names), stated.unit) if stated.unit else {}
+        constraints = [self._constraint(what, each, made[what]) for what, each in self._constraints.items()]
+        return [made[what] for what in self._objectives], constraints
+
+    def warn_of_unused(self, path: object) -> None:
+        used = set(self._used)
+        for name, text in reversed(self._names.texts.items()):
+            used.update(names_in(parse(text)) if name in used else ())
+        names = [*self._space.column("name").tolist(), *(self._cases[0] if self._cases else ())]
+        if unused := [name for name in names if name not in used]:
+            message = f"{path}: no command, template, function or formula uses {', '.join(unused)}"
+            warnings.warn(message, stacklevel=3)
 
     @property
-    def unused_variables(self) -> list[str]:
-        used = set(self._placeholders.used)
-        for source in self.sources:
-            if not isinstance(source, Command):
-                used.update(getattr(source, "keywords", None) or self._names)
-        return [name for name in self._names if name not in used]
+    def _stated(self) -> dict[str, QuantityTable]:
+        return {**self._objectives, **self._constraints}
 
-    def outputs(self, quantities: dict[str, QuantityTable], comparison: Comparison | None) -> list[Output]:
-        """Each goes by what it is, such as "constraint 2". The first is an objective, and may be a `comparison`."""
-        groups: dict[object, dict[str, QuantityTable]] = {}
-        for what, stated in quantities.items():
-            self._check(stated, what, has_source=bool(groups))
-            run = stated.run and (stated.run, *(repr(getattr(stated, key)) for key in ("templates", "env")))
-            # Naming a command again, with no inputs of its own, means the same run.
-            same = next((each for each, group in groups.items() if _first(group).run == stated.run), run)
-            run = next(iter(groups), None) if run is None else run if stated.templates or stated.env else same
-            groups.setdefault(run, {})[what] = stated
-        made: dict[str, Output] = {}
-        for group in groups.values():
-            readings: dict[str, Reading | Comparison] = dict(_readings(group))
-            distinct = list(dict.fromkeys(readings.values()))
-            if comparison is not None and not made:
-                readings[next(iter(group))] = comparison
-                distinct.append(comparison)
-            self.sources.append(source := self._source(list(group.values()), distinct))
-            for what, stated in group.items():
-                key = readings[what].name if what in readings else stated.key or (None if stated.run else stated.name)
-                made[what] = Output(source, key, stated.name or key or _name_of_run(stated))
-        return [made[what] for what in quantities]
+    def _needs_run(self, what: str) -> bool:
+        return what not in self._terms or "outputs" in self._terms[what].needs
 
-    def _check(self, stated: QuantityTable, what: str, has_source: bool) -> None:
-        if stated.command is not None and stated.python is not None:
-            raise InputError(f"{what} has both 'command' and 'python'")
-        for key in RUN_KEYS:
-            if stated.command is None and getattr(stated, key) and not (key == "files" and stated.python):
-                raise InputError(
-                    f"{what} has {key!r}, which goes with a command" + "; see trial_timeout" * (key == "timeout")
-                )
-        if stated.pattern is not None and stated.column is not None:
-            raise InputError(f"{what} has both 'pattern' and 'column'")
-        if stated.row != "last" and stated.pattern is None and stated.column is None:
-            raise InputError(f"{what} has 'row', which goes with a 'column' or a 'pattern'")
-        is_found = stated.key or stated.name or stated.is_read
-        if stated.run is None and not (is_found if has_source else self._is_told):
-            raise InputError(f"{what} needs a command, a python function, or a key into the objective's output")
+    def _read_formula(self, what: str, stated: QuantityTable, text: str) -> None:
+        term = self._terms[what] = self._names.read(text, what)
+        tree = parse(text)
+        if isinstance(stated, ConstraintTable):
+            # True is 1, and so would break the usual limit of 0.
+            if isinstance(tree, ast.Compare) or (term.is_test and not stated.model_fields_set & {*LIMIT_KEYS}):
+                raise WrongFormula(what, text, "holds a comparison; give its limit as 'min', 'max' or 'equals'")
+            if not term.needs or (term.linear is not None and not term.linear[:-1].any()):
+                raise WrongFormula(what, text, "needs a variable or an output")
+            if term.linear is not None:
+                return
+        is_fit = isinstance(stated, ObjectiveTable) and stated.residuals
+        if isinstance(tree, ast.Name) and (tree.id in self._defined or tree.id in self._outputs) and not is_fit:
+            self._keys[what] = tree.id
+            return
+        plain, usual = " ".join(text.split()), what.removeprefix("the ").replace(" ", "_")
+        if is_fit or stated.name or self._names.texts.get(plain) != plain:
+            wanted = [RESIDUALS] * is_fit + [stated.name, plain * (len(plain) <= LONGEST_KEY), usual, what]
+            self._keys[what] = key = next(each for each in wanted if each and not self._names.is_taken(each))
+            self._names.define(key, plain if "#" not in text else text, term)
+        else:
+            self._keys[what] = plain  # a second limit on the same
 
-    def _source(self, group: list[QuantityTable], readings: Sequence[Reading | Comparison]) -> Any:
-        first = group[0]
-        if first.command is None and readings and first.python:
-            raise InputError(
-                f"'file', 'pattern', 'column' and 'fit' read a command's output, and {first.python} is a function"
+    def _constraint(self, what: str, stated: ConstraintTable, output: Output) -> Constraint:
+        if what in self._terms and (affine := self._terms[what].affine) is not None:
+            name = stated.name or stated.key or " ".join((stated.formula or "").split()) * bool(stated.unit)
+            return stated.of(affine, f"the constraint {name or stated.formula}", name)
+        return stated.of(output, f"the constraint {output.__name__}", output.__name__)
+
+    def _sources(self, runs: list[Run], folder: Folder, is_told: bool) -> Mapping[Run | None, Any]:
+        """Under None, that of the formulas on the variables alone."""
+        names, variables = self._names, self._space.column("name").tolist()
+        made = {run: self._source(run, folder, run is runs[0]) for run in runs if not is_told}
+        inputs = [name for name in names.terms if any(name in each for _, each in made.values())]
+        self._used.update(variables * is_told, filter(None, (self._keys.get(what) for what in self._objectives)))
+        if self._simulator or names.texts or self._outputs:
+            taken = [[self._taken(what) for what in each] for each in (self._constraints, self._objectives)]
+            self.formulas = Formulas(
+                names.texts,
+                [name for name in names.texts if names.terms[name].is_whole],
+                self._cases,
+                {name: repr(each.reading(name)._replace(rows=None)) for name, each in self._outputs.items()},
+                inputs if not is_told else list(self._cases[0] if self._cases else ()),
+                *taken,
             )
-        if self._is_told:
-            return None
-        files, templates, links = (
-            list(dict.fromkeys(name for each in group for name in getattr(each, key))) for key in RUN_KEYS[:3]
-        )
-        if first.command is not None:
-            written = [file for each in readings for file in each.files]
-            inputs = Inputs(self._folder, self._placeholders, first.command, (files, templates, links), written)
-            timeout = next((each.timeout for each in group if each.timeout), None)
-            return Command(first.command, inputs, self._placeholders, first.env, timeout, readings)
-        assert first.python is not None
-        file, name = split_reference(first.python, "python")
-        with self._folder.importing(file):
-            return PythonFunction(self._folder, file, name, self._names, files)
+            self._used.update(*taken, self.formulas.inputs)
+        if is_told or self.formulas is None:
+            return {None: None} | {run: made[run][0] if made else None for run in runs}
+        keys = tuple((name, each.key) for name, each in self._outputs.items())
+        parallel = self._simulator.parallel if self._simulator else None
+        sources: dict[Run | None, Any] = {None: Simulator(None, self.formulas)}
+        for run, (source, given) in made.items():
+            is_main = run is runs[0]
+            own_keys = keys if is_main and not isinstance(source, Command) else ()
+            sources[run] = Simulator(source, self.formulas, given, is_main, own_keys, parallel)
+        return sources
+
+    def _taken(self, what: str) -> str:
+        is_linear = what in self._constraints and what in self._terms and self._terms[what].linear is not None
+        return self._keys[what] or "" if what in self._terms and not is_linear else ""
+
+    def _source(self, run: Run, folder: Folder, is_main: bool) -> tuple[Any, list[str]]:
+        """With the formulas and the cases' values that it is given."""
+        terms, variables = self._names.terms, self._space.variables
+        samples: dict[str, Any] = {each.name: each.choices or [each.decode(each.low)] for each in variables}
+        samples |= {name: [each[name] for each in self._cases] for name in (self._cases[0] if self._cases else ())}
+        samples |= {name: [1 if terms[name].is_whole else 1.0] for name in self._defined}
+        continuous = [each.name for each in variables if not each.integer]
+        continuous += [name for name in self._defined if continuous and not terms[name].is_whole and terms[name].needs]
+        known = [
+            name for name in samples if "outputs" not in terms[name].needs and (is_main or not terms[name].is_by_case)
+        ]
+        source = run.source(folder, placeholders := Placeholders(samples, continuous), known)
+        used = placeholders.used if isinstance(source, Command) else set(source.keywords or known)
+        for name in used.difference(known):
+            reason = (
+                "needs an output"
+                if "outputs" in terms[name].needs
+                else "differs by case, and only [simulator] has cases"
+            )
+            raise InputError(f"{source.__name__} is given {name!r}, which {reason}")
+        self._used |= used
+        self.has_command |= isinstance(source, Command)
+        return source, [name for name in list(samples)[len(variables) :] if name in used]
 
 
 def _name_of_run(stated: QuantityTable) -> str:
     if stated.python is not None:
         return split_reference(stated.python, "python")[1]
     return " ".join(stated.command[0][:2]) if stated.command else OBJECTIVE_KEYS[0]
-
-
-def _first(group: dict[str, QuantityTable]) -> QuantityTable:
-    return next(iter(group.values()))
-
-
-def _readings(group: dict[str, QuantityTable]) -> dict[str, Reading]:
-    readings: dict[str, Reading] = {}
-    for what, stated in group.items():
-        if stated.is_read:
-            file = stated.file and stated.file.replace("\\", "/")
-            title = stated.column if isinstance(stated.column, str) else None
-            usual = what.removeprefix("the ").replace(" ", "_")
-            name = stated.name or stated.key or title or usual
-            readings[what] = reading = Reading(name, stated.key, file, stated.pattern, stated.column, stated.row)
-            is_taken = any(each.name == name and each != reading for each in readings.values())
-            if is_taken or any(not each.is_read and (each.key or each.name) == name for each in group.values()):
-                raise InputError(
-                    f"{what} and another value of the same run are both called {name!r}; give each a 'name'"
-                )
-    return readings

@@ -1,30 +1,28 @@
-"""Reads values out of what a program has printed or written."""
+"""Reads one value out of what a program has printed or written: the right one, or none, with the reason."""
 
-import contextlib
-import json
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from rayindex.files.table import table_in
+from rayindex.files.printed_names import values_in
+from rayindex.files.printed_numbers import Line, as_value
+from rayindex.files.printed_tables import Cell, PrintedTable
+from rayindex.files.table_rows import LEFT_OUT
 from rayindex.files.text import marked_encoding
 from rayindex.model.errors import InputError
-from rayindex.model.outputs import MISSING, Printed, pick
+from rayindex.model.outputs import MISSING, Printed, pick, why_missing
 
 MOST_BYTES = 64 * 2**20  # of a longer text, its two ends make up so much
-MOST_NAMES = 1000  # the latest; a log with more is listing a field, value by value
-NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-PAIR = re.compile(r"^[ \t]*([^\W\d][^\s=]{0,99})[ \t]*=[ \t]*([^\s=]\S{0,199})(?!\S)", re.MULTILINE)
 COLOURS = re.compile(r"\x1b\[[\d;]*m")
+REST_OF_NUMBER = re.compile(r"[eEdD][+-]?\d")
 
-Row = Literal["last", "first", "min", "max", "mean", "sum", "all"]
+Row = Literal["last", "first", "min", "max", "absmax", "mean", "sum", "all"]
 ROWS: dict[str, Callable[[list[float]], Any]] = {
-    "last": lambda values: values[-1],
-    "first": lambda values: values[0],
     "min": min,
     "max": max,
+    "absmax": lambda values: max(map(abs, values)),
     "mean": lambda values: sum(values) / len(values),
     "sum": sum,
     "all": list,
@@ -38,49 +36,10 @@ def read_text(path: Path) -> str:
         if (skipped := path.stat().st_size - MOST_BYTES) > 0:
             file.seek(skipped - skipped % 4, 1)
             first, last = (part.decode(encoding, "replace") for part in (data, file.read()))
-            text = first.rpartition("\n")[0] + "\n" + last.partition("\n")[2]  # a cut number is a wrong one
+            text = "\n".join([first.rpartition("\n")[0], LEFT_OUT, last.partition("\n")[2]])  # cut numbers are wrong
         else:
             text = (data + file.read()).decode(encoding, "replace")
     return COLOURS.sub("", text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", ""))
-
-
-def as_value(word: str) -> float | str:
-    """What is not plainly a number stays text: 1.2m and 1,5 must not pass for 1.2 and 1."""
-    number = word.strip().rstrip(",;").replace("\N{MINUS SIGN}", "-")
-    return float(number.lower().replace("d", "e")) if NUMBER.fullmatch(number) else word  # Fortran writes 1.5D+03
-
-
-def values_in(text: str) -> Printed:
-    """Those of `name = value` lines and of JSON objects; the last of each name counts."""
-    found = Printed()
-    if isinstance(whole := _json(text), dict | list):
-        return _with_last_line(found, whole)
-    for line in text.split("\n"):
-        if (pair := PAIR.match(line)) is not None:
-            found.pop(pair[1], None)
-            found[pair[1]] = as_value(pair[2])
-        elif isinstance(entries := _json(line), dict):
-            found.update(entries)
-    for name in list(found)[:-MOST_NAMES]:
-        del found[name]
-    # An object that is printed over several lines, after a log.
-    if (start := text.rfind("\n{\n")) >= 0 and isinstance(entries := _json(text[start:]), dict):
-        found.update(entries)
-    last = text.rstrip().rpartition("\n")[2]
-    return _with_last_line(found, _json(last) if last.lstrip().startswith(("{", "[")) else as_value(last))
-
-
-def _with_last_line(found: Printed, last: Any) -> Printed:
-    if isinstance(last, dict):
-        found.update(last)
-    elif isinstance(last, float | list):
-        found.bare = last
-    return found
-
-
-def _json(text: str) -> Any:
-    with contextlib.suppress(ValueError, RecursionError):
-        return json.loads(text) if text.lstrip().startswith(("{", "[")) else None
 
 
 class Reading(NamedTuple):
@@ -91,37 +50,92 @@ class Reading(NamedTuple):
     file: str | None
     pattern: str | None
     column: str | int | None
-    row: Row
+    row: Row | int
+    after: str | None = None
+    rows: int | Literal["any"] | None = None
+    is_output: bool = False  # of [outputs], whose name is its key
+
+    def __repr__(self) -> str:
+        """For the problem's fingerprint, which a field that is not used must not change."""
+        fields = self._asdict().items()
+        shown = (f"{name}={value!r}" for name, value in fields if value or name not in self._field_defaults)
+        return f"Reading({', '.join(shown)})"
 
     @property
     def files(self) -> list[str]:
         return [] if self.file is None else [self.file]
 
-    def take(self, printed: str, scratch: Path) -> tuple[Any, dict[str, Any]]:
-        """The value, and the others that stand beside it. Raises an InputError that says why there is none."""
+    def take(self, printed: str, scratch: Path) -> Printed:
+        """The value under its name, with those that stand beside it. Raises an InputError if there is none."""
         text, where = text_of(self.file, printed, scratch)
         if self.pattern is not None:
-            matches = list(re.finditer(self.pattern, text, re.MULTILINE))
-            if not matches:
-                raise InputError(f"nothing in {where} matches the pattern {self.pattern!r}")
-            group: Any = next(
-                (each for each in (self.key, self.name) if each in matches[0].re.groupindex),
-                min(matches[0].re.groups, 1),
-            )
-            others = {name: as_value(word) for name, word in matches[-1].groupdict().items() if word is not None}
-            return self._of_rows(as_value(match[group] or "") for match in matches), others
+            return self._by_pattern(self.pattern, text, where)
         if self.column is not None:
-            return self._of_rows(column_in(text, self.column, where)), {}
-        others = values_in(text)
-        if (value := pick(others, self.key, self.name)) is MISSING:
-            raise InputError(f"{where} has no {self.key or self.name!r}")
-        return value, others
+            return self._by_column(self.column, text, where)
+        found = values_in(text, where)
+        key = self.key or (self.name if self.is_output and (found or found.reasons) else None)
+        if (value := pick(found, key, self.name)) is MISSING:
+            raise InputError(f"{where} has no {key or self.name!r}; {why_missing(key or self.name, found)}")
+        found.lines[self.name], found[self.name] = found.line_of(key, self.name), value
+        return found
 
-    def _of_rows(self, found: Iterable[float | str]) -> Any:
-        values: list[Any] = list(found)
-        values = {"last": values[-1:], "first": values[:1]}.get(self.row, values)
-        flawed = [each for each in values if isinstance(each, str) or math.isnan(each)]
-        return flawed[0] if flawed else ROWS[self.row](values)
+    def _by_column(self, column: str | int, text: str, where: str) -> Printed:
+        table = PrintedTable(text, where, column, self.after)
+        cells = table.column(column)
+        is_before_end = self.row == "first" or (isinstance(self.row, int) and 0 < self.row <= len(cells))
+        if table.doubt and not (is_before_end and self.rows is None) and self.rows != len(cells):
+            raise InputError(f"{table.doubt.flaw} at {table.doubt.line.shown(where)}")
+        found = self._of_rows(cells, where)
+        if table.notice:
+            found.notices[self.name] = f"{table.notice}. Choose one with 'after'"
+        return found
+
+    def _by_pattern(self, pattern: str, text: str, where: str) -> Printed:
+        start = 0 if self.after is None else text.find(self.after)
+        if start < 0:
+            raise InputError(f"{where} has no text {self.after!r}")
+        matches = list(re.compile(pattern, re.MULTILINE).finditer(text, start))
+        if not matches:
+            raise InputError(f"nothing in {where} matches the pattern {pattern!r}")
+        if self.row not in ("first", "last") and LEFT_OUT in text:
+            raise InputError(f"{where} is too long to be read whole")
+        groups = matches[0].re.groupindex
+        group: Any = next((each for each in (self.key, self.name) if each in groups), min(matches[0].re.groups, 1))
+        cells, number, counted, lines = [], 0, 0, text.split("\n")
+        for match in matches:
+            place = max(match.start(group), match.start())
+            number, counted = number + text.count("\n", counted, place), place
+            line, value = Line(number + 1, lines[number]), as_value(match[group] or "")
+            if isinstance(value, str) or math.isnan(value):
+                cells.append(Cell(math.nan, line, f"it is {match[group] or ''!r:.50}, which is not a number"))
+            else:
+                is_cut = REST_OF_NUMBER.match(text, match.end(group)) and match.end(group) == match.end()
+                cells.append(Cell(value, line, "the pattern leaves out the exponent" if is_cut else ""))
+        found = self._of_rows(cells, where)
+        if self.row in ("first", "last"):
+            found.counts.clear()  # such a line is mostly printed at each iteration
+        beside = matches[0 if self.row == "first" else -1].groupdict()
+        found.update({name: as_value(word) for name, word in beside.items() if word is not None} | found)
+        return found
+
+    def _of_rows(self, cells: list[Cell], where: str) -> Printed:
+        found, count = Printed(), len(cells)
+        number = {"first": 1, "last": -1}.get(self.row, 0) if isinstance(self.row, str) else self.row
+        if (isinstance(self.rows, int) and self.rows != count) or abs(number) > count:
+            wanted = self.rows if isinstance(self.rows, int) else abs(number)
+            raise InputError(f"there are {count} rows, and not {wanted}; the last is {cells[-1].line.shown(where)}")
+        chosen = [cells[number - (number > 0)]] if number else cells
+        if flawed := next((each for each in chosen if each.flaw), None):
+            raise InputError(f"{flawed.flaw}, in {flawed.line.shown(where)}")
+        value = found[self.name] = chosen[0].value if number else ROWS[str(self.row)]([each.value for each in chosen])
+        if number or self.row in ("min", "max", "absmax"):
+            line = next(each.line for each in chosen if value == (abs if self.row == "absmax" else float)(each.value))
+            found.lines[self.name] = line.shown(where)
+        else:
+            found.lines[self.name] = f"{count} rows, from {cells[0].line.shown(where)}"
+        if self.rows is None:
+            found.counts[self.name] = count
+        return found
 
 
 def text_of(file: str | None, printed: str, scratch: Path) -> tuple[str, str]:
@@ -129,34 +143,6 @@ def text_of(file: str | None, printed: str, scratch: Path) -> tuple[str, str]:
     if file is None:
         return printed, "the output"
     if not (scratch / file).is_file():
-        raise InputError(f"the program wrote no {file}")
+        others = ", ".join(sorted(each.name for each in scratch.iterdir())[:20])
+        raise InputError(f"the program wrote no {file}" + f"; its folder has {others}" * bool(others))
     return read_text(scratch / file), file
-
-
-def column_in(text: str, column: str | int, where: str) -> list[float | str]:
-    """By its title or, from 1, its number; in CSV, or with spaces between as simulators write it."""
-    lines = text.split("\n")
-    if isinstance(column, int):
-        rows = [re.split(r"\s*;\s*" if ";" in line else r"\s*,\s*|\s+", line.strip()) for line in lines]
-        return _numbers_under([row for row in rows if len(row) >= column], column - 1, where, column)
-    rows = [line.lstrip(" \t#%").split() for line in lines]
-    # The header that has the title as a word, if the rows under it have as many.
-    for line, header in enumerate(rows):
-        if column in header and not re.search("[,;|]", "".join(header).replace(column, "")):
-            under = [row for row in rows[line + 1 :] if len(row) == len(header)]
-            if any(isinstance(as_value(row[0]), float) for row in under):
-                return _numbers_under(under, header.index(column), where, column)
-    table = table_in(Path(where), text, [[column]])
-    place = table.column(column)
-    assert place is not None
-    if not table.rows:
-        raise InputError(f"{where} has no rows")
-    return [value for [value] in table.numbers([place])]
-
-
-def _numbers_under(rows: list[list[str]], place: int, where: str, column: str | int) -> list[float | str]:
-    """Rules and repeated headers are passed over; a row of data begins with a number."""
-    values = [as_value(row[place]) for row in rows if isinstance(as_value(row[0]), float)]
-    if not values:
-        raise InputError(f"{where} has no numbers in column {column!r}")
-    return values

@@ -12,12 +12,13 @@ import numpy as np
 
 from rayindex.files.earlier import Earlier, from_trials
 from rayindex.files.earlier_table import EarlierTable
+from rayindex.files.recomputing import other_input, recomputed
 from rayindex.journal import lines
 from rayindex.journal.reader import read_journal
 from rayindex.model.constraints import Constraint, Residuals
 from rayindex.model.errors import InputError, TrialFailed
 from rayindex.model.judge import Judge
-from rayindex.model.outputs import storable
+from rayindex.model.outputs import MISSING, entry, storable
 from rayindex.model.problem import Task
 from rayindex.model.space import Point, Variable
 from rayindex.model.trial import Batch, Details, Outcome
@@ -34,6 +35,8 @@ def load_start_from(given: Any, task: Task, tolerance: float) -> Batch:
         if outside:
             first_outside = first_outside or outside
             left_out[f"lie outside the bounds, steps or choices (first {first_outside})"] += 1
+        elif changed := other_input(earlier, task, point):
+            left_out[f"were simulated with another value of {changed!r}"] += 1
         elif earlier.status != "retry":
             outcome, lacking = judged(earlier, judge, point, point if earlier.asked is None else earlier.asked)
             if lacking:
@@ -66,6 +69,7 @@ def _encoded(variable: Variable, value: Any) -> float:
 
 def judged(earlier: Earlier, judge: Judge, point: Point, asked: Point) -> tuple[Outcome, str]:
     """With what it lacks, if it has not failed but was never evaluated so far."""
+    earlier = recomputed(earlier, judge.task, point)
     task, named, groups = judge.task, dict(earlier.outputs), list[Residuals]()
     try:
         for index, (constraint, values) in enumerate(zip(task.constraints, earlier.constraints, strict=True)):
@@ -91,6 +95,11 @@ def judged(earlier: Earlier, judge: Judge, point: Point, asked: Point) -> tuple[
     if not np.isnan(outcome[1]):
         return (*outcome[:3], Details(named, misfit=misfit) if named or misfit else None), ""
     lacking = task.constraints[len(groups)] if len(groups) < len(task.constraints) else None
+    formulas = task.formulas
+    if formulas and any(formulas.constraints + formulas.objectives) and earlier.status != "failed":
+        absent = [name for name in formulas.outputs if entry(named, name) in (MISSING, None)]
+        if absent and (earlier.status or len(absent) < len(formulas.outputs)):
+            return outcome, f"the output {absent[0]!r}"
     if earlier.status in ("feasible", "infeasible"):
         return outcome, task.label if lacking is None else lacking.label
     if has_objectives and lacking is not None and earlier.status != "failed":

@@ -25,7 +25,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 MOST_LISTED = 40  # headings in a message
 UNIT = re.compile(r"\s*(\(.*\)|\[(?!\d+\]$)[^\[]*\]|\{.*\})\s*$")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
+PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|[+-]?inf(inity)?")
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([., '\N{RIGHT SINGLE QUOTATION MARK}])\d{3}(?:\1\d{3})*(?:([.,])\d*)?")
 
 _Rows = Iterator[tuple[int, list[str]]]  # each with its line
@@ -61,13 +61,15 @@ def _without_unit(text: str) -> str:
     return _squeezed(UNIT.sub("", unicodedata.normalize("NFKC", text)))
 
 
-def _places(header: list[str], name: str, has_units: bool, claimed: Collection[str] = ()) -> list[int]:
+def _places(header: list[str], name: str, claimed: Collection[str] = ()) -> list[int]:
     """By the strictest spelling that any title has. Two different units never match."""
-    tests: list[Callable[[str], bool]] = [name.__eq__, lambda title: folded(title) == folded(name)]
-    if has_units:
-        tests.append(lambda title: _squeezed(title) == _squeezed(name))
-        tests.append(lambda title: _without_unit(title) == _squeezed(name) and _squeezed(title) not in claimed)
-        tests.append(lambda title: _squeezed(title) == _without_unit(name) and _squeezed(title) not in claimed)
+    tests: list[Callable[[str], bool]] = [
+        name.__eq__,
+        lambda title: folded(title) == folded(name),
+        lambda title: _squeezed(title) == _squeezed(name),
+        lambda title: _without_unit(title) == _squeezed(name) and _squeezed(title) not in claimed,
+        lambda title: _squeezed(title) == _without_unit(name) and _squeezed(title) not in claimed,
+    ]
     return next(
         (found for test in tests if (found := [at for at, title in enumerate(header) if title and test(title)])), []
     )
@@ -86,7 +88,6 @@ class Table:
     rows: list[tuple[int, list[str]]]  # each with its line number
     delimiter: str
     sheet: str | None = None
-    has_units: bool = True  # whether a title may end in one; in a simulator's, v(out) is not v
     claimed: set[str] = field(default_factory=set)  # titles that are other quantities' own names
 
     def claim(self, names: Iterable[str]) -> None:
@@ -101,7 +102,7 @@ class Table:
     def column(self, *names: str) -> int | None:
         """The column of the first of these names that there is; the exact spelling wins."""
         for name in names:
-            if len(found := _places(self.header, name, self.has_units, self.claimed)) > 1:
+            if len(found := _places(self.header, name, self.claimed)) > 1:
                 raise self.error(self.header_line, f"two columns are named {name!r}{listed(self.header)}")
             if found:
                 return found[0]
@@ -168,7 +169,7 @@ def _read_number(cell: str, mark: str) -> float | None:
     elif mark == "," and "." in text:
         return None
     text = text.replace(mark, ".")
-    return float(text) if PLAIN.fullmatch(text) else None
+    return float(text.replace("d", "e")) if PLAIN.fullmatch(text) else None
 
 
 def read_table(path: Path, wanted: list[list[str]], words: list[str]) -> Table:
@@ -189,11 +190,7 @@ def read_table(path: Path, wanted: list[list[str]], words: list[str]) -> Table:
     texts = readings(path, MOST_BYTES)
     expected = [folded(word) for word in (*itertools.chain(*wanted), *words) if not word.isascii()]
     text = max(texts, key=lambda text: sum(map(folded(text).count, expected))) if expected else texts[0]
-    return table_in(path, text, wanted, has_units=True)
-
-
-def table_in(path: Path, text: str, wanted: list[list[str]], has_units: bool = False) -> Table:
-    return _found(path, _find(path, [(each, _rows(path, text, each)) for each in DELIMITERS], wanted, None, has_units))
+    return _found(path, _find(path, [(each, _rows(path, text, each)) for each in DELIMITERS], wanted, None))
 
 
 def _found(path: Path, found: Table | _Miss) -> Table:
@@ -204,9 +201,7 @@ def _found(path: Path, found: Table | _Miss) -> Table:
     raise MissingColumns(f"{path}, line {line}: the header has no column for {names}" + listed(header) * any(header))
 
 
-def _find(
-    path: Path, splits: list[tuple[str, _Rows]], wanted: list[list[str]], sheet: str | None, has_units: bool = True
-) -> Table | _Miss:
+def _find(path: Path, splits: list[tuple[str, _Rows]], wanted: list[list[str]], sheet: str | None) -> Table | _Miss:
     best: _Miss = 1, wanted, []
     for delimiter, rows in splits:
         for count, (line, row) in enumerate(itertools.islice(rows, MOST_TITLE_LINES)):
@@ -214,9 +209,9 @@ def _find(
             header[0] = header[0].removeprefix("# ")  # as numpy.savetxt writes it
             # A line that was split at the wrong delimiter would pass for one name with a long unit.
             titles = [title for title in header if len(header) > 1 or not set(title) & set(DELIMITERS)]
-            missing = [names for names in wanted if not any(_places(titles, name, has_units) for name in names)]
+            missing = [names for names in wanted if not any(_places(titles, name) for name in names)]
             if not missing:
-                table = Table(path, header, line, [], delimiter, sheet, has_units)
+                table = Table(path, header, line, [], delimiter, sheet)
                 table.claim(itertools.chain(*wanted))
                 return _fill(table, rows)
             if len(missing) < len(best[1]) or (

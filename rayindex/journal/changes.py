@@ -38,6 +38,10 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
         yield from [f"it was {'no' if then.fit is None else 'a'} least-squares fit"] * (then.fit is not now.fit)
     elif changed := then.fit.differs_from(now.fit):
         yield f"the fit differs in its {changed}"
+    if then.formulas is not None and now.formulas is not None:
+        yield from now.formulas.changes_from(then.formulas)
+    elif then.formulas is not now.formulas:
+        yield f"it had {'no ' * (then.formulas is None)}formulas or [outputs]"
     if len(then.constraints) != len(now.constraints):
         yield f"it had {len(then.constraints)} constraints, and now has {len(now.constraints)}"
         return

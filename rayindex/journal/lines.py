@@ -1,5 +1,6 @@
 """The journal's lines. docs/journal.md describes them; a change here needs a new version and a migration."""
 
+import dataclasses
 import json
 import math
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from rayindex.journal.ask_log import Asked, Cancelled
 from rayindex.journal.fit_lines import describe_fit, describe_misfit, packed, read_misfit, restore_fit, unpacked
 from rayindex.methods.proposal import Proposal
 from rayindex.model.constraints import Affine, Constraint
+from rayindex.model.formulas import Formulas
 from rayindex.model.problem import Optimum, Task
 from rayindex.model.space import Point, Space, Variable
 from rayindex.model.trial import (
@@ -63,11 +65,13 @@ def describe_task(task: Task) -> dict[str, Any]:
     described |= {} if task.fit is None else {"fit": describe_fit(task.fit)}
     described |= {"noisy": True} if task.is_noisy else {}
     described |= {"objective_names": task.objective_names} if task.objective_names else {}
+    described |= {} if task.formulas is None else {"formulas": dataclasses.asdict(task.formulas)}
+    described |= {"units": dict(task.units)} if task.units else {}
     return dict(json.loads(line(described)))
 
 
 def _describe_variable(variable: Variable) -> dict[str, Any]:
-    left_out = ("was",) if variable.step else ("was", "step", "start")
+    left_out = ["was", *["step", "start"] * (not variable.step), *["unit"] * (not variable.unit)]
     return {name: value for name, value in vars(variable).items() if name not in left_out}
 
 
@@ -105,6 +109,8 @@ def restore_task(described: dict[str, Any], kind: str) -> Task:
         fit=restore_fit(described["fit"]) if "fit" in described else None,
         is_noisy=described.get("noisy", False),
         objective_names=tuple(described.get("objective_names", ())),
+        formulas=Formulas(**described["formulas"]) if "formulas" in described else None,
+        units=tuple(described.get("units", {}).items()),
     )
 
 

@@ -8,9 +8,18 @@ from typing import Any
 import numpy as np
 
 from rayindex.model.constraints import Layout, Residuals
-from rayindex.model.errors import InputError, TrialFailed, suggest
+from rayindex.model.errors import InputError, TrialFailed
 from rayindex.model.fit import RESIDUALS, Misfit
-from rayindex.model.outputs import LONGEST_KEPT, LONGEST_TEXT, MISSING, OBJECTIVE_KEYS, flattened, pick, storable
+from rayindex.model.outputs import (
+    LONGEST_KEPT,
+    LONGEST_TEXT,
+    MISSING,
+    OBJECTIVE_KEYS,
+    Printed,
+    pick,
+    storable,
+    why_missing,
+)
 from rayindex.model.problem import Quantity, Task
 from rayindex.model.space import Point
 from rayindex.model.trial import NO_OUTPUTS, Details, Outcome
@@ -53,6 +62,9 @@ class Judge:
         except TrialFailed as error:
             failure = "" if is_violated else str(error)[:LONGEST_TEXT]
         details = Details(named, failure, self._keep_columns(answers, named), misfit=misfit)
+        for printed in (each for each in answers.values() if isinstance(each, Printed)):
+            counts, notices = tuple(printed.counts.items()), tuple(printed.notices.items())
+            details = details._replace(counts=details.counts + counts, notices=details.notices + notices)
         return self.outcome(groups, objectives, details if any(details) else None)
 
     def values(self, quantity: Quantity, answer: Any, named: dict[str, Any]) -> Point:
@@ -63,12 +75,12 @@ class Judge:
             wanted = quantity.key or (RESIDUALS if quantity.name == RESIDUALS else None)
             raise TrialFailed(f"{quantity.source} {_why_missing(wanted, answer)}")
         if isinstance(value, str) and isinstance(answer, Mapping):
-            raise TrialFailed(f"{quantity.label} is {value!r:.200}, which is not a number")
+            raise TrialFailed(f"{quantity.label} is {value!r:.200}, which is not a number{_place(quantity, answer)}")
         values = as_numbers(value, quantity.label)
         if quantity.column and not quantity.is_entry and len(values) <= LONGEST_KEPT:
             named[quantity.column] = storable(values if len(values) > 1 else values[0])
         if not (is_finite := np.isfinite(values)).all():
-            raise TrialFailed(f"{quantity.label} returned {values[is_finite.argmin()]}")
+            raise TrialFailed(f"{quantity.label} returned {values[is_finite.argmin()]}{_place(quantity, answer)}")
         return values
 
     def residuals(self, index: int, values: Point) -> Residuals:
@@ -124,7 +136,7 @@ class Judge:
     def _keep_columns(self, answers: dict[int, Any], named: dict[str, Any]) -> tuple[str, ...]:
         """Give each quantity's column its own run's value, and return the keys that the runs did not give."""
         missing, last = [], self.task.quantities[-1]
-        is_fit = self.task.fit is not None
+        is_fit, formulas = self.task.fit is not None, self.task.formulas
         for key in ((last.key,) if last.key else (RESIDUALS, *OBJECTIVE_KEYS)) if is_fit else ():
             named.pop(key, None)
         for quantity in self.task.quantities:
@@ -133,7 +145,9 @@ class Judge:
                 continue
             if (value := pick(answer, quantity.key, quantity.name)) is MISSING:
                 named.pop(quantity.column, None)  # another run's entry must not pass for it
-                missing += [] if is_fit and quantity is last else [quantity.column or OBJECTIVE_KEYS[0]]
+                is_formula = formulas is not None and quantity.key in (*formulas.texts, *formulas.outputs)
+                is_key = not is_formula and not (is_fit and quantity is last)
+                missing += [quantity.column or OBJECTIVE_KEYS[0]] * is_key
             elif quantity.column:
                 named[quantity.column] = storable(value)
         return tuple(missing)
@@ -143,13 +157,17 @@ def changed_length(label: str, size: int, before: int) -> str:
     return f"{label} returned {size} values, but {before} before; the length must not change"
 
 
+def _place(quantity: Quantity, answer: Any) -> str:
+    line = answer.line_of(quantity.key, quantity.name) if isinstance(answer, Printed) else ""
+    return f", in {line}" * bool(line)
+
+
 def _why_missing(key: str | None, answer: Any) -> str:
     wanted = key or OBJECTIVE_KEYS[0]
     if not isinstance(answer, Mapping):
         return f"gave {answer!r:.100}, and not an object with the key {wanted!r}"
-    hint = suggest(wanted, (name for name, _ in flattened(answer))) if answer else "it gave no value by name"
-    reasons, last_words = getattr(answer, "reasons", {}), getattr(answer, "last_words", "")
-    first = f"gave no {wanted!r}; {reasons.get(wanted, hint):.300}"
+    first = f"gave no {wanted!r}; {why_missing(wanted, answer):.900}"
+    last_words = getattr(answer, "last_words", "")
     return "\n".join([first, *last_words.splitlines()])
 
 

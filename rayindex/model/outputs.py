@@ -1,5 +1,6 @@
 """One run of a simulator gives many values by name; the objective and the constraints each take one of them."""
 
+import difflib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ OBJECTIVE_KEYS = ("objective", "value", "fun")
 LONGEST_KEPT = 10_000  # entries of an output that nothing uses; every peer holds every trial's outputs
 LONGEST_TEXT = 2000
 DEEPEST = 20
+MOST_LISTED = 30  # names in a message
 MISSING: Any = object()
 
 
@@ -35,6 +37,27 @@ class Printed(dict[str, Any]):
         self.bare: Any = MISSING  # its last line, if that is a number or a list with no name
         self.reasons: dict[str, str] = {}  # why a value that was looked for is missing
         self.last_words = ""  # the end of its output
+        self.lines: dict[str, str] = {}  # where each value was read; under "", the bare one
+        self.counts: dict[str, int] = {}  # of the rows behind each value, where the user has fixed no number
+        self.notices: dict[str, str] = {}  # what the user should know of how a value was read
+
+    def line_of(self, key: str | None, name: str) -> str:
+        """Of the value that `pick` takes."""
+        if key is None and self.bare is not MISSING:
+            return self.lines.get("", "")
+        wanted = [key, key.partition(".")[0]] if key else [name, *OBJECTIVE_KEYS]
+        lines = {name.casefold(): line for name, line in self.lines.items()} | self.lines
+        return next((lines[each] for name in wanted for each in (name, name.casefold()) if each in lines), "")
+
+
+def why_missing(key: str, answer: Mapping[str, Any]) -> str:
+    reasons = {name.casefold(): reason for name, reason in getattr(answer, "reasons", {}).items()}
+    if reason := reasons.get(key.casefold()) or reasons.get(key.casefold().partition(".")[0]):
+        return str(reason)
+    names = [name for name, _ in flattened(answer)]
+    listed = ", ".join(names[:MOST_LISTED]) + ", ..." * (len(names) > MOST_LISTED)
+    close = difflib.get_close_matches(key.lower(), names, 1)
+    return f"did you mean {close[0]!r}? It gave {listed}" if close else f"it gave {listed or 'no value by name'}"
 
 
 def pick(answer: Any, key: str | None, name: str) -> Any:

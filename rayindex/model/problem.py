@@ -12,6 +12,7 @@ from rayindex.model.columns import with_columns
 from rayindex.model.constraints import Constraint, as_args, make_constraints
 from rayindex.model.errors import InputError, name_of
 from rayindex.model.fit import RESIDUALS, Fit
+from rayindex.model.formulas import Formulas
 from rayindex.model.outputs import Output
 from rayindex.model.space import Point, Space, make_space
 
@@ -44,7 +45,9 @@ class Problem:
     optimum: Optimum | None = None  # or any pair (x, fun)
     name: str = ""
     fit: Fit | None = None  # set by `least_squares`: the objective then returns residuals
-    objective_names: tuple[str, ...] = ()  # set by a problem file
+    objective_names: tuple[str, ...] = ()  # these three are set by a problem file
+    formulas: Formulas | None = None
+    units: tuple[tuple[str, str], ...] = ()  # of its outputs, by name
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "optimum", _read_optimum(self.optimum))
@@ -72,7 +75,8 @@ class Quantity(NamedTuple):
         own = origin(function)
         if not isinstance(function, Output):
             return cls(label, column, -1 - place, label, None, name_of(own), False, function, args)
-        source = label if function.key is None else "the result" if own is None else name_of(own)
+        is_named = function.key is None and (own is None or name_of(own) in label)
+        source = label if is_named else "the result" if own is None else name_of(own)
         return cls(label, column, id(own), source, function.key, function.__name__, True, function.source, args)
 
 
@@ -95,6 +99,12 @@ class Task:
     fit: Fit | None = None
     is_noisy: bool = False
     objective_names: tuple[str, ...] = ()  # what the user has called each, besides its key
+    formulas: Formulas | None = None
+    units: tuple[tuple[str, str], ...] = ()  # of its outputs, by name
+
+    def unit_of(self, name: str) -> str:
+        """Of an output, or of a quantity's column."""
+        return dict(self.units).get(name, "")
 
     @cached_property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -157,6 +167,8 @@ def make_task(problem: Problem, kind: Kind | None = None, is_noisy: bool = False
         fit=problem.fit,
         is_noisy=is_noisy,
         objective_names=problem.objective_names if any(problem.objective_names) else (),
+        formulas=problem.formulas,
+        units=problem.units,
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any, Literal
@@ -37,6 +37,7 @@ class Variable:
     step: float | None = None  # then it is a number of steps from `start`; both are of type int for an integer
     start: float = 0.0
     was: Any = None  # its value in earlier results that lack it
+    unit: str = field(default="", compare=False)  # only shown, so another makes no other problem
 
     def decode(self, number: float) -> Any:
         if self.choices is not None:
@@ -76,6 +77,7 @@ class _Description(Checked):
     choices: list[Any] | None = None
     step: PositiveFloat | None = None
     was: Any = None
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,8 @@ class Space:
     def __len__(self) -> int:
         return len(self.variables)
 
-    def column(self, field: str) -> NDArray[Any]:
-        return np.array([getattr(variable, field) for variable in self.variables])
+    def column(self, attribute: str) -> NDArray[Any]:
+        return np.array([getattr(variable, attribute) for variable in self.variables])
 
     @property
     def dimension(self) -> int:
@@ -213,17 +215,20 @@ def _named_variable(name: Any, given: Any) -> Variable:
             raise InputError(f"variable {name!r} has the unknown key {key!r}; {hint}")
     stated = check(_Description, given, f"variable {name!r}: key")
     if stated.choices is not None:
-        if set(given) - {"choices", "was"}:
+        if set(given) - {"choices", "was", "unit"}:
             raise InputError(f"variable {name!r} has choices, and so takes no other key")
         if not stated.choices or len(set(map(repr, stated.choices))) < len(stated.choices):
             raise InputError(f"variable {name!r} needs at least one choice, and none twice")
-        return Variable(name, 0.0, len(stated.choices) - 1.0, True, choices=tuple(stated.choices), was=stated.was)
+        choices = tuple(stated.choices)
+        return Variable(name, 0.0, len(choices) - 1.0, True, choices=choices, was=stated.was, unit=stated.unit)
     if stated.low is None or stated.high is None:
         raise InputError(f"variable {name!r} needs both low and high, or choices")
     if stated.was is not None and not isinstance(stated.was, int | float):
         raise InputError(f"variable {name!r}: 'was' must be a number, got {stated.was!r}")
     variable = _make_variable(name, stated.low, stated.high, stated.type == "int", stated.log)
-    return replace(variable if stated.step is None else _in_steps(variable, stated.step), was=stated.was)
+    return replace(
+        variable if stated.step is None else _in_steps(variable, stated.step), was=stated.was, unit=stated.unit
+    )
 
 
 def _in_steps(plain: Variable, step: float) -> Variable:

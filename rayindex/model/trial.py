@@ -50,6 +50,8 @@ class Details(NamedTuple):
     asked: list[float] | None = None  # the point that was asked for, if a rounded one was told
     is_to_be_retried: bool = False  # it failed while a point that had worked did too
     misfit: Misfit | None = None
+    counts: tuple[tuple[str, int], ...] = ()  # these two are those of `Printed`, for the observer to warn of
+    notices: tuple[tuple[str, str], ...] = ()
 
 
 NO_DETAILS: dict[int, Details] = {}

@@ -7,6 +7,7 @@ import numpy as np
 
 from rayindex.model.space import Point, Variable
 from rayindex.report.figures import drawing, log_scale
+from rayindex.results.design import titled
 from rayindex.results.result import Result
 from rayindex.results.result_set import ResultSet
 from rayindex.trials.history import History
@@ -145,7 +146,7 @@ def _shade_feasible(axes: Any, points: Point, is_feasible: Any, variables: list[
 
 
 def _label(axis: Any, variable: Variable, grid: int) -> None:
-    axis.set_label_text(variable.name)
+    axis.set_label_text(titled(variable.name, variable.unit))
     if variable.log:
         log_scale(axis)
     elif variable.integer and variable.choices is None:

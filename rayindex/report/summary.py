@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from rayindex.model.outputs import flattened
+from rayindex.model.problem import Task
 from rayindex.report.panel import describe_stages, printable
-from rayindex.results.design import describe_point
+from rayindex.results.design import describe_point, objective_units, with_unit
 from rayindex.results.result import Result, describe_value
 from rayindex.results.result_set import ResultSet
 from rayindex.trials.history import History
 
 FRONT_LINES = 10
 OUTPUTS_SHOWN = 12
+VALUES_SHOWN = 6  # of one output
 
 
 def plain(value: Any) -> Any:
@@ -64,10 +66,11 @@ def _lines(result: Result) -> list[str]:
         for row in np.unique(np.linspace(0, len(result.fun) - 1, FRONT_LINES).round().astype(int)):
             errors = result.get("standard_error", np.nan * result.fun)[row].tolist()
             pairs = zip(result.fun[row], errors, strict=True)
-            values = ", ".join(f"{each:.6g}" + f" +- {error:.2g}" * math.isfinite(error) for each, error in pairs)
+            numbers = (f"{each:.6g}" + f" +- {error:.2g}" * math.isfinite(error) for each, error in pairs)
+            values = ", ".join(map(with_unit, numbers, objective_units(result.trials.task, len(errors))))
             lines.append(f"        {values}  at  {describe_point(result, x=result.x[row])}")
     if isinstance(result.outputs, dict) and result.outputs:
-        lines.append(f"outputs {describe_outputs(result.outputs, result.trials.task.columns)}")
+        lines.append(f"outputs {describe_outputs(result.outputs, result.trials.task)}")
     loaded = f", and {result.nloaded} loaded" if result.nloaded else ""
     return [
         *lines,
@@ -77,15 +80,18 @@ def _lines(result: Result) -> list[str]:
     ]
 
 
-def describe_outputs(outputs: dict[str, Any], first: list[str]) -> str:
+def describe_outputs(outputs: dict[str, Any], task: Task) -> str:
     """The few that fit on a line or two, starting with those that the problem uses."""
     entries = dict(flattened(outputs))
-    names = list(dict.fromkeys([*(name for name in first if name in entries), *entries]))
-    shown = [
-        f"{name} = {value:.6g}" if isinstance(value := entries[name], float) else f"{name} = {reprlib.repr(value)}"
-        for name in names[:OUTPUTS_SHOWN]
-    ]
+    names = list(dict.fromkeys([*(name for name in task.columns if name in entries), *entries]))
+    shown = [with_unit(f"{name} = {_brief(entries[name])}", task.unit_of(name)) for name in names[:OUTPUTS_SHOWN]]
     return ", ".join(shown) + f", and {len(names) - len(shown)} more" * (len(names) > len(shown))
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list) and len(value) <= VALUES_SHOWN:
+        return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else reprlib.repr(value)
 
 
 def _set_lines(results: ResultSet) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from rayindex.model.constraints import Constraint
-from rayindex.model.outputs import flattened
+from rayindex.model.outputs import OBJECTIVE_KEYS, flattened
+from rayindex.model.problem import Task
 from rayindex.model.space import Point, Variable
 from rayindex.results.markup import Html, joined, shown, table
 from rayindex.trials.history import History
@@ -19,12 +20,31 @@ ROUNDING = 1e-9  # of the same: a smaller margin is shown as none
 MOST_COMPONENTS = 8  # of one constraint, those nearest their limits
 
 
-def objective_names(trials: History, count: int = 1) -> list[str]:
+def objective_names(trials: History, count: int = 1, has_units: bool = True) -> list[str]:
     task = trials.task
     if task.fit is not None:
         return ["sum of squares"]
     keys = task.objective_columns if len(task.objective_columns) == count else [""] * count
-    return [key or (f"objective {place + 1}" if task.is_vector else "objective") for place, key in enumerate(keys)]
+    names = [key or (f"objective {place + 1}" if task.is_vector else "objective") for place, key in enumerate(keys)]
+    return list(map(titled, names, objective_units(task, count))) if has_units else names
+
+
+def objective_units(task: Task, count: int = 1) -> list[str]:
+    if task.fit is not None or len(task.objective_columns) != count:
+        return [""] * count
+    names = task.objective_names or [""] * count
+    return [
+        task.unit_of(key or name or OBJECTIVE_KEYS[0]) for key, name in zip(task.objective_columns, names, strict=True)
+    ]
+
+
+def titled(name: str, unit: str) -> str:
+    """For the head of a column, or an axis."""
+    return f"{name} [{unit}]" if unit else name
+
+
+def with_unit(value: str, unit: str) -> str:
+    return f"{value} {unit}" if unit and value else value
 
 
 def design_tables(result: Any) -> Html:
@@ -32,12 +52,12 @@ def design_tables(result: Any) -> Html:
         return front_table(result, 20)
     if np.isnan(result.x).any():
         return Html()
-    header = ["variable", "value", "standard error", "range", ""]
-    outputs = [(name, value) for name, value in flattened(result.outputs)]
+    header = ["variable", "value", "unit", "standard error", "range", ""]
+    outputs = [(name, value, result.trials.task.unit_of(name)) for name, value in flattened(result.outputs)]
     return joined(
         table(header, _variable_rows(result)),
-        table(["constraint", "value", "limit", "margin", ""], _constraint_rows(result)),
-        table(["output", "value"], outputs, 50),
+        table(["constraint", "value", "unit", "limit", "margin", ""], _constraint_rows(result)),
+        table(["output", "value", "unit"], outputs, 50),
     )
 
 
@@ -47,7 +67,10 @@ def front_table(result: Any, most: int) -> Html:
         return Html()
     space, count = result.trials.task.space, len(result.x)
     rows = np.unique(np.linspace(0, count - 1, most).round().astype(int))
-    header = [*objective_names(result.trials, result.fun.shape[1]), *space.column("name").tolist()]
+    header = [
+        *objective_names(result.trials, result.fun.shape[1]),
+        *(titled(each.name, each.unit) for each in space.variables),
+    ]
     return table(header, ([*result.fun[row].tolist(), *space.decode(result.x[row]).values()] for row in rows))
 
 
@@ -61,8 +84,10 @@ def set_table(results: Sequence[Any]) -> Html:
 
 def describe_point(result: Any, digits: int = 6, *, x: Point | None = None) -> str:
     space, x = result.trials.task.space, result.x if x is None else x
-    values = {} if np.isnan(x).any() else space.decode(x)
-    return ", ".join(f"{name} = " * space.is_named + shown(value, digits) for name, value in values.items())
+    pairs = zip(space.variables, [] if np.isnan(x).any() else space.decode(x).values(), strict=False)
+    return ", ".join(
+        f"{each.name} = " * space.is_named + with_unit(shown(value, digits), each.unit) for each, value in pairs
+    )
 
 
 def _variable_rows(result: Any) -> Iterator[list[object]]:
@@ -78,6 +103,7 @@ def _variable_rows(result: Any) -> Iterator[list[object]]:
         yield [
             variable.name,
             variable.decode(number),
+            variable.unit,
             shown(error, 3),
             _range(variable),
             "; ".join(filter(None, notes)),
@@ -107,12 +133,13 @@ def _constraint_rows(result: Any) -> Iterator[list[object]]:
     groups = groups or trials[row].constraints
     sample = [trials[each].constraints for each in range(0, len(trials), len(trials) // 50 + 1)]
     for index, constraint in enumerate(trials.task.constraints):
-        name = constraint.name or constraint.label
+        name, unit = constraint.name or constraint.label, trials.task.unit_of(constraint.column)
         if index >= len(groups):
-            yield [name, "", constraint.limits, "", "not evaluated"]
+            yield [name, "", unit, constraint.limits, "", "not evaluated"]
             continue
         usual = np.median(np.abs([groups[index], *(each[index] for each in sample if len(each) > index)]), axis=0)
-        yield from _component_rows(name, constraint, groups[index], usual, index == result.violated, result.feasible)
+        rows = _component_rows(name, constraint, groups[index], usual, index == result.violated, result.feasible)
+        yield from ([label, value, unit, *rest] for label, value, *rest in rows)
 
 
 def _component_rows(

@@ -7,6 +7,7 @@ from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.status import Status
 from rayindex.model.trial import CLUSTERED, Batch
+from rayindex.results.design import objective_units, with_unit
 from rayindex.results.noise import errors_of
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.trials.archive import Archive, nondominated, spread_out
@@ -99,5 +100,6 @@ class FrontBuilder(ResultBuilder):
     def describe(self, result: Result) -> tuple[str, str]:
         if not result.feasible:
             return "none feasible yet", ""
-        ranges = ", ".join(f"{column.min():.4g} to {column.max():.4g}" for column in result.fun.T)
-        return f"a front of {len(result.fun):,} points", ranges
+        ranges = (f"{column.min():.4g} to {column.max():.4g}" for column in result.fun.T)
+        units = objective_units(self.task, result.fun.shape[1])
+        return f"a front of {len(result.fun):,} points", ", ".join(map(with_unit, ranges, units))

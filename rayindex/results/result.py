@@ -13,7 +13,7 @@ from rayindex.model.problem import Optimum, Task
 from rayindex.model.status import Status, message_for
 from rayindex.model.trial import CONFIRMING, GIVEN, LOADED, REPEAT, Batch, stage_names
 from rayindex.results import noise
-from rayindex.results.design import describe_point, design_tables
+from rayindex.results.design import describe_point, design_tables, objective_units, with_unit
 from rayindex.results.fit import fit_fields
 from rayindex.results.markup import joined, table
 from rayindex.results.printing import as_lines
@@ -56,12 +56,12 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
 
 def describe_value(result: Result, digits: int) -> str:
+    [unit] = objective_units(result.trials.task)
     if not result.get("nrepeats"):
-        return f"{result.fun:.{digits}g}"
+        return with_unit(f"{result.fun:.{digits}g}", unit)
     basis = f"the mean of {result.nrepeats} repeats" if result.nrepeats > 1 else "from one trial"
-    return (
-        f"{result.fun:.6g}" + f" +- {result.standard_error:.2g}" * math.isfinite(result.standard_error) + f", {basis}"
-    )
+    error = f" +- {result.standard_error:.2g}" * math.isfinite(result.standard_error)
+    return f"{with_unit(f'{result.fun:.6g}{error}', unit)}, {basis}"
 
 
 class ResultBuilder:

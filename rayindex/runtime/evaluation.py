@@ -11,6 +11,7 @@ from rayindex.model.outputs import MISSING
 from rayindex.model.problem import Quantity, Task
 from rayindex.model.space import Point
 from rayindex.model.trial import NO_OUTPUTS, Outcome
+from rayindex.runtime.processes import cores_for_trial, usable_cores
 from rayindex.runtime.run_folders import FolderPacker, Packed
 
 
@@ -56,7 +57,10 @@ class Evaluators:
         tolerance: float,
         retries: int = 0,
         packer: FolderPacker | None = None,
+        sharing: tuple[int, float | None] = (1, None),
     ) -> None:
+        """`sharing` is how many workers may be on this machine, and the cores that each has reserved, if it has."""
+        self._sharing = sharing if any(task.formulas and task.formulas.cases for task in tasks) else None
         self.folders: list[Packed] = []  # of trials, for the driver to take to the observer
         self._each = [(Evaluator(task, catch, tolerance), len(task.space)) for task in tasks]
         self._retries = retries
@@ -90,6 +94,9 @@ class Evaluators:
     def _attempt(self, point: Point, task: int) -> Outcome:
         evaluator, width = self._each[task]
         own = point if len(point) == width else point[:width]
+        if self._sharing is not None:
+            workers, reserved = self._sharing
+            cores_for_trial.set(max(int(reserved or usable_cores() // workers), 1))
         if self._packer is None:
             return evaluator.evaluate(own)
         outcome, archive = self._packer.run(lambda: evaluator.evaluate(own), task)

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -42,6 +43,8 @@ class FailureWatch:
         self._needed: dict[int, float] = {}
         self._misses: Counter[str] = Counter()
         self._seen: set[str] = set()
+        self._counts: dict[str, int] = {}  # of each output's rows
+        self._warned: set[str] = set()
         self._length = next((each.misfit.size for each in ledger.details.values() if each.misfit), 0)
 
     @property
@@ -60,6 +63,7 @@ class FailureWatch:
                 if (details := self._ledger.details.get(name)) is not None:
                     self._note_missing(details)
                     self._note_length(details)
+                    self._note_readings(details)
         if self._streaks or is_failed.any():
             for row, has_failed in enumerate(is_failed.tolist(), start):
                 self._note(row, int(rows["task"][row]), has_failed)
@@ -127,6 +131,19 @@ class FailureWatch:
             self._length = self._length or details.misfit.size
             if details.misfit.size != self._length:
                 self.wrong_length = changed_length(self._tasks[0].label, details.misfit.size, self._length)
+
+    def _note_readings(self, details: Details) -> None:
+        notices = [(name, f"{name} {notice}") for name, notice in details.notices]
+        for name, count in details.counts:
+            if (before := self._counts.setdefault(name, count)) != count:
+                advice = 'Set rows to the right number, so that other trials fail; or to "any", if all are right'
+                notices.append(
+                    (f"rows of {name}", f"{name} had {before} rows in one run and {count} in another. {advice}")
+                )
+        for subject, notice in notices:
+            if subject not in self._warned:
+                self._warned.add(subject)
+                warnings.warn(notice, stacklevel=2)
 
     def _has_been_given(self, key: str) -> bool:
         keys = OBJECTIVE_KEYS if key == OBJECTIVE_KEYS[0] else (key,)

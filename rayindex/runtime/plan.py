@@ -111,12 +111,13 @@ class Plan(Planned):
         settings, options = self.settings, self.options
         packer = FolderPacker(settings.keep, int(options.keep_megabytes * 1e6)) if settings.keep else None
         arguments = self.tasks, settings.catch, options.equality_tolerance
+        sharing = (settings.workers, (settings.resources or {}).get("CPU")) if settings.uses_ray else (1, None)
         if settings.trial_timeout is None:
-            return Evaluators(*arguments, settings.retries, packer)
+            return Evaluators(*arguments, settings.retries, packer, sharing)
         from rayindex.runtime.isolation import IsolatedEvaluators
 
         return IsolatedEvaluators(
-            self.tasks, Evaluators(*arguments, 0, packer), settings.retries, settings.trial_timeout
+            self.tasks, Evaluators(*arguments, 0, packer, sharing), settings.retries, settings.trial_timeout
         )
 
 

@@ -4,10 +4,23 @@ import contextlib
 import os
 import signal
 from collections.abc import Iterator
+from contextvars import ContextVar
 
 import psutil
 
 from rayindex.model.errors import InputError
+
+# How many of a trial's cases may run at one time.
+cores_for_trial: ContextVar[int] = ContextVar("cores_for_trial", default=1)
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError), open("/sys/fs/cgroup/cpu.max") as file:
+        quota, period = map(int, file.read().split())
+        cores = min(cores, max(quota // period, 1))
+    return cores
 
 
 def end_descendants(pid: int, and_itself: bool = False) -> None:

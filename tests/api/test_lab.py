@@ -197,8 +197,8 @@ def test_a_mixture_and_a_front_with_a_limit_by_csv(study):
     assert "other coefficients" in study.err
 
 
-@pytest.mark.parametrize("formula", ["temp * temp", "tmp", "__import__('os')", "temp <= 3", "temp +", "2", "temp / 0"])
-def test_a_formula_that_is_not_linear_is_refused(study, formula):
+@pytest.mark.parametrize("formula", ["tmp", "__import__('os')", "temp <= 3", "temp +", "2", "temp / 0"])
+def test_a_formula_that_is_no_constraint_is_refused(study, formula):
     study.write("problem.toml", f'{YIELD}[[constraints]]\nformula = "{formula}"\nmax = 50\n')
     study.run("ask", "problem.toml", "--journal", "j", code=2)
     assert "line 7" in study.err and formula in study.err

@@ -1,10 +1,13 @@
 """Inputs, commands and outputs of a program that has no wrapper."""
 
 import json
+import math
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from study import shell
 
@@ -239,3 +242,58 @@ def test_ngspice_sizes_the_amplifier(study, shared_ray, workers):
     # On Ray the trials depend on timing, so only the seeded run is held to a figure.
     assert workers > 1 or result["fun"] < 0.015  # the middle of the box takes 0.028, and misses the bias
     assert f"Rtop vcc base {result['params']['R1']}\n" in Path("runs/best/amp.cir").read_text()
+
+
+def solved(study, program, example, *flags):
+    if not shutil.which(program) and "CI" not in os.environ:
+        pytest.skip(f"{program} is not installed")
+    shutil.copytree(AMPLIFIER.with_name(example), ".", dirs_exist_ok=True)
+    result = study.solve(*flags)
+    assert not study.err and not result["nfailed"]
+    return result["params"], result
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
+def test_calculix_sizes_the_bracket(study, shared_ray, workers):
+    design, result = solved(study, "ccx", "bracket", "--workers", workers)
+    corners = np.array([[0, 0], [0, design["height"]], [0.6, 0], [0.6, design["knee"]], [1.2, 0]])
+    bars = {(0, 2): "lower", (2, 4): "lower", (1, 3): "upper", (3, 4): "upper", (1, 2): "web", (2, 3): "web"}
+    mass = 7850 * sum(design[part] * math.dist(*corners[list(ends)]) for ends, part in bars.items())
+    stresses, sags = [], []
+    for at_tip, at_middle in ((-4e3, 0), (-1e3, -6e3)):
+        values = design | {"reach": 1.2, "half": 0.6, "at_tip": at_tip, "at_middle": at_middle}
+        Path("own.inp").write_text(Path("bracket.inp").read_text().format(**{k: f"{v:.9e}" for k, v in values.items()}))
+        subprocess.run(["ccx", "own"], check=True, capture_output=True)
+        rows = [line.split() for line in Path("own.dat").read_text().splitlines() if line.strip()[:1].isdigit()]
+        sags.append(abs(float(rows[0][2])) * 1e3)
+        stresses += [abs(sum(map(float, row[2:5]))) / 1e6 for row in rows[1:]]
+    outputs = result["outputs"]
+    assert [result["fun"], outputs["stress"], outputs["deflection"]] == pytest.approx(
+        [mass, max(stresses), max(sags)], 1e-4
+    )
+    assert max(stresses) <= 160.01 and max(sags) <= 3.001
+    assert mass < 1.3323 * (1.15 if workers == 1 else 1.5)  # the least, by SLSQP on the truss's own equations
+
+
+@pytest.mark.slow
+def test_gnucap_takes_the_filter_on_standard_input(study):
+    design, result = solved(study, "gnucap", "filter")
+
+    def decibels(hertz):
+        s, voltage, current = 2j * np.pi * hertz, 1, 1 / 50
+        for capacitor, series in (("C1", s * design["L1"]), ("C2", s * design["L1"]), ("C1", 50)):
+            current = current + voltage * s * design[capacitor]
+            voltage = voltage + current * series
+        return 20 * np.log10(2 / abs(voltage))
+
+    assert result["fun"] == pytest.approx(decibels(2e6), abs=0.01) and result["fun"] < -35
+    assert decibels(np.linspace(1e5, 1e6, 19)).min() >= -0.501
+
+
+@pytest.mark.slow
+def test_nec2c_shapes_the_antenna(study):
+    design, result = solved(study, "nec2c", "antenna", "--keep", "best")
+    lines = Path("runs/best/yagi.out").read_text().splitlines()
+    forward, backward = (float(line.split()[4]) for line in lines if line.split()[:1] == ["90.00"])
+    assert result["fun"] == forward > 8 and forward - backward >= 12 and design["behind"] + design["ahead"] <= 1 + 1e-9

@@ -83,4 +83,6 @@ def _headline(result: Any) -> Html:
         )
     if result.trials.task.is_vector:
         return tag("p", f"A front of {len(result.x):,} designs, from end to end:", class_="best")
-    return tag("p", f"{objective_names(result.trials)[0]} = {describe_value(result, 6)}", class_="best")
+    return tag(
+        "p", f"{objective_names(result.trials, has_units=False)[0]} = {describe_value(result, 6)}", class_="best"
+    )

@@ -11,7 +11,7 @@ from rayindex.journal.fit_lines import packed
 from rayindex.model.outputs import flattened
 from rayindex.report.effects import MOVE, Effect, effects
 from rayindex.report.page import charts
-from rayindex.results.design import objective_names
+from rayindex.results.design import objective_names, titled
 from rayindex.results.markup import Html, joined, shown, table, tag
 from rayindex.trials.history import History
 
@@ -109,9 +109,13 @@ def _parallel(result: Any, by_effect: list[str]) -> Html:
     for place in free:
         variable, numbers = variables[place], trials.batch.points[rows, place]
         if variable.choices is not None:
-            axes.append(_axis(variable.name, numbers, choices=[shown(each) for each in variable.choices]))
+            axes.append(
+                _axis(titled(variable.name, variable.unit), numbers, choices=[shown(each) for each in variable.choices])
+            )
         else:
-            axes.append(_axis(variable.name, charts.along_axis(variable, numbers), log=variable.log))
+            axes.append(
+                _axis(titled(variable.name, variable.unit), charts.along_axis(variable, numbers), log=variable.log)
+            )
     axes += [_axis(name, values, is_output=True) for name, values in _limited_outputs(trials, rows)]
     names = objective_names(trials, fun.shape[1])
     axes += [_axis(name, fun[rows, place], is_output=True) for place, name in enumerate(names)]

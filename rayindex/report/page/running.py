@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rayindex.report.page import charts
-from rayindex.results.design import describe_point
+from rayindex.results.design import describe_point, titled
 from rayindex.results.markup import Html, joined, shown, table, tag
 from rayindex.results.snapshot import WorkerState
 from rayindex.trials.history import History
@@ -88,7 +88,10 @@ def _failure_map(trials: History) -> Html:
         }
         columns.append(charts.along_axis(variable, numbers))
         axes.append(
-            charts.axis(variable.name, **(ticks if variable.choices else {"type": "log" if variable.log else "linear"}))
+            charts.axis(
+                titled(variable.name, variable.unit),
+                **(ticks if variable.choices else {"type": "log" if variable.log else "linear"}),
+            )
         )
     if len(pair) == 1:
         columns, axes = [*columns, np.arange(1.0, len(trials) + 1)], [*axes, charts.axis("trial")]
