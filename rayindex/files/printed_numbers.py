@@ -34,6 +34,11 @@ class Line(NamedTuple):
 
 def as_value(word: str) -> float | str:
     """What is not plainly a number stays text: 1.2m and 1,5 must not pass for 1.2 and 1."""
+    if "_" not in word:
+        try:
+            return float(word)
+        except ValueError:
+            pass
     number = word.strip().rstrip(",;").replace("\N{MINUS SIGN}", "-").lower()
     if NUMBER.fullmatch(number):
         return float(number.replace("d", "e"))

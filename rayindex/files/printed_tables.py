@@ -49,12 +49,12 @@ class PrintedTable:
         place = column - 1 if isinstance(column, int) else _place_of(column, self._shape.titles)
         if place is None or place >= self._shape.width:
             raise self._error(f"the table at {self._rows[0].line.shown(self._where)}, has no column {column!r}")
-        rows = [row._replace(flaw=self._flaw(row, place)) for row in self._rows]
+        rows = [row._replace(flaw=flaw) if (flaw := self._flaw(row, place)) else row for row in self._rows]
         whole = [(row.line.number, row.cells) for row in rows if not row.flaw]
         table = Table(Path(self._where), [], 0, whole, self._shape.delimiter)
         has_commas = table.delimiter != " " and any("," in cells[place] for _, cells in whole)
-        is_plain = all(isinstance(as_value(cells[place]), float) for _, cells in whole)
-        mark = table.decimal_mark([place]) if (has_commas and not is_plain) or table.delimiter == ";" else "."
+        has_commas = has_commas and not all(isinstance(as_value(cells[place]), float) for _, cells in whole)
+        mark = table.decimal_mark([place]) if has_commas or table.delimiter == ";" else "."
         return [_cell(row, place, table, mark) for row in rows]
 
     def _flaw(self, row: Row, place: int) -> str:
@@ -63,13 +63,17 @@ class PrintedTable:
             return row.flaw
         if len(cells) != shape.width and not max(place + 1, self._needed) <= len(cells) < shape.width:
             return f"a row has {len(cells)} cells, and the table {shape.width}"
-        if shape.titles or shape.delimiter != " " or shape.is_titled_for(shape.width):
+        if shape.titles or shape.delimiter != " " or self._is_titled:
             return ""
         # Nothing confirms the count, so all rows may have shifted alike.
         if len(row.line.text.strip().split("\t")) > len(cells) and "" in cells_of(row.line.text, "\t")[: place + 1]:
             return "a cell between tabs is empty"
         merged = (each for each in cells[:place] if is_numeric(each) and isinstance(as_value(each), str))
         return "fields have run together" * any(not DATE.fullmatch(each) for each in merged)
+
+    @cached_property
+    def _is_titled(self) -> bool:
+        return self._shape.is_titled_for(self._shape.width)
 
     @cached_property
     def _needed(self) -> int:
@@ -101,7 +105,7 @@ class PrintedTable:
         if not is_titled and len(counts) > 1 and not shape.is_titled_for(shape.width):
             is_usual = 2 * counts[shape.width] > len(self._rows)
             flaw = "" if is_usual else f"the rows have from {min(counts)} to {max(counts)} cells"
-        self._rows = [row._replace(flaw=flaw) for row in self._rows]
+        self._rows = [row._replace(flaw=flaw) for row in self._rows] if flaw else self._rows
 
     def _find_marker(self, after: str) -> Line:
         wanted = " ".join(after.split())

@@ -25,7 +25,7 @@ from rayindex.model.errors import InputError
 from rayindex.model.fit import RESIDUALS
 from rayindex.model.formula import names_in, parse
 from rayindex.model.formulas import Formulas
-from rayindex.model.outputs import OBJECTIVE_KEYS, Output
+from rayindex.model.outputs import MISSING, OBJECTIVE_KEYS, Output, entry
 from rayindex.model.space import Space
 
 LONGEST_KEY = 40  # characters of a formula that serves as its own name
@@ -64,16 +64,14 @@ class Quantities:
             key = None if stated.run or stated.is_read else stated.key or stated.name
             if stated.formula is not None:
                 self._read_formula(what, stated, stated.formula)
-            elif key in self._defined or key in self._outputs:
-                self._terms[what], self._keys[what] = self._names.terms[key or ""], key
+            elif key and (name := entry({each: each for each in (*self._defined, *self._outputs)}, key)) is not MISSING:
+                self._terms[what], self._keys[what] = self._names.terms[name], name
         for what, each in objectives.items():
             is_by_case = self._terms[what].is_by_case if what in self._terms else not each.run
             if is_by_case and len(self._cases) > 1 and not each.residuals:
                 advice = "a 'fit' takes one case" if each.fit else "give a 'formula' that joins them, as max(...) does"
                 raise InputError(f"{what} has a value for each of the {len(self._cases)} 'cases'; {advice}")
-        # Files of the first releases keep their order, and so their journals.
-        if self._simulator or self._names.texts or self._outputs:
-            self._constraints = dict(sorted(constraints.items(), key=lambda each: self._needs_run(each[0])))
+        self._constraints = dict(sorted(constraints.items(), key=lambda each: self._needs_run(each[0])))
 
     def connect(
         self, folder: Folder, comparison: Comparison | None, is_told: bool

@@ -117,7 +117,7 @@ def _joined(answers: list[Printed], titles: list[str]) -> Printed:
     joined, by_case = Printed(), [dict(flattened(each)) for each in answers]
     names = dict.fromkeys(name for each in (*by_case, *(each.reasons for each in answers)) for name in each)
     for name in names:
-        parts = []
+        parts: list[list[float]] = []
         for title, answer, values in zip(titles, answers, by_case, strict=True):
             line = answer.line_of(name, name)
             if name not in values:

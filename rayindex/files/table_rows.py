@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rayindex.files.printed_numbers import Line, are_numeric, as_value, cells_of, is_numeric
 
 LEFT_OUT = "... the middle of this long text is not read ..."
-RULE = re.compile(r"[\s\-=_*+|:#%~.\u2500-\u257f]*")  # or a blank line
+RULE = re.compile(r"[\s\-=_*+|:#%~.,;\u2500-\u257f]*")  # or a blank line
 FAILURE = re.compile(r"\b(error|fail|diverg|(un|non|not |no )-?converg|overflow|abort|singular|invalid)", re.IGNORECASE)
 MESSAGE = re.compile(rf"\W*(warn|note\b|info\b|debug\b|error\b[:!]|fatal\b)|.*\w(:|\.\.\.) +.*{FAILURE.pattern}", re.I)
 PAGE = re.compile(r"\f|\bpage\b|\bcontinued\b", re.IGNORECASE)
@@ -130,6 +130,11 @@ class Rows:
         if line.text == LEFT_OUT:
             self.doubt = Row(line, [], "it is too long to be read whole")
             return len(self._lines)
+        if place == self.end and (plain := _plain_row(line.text, shape)):  # nearly every line of a long table
+            self.rows.append(Row(line, plain))
+            self._order.add(float(plain[0]))
+            self.end = place + 1
+            return self.end
         cells = shape.cells(line.text)
         if not self._is_row(line, cells, is_adjacent=place == self.end):
             if shape.is_labelled and place == self.end and len(cells) == shape.width and self._may_be_row(place):
@@ -260,3 +265,12 @@ class Rows:
 
 def _key(cells: list[str]) -> float:
     return key if cells and isinstance(key := as_value(cells[0].replace(",", ".")), float) else math.nan
+
+
+def _plain_row(text: str, shape: Shape) -> list[str] | None:
+    cells = text.split(None if shape.delimiter == " " else shape.delimiter)
+    try:
+        sum(map(float, cells))
+    except ValueError:
+        return None
+    return cells if len(cells) == shape.width else None
