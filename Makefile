@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, and without bytecode each takes seconds longer to import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow test-all test-cluster lint
+.PHONY: install demo test test-slow test-all test-cluster test-lowest lint
 
 install: .venv/installed
 
@@ -22,6 +22,13 @@ test-slow: install
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadgroup
 
 test-all: test test-slow
+
+# The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	grep -v '^requires' pyproject.toml | grep -oE '[a-z]+>=[0-9.]+' | sed 's/>=/==/' | sort -u > build/lowest/bounds.txt
+	build/lowest/bin/pip install --quiet --no-compile --constraint build/lowest/bounds.txt --editable ".[dev]"
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/cache build/lowest/bin/pytest -m "not slow" --numprocesses 2 --dist loadgroup
 
 # As root, with Debian's iproute2, nftables, openssh-server, python3-venv, rsync, slurm-client, slurmctld and slurmd.
 # The hosts have no route out.

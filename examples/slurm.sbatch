@@ -16,7 +16,11 @@ shift 2
 head=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | head -n 1)
 # By its number: Ray's own look-up of a name waits for DNS, even if /etc/hosts has it.
 address=$(getent ahostsv4 "$head" | awk 'NR == 1 { print $1 }')
-cpus=${SLURM_CPUS_ON_NODE}
+# A count for each node. Slurm writes three nodes as 72(x2),36.
+read -ra cpus <<< "$(awk -v RS=, -F '[(x)]+' '{ for (n = 0; n < ($2 + 0 ? $2 : 1); n++) printf "%d ", $1 }' \
+    <<< "$SLURM_JOB_CPUS_PER_NODE")"
+workers=0
+for count in "${cpus[@]}"; do workers=$((workers + count)); done
 
 # Other users of the cluster can reach Ray's ports. Only this job has the token.
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
@@ -24,13 +28,21 @@ export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_SYMMETRIC_RUN_CLUSTER_WAIT_TIMEOUT=300 RAY_worker_niceness=0
 
 # The early SIGTERM goes to rayindex alone. At the limit itself, symmetric-run would kill it outright.
-pid_file=$(mktemp)
-trap 'kill -TERM "$(cat "$pid_file")" || true' TERM
-trap 'rm -f "$pid_file"' EXIT
+notes=$(mktemp -d)
+trap 'kill -TERM "$(cat "$notes/pid")" || true' TERM
+trap 'rm -rf "$notes"' EXIT
 
-srun --cpus-per-task="$cpus" \
-    ray symmetric-run --address "$address:6379" --min-nodes "$SLURM_JOB_NUM_NODES" --num-cpus "$cpus" \
-    --disable-usage-stats -- sh -c 'echo $$ > "$0" && exec "$@"' "$pid_file" \
-    rayindex solve "$problem" --journal "$journal" --workers $((SLURM_JOB_NUM_NODES * cpus)) "$@" &
+on_each_node='read -ra cpus <<< "$0"; exec ray symmetric-run --num-cpus "${cpus[SLURM_NODEID]}" "$@"'
+on_the_head='"$@" & echo $! > "$0/pid"; wait $!; echo $? > "$0/status"'
+srun --whole bash -c "$on_each_node" "${cpus[*]}" \
+    --address "$address:6379" --min-nodes "$SLURM_JOB_NUM_NODES" --disable-usage-stats -- \
+    sh -c "$on_the_head" "$notes" rayindex solve "$problem" --journal "$journal" --workers "$workers" "$@" &
 step=$!
-wait "$step" || wait "$step"  # a signal ends the first wait
+wait "$step" || wait "$step" || true  # a signal ends the first wait
+
+# symmetric-run can exit with 0 after a failure, so the job's status is the one that rayindex left.
+if [ ! -s "$notes/status" ]; then
+    echo "rayindex did not run to its end; Ray's messages are above" >&2
+    exit 1
+fi
+exit "$(cat "$notes/status")"

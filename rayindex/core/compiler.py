@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-KNOWN_VERSION = "0.68"
+OLDEST, NEWEST = "0.62", "0.68"  # the releases whose private classes are known to work
 
 
 def _plain_form(compile_with: Callable[..., Any], function: Callable[..., Any]) -> Any:
@@ -18,11 +18,15 @@ def _plain_form(compile_with: Callable[..., Any], function: Callable[..., Any]) 
 
 
 try:
-    from rayindex.core.private_numba import entry_form, inner_form
-except ImportError as error:
+    from rayindex.core.private_numba import check, entry_form, inner_form
+
+    if not OLDEST <= ".".join(numba.__version__.split(".")[:2]) <= NEWEST:
+        check()
+except Exception as error:
     entry_form = inner_form = _plain_form
     warnings.warn(
-        f"the first run will take longer to compile with numba {numba.__version__} than with {KNOWN_VERSION}: {error}",
+        f"the first run will take longer to compile with numba {numba.__version__} than with {NEWEST}: "
+        + f"{error}".strip().partition("\n")[0],
         stacklevel=1,
     )
 

@@ -1,29 +1,44 @@
-"""Every use of numba's private names: a safer cache, and faster compiling. Importing it fails if one has gone."""
+"""Every use of numba's private names: a safer cache, and faster compiling. Importing it fails if one has changed."""
 
 import contextlib
 import functools
 import gc
 import hashlib
+import inspect
 import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
+# Each method with the count of its parameters.
 _NEEDED = {
-    FunctionCache: ("_index_key", "_load_overload", "_save_overload", "load_overload", "save_overload", "flush"),
-    JITCodeLibrary: ("_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals", "codegen"),
-    Compiler: ("compile_extra",),
-    Dispatcher: ("get_call_template",),
+    FunctionCache: {
+        "_index_key": 3,
+        "_load_overload": 3,
+        "_save_overload": 3,
+        "load_overload": 3,
+        "save_overload": 3,
+        "flush": 1,
+    },
+    JITCodeLibrary: {"_optimize_final_module": 1, "_finalize_final_module": 1, "_finalize_dynamic_globals": 1},
+    Compiler: {"compile_extra": 2},
+    Dispatcher: {"get_call_template": 3},
 }
-if _missing := [name for holder, names in _NEEDED.items() for name in names if not hasattr(holder, name)]:
-    raise ImportError(f"it lacks {', '.join(_missing)}")
+if _changed := [
+    name
+    for holder, methods in _NEEDED.items()
+    for name, count in methods.items()
+    if not callable(method := getattr(holder, name, None)) or len(inspect.signature(method).parameters) != count
+]:
+    raise ImportError(f"it lacks or has changed {', '.join(_changed)}")
 
 
 @functools.cache
@@ -118,3 +133,22 @@ def inner_form(compile_with: Callable[..., Any], function: Callable[..., Any]) -
 def _widened(kind: Any) -> Any:
     kind = numba.types.unliteral(kind)
     return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+
+
+def check() -> None:
+    """Compile a kernel that calls another. With a numba whose workings differ, this raises whatever that does."""
+    global _twice
+    _twice = inner_form(numba.njit, _plain_twice)
+    if entry_form(numba.njit, _sum_twice)(np.ones(2)) != 4:
+        raise ValueError("a kernel gave a wrong result")
+
+
+def _plain_twice(number: float) -> float:
+    return 2 * number
+
+
+_twice = _plain_twice
+
+
+def _sum_twice(numbers: Any) -> float:
+    return _twice(numbers[0] + numbers[1])

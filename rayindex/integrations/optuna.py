@@ -1,6 +1,7 @@
 """rayindex as an Optuna sampler."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,6 +20,7 @@ __all__ = ["RayIndexSampler"]
 
 ENDED = (TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED)
 CONSTRAINTS = "constraints"
+IS_MET_IF_MISSING = hasattr(FrozenTrial, "constraints")  # before Optuna 5, such a trial ranks last
 
 
 class RayIndexSampler(BaseSampler):
@@ -44,11 +46,12 @@ class RayIndexSampler(BaseSampler):
 
     def _begin(self, study: str | None) -> None:
         self._study = study
-        self._count = self._told = self._constraint_count = 0
+        self._count = self._told = 0
+        self._slack: dict[str, float] = {}  # each constraint's least value
         self._ended: list[FrozenTrial] = []
         self._running: list[FrozenTrial] = []
         self._shared: dict[str, BaseDistribution] | None = None
-        self._searched: tuple[dict[str, BaseDistribution], int] | None = None
+        self._searched: tuple[dict[str, BaseDistribution], list[str]] | None = None
         self._asked: dict[int, dict[str, Any]] = {}
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -71,11 +74,11 @@ class RayIndexSampler(BaseSampler):
             return {}
         ranges = {name: _range_of(each) for name, each in search_space.items()}
         with self._lock:
-            if self._searched != (search_space, self._constraint_count):
-                self._searched, self._told, self._asked = (search_space, self._constraint_count), 0, {}
+            if self._searched != (search_space, list(self._slack)):
+                self._searched, self._told, self._asked = (search_space, list(self._slack)), 0, {}
                 self._optimizer = Optimizer(
                     {name: each.variable() for name, each in ranges.items()},
-                    constraints=self._constraint_count,
+                    constraints=len(self._slack),
                     maximize=study.direction == StudyDirection.MAXIMIZE,
                     seed=self._seed_for(trial, ""),
                 )
@@ -98,9 +101,15 @@ class RayIndexSampler(BaseSampler):
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
-        if self._constraints_func is not None and state == TrialState.COMPLETE:
-            # Where Optuna's own samplers put them, and `best_trial` looks.
-            constraints = tuple(map(float, self._constraints_func(trial)))
+        if self._constraints_func is None or state not in (TrialState.COMPLETE, TrialState.PRUNED):
+            return
+        constraints = None
+        try:
+            found = tuple(map(float, self._constraints_func(trial)))
+            if any(map(math.isnan, found)):
+                raise ValueError(f"constraints_func gave NaN for trial {trial.number}: {found}")
+            constraints = found
+        finally:  # where Optuna's own samplers put them, and `best_trial` looks
             study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, constraints)
 
     def _seed_for(self, trial: FrozenTrial, name: str) -> int | None:
@@ -113,14 +122,15 @@ class RayIndexSampler(BaseSampler):
         """Look only at the trials that had not ended the last time."""
         if self._study != study.study_name:
             self._begin(study.study_name)
-        trials = study.get_trials(deepcopy=False)
+        trials = study._get_trials(deepcopy=False)  # under Hyperband, `get_trials` gives only one bracket's
         unread = [*(trials[each.number] for each in self._running), *trials[self._count :]]
         self._count, self._running = len(trials), [each for each in unread if each.state not in ENDED]
         self._ended += [each for each in unread if each.state in ENDED]
         for trial in (each for each in unread if each.state == TrialState.COMPLETE):
             shared = trial.distributions if self._shared is None else self._shared
             self._shared = {name: each for name, each in shared.items() if trial.distributions.get(name) == each}
-            self._constraint_count = max(self._constraint_count, len(_constraints_of(trial)))
+            for name, value in _constraints_of(trial).items():
+                self._slack[name] = min(self._slack.get(name, 0.0), value if math.isfinite(value) else 0.0)
 
     @staticmethod
     def _point_of(trial: FrozenTrial, ranges: dict[str, Range]) -> dict[str, Any] | None:
@@ -131,8 +141,11 @@ class RayIndexSampler(BaseSampler):
     def _tell(self, trial: FrozenTrial, ranges: dict[str, Range]) -> None:
         asked = self._asked.pop(trial.number, None)
         point = self._point_of(trial, ranges) or asked
-        constraints = _constraints_of(trial)
-        has_values = trial.state == TrialState.COMPLETE and len(constraints) == self._constraint_count
+        given = _constraints_of(trial)
+        # Where Optuna takes a missing value as met, it is told as well inside, so as not to pass for the limit.
+        constraints = [given.get(name, least) for name, least in self._slack.items()]
+        is_whole = IS_MET_IF_MISSING or len(given) == len(constraints)
+        has_values = trial.state == TrialState.COMPLETE and is_whole and not any(map(math.isnan, constraints))
         with contextlib.suppress(ValueError):  # a repeat, or a trial enqueued outside the space, teaches nothing
             if asked is not None and asked != point:
                 self._optimizer.cancel(asked)
@@ -140,12 +153,10 @@ class RayIndexSampler(BaseSampler):
                 self._optimizer.tell(point, trial.value if has_values else None, constraints if has_values else ())
 
 
-def _constraints_of(trial: FrozenTrial) -> list[float]:
+def _constraints_of(trial: FrozenTrial) -> dict[str, float]:
     """Newer releases of Optuna also let a trial set them by name."""
-    named = getattr(trial, "constraints", None)
-    if isinstance(named, dict) and named:
-        return [named[name] for name in sorted(named)]
-    return list(trial.system_attrs.get(CONSTRAINTS) or ())
+    listed = {str(place): each for place, each in enumerate(trial.system_attrs.get(CONSTRAINTS) or ())}
+    return dict(getattr(trial, "constraints", listed))
 
 
 def _range_of(distribution: BaseDistribution) -> Range:

@@ -16,6 +16,7 @@ __all__ = ["method"]
 
 UNUSED = ("jac", "hess", "hessp", "tol")
 BUDGETS = ("max_trials", "maxfev", "maxfun", "maxiter")
+STOPPED_BY_CALLBACK = 99  # the status that SciPy gives
 RENAMED = {"disp": "progress"}
 
 
@@ -37,7 +38,10 @@ def method(
     if bounds is None:
         raise InputError("rayindex searches a box, so it needs bounds")
     if hasattr(bounds, "lb"):
-        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2])
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    bounds = list(bounds) * (len(x0) if len(bounds) == 1 else 1)
+    if len(bounds) != len(x0):
+        raise InputError(f"there are {len(bounds)} pairs of bounds, and x0 has {len(x0)} entries")
     keywords = {RENAMED.get(name, name): value for name, value in options.items() if name not in (*UNUSED, *BUDGETS)}
     if budgets := [options[name] for name in BUDGETS if options.get(name) is not None]:
         keywords["max_trials"] = min(budgets)
@@ -48,7 +52,9 @@ def method(
     args = args if isinstance(args, tuple) else (args,)
     result = solve(Problem(fun, bounds), args=args, x0=x0, callback=callback and _adapted(callback), **keywords)
     if result.status == Status.STOPPED:
-        result.update(success=False, message="`callback` raised `StopIteration`.")
+        result.update(success=False, status=STOPPED_BY_CALLBACK, message="`callback` raised `StopIteration`.")
+    elif result.status in (Status.MAX_TRIALS, Status.MAX_TIME) and result.success and not result.converged:
+        result.update(success=False, message=f"{result.message} No descent has converged at the best point.")
     return result
 
 
@@ -66,6 +72,6 @@ def _adapted(callback: Callable[..., Any]) -> Callable[[Result], None]:
     takes_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
 
     def call(result: Result) -> None:  # only StopIteration stops, and not what it returns
-        callback(intermediate_result=result) if takes_result else callback(result.x)
+        callback(intermediate_result=result) if takes_result else callback(result.x.copy())
 
     return call

@@ -70,6 +70,7 @@ class ResultBuilder:
     def __init__(self, task: Task, ledger: Ledger, tolerance: float) -> None:
         self.task = task
         self.tally = Tally(len(task.constraints))
+        self._is_best_minimum = False  # whether a descent has ended at the best trial, or right beside it
         self._ledger = ledger
         self._tolerance = tolerance  # of an equality
         self._repeats = Repeats(Observations(task, ledger))
@@ -156,6 +157,8 @@ class ResultBuilder:
         )
         if feasible:
             result["minima"] = [Optimum(x.copy(), result.fun)] if self.task.is_noisy else self._minima(batch)
+        if not self.task.is_vector:
+            result["converged"] = feasible and not self.task.is_noisy and self._is_best_minimum
         if self.task.space.is_named:
             result["params"] = None if index is None else self.task.space.decode(x)
         remarks = self._add_fit_and_noise(result, best if feasible else None, estimate)
@@ -233,7 +236,8 @@ class ResultBuilder:
             assert tally.best is not None
             rows = [tally.best, *sorted(found, key=values.__getitem__)]
             units = in_unit_cube(self.task.space, batch.points[rows])
-            copies = {worse for _, worse in KDTree(units).query_pairs(SAME_MINIMUM, p=np.inf)}
+            pairs = KDTree(units).query_pairs(SAME_MINIMUM, p=np.inf)
+            copies, self._is_best_minimum = {worse for _, worse in pairs}, any(better == 0 for better, _ in pairs)
             self._listed = [
                 Optimum(batch.points[row].copy(), self.task.signs[0] * float(values[row]))
                 for place, row in enumerate(rows)

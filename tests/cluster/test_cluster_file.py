@@ -182,16 +182,20 @@ def test_a_slurm_job_goes_on_after_its_time_limit(cluster):
     shutil.copy(ROOT / "examples" / "slurm.sbatch", shared)
     (shared / "problem.toml").write_text(noting_problem("slurm"))
 
-    def run_job(limit, trials):
-        job = f"slurm.sbatch problem.toml /var/tmp/slurm --max-trials {trials}"
+    def run_job(limit, trials, problem="problem.toml"):
+        job = f"slurm.sbatch {problem} /var/tmp/slurm --max-trials {trials}"
         number = head.shell(f"cd /srv && sbatch --parsable --time {limit} --signal B:TERM@30 {job}").strip()
         eventually(lambda: not head.shell("squeue --noheader").strip(), 400)
-        return (shared / f"slurm-{number}.out").read_text(), cluster.result("slurm")
+        [status] = re.findall(r"\bExitCode=(\d+)", head.shell(f"scontrol show job {number}"))
+        return (shared / f"slurm-{number}.out").read_text(), cluster.result("slurm"), int(status)
 
-    printed, first = run_job(2, 10**6)
+    printed, first, _ = run_job(2, 10**6)
     assert "To go on: " in printed and first["message"] == "Interrupted." and first["ntrials"] > 30
-    printed, second = run_job(10, first["ntrials"] + 60)
+    printed, second, status = run_job(10, first["ntrials"] + 60)
     assert second["ntrials"] == first["ntrials"] + 60 and "budget is used up" in printed
     assert second["trials"][: first["ntrials"]] == first["trials"] and not second["nfailed"]
     _, lost, _ = cluster.finish("slurm")
-    assert lost <= 3 and all(cluster.calls("slurm", host) for host in cluster.hosts)
+    assert lost <= 4 and all(cluster.calls("slurm", host) for host in cluster.hosts)
+    assert status == 0 and {each["peer"] for each in second["trials"]} == {0, 1, 2, 3}  # one host has two CPUs
+    printed, _, status = run_job(10, 1, "missing.toml")
+    assert status == 2 and "missing.toml" in printed

@@ -79,4 +79,22 @@ def test_without_a_private_name_of_numba_the_plain_compiler_is_used(folder, remo
     script = f"from numba.core import caching; kept = {name}; {removal}; import compiler; {name} = kept; import caller"
     runs = [subprocess.run([sys.executable, "-Bc", script], cwd=folder, capture_output=True, text=True) for _ in "12"]
     assert [each.stdout.strip() for each in runs] == ["4 compiled", "4 loaded"]
-    assert f"than with {compiler.KNOWN_VERSION}" in runs[0].stderr and name.split(".")[-1] in runs[0].stderr
+    assert f"than with {compiler.NEWEST}" in runs[0].stderr and name.split(".")[-1] in runs[0].stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("change", "is_plain"),
+    [
+        ("", False),
+        ("was = Compiler.compile_extra; Compiler.compile_extra = lambda self, func, more=0: was(self, func)", True),
+        # The same names, and other workings: its own library is no longer taken.
+        ("import private_numba; private_numba._Unbuilt.get_pointer_to_function = None", True),
+    ],
+    ids=["same", "parameters", "workings"],
+)
+def test_a_later_numba_is_tried_and_compiles_plainly_if_it_differs(folder, change, is_plain):
+    later = "import numba; from numba.core.compiler import Compiler; numba.__version__ = '0.99.0'"
+    script = f"{later}\n{change}\nimport caller"
+    done = subprocess.run([sys.executable, "-Bc", script], cwd=folder, capture_output=True, text=True)
+    assert done.stdout.strip() == "4 compiled" and ("take longer" in done.stderr) == is_plain

@@ -192,3 +192,62 @@ def test_tunes_quantised_ends_inner_domains_and_bare_metric():
     configs = [searcher.suggest(str(number)) for number in range(6)]
     assert {each["q"] for each in configs} == {0.1, 0.2, 0.3} and searcher.metric == "_metric"
     assert sum(1 <= each["kind"]["rate"] <= 2 for each in configs) == 3
+
+
+@pytest.mark.parametrize("bounds", [[(0, 2)], Bounds(0, 2), np.array([[0, 2]])], ids=range(3))
+def test_one_pair_of_bounds_serves_all_variables_as_in_scipy(bounds):
+    ours, theirs = (minimize(rosen, [0.5] * 3, bounds=bounds, method=each) for each in (method, "L-BFGS-B"))
+    assert ours.success and ours.x == pytest.approx(theirs.x, abs=1e-3)
+    with pytest.raises(ValueError, match="2 pairs of bounds"):
+        minimize(rosen, [0.5] * 3, bounds=[(0, 2)] * 2, method=method)
+
+
+def test_success_and_status_are_as_in_scipy():
+    def stop(intermediate_result):
+        raise StopIteration
+
+    def run(name, **keywords):
+        return minimize(rosen, [-1, 0.5], bounds=[(-2, 2)] * 2, method=name, **keywords)
+
+    for keywords in ({"options": {"maxiter": 3}}, {"options": {"maxiter": 500}}, {"callback": stop}):
+        assert run(method, **keywords).success == run("L-BFGS-B", **keywords).success
+    assert run(method, callback=stop).status == run("L-BFGS-B", callback=stop).status == 99
+
+
+def test_optunas_hyperband_pruner():
+    def objective(trial):
+        value = (trial.suggest_float("x", -5, 5) - 2) ** 2
+        for step in range(1, 10):
+            trial.report(value + 1 / step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = optuna.create_study(sampler=RayIndexSampler(), pruner=optuna.pruners.HyperbandPruner(1, 9))
+    study.optimize(objective, n_trials=60)
+    assert study.best_value < 1e-2 and any(each.state.name == "PRUNED" for each in study.trials)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", [RayIndexSampler, optuna.samplers.TPESampler])
+def test_a_constraint_of_nan_is_an_error_and_a_pruned_trial_has_its_constraints(kind):
+    study = optuna.create_study(sampler=kind(constraints_func=lambda trial: [np.nan if trial.number else 2]))
+    study.tell(study.ask(), state=optuna.trial.TrialState.PRUNED)
+    with pytest.raises(ValueError, match="NaN"):
+        study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=1)
+    assert [each.system_attrs["constraints"] for each in study.trials] == [(2,), None]
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="constraints have no names before Optuna 5")
+def test_a_constraint_that_a_trial_lacks_is_met_as_it_is_for_best_trial():
+    def objective(trial):
+        x = trial.suggest_float("x", -1, 1)
+        if x < 0:
+            trial.set_constraint("low", -0.5 - x)
+        elif x > 0.6:
+            trial.set_constraint("high", x - 0.8)
+        return (x - 0.3) ** 2
+
+    study = optuna.create_study(sampler=RayIndexSampler())
+    study.optimize(objective, n_trials=40)
+    assert study.best_params["x"] == pytest.approx(0.3, abs=1e-4)

@@ -114,7 +114,8 @@ SlurmctldLogFile=/tmp/slurmctld.log
 SlurmdLogFile=/tmp/slurmd.log
 Epilog=/srv/epilog
 KillWait=30
-NodeName=host[0-2] CPUs=1
+NodeName=host[0-1] CPUs=1
+NodeName=host2 CPUs=2
 PartitionName=all Nodes=ALL Default=YES
 """
 
