@@ -26,7 +26,7 @@ test-all: test test-slow
 # The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
 test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
-	grep -v '^requires' pyproject.toml | grep -oE '[a-z]+>=[0-9.]+' | sed 's/>=/==/' | sort -u > build/lowest/bounds.txt
+	grep -v 'setuptools' pyproject.toml | grep -v '^requires' | grep -oE '[a-z]+>=[0-9.]+' | sed 's/>=/==/' | sort -u > build/lowest/bounds.txt
 	build/lowest/bin/pip install --quiet --no-compile --constraint build/lowest/bounds.txt --editable ".[dev]"
 	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/cache build/lowest/bin/pytest -m "not slow" --numprocesses 2 --dist loadgroup
 

@@ -88,7 +88,11 @@ class EarlierTable:
                 for at in (self._status, self._failure)
             )
             residuals = np.array([number[at] for at in self._residuals]) if self._residuals else None
-            read = itertools.compress(objectives, self._objectives) if residuals is None else residuals
+            read = (
+                itertools.compress(objectives, self._objectives)
+                if residuals is None or task.fit is None
+                else residuals[task.fit.counted(np.ones(len(residuals))) > 0]
+            )
             if not status and len(set(map(math.isnan, read))) > 1:
                 raise table.error(
                     line, "some of its objective's values are empty; give all, or none for a failed trial"

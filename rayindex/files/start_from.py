@@ -84,7 +84,11 @@ def judged(earlier: Earlier, judge: Judge, point: Point, asked: Point) -> tuple[
                 named[constraint.column] = storable(values if len(values) > 1 else values[0])
             groups.append(values if isinstance(values, Residuals) else judge.residuals(index, values))
         objectives, misfit = None, earlier.misfit
-        if task.fit is not None and earlier.residuals is not None and np.isfinite(earlier.residuals).all():
+        if (
+            task.fit is not None
+            and earlier.residuals is not None
+            and np.isfinite(task.fit.counted(earlier.residuals)).all()
+        ):
             with contextlib.suppress(TrialFailed):
                 objectives, misfit = judge.objectives(earlier.residuals)
         elif np.isfinite(earlier.objectives).all():

@@ -190,12 +190,35 @@ FIT_OVERESTIMATE = (
 FIT_JUMP_SHARE = 0.5  # at least, since such descents are cheap; fits of periods have many minima
 SETTLING, SETTLED_GAIN = 10, 0.01  # trials a variable in which a fit gains less, after which its errors are taken
 STALE_STEPS = 4  # of a difference, that the best fit may move before they are taken again: 0.2% of a variable
+MOST_DIFFERENCE_ROUNDS = 6  # each may change a step a hundredfold
+AIMED_BEND = 2e-3  # of a step that is mended; see `trials/jacobian.py`
+TINY_CHANGE = 1e-3  # of the residuals' length: a step that changes less and still bends is lost in their rounding
+MOST_NEWTON_STEPS = 30  # that finish a fit; with large residuals each gains only a digit or less
+NEWTON_TRIALS = 6  # on one set of differences, which cost several times as many
+FINISHED_STEPS = 0.2  # of a difference: after a shorter move, the next would be under 1e-5 of each value
+NEWTON_GAIN = 1e-12  # of the sum: the parameters are then within about 1e-5 of their errors
 COARSE_DIFFERENCE = 20  # times the usual step, where points are rounded to four digits or so
 
 
 def sensitivity_reserve(dimension: int, workers: int) -> int:
-    """Two differences an axis and a few spare; and on many workers, the rounds in which they are dealt and made."""
-    return 2 * dimension + 2 + 4 * (workers - 1)
+    """Two differences an axis and some to mend them; and on many workers, the rounds in which they are dealt and made."""
+    return 3 * dimension + 4 + 4 * (workers - 1)
+
+
+# --- Bounds that give no scale
+
+SMALL_IN_BOUNDS = 1 / 300  # a value's size over its range; a start drawn at random is seldom so small
+RESCALED_WIDTH = 3  # times a value's size, on each side: room to change its sign, or to grow fourfold
+RESCALED_FIRST_STEP = 0.02  # about a tenth of each value, as a start is seldom better known
+RESCALED_GAIN = 1e-6  # relative, for another box to be worth its trials
+SHRUNK, MOST_SHRINKINGS = 0.01, 2  # of a box's width; a minimum at zero would shrink it for ever
+MOST_BOXES = 20  # in one descent: enough to grow by twelve powers of ten
+ZERO_PROBE, MOST_ZERO_PROBES = 1e-3, 8  # each step off zero over the last; they span bounds of 1e20 round a value of 1
+
+
+def rescaling_interval(dimension: int, count: int) -> int:
+    """Trials in which a descent would have gained, had the bounds allowed it."""
+    return max(15 * dimension + 10, count // 2)
 
 
 # --- Integers and choices

@@ -67,7 +67,13 @@ class Fit:
     series: tuple[Series, ...] = ()
 
     def weighted(self, residuals: Point) -> Point:
-        return residuals if self.weights is None else np.asarray(residuals * np.sqrt(self.weights))
+        return residuals if self.weights is None else np.asarray(self.counted(residuals) * np.sqrt(self.weights))
+
+    def counted(self, residuals: Point) -> Point:
+        """With 0 for each that has no weight, and so need not be a number."""
+        if self.weights is None or self.weights.shape != residuals.shape:
+            return residuals
+        return np.where(self.weights > 0, residuals, 0)
 
     def terms(self, residuals: Point) -> Point:
         """Numbers with the residuals' signs, whose squares add up to the objective."""

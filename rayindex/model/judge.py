@@ -79,7 +79,8 @@ class Judge:
         values = as_numbers(value, quantity.label)
         if quantity.column and not quantity.is_entry and len(values) <= LONGEST_KEPT:
             named[quantity.column] = storable(values if len(values) > 1 else values[0])
-        if not (is_finite := np.isfinite(values)).all():
+        fit = self.task.fit if quantity.name == RESIDUALS else None
+        if not (is_finite := np.isfinite(values if fit is None else fit.counted(values))).all():
             raise TrialFailed(f"{quantity.label} returned {values[is_finite.argmin()]}{_place(quantity, answer)}")
         return values
 

@@ -9,12 +9,13 @@ from scipy.special import fdtri
 from rayindex.core.jit import Floats
 from rayindex.model.fit import LOSSES, Fit
 from rayindex.model.problem import Optimum
-from rayindex.trials.jacobian import Jacobian, jacobian_near, steps_at
+from rayindex.trials.jacobian import MOST_BEND, Jacobian, jacobian_near, steps_at
 from rayindex.trials.observations import Observations
 
-LEAST_SINGULAR = 1e-6  # of the scaled Jacobian's largest; the differences' own error is a tenth of this
+LEAST_SINGULAR = 1e-13, 1e-6  # of the scaled Jacobian's largest: for exact slopes, and for the poorest
 LEAST_PART = 1e-3  # of a parameter in a direction that changes no residual
 EXACT_FIT = 1e-12  # of the usual sum of squares: below it, two fits differ only in how far they were polished
+SAME_SUM, SAME_POINT = 1e-9, 1e-2  # relative
 CONFIDENCE = 0.95
 
 
@@ -34,8 +35,11 @@ def fit_fields(table: Observations, row: int | None, minima: list[Optimum]) -> t
     if row is not None and residuals is not None and not task.is_noisy:
         scatter, jacobian = _scatter(task.fit, residuals), jacobian_near(row, table)
         alternatives = _about_as_good(minima, scatter, jacobian, table)
-        if jacobian is not None:
-            covariance[np.ix_(jacobian.columns, jacobian.columns)] = _covariance(jacobian.slopes, scatter)
+        if jacobian is not None and jacobian.bends.max() > MOST_BEND:
+            name = task.space.variables[jacobian.columns[jacobian.bends.argmax()]].name
+            remark, jacobian = f"There are no standard errors, since no step in {name} gave a steady slope.", None
+        elif jacobian is not None:
+            covariance[np.ix_(jacobian.columns, jacobian.columns)] = _covariance(jacobian, scatter)
             spans = task.space.column("high") - task.space.column("low")
             undetermined = [
                 task.space.variables[place].name for place in np.flatnonzero(covariance.diagonal() > spans**2)
@@ -53,6 +57,24 @@ def fit_fields(table: Observations, row: int | None, minima: list[Optimum]) -> t
     return fields | {"undetermined": undetermined, "alternatives": alternatives}, " ".join(filter(None, remarks))
 
 
+def first_of_equals(table: Observations, best: int) -> int:
+    """The best trial of the minimum that was found first, among those whose sums differ only by rounding.
+
+    Two terms of a model may swap, or a sign. The fit should then be the one beside the user's start.
+    """
+    rows, points, _, _ = table.batch
+    feasible = np.flatnonzero((rows["index"] == table.objective_index) & ~np.isnan(rows["value"]))
+    if best not in feasible:
+        return best
+    sums, least = rows["value"][feasible], float(rows["value"][best])
+    rounding = min(SAME_SUM * least + 1e-14 * math.sqrt(least) * math.sqrt(sums[0]), 0.01 * least)
+    equal = feasible[sums <= least + rounding]
+    own = equal[np.isclose(points[equal], points[equal[0]], rtol=SAME_POINT, atol=0).all(axis=1)]
+    first = int(own[rows["value"][own].argmin()])
+    misfit = table.misfit(first)
+    return best if best in own or misfit is None or misfit.whole is None else first
+
+
 def _scatter(fit: Fit, residuals: Floats) -> Scatter:
     """With a robust loss, by Huber's formula for an M-estimate (Robust Statistics, 1981, chapter 7)."""
     has_weight = np.broadcast_to(True if fit.weights is None else fit.weights > 0, residuals.shape)
@@ -65,12 +87,15 @@ def _scatter(fit: Fit, residuals: Floats) -> Scatter:
     return Scatter(len(weighted), float(pulls @ pulls * flattening) / stiffness**2)
 
 
-def _covariance(slopes: Floats, scatter: Scatter) -> Floats:
+def _covariance(jacobian: Jacobian, scatter: Scatter) -> Floats:
     """A parameter that can move without changing a residual has an infinite variance, and no covariance."""
+    slopes, bend = jacobian.slopes, float(jacobian.bends.max())
+    # Ten times the slopes' own error. A bend as small as the rounding of doubles is that, and no curvature.
+    least = np.clip(10 * max(bend**2, min(bend, 1e-10)), *LEAST_SINGULAR)
     lengths = np.linalg.norm(slopes, axis=0)
     lengths[lengths == 0] = 1
     _, singular, directions = np.linalg.svd(np.linalg.qr(slopes / lengths, mode="r"))
-    rank = np.count_nonzero(singular > LEAST_SINGULAR * singular[0])
+    rank = np.count_nonzero(singular > least * singular[0])
     root = directions[:rank] / singular[:rank, None] / lengths
     covariance = root.T @ root * (scatter.total / (scatter.size - rank) if scatter.size > rank else math.nan)
     free = np.flatnonzero(np.linalg.norm(directions[rank:], axis=0) > LEAST_PART)

@@ -14,7 +14,7 @@ from rayindex.model.status import Status, message_for
 from rayindex.model.trial import CONFIRMING, GIVEN, LOADED, REPEAT, Batch, stage_names
 from rayindex.results import noise
 from rayindex.results.design import describe_point, design_tables, objective_units, with_unit
-from rayindex.results.fit import fit_fields
+from rayindex.results.fit import first_of_equals, fit_fields
 from rayindex.results.markup import joined, table
 from rayindex.results.printing import as_lines
 from rayindex.results.records import as_dataframe, trial_records
@@ -156,7 +156,7 @@ class ResultBuilder:
             trials=trials,
         )
         if feasible:
-            result["minima"] = [Optimum(x.copy(), result.fun)] if self.task.is_noisy else self._minima(batch)
+            result["minima"] = [Optimum(x.copy(), result.fun)] if self.task.is_noisy else self._minima(batch, best)
         if not self.task.is_vector:
             result["converged"] = feasible and not self.task.is_noisy and self._is_best_minimum
         if self.task.space.is_named:
@@ -172,6 +172,8 @@ class ResultBuilder:
 
     def _best(self, batch: Batch) -> tuple[int | None, Estimate | None]:
         """Under noise, the last trial at the point that is the answer, with the means there."""
+        if self.task.fit is not None and not self.task.is_noisy and self.tally.best is not None:
+            return first_of_equals(Observations(self.task, batch), self.tally.best), None
         if not self.task.is_noisy or self.task.is_vector:
             return self.tally.best, None
         self._repeats.update(len(batch.rows))
@@ -221,20 +223,20 @@ class ResultBuilder:
     def _record_rows(self, batch: Batch) -> list[int]:
         return self.tally.record_rows
 
-    def _minima(self, batch: Batch) -> list[Optimum]:
+    def _minima(self, batch: Batch, best: int | None) -> list[Optimum]:
         """The best trial, and those that descents ended at, without near copies."""
         tally = self.tally
         marks = self._ledger.marks
         # A mark can come before its trial.
         is_due = any(self._ledger.find_name(name) is not None for name in self._awaited)
-        if is_due or self._listed_from != (tally.best, len(marks.listed)):
-            self._listed_from = tally.best, len(marks.listed)
+        if is_due or self._listed_from != (best, len(marks.listed)):
+            self._listed_from = best, len(marks.listed)
             rows_of = {name: self._ledger.find_name(name) for name in marks.standing()}
             self._awaited = [name for name, row in rows_of.items() if row is None or row >= tally.count]
             found = [row for row in rows_of.values() if row is not None and row < tally.count]
             values = batch.rows["value"]
-            assert tally.best is not None
-            rows = [tally.best, *sorted(found, key=values.__getitem__)]
+            assert best is not None
+            rows = [best, *sorted(found, key=values.__getitem__)]
             units = in_unit_cube(self.task.space, batch.points[rows])
             pairs = KDTree(units).query_pairs(SAME_MINIMUM, p=np.inf)
             copies, self._is_best_minimum = {worse for _, worse in pairs}, any(better == 0 for better, _ in pairs)

@@ -13,6 +13,7 @@ from rayindex.methods.stages.line_search import line_search
 from rayindex.methods.stages.model.stage import model
 from rayindex.methods.stages.noise.race import race
 from rayindex.methods.stages.noise.stages import confirm, regression
+from rayindex.methods.stages.rescale import rescale
 from rayindex.methods.stages.sensitivity import sensitivity
 
 SEEDING = ("index", "line_search", "cmaes", "faces", "model")
@@ -24,5 +25,5 @@ STAGES: dict[Callable[..., Any], dict[str, Any]] = {
     **{stage: {} for stage in (confirm, race, regression, jump, line_search, cmaes)},
     polish: {"after": ("descent", "gauss_newton", "jump"), "when": is_rough, "needs": "no noise"},
     faces: {"needs": "constraints"},
-    **{stage: {} for stage in (sensitivity, front_descent, fill_gaps, vary, model)},
+    **{stage: {} for stage in (sensitivity, rescale, front_descent, fill_gaps, vary, model)},
 }
