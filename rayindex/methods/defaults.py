@@ -123,6 +123,8 @@ def cubic_weight(radius: float) -> float:
 MODEL_DEPENDENCE = 0.02  # an equality whose fitted gradient is within this angle of the others' is implied by them
 WORST_KEPT = 3  # of a long vector's components, from each trial
 EDGE_TRIALS = 30  # for each variable, that place the edge of a failing region: each gives one bit at most
+EDGE_SPHERE, EDGE_PRODUCT = 0.3, 0.1  # on its quadratic terms, against the linear: it bends only as far as trials show
+MOST_CURVED_EDGE = 12  # variables; in more, the products are too many to learn from one bit a trial
 EDGE_GAIN = 1e-6  # relative; along an edge, where each digit takes some 5N trials, a smaller promise shrinks the radius
 
 
@@ -237,6 +239,7 @@ MOVE_PENALTY = 10  # on a violation against a gain, both relative; high, since a
 MOVE_LENGTH_PENALTY = 0.002  # on its square, to break ties; small, since a narrow valley needs long moves
 TRIES_OF_A_MOVE = 3  # while it promises a gain: a miss may only show that the continuous variables were off
 MOST_CHOICES = 20  # of one variable at one time, to bound the trials
+MOST_EXCHANGES = 200  # of two integers, that are checked against linear constraints at one time, to bound the time
 CHOICE_FIRST_STEP = 0.1  # of the descent from another choice, whose minimum is mostly near
 
 
@@ -344,10 +347,16 @@ SIGNIFICANT_GAIN = (
 )
 FIRST_REPEATS = 3  # for the first estimate of the noise, which need only give its order
 FEASIBLE_REPEATS = 6  # before a challenger wins: the lowest values are those that slipped past a noisy constraint
-LOWER_BOUND_Z = 1.5  # errors in favour of another choice or integer, of which the regression learns nothing
+REGRESSION_ERROR = 2  # of a regression's least value, over that of a mean of as many trials
+MOST_SETTINGS = 8  # values of an integer, up to which all are raced
 NEIGHBOURS_AGAIN = 1.5  # times the trials, by when the other variables have moved
 OPEN_RATIO = 1.4  # between the trial counts at which a run with no budget confirms; its answer is at most that old
 MOST_CHOICES_RACED, MOST_CHALLENGERS = 10, 100  # to bound the trials and the time
+
+
+def lower_bound_z(trials: int, repeats: int) -> float:
+    """Errors in favour of another choice. As in a bandit's UCB it grows while one is passed over, so none is lost."""
+    return max(1.5, math.sqrt(2 * math.log(1 + trials / (repeats + 1))))
 
 
 def least_regressed(dimension: int) -> int:

@@ -1,5 +1,6 @@
 """The points of the box that meet a problem's linear constraints. These are known exactly, and cost no trial."""
 
+from numpy.typing import NDArray
 from functools import cached_property
 from typing import Any, cast
 
@@ -63,6 +64,24 @@ class Polytope:
             return None
         return whole if self.holds(whole) else self._project(whole, self._is_integer)
 
+    def completed(self, point: Floats) -> Floats | None:
+        """With the same integers, and the rest moved to suit them, if they can be."""
+        values, slopes, is_equality = self.rows.at(point)
+        is_broken = np.where(is_equality, abs(values) - self._tolerance, values) > 0
+        if not slopes[is_broken][:, ~self._is_integer].any(axis=1).all():
+            return None
+        return self._project(point, self._is_integer) if is_broken.any() else point
+
+    @cached_property
+    def is_tied(self) -> NDArray[np.bool_]:
+        """For each variable, whether it is an integer that shares a row with a continuous one."""
+        is_used = self.rows.slopes != 0
+        return np.asarray(is_used[is_used[:, ~self._is_integer].any(axis=1)].any(axis=0) & self._is_integer)
+
+    def count_pinned(self, point: Floats) -> int:
+        """Of the continuous variables, how many the point's integers leave no room."""
+        return int((self._pinned(point, self._is_integer)[1] & ~self._is_integer).sum())
+
     def folded(self, point: Floats) -> Floats:
         """Bring a point in along its line to the middle: the further out it was, the further in.
 
@@ -105,6 +124,7 @@ class Polytope:
         return max(float((-rows.values[is_rising] / rates[is_rising]).min(initial=1e12)), 0.0)
 
     def _project(self, point: Floats, is_held: Floats) -> Floats | None:
+        point, is_held = self._pinned(point, is_held)
         sides = np.where(is_held, 0, self._sides)
         rounding = MARGIN * (abs(self.rows.slopes) @ (abs(point) + 1e-2 * sides) + abs(self.rows.values))
         is_movable = np.asarray((self.rows.slopes * sides).any(axis=1))
@@ -123,6 +143,21 @@ class Polytope:
         rows = self.rows.at(moved)
         is_near = np.where(rows.is_equality, abs(rows.values) - self._tolerance, rows.values) <= rounding
         return moved if is_near.all() else None
+
+    def _pinned(self, point: Floats, is_held: Floats) -> tuple[Floats, Floats]:
+        """Put on its bound each variable that a row leaves no room beside it, as a switch that is off does.
+
+        A projection would miss the bound by rounding, and no margin fits there.
+        """
+        values, slopes, _ = self.rows.at(np.where(is_held, point, 0))
+        slopes = slopes * ~is_held
+        point, is_held = point.copy(), is_held.copy()
+        for row in np.flatnonzero(np.count_nonzero(slopes, axis=1) == 1).tolist():
+            [column] = np.flatnonzero(slopes[row])
+            bound = (self._low if slopes[row, column] > 0 else self._high)[column]
+            if values[row] + slopes[row, column] * bound >= 0:
+                point[column], is_held[column] = bound, True
+        return point, is_held
 
     def _nearest_whole(self, point: Floats) -> Floats | None:
         """In the sum of the distances along the axes: the variables are the point's rise and its fall."""

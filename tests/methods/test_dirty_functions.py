@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import rosen
 
 import rayindex
-from rayindex.methods.stages.descent.edge import parting_plane
+from rayindex.methods.stages.descent.edge import parting_surface
 from rayindex.methods.stages.descent.precision import last_place
 
 TURN = np.linalg.qr(np.random.default_rng(3).normal(size=(5, 5)))[0]
@@ -64,12 +64,15 @@ def test_an_optimum_on_the_edge_of_a_region_that_fails(failure):
     assert np.isfinite(counts).all()
 
 
-def test_a_plane_parts_the_failures_only_if_they_lie_on_one_side():
+def test_a_surface_parts_the_failures_only_if_they_lie_on_one_side():
     random = np.random.default_rng(0)
     offsets = random.uniform(-1, 1, (200, 3))
-    value, slopes = parting_plane(offsets, offsets @ [0.6, 0, 0.8] > 0.3)
-    assert np.append(value, slopes) / np.linalg.norm(slopes) == pytest.approx([-0.3, 0.6, 0, 0.8], abs=0.05)
-    assert parting_plane(offsets, random.random(200) < 0.2) is None
+    value, slopes, _ = parting_surface(offsets, offsets @ [0.6, 0, 0.8] > 0.3)
+    assert np.append(value, slopes) / np.linalg.norm(slopes) == pytest.approx([-0.3, 0.6, 0, 0.8], abs=0.08)
+    has_failed = ((offsets - [0.5, 0, 0]) ** 2 @ [1, 2, 3]) > 1
+    value, slopes, bends = parting_surface(offsets, has_failed)
+    assert ((value + offsets @ slopes + ((offsets @ bends) * offsets).sum(axis=1) / 2 > 0) == has_failed).all()
+    assert parting_surface(offsets, random.random(200) < 0.2) is None
 
 
 @pytest.mark.parametrize("dimension", [2, 6])

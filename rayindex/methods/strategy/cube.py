@@ -1,5 +1,6 @@
 """Where the stages may put a point: in the unit cube, whole in its integers, and within the linear constraints."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -28,6 +29,8 @@ class Cube:
         self._is_confined = self.polytope is not None and not self.polytope.is_empty
         # For each constraint, whether every point that a stage asks for is moved to meet it.
         self.is_enforced = [self._is_confined and each.matrix is not None for each in task.constraints]
+        # For each axis, whether it is an integer that a linear constraint ties to a continuous variable.
+        self.is_tied = self.polytope.is_tied[self.columns] & self._is_confined if self.polytope else self.spacing < 0
         self._ledger = ledger
         vector = np.empty(0)
         self._to_user = direct(to_user, self.box, vector, vector)
@@ -71,6 +74,27 @@ class Cube:
             point = self.to_unit(self._ledger.points[row])
             point[axis] = (choice + 0.5) / count
             yield point
+
+    def exchanges(self, row: int, random: np.random.Generator) -> Iterator[Floats]:
+        """Where linear constraints tie integers to other variables: one integer up or down, or one up and another down.
+
+        The other variables are moved to suit, and a change that they cannot suit is left out.
+        """
+        if self.polytope is None or not self.is_tied.any():
+            return
+        axes = self.box.axes[self.integer_axes]
+        start = self._ledger.points[row]
+        ups, downs = ([None, *axes["column"][start[axes["column"]] != axes[end]].tolist()] for end in ("high", "low"))
+        pairs = [pair for pair in itertools.product(ups, downs) if pair[0] != pair[1]]
+        for place in random.permutation(len(pairs))[: defaults.MOST_EXCHANGES].tolist():
+            point = start.copy()
+            for column, change in zip(pairs[place], (1, -1), strict=True):
+                point[column or 0] += change * (column is not None)
+            if (found := self.polytope.completed(point)) is not None:
+                yield self.to_unit(found)
+
+    def count_pinned(self, row: int) -> int:
+        return self.polytope.count_pinned(self._ledger.points[row]) if self.polytope and self.is_tied.any() else 0
 
     def linear_rows(self, row: int) -> Rows:
         """The linear constraints, for steps in the cube from a trial. On a log scale, to first order."""

@@ -1,10 +1,12 @@
 """Estimates the edge of a region where trials fail, so that a descent can slide along it.
 
-A failure gives no value to model, only a side. Of the planes that part the failed trials from the rest, the
-analytic centre is taken. A step to that plane then cuts them about in half, whichever way the trial turns out,
+A failure gives no value to model, only a side. Of the quadratic surfaces that part the failed trials from the rest, the
+analytic centre is taken. A step to that surface then cuts them about in half, whichever way the trial turns out,
 as in a cutting-plane method (Goffin and Vial, 2002).
 """
 
+import functools
+import itertools
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,22 +15,34 @@ from rayindex.methods import defaults
 from rayindex.methods.least_distance import Rows, shortest
 
 
-def parting_plane(offsets: Floats, has_failed: NDArray[np.bool_]) -> tuple[float, Floats] | None:
-    """The value at no offset, and the gradient, of a function that is positive where trials fail.
+def parting_surface(offsets: Floats, has_failed: NDArray[np.bool_]) -> tuple[float, Floats, Floats] | None:
+    """The value at no offset, the gradient and the Hessian of a function that is positive where trials fail.
 
-    The nearest trials count if all cannot, since the edge may bend. Failures that are few or scattered have none.
+    The nearest trials count if all cannot, since the edge is no quadratic far out. Failures that are few or scattered have none.
     """
     distances = np.linalg.norm(offsets, axis=1)
     failures = np.sort(distances[has_failed])
-    count, least = len(failures), defaults.least_failures(offsets.shape[1])
+    dimension = offsets.shape[1]
+    count, least, shapes = len(failures), defaults.least_failures(dimension), _shapes(dimension)
     while count >= least:
         is_near = distances <= 2 * failures[count - 1]
         unit = failures[count // 2]
-        sides = np.column_stack([np.ones(len(offsets)), offsets / unit]) * (2 * has_failed - 1)[:, None]
-        if (plane := _analytic_centre(sides[is_near])) is not None:
-            return float(plane[0]), plane[1:] / unit
+        scaled = offsets[is_near] / unit
+        squares = np.einsum("ti,kij,tj->tk", scaled, shapes, scaled, optimize=True)
+        sides = np.column_stack([np.ones(len(scaled)), scaled, squares]) * (2 * has_failed[is_near] - 1)[:, None]
+        if (weights := _analytic_centre(sides)) is not None:
+            slopes, bends = np.split(weights[1:], [dimension])
+            return float(weights[0]), slopes / unit, 2 * np.tensordot(bends, shapes, 1) / unit**2
         count = 0 if count == least else max(2 * count // 3, least)
     return None
+
+
+@functools.cache
+def _shapes(dimension: int) -> Floats:
+    """The quadratic forms that the surface is made of: a sphere's, and in few variables each product of two."""
+    axes, shapes = np.eye(dimension), [defaults.EDGE_SPHERE * np.eye(dimension)]
+    pairs = itertools.combinations_with_replacement(axes, 2) if dimension <= defaults.MOST_CURVED_EDGE else ()
+    return np.array(shapes + [defaults.EDGE_PRODUCT * (np.outer(a, b) + np.outer(b, a)) / 2 for a, b in pairs])
 
 
 def _analytic_centre(sides: Floats) -> Floats | None:

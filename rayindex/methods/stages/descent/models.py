@@ -12,7 +12,7 @@ from rayindex.core.jit import Floats, Integers, direct
 from rayindex.core.trial_order import WORST
 from rayindex.methods import defaults
 from rayindex.methods.stages.descent.components import Components
-from rayindex.methods.stages.descent.edge import parting_plane
+from rayindex.methods.stages.descent.edge import parting_surface
 from rayindex.methods.strategy.ranking import Samples
 
 
@@ -195,8 +195,9 @@ class Models:
         # One that stopped at a constraint says nothing of the functions after it.
         is_telling = (reached < index) | (reached >= len(self.by_index) - 1)
         offsets = (samples.points[rows[is_telling]] - self.centre) / self.radius
-        plane = parting_plane(offsets, (reached < index)[is_telling])
-        self.edge = [] if plane is None else [Model.linear(np.array([plane[0]]), plane[1][None], 1)]
+        self.edge = []
+        if (found := parting_surface(offsets, (reached < index)[is_telling])) is not None:
+            self.edge = [Model(np.array([found[0]]), found[1][None], found[2][None], 1, np.zeros(1))]
 
     def _move(self, centre: Floats, radius: float) -> None:
         step, ratio = (centre - self.centre) / self.radius, radius / self.radius

@@ -81,7 +81,12 @@ class _Limits:
                     continue
                 # Aim inside by the model's recent error: a step just outside yields no later value.
                 hessian = hessian + 2 * min(model.padding[place], size) * np.eye(len(gradient))
-                self.below.append((value / size + region.resolution, gradient / size, hessian / size))
+                margin = region.resolution
+                if value > -margin * size and not hessian.any():
+                    # Bounds and held variables may leave no room for it, as beside a switch that is off.
+                    room = np.maximum(-gradient * region.lower, -gradient * region.upper).sum()
+                    margin = margin if room > 2 * margin * size else -value / size - margin
+                self.below.append((value / size + margin, gradient / size, hessian / size))
         if len(self.zero) > 1:
             # SLSQP fails on an equality that others imply.
             slopes = np.array([slope for _, slope, _ in self.zero])

@@ -1,5 +1,6 @@
 """Tries other integers and choices round a trial, letting the continuous variables follow."""
 
+import itertools
 from collections import Counter
 from collections.abc import Generator
 
@@ -27,7 +28,9 @@ class Lattice:
         has_order = np.array([is_ordered(variables[each].choices or ()) for each in samples.cube.columns])
         self._unordered: list[int] = np.flatnonzero(self._is_integer & ~has_order).tolist()
         # Two values are in order either way.
-        modelled = np.flatnonzero(self._is_integer & (has_order | (samples.cube.spacing == 0.5)))
+        is_binary = samples.cube.spacing == 0.5
+        # A switch takes its variable all the way to a bound, far beyond where the models hold.
+        modelled = np.flatnonzero(self._is_integer & (has_order | is_binary) & ~(is_binary & samples.cube.is_tied))
         self._moves = Moves(samples, modelled, workspace.random) if len(modelled) else None
         self._tries: Counter[bytes] = Counter()
         self._descended: set[bytes] = set()
@@ -62,11 +65,15 @@ class Lattice:
             for point in samples.cube.choices(row, axis, self._random, defaults.MOST_CHOICES)
             if self._key(point) not in self._descended
         ]
+        exchanges = (
+            each for each in samples.cube.exchanges(row, self._random) if self._key(each) not in self._descended
+        )
+        points += itertools.islice(exchanges, defaults.MOST_CHOICES)
         for start in sorted((yield from batch(np.array(points))), key=samples.rank):
             if self._reals and samples.rank(row) <= samples.rank(start) < WORST:
                 self._descended.add(self._key(samples.points[start]))
                 descent = Descent(samples, start, defaults.CHOICE_FIRST_STEP, moves_integers=False)
-                yield from descent.steps(defaults.choice_trials(self._reals))
+                yield from descent.steps(defaults.choice_trials(self._reals - samples.cube.count_pinned(start)))
                 start = descent.centre
             if samples.rank(start) < samples.rank(row):
                 return start

@@ -1,5 +1,6 @@
 """Decides between the best point and others that look as good: other basins, and other choices and integers."""
 
+from rayindex.methods.stages.noise.rivals import Rivals
 import math
 from collections.abc import Iterator
 
@@ -18,7 +19,8 @@ from rayindex.model.trial import REPEAT
 
 
 def _share(workspace: Workspace) -> float:
-    return defaults.RACE_SHARE + defaults.REGRESSION_SHARE * (not workspace.shared(Incumbent).dimension)
+    is_held = ~workspace.shared(Incumbent).ellipsoid.is_moving & ~workspace.samples.cube.is_constant
+    return defaults.RACE_SHARE + defaults.REGRESSION_SHARE * bool(is_held.any())
 
 
 @automatic(needs=("one objective", "noise"), share=_share, record_bonus=0, has_head_start=True)
@@ -26,23 +28,24 @@ def race(search: Search) -> Run:
     """Repeat the trials that look better than the best point, until it is clear whether they are."""
     ledger, incumbent = search.workspace.ledger, search.workspace.shared(Incumbent)
     neighbours: list[int] = []
-    review = 0
+    review, rivals = 0, Rivals(search, incumbent)
     while True:
         if incumbent.row != ABSENT and ledger.count >= review:
             review, neighbours = int(defaults.NEIGHBOURS_AGAIN * ledger.count), []
             for point in list(_neighbours(search, incumbent)):
-                neighbours.append((yield search.samples.cube.to_user(point)).row)
-        if (row := _next_repeat(search, incumbent, neighbours)) == ABSENT:
-            yield from pause(search)
-        else:
+                row = (yield search.samples.cube.to_user(point)).row
+                rivals.enter(row) if incumbent.dimension else neighbours.append(row)
+        if (row := _next_repeat(search, incumbent, neighbours)) != ABSENT:
             yield NoWait(ledger.points[row].copy(), REPEAT)
+        elif not (yield from rivals.advance()):
+            yield from pause(search)
 
 
 def _neighbours(search: Search, incumbent: Incumbent) -> Iterator[Floats]:
-    """With one other choice, or one small integer moved by one."""
+    """With one other choice, or one integer changed: to each of a few values, which may have no order, or else by one."""
     samples = search.samples
     for axis in np.flatnonzero(~incumbent.ellipsoid.is_moving & ~samples.cube.is_constant).tolist():
-        if incumbent.is_choice[axis]:
+        if incumbent.is_choice[axis] or 1 / samples.cube.spacing[axis] <= defaults.MOST_SETTINGS + 0.5:
             yield from samples.cube.choices(incumbent.row, axis, search.workspace.random, defaults.MOST_CHOICES_RACED)
         else:
             yield from samples.cube.integer_neighbours(incumbent.row, axis)
@@ -75,7 +78,9 @@ def _next_repeat(search: Search, incumbent: Incumbent, neighbours: list[int]) ->
         if is_proven and value + (not is_only_way or count < len(own.rows) / 2) * 2 * error < incumbent.mean:
             incumbent.move_to(row, value)
             return row if is_only_way else ABSENT
-        lower_bound = value - defaults.LOWER_BOUND_Z * error * (is_neighbour or is_only_way)
+        lower_bound = value - defaults.lower_bound_z(samples.ledger.count, count) * error * (
+            is_neighbour or is_only_way
+        )
         if is_only_way or (lower_bound < incumbent.mean and count < defaults.most_repeats(samples.ledger.count)):
             candidates.append((lower_bound, count, row))
     _, count, row = min(candidates, default=(0.0, len(own.rows), ABSENT))

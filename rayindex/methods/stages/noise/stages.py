@@ -30,15 +30,17 @@ def regression(search: Search) -> Run:
         # The other stages' trials elsewhere tell it nothing.
         while ledger.count < due or made * workspace.workers < 2 * incumbent.dimension:
             points = points or ellipsoid.draw(workspace.random)
-            yield from _try(search, incumbent, incumbent.limits.inside(points.pop(), not workspace.task.shares_runs))
+            yield from try_point(
+                search, incumbent, incumbent.limits.inside(points.pop(), not workspace.task.shares_runs)
+            )
             made += 1
             if ellipsoid is not incumbent.ellipsoid:
                 break
         else:
-            yield from _step(search, incumbent)
+            yield from step(search, incumbent)
 
 
-def _try(search: Search, incumbent: Incumbent, unit: Floats) -> Run:
+def try_point(search: Search, incumbent: Incumbent, unit: Floats) -> Run:
     """Return the trial's row. One that misses an equality is corrected."""
     samples, ledger = search.samples, search.workspace.ledger
     for _ in range(defaults.MOST_CORRECTIONS // 2):
@@ -52,10 +54,10 @@ def _try(search: Search, incumbent: Incumbent, unit: Floats) -> Run:
     return row
 
 
-def _step(search: Search, incumbent: Incumbent) -> Run:
+def step(search: Search, incumbent: Incumbent) -> Run:
     if incumbent.refit():
         ellipsoid = incumbent.ellipsoid
-        row = yield from _try(search, incumbent, ellipsoid.centre)
+        row = yield from try_point(search, incumbent, ellipsoid.centre)
         if ellipsoid is incumbent.ellipsoid:
             incumbent.judge(row)
 
@@ -86,7 +88,7 @@ def confirm(search: Search) -> Run:
     while True:
         if (row := _agreed(search, last_start)) == ABSENT:
             if incumbent.row != ABSENT and incumbent.dimension and search.peer == 0:
-                yield from _step(search, incumbent)
+                yield from step(search, incumbent)
             row = _best(search, incumbent)
         yield NoWait(ledger.points[row].copy(), CONFIRMING)
 
