@@ -44,7 +44,7 @@ def main():
             f"{problem.name}, 1e-3 relative", [(problem, 1e-3 * problem.optimum.fun, budget, seed) for seed in SEEDS]
         )
     for base, dim in (("gkls", 2), ("grishagin", 2), ("gkls", 3)):
-        for placement in ("inside", "outside", "boundary"):
+        for placement in ("inside", "boundary"):
             family = (problems.get("gcgen", base=base, dim=dim, number=k, placement=placement) for k in range(1, 101))
             report(f"gcgen {base} {dim} {placement}, 1e-4", [(each, 1e-4, 5000 * dim, 0) for each in family])
 

@@ -19,7 +19,7 @@ from pathlib import Path
 import moocore
 import numpy as np
 from design_jobs import JOBS
-from design_rivals import SOLVERS, suits
+from design_rivals import MOST_VARIABLES, SOLVERS, suits
 
 RESULTS, REFERENCES = (Path(__file__).with_name(f"design_{name}") for name in ("results.jsonl", "references.json"))
 GAPS = 10 ** (-0.25 * np.arange(1, 13))
@@ -145,7 +145,10 @@ def main():
             for result in pool.imap_unordered(_run, cases):
                 with RESULTS.open("a") as file:
                     file.write(json.dumps(result) + "\n")
-    table([each for each in stored() if each["job"] in names], options.by_job)
+    for is_large in sorted({JOBS[name].dimension > MOST_VARIABLES for name in names}):
+        print(f"\nJobs in {'over' if is_large else 'up to'} {MOST_VARIABLES} variables:")
+        own = [name for name in names if (JOBS[name].dimension > MOST_VARIABLES) == is_large]
+        table([each for each in stored() if each["job"] in own], options.by_job)
 
 
 if __name__ == "__main__":

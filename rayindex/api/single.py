@@ -95,6 +95,7 @@ def minimize(
             nit: the most trials on one worker.
             last_failure: the latest failed trial's reason.
             minima: the distinct local minima as (x, fun), best first.
+            converged: whether a descent has ended at x.
             stages: each stage's trials and records.
             trials: all of them, as a sequence and as columns such as `trials.x`; see also `to_dataframe()`.
             standard_error, interval, nrepeats, constraint_means: with `noisy`.

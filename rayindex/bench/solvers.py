@@ -24,7 +24,10 @@ RESTARTS = 1000
 
 def direct(problem: Problem, budget: int, _seed: int) -> None:
     limits = {"maxfun": budget, "maxiter": budget, "vol_tol": 0, "len_tol": 0}
-    optimize.direct(problem.objective, problem.bounds, locally_biased=False, **limits)
+    try:
+        optimize.direct(problem.objective, problem.bounds, locally_biased=False, **limits)
+    except SystemError as error:  # SciPy 1.16 wraps what the function raises
+        raise error.__cause__ or error from None
 
 
 def dual_annealing(problem: Problem, _budget: int, seed: int) -> None:

@@ -146,8 +146,12 @@ def model_trials(dimension: int) -> int:
     return 3 * dimension + 6
 
 
-# Among constraints, models reach a corner in half the trials that differences take; failed steps show that it is none.
-CORNER_PATIENCE, CORNER_SETBACKS = 3, 3
+def corner_setbacks(dimension: int) -> int:
+    """Failed steps that show a minimum to be no corner. In few variables, models are soon whole and recover."""
+    return max(3, 16 // dimension)
+
+
+CORNER_PATIENCE = 3  # among constraints, models reach a corner in half the trials that differences take
 SIZE_FACTOR = 2  # a variable that cannot be zero is scaled by twice its value, since such sizes act as ratios
 REACH = 1.5  # times the last step, once constraints have spoilt a trial: their slopes held about that far
 MOST_CURVATURE_VARIABLES = 30  # the whole Hessian then takes 16 trials a variable, of the 100 that a user may have
@@ -203,7 +207,7 @@ COARSE_DIFFERENCE = 20  # times the usual step, where points are rounded to four
 
 
 def sensitivity_reserve(dimension: int, workers: int) -> int:
-    """Two differences an axis and some to mend them; and on many workers, the rounds in which they are dealt and made."""
+    """Two differences an axis and some to mend them; on many workers, also the rounds of dealing and making them."""
     return 3 * dimension + 4 + 4 * (workers - 1)
 
 

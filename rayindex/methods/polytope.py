@@ -1,10 +1,10 @@
 """The points of the box that meet a problem's linear constraints. These are known exactly, and cost no trial."""
 
-from numpy.typing import NDArray
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 
 from rayindex.core.jit import Floats

@@ -12,12 +12,13 @@ import numpy as np
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.model.problem import Task
-from rayindex.model.trial import DIFFERENCE
+from rayindex.model.trial import DIFFERENCE, LOADED
 from rayindex.trials.observations import Observations
 
 STEP = 5e-4  # of a value: central differences are then mostly good to 1e-7, or to 1e-3 from six printed digits
 SOUND_BEND, MOST_BEND = 0.01, 0.1  # a slope's error is about the square of its bend, or where that is rounding, as much
 LONGEST = 50  # steps: a centre that is further off stands for no other point
+MAY_BE_DIFFERENCES = DIFFERENCE, LOADED  # an earlier run's are not made again
 MOST_CENTRES = 8  # the nearest, that are looked at
 MOST_ON_AXIS = 16  # trials, among which the best pair is sought
 
@@ -60,7 +61,7 @@ def slope_of(here: Floats, first: Floats, second: Floats, one: float, two: float
 def jacobian_near(row: int, table: Observations, most_steps: float = LONGEST) -> Jacobian | None:
     """From the differences that were taken round this trial, or round one within so many steps of it."""
     rows, points, _, _ = table.batch
-    steps, is_difference = steps_at(points[row], table.task), rows["source"] == DIFFERENCE
+    steps, is_difference = steps_at(points[row], table.task), np.isin(rows["source"], MAY_BE_DIFFERENCES)
     if not (steps.any() and is_difference.any()):
         return None
     columns, centres = np.flatnonzero(steps), np.arange(len(rows))
@@ -85,7 +86,7 @@ def _around(centre: int, columns: Integers, table: Observations) -> Jacobian | N
     slopes = []
     for column in columns.tolist():
         on_axis = in_line[points[in_line, column] != points[centre, column]]
-        on_axis = on_axis[(rows["source"][on_axis] == DIFFERENCE).argsort(kind="stable")][-MOST_ON_AXIS:]
+        on_axis = on_axis[np.isin(rows["source"][on_axis], MAY_BE_DIFFERENCES).argsort(kind="stable")][-MOST_ON_AXIS:]
         found = {float(points[each, column] - points[centre, column]): table.terms(each) for each in on_axis.tolist()}
         known = {offset: terms for offset, terms in found.items() if terms is not None and len(terms) == len(here)}
         offsets = sorted(known, key=abs)

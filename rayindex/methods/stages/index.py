@@ -38,7 +38,9 @@ class AdaptiveIndexSearch(IndexSearch):
     def priority(self) -> float:
         self._review_if_due()
         # As a volume, and in favour of more variables; as a length they would take nearly all the trials.
-        return self._dimension**2 * max(super().priority(), 0.0) ** self._dimension
+        volume = self._dimension**2 * max(super().priority(), 0.0) ** self._dimension
+        # Over its trials, since a rough function's volumes stay large long after its minimum is found.
+        return volume / (self._ledger.count + defaults.opening(self._dimension))
 
     def _review_if_due(self) -> None:
         if self._stand_ins != len(self._ledger.store.stand_ins):

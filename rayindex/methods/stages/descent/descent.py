@@ -60,7 +60,7 @@ class Descent:
         for _ in range(defaults.MOST_STEPS * (samples.dimension + 2)):
             if (region := self._refit()) is None:
                 return
-            is_cornering = samples.objective_index and self.setbacks < defaults.CORNER_SETBACKS
+            is_cornering = samples.objective_index and self.setbacks < defaults.corner_setbacks(samples.dimension)
             if len(self.tried) >= patience * (defaults.CORNER_PATIENCE if is_cornering else 1) and not models.edge:
                 self.is_slow = True
                 return
@@ -176,10 +176,25 @@ class Descent:
                     return True
         return False
 
+    @property
+    def is_clear(self) -> bool:
+        """Of the constraints: its latest trials were all feasible, and the models put no limit within two radii."""
+        samples, models = self._samples, self._models
+        if any(-samples.rank(row)[0] != samples.objective_index for row in self.tried[-samples.dimension - 2 :]):
+            return False
+        return all(
+            model.inequalities == len(model.values) and (model.values + 2 * model.sizes() < 0).all()
+            for model in models.kept
+        )
+
     def _last_radius(self, is_behind: bool) -> float:
         if not is_behind:
             return defaults.EXACT_RADIUS
-        return defaults.ROUGH_RADIUS if not self._models.kept else defaults.ROUGH_RADIUS_BESIDE_CONSTRAINTS
+        return (
+            defaults.ROUGH_RADIUS
+            if not self._models.kept or self.is_clear
+            else defaults.ROUGH_RADIUS_BESIDE_CONSTRAINTS
+        )
 
     def _refit(self) -> subproblem.Region | None:
         """Fit the models at the best trial in the trust region; or return None if the descent is over."""

@@ -7,6 +7,7 @@ as in a cutting-plane method (Goffin and Vial, 2002).
 
 import functools
 import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +19,8 @@ from rayindex.methods.least_distance import Rows, shortest
 def parting_surface(offsets: Floats, has_failed: NDArray[np.bool_]) -> tuple[float, Floats, Floats] | None:
     """The value at no offset, the gradient and the Hessian of a function that is positive where trials fail.
 
-    The nearest trials count if all cannot, since the edge is no quadratic far out. Failures that are few or scattered have none.
+    The nearest trials count if all cannot, since the edge is no quadratic far out. Failures that are few or
+    scattered have none.
     """
     distances = np.linalg.norm(offsets, axis=1)
     failures = np.sort(distances[has_failed])

@@ -47,6 +47,7 @@ def descend(
             return End(row, max(radius, defaults.EXACT_RADIUS), True)
         # Among constraints, poor models can shrink the region to nothing far from a minimum.
         is_doubtful = descent.is_at_minimum and samples.objective_index and (is_thorough or row == samples.record)
+        is_doubtful = is_doubtful and not descent.is_clear
         is_unfinished = descent.is_slow or is_doubtful or row != descent.centre
         if not is_unfinished or samples.is_coarse or samples.rank(row) == WORST:
             return End(row, radius, descent.is_at_minimum, is_on_kink or descent.setbacks >= defaults.KINK_SETBACKS)

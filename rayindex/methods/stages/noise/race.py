@@ -1,6 +1,5 @@
 """Decides between the best point and others that look as good: other basins, and other choices and integers."""
 
-from rayindex.methods.stages.noise.rivals import Rivals
 import math
 from collections.abc import Iterator
 
@@ -10,6 +9,7 @@ from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.methods import defaults
 from rayindex.methods.stages.noise.incumbent import Incumbent
+from rayindex.methods.stages.noise.rivals import Rivals
 from rayindex.methods.stages.steps import pause
 from rayindex.methods.strategy.request import NoWait
 from rayindex.methods.strategy.search import Run, Search
@@ -42,7 +42,7 @@ def race(search: Search) -> Run:
 
 
 def _neighbours(search: Search, incumbent: Incumbent) -> Iterator[Floats]:
-    """With one other choice, or one integer changed: to each of a few values, which may have no order, or else by one."""
+    """With one other choice, or one other integer: each of a few, which may have no order, or else the next."""
     samples = search.samples
     for axis in np.flatnonzero(~incumbent.ellipsoid.is_moving & ~samples.cube.is_constant).tolist():
         if incumbent.is_choice[axis] or 1 / samples.cube.spacing[axis] <= defaults.MOST_SETTINGS + 0.5:

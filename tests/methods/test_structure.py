@@ -1,0 +1,14 @@
+"""Switches, curved edges and noisy settings: the problems of benchmarks/structure.py, on a few seeds."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+PROBLEMS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "structure.py"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["count", "switches", "edge", "settings", "settings_and_reals"])
+def test_most_seeds_come_within_one_percent(name):
+    assert sum(PROBLEMS[name](seed) <= 1.01 for seed in range(20, 24)) >= 3
