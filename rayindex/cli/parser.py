@@ -93,6 +93,11 @@ def make_parser() -> argparse.ArgumentParser:
 
     _add_journal_and_output(command("report", "show", "write a run up as one HTML file"), "by default, beside it")
 
+    predict = command("predict", "predict", "predict the outputs from a journal, or show which variables matter")
+    predict.add_argument("journal", metavar="JOURNAL")
+    predict.add_argument("points", nargs="?", metavar="POINTS", help="CSV or .xlsx; without it, the model is described")
+    predict.add_argument("--output", action="append", metavar="NAME", help="only this output; repeatable")
+
     strategy = command("strategy", "strategy", "check and draw a search's graph of stages")
     strategy.add_argument("file", nargs="?", metavar="FILE", help="a problem file; by default, all of auto's stages")
     strategy.add_argument("--mermaid", action="store_true", help="print it as a Mermaid flowchart")

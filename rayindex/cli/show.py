@@ -26,18 +26,18 @@ def _view(path: str) -> JournalView:
     return view
 
 
-def _result(path: str) -> Any:
+def result_of(path: str) -> Any:
     return _view(path).result()
 
 
 def show(options: argparse.Namespace) -> int:
-    result = _result(options.journal)
+    result = result_of(options.journal)
     print(as_json(result) if options.json else as_text(result))
     return 0
 
 
 def export(options: argparse.Namespace) -> int:
-    result = _result(options.journal)
+    result = result_of(options.journal)
     output = _output_path(options)
     if isinstance(result, list):
         records = set_records([each.trials for each in result])
@@ -68,7 +68,7 @@ def export(options: argparse.Namespace) -> int:
 def plot(options: argparse.Namespace) -> int:
     output = _output_path(options) or f"{Path(options.journal).with_suffix('')}.png"
     check_plottable(output)
-    result = _result(options.journal)
+    result = result_of(options.journal)
     if not any(len(each.trials) for each in (result if isinstance(result, list) else [result])):
         raise InputError(f"{options.journal} holds no trials yet")
     (plots.plot_set if isinstance(result, list) else plots.plot_result)(output, result)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from rayindex.files.printed_tables import PrintedTable
 from rayindex.files.readings import text_of
@@ -27,6 +27,7 @@ class Compared(Checked):
     column: PositiveInt | str
     time: PositiveInt | str = 1
     file: str | None = None
+    after: str | None = Field(None, repr=False)  # the others make the fingerprint of earlier journals
     data_column: str | None = None
     data_time: str | None = None
     weight: PositiveFloat = 1.0
@@ -77,18 +78,21 @@ class Comparison:
     def __repr__(self) -> str:
         """For the problem's fingerprint."""
         numbers = b"".join(array.tobytes() for each in self.measured for array in each.series[2:])
-        return f"{[each.stated for each in self.measured]} {hashlib.sha256(numbers).hexdigest()}"
+        texts = "".join(f" after {each.stated.after!r}" for each in self.measured if each.stated.after)
+        return f"{[each.stated for each in self.measured]} {hashlib.sha256(numbers).hexdigest()}{texts}"
 
     def take(self, printed: str, scratch: Path) -> Printed:
         found = Printed()
-        found[self.name] = np.concatenate([_residuals(each, printed, scratch) for each in self.measured])
+        found[self.name] = np.concatenate([_residuals(each, printed, scratch, found.notices) for each in self.measured])
         return found
 
 
-def _residuals(measured: Measured, printed: str, scratch: Path) -> Point:
+def _residuals(measured: Measured, printed: str, scratch: Path, notices: dict[str, str]) -> Point:
     stated, series, _ = measured
     text, where = text_of(stated.file and stated.file.replace("\\", "/"), printed, scratch)
-    table = PrintedTable(text, where, stated.time if isinstance(stated.column, int) else stated.column)
+    table = PrintedTable(text, where, stated.time if isinstance(stated.column, int) else stated.column, stated.after)
+    if table.notice:
+        notices[series.name] = table.notice
     columns = [table.column(title) for title in (stated.time, stated.column)]
     if flawed := table.doubt or next((each for column in columns for each in column if each.flaw), None):
         raise InputError(f"{flawed.flaw}, in {flawed.line.shown(where)}")

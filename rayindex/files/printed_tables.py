@@ -44,6 +44,7 @@ class PrintedTable:
                 self.notice = f"is read from the first table, and another begins in {later.shown(where)}"
         elif read.again:
             self.notice = f"is read from several tables with the same titles; one is under {read.again.shown(where)}"
+        self.notice += ". Choose one with 'after'" * bool(self.notice)
 
     def column(self, column: str | int) -> list[Cell]:
         place = column - 1 if isinstance(column, int) else _place_of(column, self._shape.titles)

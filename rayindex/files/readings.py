@@ -87,7 +87,7 @@ class Reading(NamedTuple):
             raise InputError(f"{table.doubt.flaw} at {table.doubt.line.shown(where)}")
         found = self._of_rows(cells, where)
         if table.notice:
-            found.notices[self.name] = f"{table.notice}. Choose one with 'after'"
+            found.notices[self.name] = table.notice
         return found
 
     def _by_pattern(self, pattern: str, text: str, where: str) -> Printed:

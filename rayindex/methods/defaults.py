@@ -451,8 +451,6 @@ MOST_MODELLED_VARIABLES = 40  # in more, the trials that a fit can afford do not
 MOST_VARIABLES_FOR_ONE_OUTPUT = 20  # in more, a descent that starts at once reaches the bottom much sooner
 MOST_MODELLED_OBJECTIVES = 4  # with more, the boxes that a front leaves free are too many
 MOST_PENDING = 128  # the latest points under way, that the models allow for; each adds to a fit's time
-SIZE_RATIO = 1.5  # of a positive variable's bounds; below it, a power changes nothing
-MOST_SIZE_RATIO = 100  # above it, the lower bound is as good as zero
 PROJECTIONS = 12  # onto the linear constraints; the cube then moves the chosen point the rest of the way
 LINEAR_SLACK = 1e-3  # how far an ascent may stray outside one
 

@@ -123,7 +123,7 @@ class Polytope:
         is_rising = rates > 1e-12 * (abs(rows.slopes) @ abs(offset))
         return max(float((-rows.values[is_rising] / rates[is_rising]).min(initial=1e12)), 0.0)
 
-    def _project(self, point: Floats, is_held: Floats) -> Floats | None:
+    def _project(self, point: Floats, is_held: NDArray[np.bool_]) -> Floats | None:
         point, is_held = self._pinned(point, is_held)
         sides = np.where(is_held, 0, self._sides)
         rounding = MARGIN * (abs(self.rows.slopes) @ (abs(point) + 1e-2 * sides) + abs(self.rows.values))
@@ -144,7 +144,7 @@ class Polytope:
         is_near = np.where(rows.is_equality, abs(rows.values) - self._tolerance, rows.values) <= rounding
         return moved if is_near.all() else None
 
-    def _pinned(self, point: Floats, is_held: Floats) -> tuple[Floats, Floats]:
+    def _pinned(self, point: Floats, is_held: NDArray[np.bool_]) -> tuple[Floats, NDArray[np.bool_]]:
         """Put on its bound each variable that a row leaves no room beside it, as a switch that is off does.
 
         A projection would miss the bound by rounding, and no margin fits there.

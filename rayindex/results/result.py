@@ -1,8 +1,9 @@
 """Turns one problem's trials into the result that the user gets."""
 
+import functools
 import math
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -25,6 +26,9 @@ from rayindex.trials.means import means_of, remark_on_means
 from rayindex.trials.observations import Observations
 from rayindex.trials.repeats import Estimate, Repeats
 from rayindex.trials.unit_cube import in_unit_cube
+
+if TYPE_CHECKING:
+    from rayindex.results.model import Model
 
 SAME_MINIMUM = 2e-3  # of each side
 COUNTS = (
@@ -49,6 +53,13 @@ class Result(OptimizeResult):  # type: ignore[misc]
         value = describe_value(self, 10) if self.feasible and not np.ndim(self.fun) else ""
         summary = table(["result", "fun", "trials", "failed"], [[self.message, value, self.ntrials, self.nfailed]])
         return str(joined(summary, design_tables(self)))
+
+    @functools.cached_property
+    def model(self) -> "Model":
+        """Predicts the outputs from this result's trials, and tells which variables matter."""
+        from rayindex.results.model import Model  # SciPy's statistics take half a second to import
+
+        return Model(self.trials)
 
     def to_dataframe(self) -> Any:
         """The trials as a pandas DataFrame, with the columns of `rayindex export` and `stage`."""

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.spatial.distance import cdist
 
 from rayindex.core import gaussian
 from rayindex.core.gaussian import Stack
@@ -70,6 +71,18 @@ class Process:
 
     def predict(self, points: Floats) -> Floats:
         return np.asarray(posteriors(stacked([self]), points)[0, :, 0])
+
+    def moments(self, points: Floats, has_deviation: bool = True) -> tuple[Floats, Floats]:
+        """As `posteriors`, but quick for thousands of points."""
+        scaled = self._scaled(points, self.settings.powers, self.settings.lengths)
+        distances = math.sqrt(5) * cdist(scaled.T, self.scaled.T)
+        kernel = (1 + distances + distances**2 / 3) * np.exp(-distances)
+        explained = ((kernel @ self.inverse_root.T) ** 2).sum(axis=1) if has_deviation else np.ones(len(points))
+        deviations = np.sqrt(self.variance * np.maximum(1 - explained, gaussian.LEAST_VARIANCE))
+        return self.mean + kernel[:, : len(self.weights)] @ self.weights, deviations
+
+    def unwarp(self, warped: Floats) -> Floats:
+        return self._warps.undone(warped, self._chosen)
 
     def warp(self, values: Floats) -> Floats:
         return self._warps(values)[0][:, self._chosen]

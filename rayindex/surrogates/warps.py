@@ -30,3 +30,13 @@ class OutputWarps:
         distances = np.maximum((scaled - self._poles) * self._sides, TINY)
         warped = np.hstack([scaled, self._sides * np.log(distances), np.arcsinh(scaled / self._knees)])
         return warped, np.hstack([np.ones_like(scaled), 1 / distances, 1 / np.hypot(scaled, self._knees)])
+
+    def undone(self, warped: Floats, column: int) -> Floats:
+        """The inverse of one warp."""
+        if (place := column - 1) < 0:
+            scaled = warped
+        elif place < len(self._poles):
+            scaled = self._poles[place] + self._sides[place] * np.exp(np.minimum(self._sides[place] * warped, 50))
+        else:
+            scaled = self._knees[place - len(self._poles)] * np.sinh(warped.clip(-50, 50))
+        return np.asarray(self._origin + self.unit * scaled)

@@ -330,3 +330,11 @@ def test_a_number_is_written_in_twenty_characters(study):
     study.write("problem.toml", f"[variables]\na = [-9e-5, 9e-5]\n[objective]\ncommand = {script}\n")
     for trial in study.solve("--max-trials", 12)["trials"]:
         assert trial["outputs"]["n"] <= 20 and trial["outputs"]["a"] == pytest.approx(trial["x"][0], 1e-13, 0)
+
+
+def test_a_fit_takes_the_table_after_a_text(study):
+    script = shell("printf 'cold\\nt v\\n0 9\\n1 9\\nwarm\\nt v\\n0 0\\n1 %s\\n' $1", "{k}")
+    study.write("measured.csv", "t,v\n0.5,1\n1,2\n")
+    fit = 'fit = { data = "measured.csv", time = "t", column = "v", after = "warm" }'
+    study.write("problem.toml", f"[variables]\nk = [0, 9]\n[objective]\ncommand = {script}\n{fit}\n")
+    assert study.solve("--max-trials", 12)["x"] == pytest.approx([2])

@@ -73,4 +73,4 @@ class Rivals:
         return rival.own.mean - z * self._error(rival)
 
     def _setting(self, row: int) -> bytes:
-        return self._search.samples.points[row][~self._incumbent.ellipsoid.is_moving].tobytes()
+        return bytes(self._search.samples.points[row][~self._incumbent.ellipsoid.is_moving])
