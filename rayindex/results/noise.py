@@ -54,7 +54,7 @@ def looks_noisy(trials: History) -> bool:
     places = np.arange(len(rows))
     is_first = (nearest[nearest] != places) | (places < nearest)  # of a pair that are each other's nearest
     order = places[is_first][distances[is_first].argsort()]
-    distances, changes = distances[order] + 1e-300, abs(values - values[nearest])[order]
+    distances, changes = distances[order] + 1e-13, abs(values - values[nearest])[order]
     apart = np.flatnonzero(distances > APART)[: 4 * LEAST_PAIRS]
     if len(apart) < LEAST_PAIRS or apart[0] < LEAST_PAIRS:
         return False
