@@ -24,7 +24,9 @@ def noting_problem(name, first=""):
     """Its simulator notes each point on the host that it has run on."""
     script = first + 'sleep 0.2; echo $1 $2 >> "/tmp/$3.calls"; echo threads = $OMP_NUM_THREADS; '
     script += "echo niceness = $(nice); echo $1"
-    return f"[variables]\nx = [0, 1]\ny = [0, 1]\n[objective]\ncommand = {shell(script, '{x}', '{y}', name)}\n"
+    return (
+        f"[variables]\nx = [0, 1]\ny = [0, 1]\n[objective]\ncommand = {shell(script, '{x:.17g}', '{y:.17g}', name)}\n"
+    )
 
 
 class Cluster:
