@@ -1,6 +1,5 @@
 """All of a problem file's formulas and cases. They are data, so a journal can work them out again."""
 
-import ast
 import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -90,7 +89,6 @@ def _operand(value: Any) -> Any:
 
 
 def _given(text: str, values: Mapping[str, Any]) -> str:
-    tree: ast.expr = parse(text)
-    used = [name for name in names_in(tree) if name in values and not isinstance(values[name], NoValue)]
+    used = [name for name in names_in(parse(text)) if name in values and not isinstance(values[name], NoValue)]
     shown = (f"{name} = {np.squeeze(values[name]).tolist()!r:.60}" for name in used[:6])
     return f" for {', '.join(shown)}" * bool(used)

@@ -45,6 +45,8 @@ class Printed(dict[str, Any]):
         """Of the value that `pick` takes."""
         if key is None and self.bare is not MISSING:
             return self.lines.get("", "")
+        if key and key in self.lines:  # joining cases asks for every name, so spare the folding below
+            return self.lines[key]
         wanted = [key, key.partition(".")[0]] if key else [name, *OBJECTIVE_KEYS]
         lines = {name.casefold(): line for name, line in self.lines.items()} | self.lines
         return next((lines[each] for name in wanted for each in (name, name.casefold()) if each in lines), "")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
+from rayindex.core.trial_order import best_first
 from rayindex.model.outputs import flattened
 from rayindex.trials.history import History
 
@@ -18,8 +19,7 @@ LEAST_DISTANCE = 1e-4  # in the unit cube: a nearer trial tells nothing more, an
 
 def rows_to_read(trials: History) -> Integers:
     """The best first."""
-    rows = trials.batch.rows
-    order = np.lexsort((rows["value"], -rows["index"], np.isnan(rows["value"])))
+    order = best_first(trials.batch.rows)
     return np.append(order[:1], np.sort(order[1:])[:: len(order) // MOST_READ + 1])
 
 
