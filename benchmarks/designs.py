@@ -63,9 +63,9 @@ def score(values, reference):
     return float(moocore.hypervolume(values, ref=reference["corner"]) / reference["volume"])
 
 
-def reference_of(name):
+def reference_of(job):
     """From 1,000 random points, and from long runs of two solvers."""
-    job, random = JOBS[name], np.random.default_rng(0)
+    random = np.random.default_rng(0)
     drawn = np.array([job.simulate(job.from_unit(unit)) for unit in random.random((1000, job.dimension))])
     rival, budget = ("cobyqa", 60 * job.dimension) if job.objectives == 1 else ("nsga2", 1500)
     runs = [SOLVERS["rayindex"](job, 1500, 99, 1), SOLVERS[rival](job, budget, 99, 1)]
@@ -127,7 +127,7 @@ def main():
         if options.command == "references":
             known = json.loads(REFERENCES.read_text()) if REFERENCES.exists() else {}
             new = [name for name in JOBS if name not in known]
-            known |= zip(new, pool.map(reference_of, new, 1), strict=True)
+            known |= zip(new, pool.map(reference_of, map(JOBS.get, new), 1), strict=True)
             REFERENCES.write_text(json.dumps(known) + "\n")
         if options.command == "run":
             if "rayindex" in options.solvers:

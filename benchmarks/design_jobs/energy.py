@@ -56,7 +56,7 @@ def cycle_front(x):
     return found and (-found[0], *found[1:])
 
 
-def airfoil(x):
+def airfoil(x, network="medium"):
     """The drag of a section with enough lift and thickness, and a small moment."""
     import neuralfoil
 
@@ -69,19 +69,20 @@ def airfoil(x):
         return None
     found = {
         name: float(each[0])
-        for name, each in neuralfoil.get_aero_from_kulfan_parameters(shape, x[10], 1e6, model_size="medium").items()
+        for name, each in neuralfoil.get_aero_from_kulfan_parameters(shape, x[10], 1e6, model_size=network).items()
     }
     return 1e4 * found["CD"], 0.9 - found["CL"], 0.12 - thickness.max(), -0.1 - found["CM"]
 
 
 @functools.cache
-def _weather():
+def _weather(every):
     from importlib import resources
 
     import pvlib
 
     weather, site = pvlib.iotools.read_tmy3(resources.files("pvlib") / "data" / "723170TYA.CSV", map_variables=True)
     weather = weather[(weather.index.day % 7 == 0) & (weather["ghi"] > 0)]
+    weather = weather[weather.index.dayofyear.isin(np.unique(weather.index.dayofyear)[::every])]
     sun = pvlib.solarposition.get_solarposition(
         weather.index - np.timedelta64(30, "m"), site["latitude"], site["longitude"]
     )
@@ -89,11 +90,11 @@ def _weather():
     return *(each.to_numpy(float) for each in columns), weather.index.month.isin((11, 12, 1)), weather.index.hour >= 16
 
 
-def solar(x):
+def solar(x, every=1):
     """The cost of a solar farm's energy, with enough of it in winter and in the evening."""
     import pvlib
 
-    (tilt, azimuth, cover, oversize), (zenith, bearing, *light, air, is_winter, is_evening) = x, _weather()
+    (tilt, azimuth, cover, oversize), (zenith, bearing, *light, air, is_winter, is_evening) = x, _weather(every)
     sheds = pvlib.bifacial.infinite_sheds.get_irradiance_poa(
         tilt, azimuth, zenith, bearing, cover, 1.5, 2 / cover, *light, 0.2
     )

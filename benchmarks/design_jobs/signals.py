@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 NETLIST = Path(__file__).parents[2] / "examples" / "amplifier" / "amp.cir"
+VISIBLE = np.linspace(420, 680, 9)
 
 
 def _amplifier(resistors):
@@ -30,7 +31,7 @@ def amplifier_front(resistors):
     return -bandwidth, power, 20 - gain, abs(bias - 7) - 3
 
 
-def _controller(gains):
+def _controller(gains, steps=160, frequencies=300):
     """A filtered PID loop round a lag with a dead time. An unstable loop gives no result."""
     import control
 
@@ -40,14 +41,14 @@ def _controller(gains):
     rejection = control.feedback(plant, pid)
     if (rejection.poles().real >= 0).any():
         return None
-    times = np.linspace(0, 80, 161)
+    times = np.linspace(0, 80, steps + 1)
     error = np.trapezoid(abs(control.step_response(rejection, times).outputs), times)
-    loop = (plant * pid)(1j * np.geomspace(0.01, 10, 300))
+    loop = (plant * pid)(1j * np.geomspace(0.01, 10, frequencies))
     return error, abs(1 / (1 + loop)).max(), abs(loop / (1 + loop)).max(), proportional + derivative / lag
 
 
-def controller(gains):
-    found = _controller(gains)
+def controller(gains, steps=160, frequencies=300):
+    found = _controller(gains, steps, frequencies)
     return found and (found[0], found[1] - 1.7, found[2] - 1.25, found[3] - 15)
 
 
@@ -56,12 +57,12 @@ def controller_front(gains):
     return found and (found[0], found[1], found[3] - 15)
 
 
-def coating(thicknesses):
+def coating(thicknesses, wavelengths=VISIBLE):
     """The mean reflectance of six layers on glass, over the visible range."""
     import tmm
 
     indices, depths = [1, *[1.38, 2.1] * 3, 1.52], [np.inf, *thicknesses, np.inf]
-    return [100 * np.mean([tmm.coh_tmm("s", indices, depths, 0, each)["R"] for each in np.linspace(420, 680, 9)])]
+    return [100 * np.mean([tmm.coh_tmm("s", indices, depths, 0, each)["R"] for each in wavelengths])]
 
 
 def heat_mirror(thicknesses):
@@ -83,10 +84,10 @@ def _patients():
     return [(each - each.mean(axis=0)) / each.std(axis=0) for each in load_diabetes(return_X_y=True)]
 
 
-def regressor(x):
+def regressor(x, patients=200):
     """The error of a support vector regression on held-out patients."""
     from sklearn.svm import SVR
 
     features, values = _patients()
-    model = SVR(C=x[0], gamma=x[1], epsilon=x[2]).fit(features[:200], values[:200])
+    model = SVR(C=x[0], gamma=x[1], epsilon=x[2]).fit(features[:patients], values[:patients])
     return [np.mean((model.predict(features[200:]) - values[200:]) ** 2)]

@@ -91,19 +91,19 @@ def frame(x):
 
 
 @functools.cache
-def _strip():
+def _strip(along, across):
     import skfem
 
-    return skfem.MeshQuad.init_tensor(np.linspace(0, 1, 17), np.linspace(-0.5, 0.5, 5))
+    return skfem.MeshQuad.init_tensor(np.linspace(0, 1, along + 1), np.linspace(-0.5, 0.5, across + 1))
 
 
-def _plate(x):
+def _plate(x, elements=(16, 4)):
     """A tapered cantilever in plane stress: its mass, the tip's deflection in mm, and the greatest stress in MPa."""
     import skfem
     from skfem.helpers import sym_grad
     from skfem.models.elasticity import linear_elasticity
 
-    strip, thickness, (lame, shear) = _strip(), x[5], (69.2e9, 80.8e9)
+    strip, thickness, (lame, shear) = _strip(*elements), x[5], (69.2e9, 80.8e9)
     heights = np.interp(strip.p[0], np.linspace(0, 1, 5), x[:5])
     basis = skfem.Basis(
         skfem.MeshQuad(strip.p * [heights * 0 + 1, heights], strip.t),
@@ -120,8 +120,8 @@ def _plate(x):
     return 7850 * thickness * np.trapezoid(x[:5], dx=0.25), -1e3 * moves[tip].mean(), stress / 1e6
 
 
-def plate(x):
-    mass, deflection, stress = _plate(x)
+def plate(x, elements=(16, 4)):
+    mass, deflection, stress = _plate(x, elements)
     return mass, deflection - 3.5, stress - 150
 
 

@@ -39,6 +39,9 @@ class Optimizer:
     or it is a count. With several `objectives`, the result is a front. With `residuals=True` it is a fit, as from
     `least_squares`, whose `weights`, `loss` and `f_scale` it takes.
 
+    `tolerances` and `fidelity` are as for `minimize` too. With `fidelity`, a point comes with its level, and is told
+    with it: as a pair `(x, level)`, or for named variables as one more entry of the dict.
+
     With a `journal`, the same call in another process goes on exactly where this one was. It can also be pickled;
     the copy knows the same trials, has no journal, and no point is outstanding.
 
@@ -65,6 +68,8 @@ class Optimizer:
         f_scale: float = 1.0,
         integrality: Any = None,
         maximize: bool | Sequence[bool] = False,
+        tolerances: Any = None,
+        fidelity: Mapping[str, Any] | None = None,
         x0: Any = None,
         method: str | Strategy = "auto",
         seed: int | None = 0,
@@ -86,6 +91,8 @@ class Optimizer:
             constraints,
             integrality=integrality,
             maximize=np.broadcast_to(np.ravel(maximize), count).tolist(),
+            tolerances=tolerances,
+            fidelity=fidelity,
             objectives=count,
             fit=make_fit(weights, loss, f_scale) if residuals else None,
         )
@@ -182,10 +189,17 @@ class Optimizer:
 
     def _as_given(self, point: Point) -> Any:
         space = self._exchange.space
-        return space.decode(point) if space.is_named else point
+        if space.is_named:
+            return space.decode(point)
+        return point if space.level is None else (point[:-1], space.level.decode(point[-1]))
 
     def _read(self, x: Any) -> Point:
-        points = self._exchange.space.read_rows(x, "x")
+        space = self._exchange.space
+        if space.level is not None and not isinstance(x, Mapping):
+            if not isinstance(x, tuple | list) or len(x) != 2 or np.ndim(x[0]) != 1:
+                raise InputError(f"with fidelity, x must be the pair (point, level) that ask gives; got {x!r:.100}")
+            x = space.designs.decode(space.designs.read_rows(x[0], "x")[0]) | {space.level.name: x[1]}
+        points = space.read_rows(x, "x")
         if len(points) != 1:
             raise InputError(f"expected one point, got {len(points)}")
         return np.array(points[0])

@@ -15,7 +15,7 @@ from rayindex.runtime.plan import Plan, make_plan, read_settings
 from rayindex.runtime.simulation import Simulation
 from rayindex.runtime.single_peer import run_single_peer
 
-PROBLEM_KEYWORDS = ("constraints", "args", "integrality", "maximize")
+PROBLEM_KEYWORDS = ("constraints", "args", "integrality", "maximize", "tolerances", "fidelity")
 
 
 def run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind, origin: list[str] | None = None) -> Any:

@@ -40,7 +40,13 @@ class FitKeywords(RunKeywords, total=False):
     noisy: bool
 
 
-class SingleKeywords(FitKeywords, total=False):
+class DesignKeywords(TypedDict, total=False):
+    tolerances: Any
+    fidelity: Mapping[str, Any] | None
+    max_cost: float | None
+
+
+class SingleKeywords(FitKeywords, DesignKeywords, total=False):
     maximize: bool
 
 
@@ -49,7 +55,7 @@ class SetKeywords(RunKeywords, total=False):
     target: float | list[float] | None
 
 
-class FrontKeywords(RunKeywords, total=False):
+class FrontKeywords(RunKeywords, DesignKeywords, total=False):
     maximize: bool | Sequence[bool]
     x0: Any
     start_from: Any

@@ -20,10 +20,13 @@ def minimize(
     x0: Any = None,
     integrality: Any = None,
     maximize: bool = False,
+    tolerances: Any = None,
+    fidelity: Mapping[str, Any] | None = None,
     method: str | Strategy = "auto",
     workers: int = 1,
     engine: Literal["auto", "local", "ray"] = "auto",
     max_trials: int | None = None,
+    max_cost: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
     seed: int | None = 0,
@@ -52,11 +55,16 @@ def minimize(
         x0: A point, or several, to try first.
         integrality: True for each variable that takes only integers.
         maximize: Find the maximum instead; `target` and the result are then in the function's own sign too.
+        tolerances: By how much each variable may be off in the part as made, either way and in its own units. The
+            result is then the design whose worst objective is best, with every constraint met at its worst.
+        fidelity: Cheaper levels of the simulator, as in {"name": "mesh", "levels": ["coarse", "fine"], "costs":
+            [1, 10]}, which calls `fun(x, mesh="coarse")`. The answer comes only from the last level.
         method: "auto", a `Strategy`, or a published method: "index", "bisection" or "diagonal".
         workers: How many peers search at once.
         engine: "local" runs the peers in this process, repeatably; "ray" runs each as an actor.
             "auto" is local for one worker.
         max_trials: Over all peers; never exceeded. With no `max_time` either, 1,000 for each variable.
+        max_cost: With `fidelity`, the most that all trials together may cost.
         max_time: Seconds after which no trial starts.
         target: Stop at a feasible value this good.
         seed: Picks the first points; None for a new one each time.
@@ -99,6 +107,9 @@ def minimize(
             stages: each stage's trials and records.
             trials: all of them, as a sequence and as columns such as `trials.x`; see also `to_dataframe()`.
             standard_error, interval, nrepeats, constraint_means: with `noisy`.
+            worst: with `tolerances`, each output's nominal and worst value, and whether that was simulated. `x` is
+                then the nominal design, and `fun` its worst objective.
+            cost, levels: with `fidelity`, the cost of all trials, and the count at each level.
         Ctrl-C returns the result so far.
 
     Raises:

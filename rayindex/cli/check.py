@@ -54,8 +54,9 @@ def check(options: argparse.Namespace) -> int:
 
 def _point(task: Task, x0: Any, pairs: list[str]) -> Point:
     space = task.space
-    first = space.read_points([] if x0 is None else x0, "x0")
-    values = space.decode(first[0] if len(first) else np.array(list(map(_middle, space.variables))))
+    first = space.designs.read_points([] if x0 is None else x0, "x0")
+    design = first[0] if len(first) else np.array(list(map(_middle, space.designs.variables)))
+    values = space.decode(space.at_last_level(design))
     choices = {each.name: {str(choice): choice for choice in each.choices or ()} for each in space.variables}
     for pair, (name, value) in zip(pairs, read_pairs(pairs).items(), strict=True):
         values[name] = choices.get(name, {}).get(pair.partition("=")[2].strip(), value)

@@ -137,6 +137,7 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--engine", choices=["auto", "local", "ray"], help="where the peers run")
     parser.add_argument("--method", help="auto, index, bisection or diagonal")
     parser.add_argument("--max-trials", type=int, metavar="K", help="over all peers, and the journal's too")
+    parser.add_argument("--max-cost", type=float, metavar="COST", help="the same for the cost, with [fidelity]")
     parser.add_argument("--max-time", type=float, metavar="SECONDS", help="start no trial after this")
     parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a feasible value this good")
     parser.add_argument("--trial-timeout", type=float, metavar="SECONDS", help="a slower trial fails")

@@ -28,7 +28,7 @@ def predict(options: argparse.Namespace) -> int:
     if options.points is None:
         print(*map(printable, _summary(result.model, options.output)), sep="\n")
         return 0
-    task = result.trials.task
+    task = result.trials.task.at_last_level
     points = _read_points(Path(options.points), task)
     found, names = result.model.predict(points, options.output), [each[0] for each in columns.variable_names(task)]
     records = [dict(zip(names, task.space.decode(point).values(), strict=True)) for point in points]

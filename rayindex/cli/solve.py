@@ -24,7 +24,7 @@ from rayindex.problems import names
 from rayindex.report.summary import as_json, as_text
 
 FLAGS = (
-    *("workers", "engine", "method", "max_trials", "max_time", "target", "seed"),
+    *("workers", "engine", "method", "max_trials", "max_cost", "max_time", "target", "seed"),
     *("journal", "start_from", "trial_timeout", "points", "retries", "keep", "keep_in", "noisy"),
 )
 

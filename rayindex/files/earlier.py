@@ -42,6 +42,9 @@ class Earlier(NamedTuple):
 
 
 def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
+    if (level := trials.task.space.level) is not None and level.name not in task.space.column("name"):
+        warn_of_other_levels(np.count_nonzero(~trials.is_at_last_level), source)
+        trials = trials.at_last_level
     old = trials.task
     variables = {each.name: each for each in old.space.variables}
     for variable in task.space.variables:
@@ -119,6 +122,11 @@ def _vector(value: Any) -> Point:
         return np.array(math.nan if value is MISSING else value, float, ndmin=1).ravel()
     except (TypeError, ValueError):
         return np.array([math.nan])
+
+
+def warn_of_other_levels(count: int, source: str) -> None:
+    if count:
+        warnings.warn(f"{count} results in {source} are of a coarser level, and are left out", stacklevel=2)
 
 
 def check_constant(name: str, values: Iterable[Any], source: str) -> None:

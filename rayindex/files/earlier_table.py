@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.files.earlier import UNCHECKED, Earlier, check_constant, check_positions
+from rayindex.files.earlier import UNCHECKED, Earlier, check_constant, check_positions, warn_of_other_levels
 from rayindex.files.table import UNIT, MissingColumns, folded, listed, read_table, restored
 from rayindex.model.constraints import Constraint, Residuals
 from rayindex.model.errors import InputError
@@ -42,6 +42,7 @@ class EarlierTable:
         self._is_export = None not in (self._status, peer)
         # An export that has every value by name: what it lacks is not to be guessed from other columns.
         self._is_whole = self._is_export and self._failure is not None
+        self._leave_out_other_levels()
         self._constraints = [self._constraint_columns(*each) for each in enumerate(task.constraints)]
         key = task.quantities[-1].key
         has_formula = task.formulas is not None and any(task.formulas.objectives)
@@ -99,6 +100,17 @@ class EarlierTable:
                 )
             found = table.place(line), x, values, objectives, columns.regrouped(outputs), status.lower(), failure
             yield Earlier(*found, residuals=residuals, absent=absent, headings=listed(table.header))
+
+    def _leave_out_other_levels(self) -> None:
+        """Of an export with levels, for a problem that has none."""
+        table = self._table
+        at = table.column(columns.LEVEL_COST) if self._is_export else None
+        if at and (level := table.column("fun*", "fun", "fun0") or 0) - 1 not in self._variables and level:
+            costs = [_as_number(row[at]) for _, row in table.rows]
+            last = table.rows[int(np.argmax(np.nan_to_num(costs)))][1][level - 1] if costs else ""
+            kept = [(line, row) for line, row in table.rows if row[level - 1] == last]
+            warn_of_other_levels(len(table.rows) - len(kept), str(table.path))
+            table.rows[:] = kept
 
     def _other_columns(self) -> dict[str, int]:
         """Outputs, whether or not the problem uses them now."""

@@ -20,6 +20,7 @@ from rayindex.files.strategy_table import read_strategy
 from rayindex.files.text import readings
 from rayindex.methods.strategy.checks import check_graph
 from rayindex.model.errors import Checked, InputError, check
+from rayindex.model.fidelity import with_level
 from rayindex.model.fit import Fit, make_fit
 from rayindex.model.problem import Problem
 from rayindex.model.settings import Settings
@@ -32,6 +33,7 @@ FIRST_FAILURES = 10
 class _File(Checked):
     name: str | None = None
     variables: dict[str, Any]
+    fidelity: dict[str, Any] | None = None
     formulas: dict[str, Any] = Field(default_factory=dict)
     simulator: dict[str, Any] | None = None
     outputs: dict[str, Any] = Field(default_factory=dict)
@@ -88,7 +90,11 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
             content[key] = [content[key]]
     stated, folder = check(_File, content, "table"), Folder(path.absolute().parent)
     bounds = {name: folded(each) for name, each in stated.variables.items()}
-    quantities = _quantities(stated, make_space(bounds), is_told)
+    solver = folded(stated.solver)
+    if "fidelity" in solver and stated.fidelity is not None:
+        raise InputError("'fidelity' stands both as a table of its own and under [solver]")
+    fidelity = folded(solver.pop("fidelity", stated.fidelity))
+    quantities = _quantities(stated, with_level(make_space(bounds), fidelity), is_told)
     objectives = {
         f"objective {number}" if len(stated.objective) > 1 else "the objective": check(
             ObjectiveTable, folded(each), "objective key"
@@ -109,12 +115,13 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
         limited,
         maximize=[each.maximize for each in objectives.values()],
         name=stated.name or path.name,
+        fidelity=fidelity,
         fit=fit,
         objective_names=tuple(each.name or "" for each in objectives.values()),
         formulas=quantities.formulas,
         units=tuple(quantities.units.items()),
     )
-    settings = _settings(folded(stated.solver), folder)
+    settings = _settings(solver, folder)
     if quantities.has_command:
         settings["options"].setdefault("first_failures", FIRST_FAILURES)
     if stated.strategy is not None:

@@ -114,6 +114,8 @@ class Quantities:
         for name, text in reversed(self._names.texts.items()):
             used.update(names_in(parse(text)) if name in used else ())
         names = [*self._space.column("name").tolist(), *(self._cases[0] if self._cases else ())]
+        if (level := self._space.level) is not None and level.name not in used:
+            raise InputError(f"no command, template, function or formula uses the fidelity's level, {level.name!r}")
         if unused := [name for name in names if name not in used]:
             message = f"{path}: no command, template, function or formula uses {', '.join(unused)}"
             warnings.warn(message, stacklevel=3)

@@ -156,7 +156,7 @@ def _from_arrays(given: Any, task: Task) -> Iterable[Earlier]:
         )
     if any(each.matrix is None for each in task.constraints):
         raise InputError("start_from as (points, values) says nothing of the constraints; give a file or a result")
-    points = task.space.read_points(given[0], "start_from")
+    points = task.space.at_last_level(task.space.designs.read_points(given[0], "start_from"))
     try:
         values = np.array(given[1], float).reshape((len(points), -1))
     except (TypeError, ValueError):

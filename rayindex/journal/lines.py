@@ -71,7 +71,11 @@ def describe_task(task: Task) -> dict[str, Any]:
 
 
 def _describe_variable(variable: Variable) -> dict[str, Any]:
-    left_out = ["was", *["step", "start"] * (not variable.step), *["unit"] * (not variable.unit)]
+    left_out = [
+        "was",
+        *["step", "start"] * (not variable.step),
+        *(name for name in ("unit", "tolerance", "costs") if not getattr(variable, name)),
+    ]
     return {name: value for name, value in vars(variable).items() if name not in left_out}
 
 
@@ -91,7 +95,8 @@ def _restore_constraint(described: dict[str, Any]) -> Constraint:
 def restore_task(described: dict[str, Any], kind: str) -> Task:
     """A task that can be shown but not evaluated."""
     variables = [
-        Variable(**each | {"choices": each["choices"] and tuple(each["choices"])}) for each in described["variables"]
+        Variable(**each | {key: tuple(each[key]) for key in ("choices", "costs") if each.get(key)})
+        for each in described["variables"]
     ]
     optimum = described["optimum"]
     return Task(
@@ -131,6 +136,8 @@ def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...], time: float
             record["stage"] = ledger.stages[stage]
         if task:
             record["problem"] = task
+        if (level := tasks[task].space.level) is not None and level.costs:
+            record |= {"level": level.decode(point[-1]), "cost": level.costs[int(point[-1])] * (source != LOADED)}
         if size:
             groups = split_outputs(batch.outputs[first : first + size])
             record["outputs"] = [[values[:count].tolist(), values[count:].tolist()] for values, count in groups]
@@ -195,6 +202,8 @@ def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger, method
     point[: len(task.space)] = record["x"]
     if not np.isfinite(point).all():
         raise ValueError("its point is not finite")
+    if (level := task.space.level) is not None and point[-1] not in range(int(level.high) + 1):
+        raise ValueError("its level is none of the problem's")
     outputs = np.array([entry for below, zero in groups for entry in (len(below), len(zero), *below, *zero)], float)
     source, stage = record["source"], record.get("stage")
     if stage is None:

@@ -62,6 +62,7 @@ class JournalView:
             [dataclasses.replace(each, phase="running" if is_going else "done") for each in workers],
             reader.trials_before_run,
             max_trials=reader.run.get("max_trials"),
+            max_cost=reader.run.get("max_cost"),
             seconds=seconds,
             max_time=reader.run.get("max_time"),
         )

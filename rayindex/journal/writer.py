@@ -134,6 +134,7 @@ class Journal:
         settings, before = self._plan.settings, self.reader.run
         run = {name: getattr(settings, name) for name in (*RECORDED, "options")} | {"seed": self._plan.seed}
         run["noisy"] = settings.noisy or None  # or it would override a problem file that has since said so
+        run |= {} if settings.max_cost is None else {"max_cost": settings.max_cost}
         run |= {"time": time.time(), **describe_origin(self._origin, self._path)}
         run |= {"method": settings.method if isinstance(settings.method, str) else None}
         run |= {"keep_in": settings.keep_in and os.path.relpath(settings.keep_in, self._path.absolute().parent)}
@@ -287,6 +288,6 @@ class Journal:
 
 def recorded_settings(run: dict[str, Any], journal: Path) -> dict[str, Any]:
     # Ask and tell have no budget, and none of the settings of evaluating.
-    names = ("method", "noisy") if run.get("asking") else RECORDED
+    names = ("method", "noisy") if run.get("asking") else (*RECORDED, "max_cost")
     settings = {name: run[name] for name in (*names, "options", "seed") if run.get(name) not in (None, [])}
     return settings | ({"keep_in": journal.parent / run["keep_in"]} if run.get("keep_in") else {})

@@ -6,6 +6,7 @@ from typing import Any
 from rayindex.methods.boxes.bisection import Bisection
 from rayindex.methods.boxes.diagonal import Diagonal, error_bound
 from rayindex.methods.index import IndexSearch
+from rayindex.methods.levels import LevelSearch
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.pareto.index import FrontSearch
 from rayindex.methods.sets import SetSearch
@@ -16,6 +17,7 @@ from rayindex.model.options import IndexOptions, Options
 from rayindex.model.problem import Kind, Task
 from rayindex.model.trial import Batch
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.levels import Levels
 
 PUBLISHED: dict[str, Callable[[Task, Any, PeerIdentity, Ledger], Method]] = {
     "index": IndexSearch,
@@ -43,6 +45,9 @@ def build_method(
             return Scheduler(method, task, options, identity, own, deals=kind != "many")
         return (FrontSearch if kind == "pareto" else PUBLISHED[method])(task, options, identity, own)
 
+    if tasks[0].space.level is not None and isinstance(method, Strategy):
+        levels, last = Levels(tasks[0], ledger), tasks[0].at_last_level
+        return LevelSearch(levels, lambda: Scheduler(method, last, options, identity, levels.last, True, levels))
     return SetSearch(tasks, targets, ledger, build) if kind == "many" else build(tasks[0], ledger)
 
 
@@ -58,6 +63,16 @@ def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) 
         raise InputError(f"{'noisy' if tasks[0].is_noisy else 'a least-squares fit'} is for one problem, not for a set")
     if tasks[0].is_noisy and name != "auto":
         raise InputError(f"method {name!r} believes every value; with noisy, use 'auto'")
+    for what, is_used in (
+        ("tolerances", any(task.space.has_tolerances for task in tasks)),
+        ("fidelity", any(task.space.level for task in tasks)),
+    ):
+        if is_used and (kind == "many" or tasks[0].fit):
+            raise InputError(f"{'a set of problems' if kind == 'many' else 'a least-squares fit'} takes no {what}")
+        if is_used and name != "auto":
+            raise InputError(f"method {name!r} knows nothing of {what}; use 'auto'")
+    if tasks[0].is_noisy and tasks[0].space.has_tolerances:
+        raise InputError("tolerances need exact values: with noisy, no trial can confirm a worst case")
     if name in BOX_METHODS:
         for is_unsuited, what in (
             (kind != "single", "solves only one problem with one objective"),
@@ -75,12 +90,12 @@ def needs_claims(name: str, tasks: Sequence[Task]) -> bool:
     """Whether two peers could agree on any point, and not only on the few that a method marks as contested."""
     # Many points are moved to one corner of the linear constraints.
     has_corners = name != "index" and any(each.matrix is not None for task in tasks for each in task.constraints)
-    return name in BOX_METHODS or has_corners or any(task.space.has_integers for task in tasks)
+    return name in BOX_METHODS or has_corners or any(task.space.designs.has_integers for task in tasks)
 
 
 def default_budget(name: str, task: Task) -> int:
     # The default method has no other stop rule; for the rest this is only a safety net.
-    return (1_000 if name == "auto" else 10_000) * task.space.dimension
+    return (1_000 if name == "auto" else 10_000) * task.space.designs.dimension
 
 
 def with_stop_rule(name: str, options: Any) -> Any:

@@ -495,3 +495,22 @@ def model_peers(dimension: int) -> int:
 def most_front_points(objectives: int) -> int:
     """That a gain is measured against. The boxes between them grow fast with the objectives."""
     return {2: 100, 3: 40}.get(objectives, 20)
+
+
+# --- Cheaper levels
+
+LEAST_PAIRS = 3
+OPENING_PAIRS = 4
+MOST_PAIRS = 60
+SECOND_CHANCE = 0.3
+CORRECTION_MARGIN = 0.7
+COARSE_SHARE = 0.7
+COARSE_PATIENCE = 2
+
+
+def least_agreement(pairs: int) -> float:
+    return 0.55
+
+
+def most_coarse_trials(dimension: int) -> int:
+    return 200 + 40 * dimension

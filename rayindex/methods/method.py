@@ -1,5 +1,6 @@
 """What a peer asks of a search method."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ class PeerIdentity:
     seed: int
     max_trials: int = MOST_TRIALS  # of the whole run, and those before it
     defers_jobs: bool = False  # whether its driver catches `Deferred`
+    max_cost: float = math.inf  # as `max_trials`, with `fidelity`
 
     def random(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.number, self.incarnation, purpose])

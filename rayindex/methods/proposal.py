@@ -16,3 +16,4 @@ class Proposal:
     task: int = 0
     is_contested: bool = False  # whether another peer may be choosing this very point
     owner: int | None = None  # the peer that dealt it, and is waiting for its result
+    level: int | None = None  # of `fidelity`, if not the last; `LevelSearch` puts it into the point

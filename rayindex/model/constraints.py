@@ -120,7 +120,7 @@ def make_constraints(given: Any, space: Space, objective: Output, args: tuple[An
         if isinstance(stated, Mapping) and "type" not in stated and {"key", *LIMIT_KEYS} & set(stated):
             made.append(_from_limits(stated, label, objective, args))
         else:
-            made.append(_make_constraint(stated, label, space))
+            made.append(_make_constraint(stated, label, space.designs))
     return tuple(
         each
         if each.function is None or each.matrix is not None

@@ -1,20 +1,22 @@
 """A problem as the user states it, and as the solver holds it once checked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from rayindex.model.calling import Together, adapted, origin
+from rayindex.model.calling import Together, adapted, origin, sees_level
 from rayindex.model.columns import with_columns
 from rayindex.model.constraints import Constraint, as_args, make_constraints
 from rayindex.model.errors import InputError, name_of
+from rayindex.model.fidelity import in_columns, with_level
 from rayindex.model.fit import RESIDUALS, Fit
 from rayindex.model.formulas import Formulas
 from rayindex.model.outputs import Output
 from rayindex.model.space import Point, Space, make_space
+from rayindex.model.tolerances import check_can_hold, with_tolerances
 
 Kind = Literal["single", "many", "pareto"]
 
@@ -41,6 +43,8 @@ class Problem:
     args: Any = ()
     integrality: Any = None
     maximize: bool | Sequence[bool] = False
+    tolerances: Any = None
+    fidelity: Any = None
     objectives: int = 1  # say if one function returns several
     optimum: Optimum | None = None  # or any pair (x, fun)
     name: str = ""
@@ -101,6 +105,7 @@ class Task:
     objective_names: tuple[str, ...] = ()  # what the user has called each, besides its key
     formulas: Formulas | None = None
     units: tuple[tuple[str, str], ...] = ()  # of its outputs, by name
+    has_coarser_levels: bool = False  # see `at_last_level`
 
     def unit_of(self, name: str) -> str:
         """Of an output, or of a quantity's column."""
@@ -121,6 +126,14 @@ class Task:
         return *others, last if self.fit is None else last._replace(name=RESIDUALS)
 
     @property
+    def at_last_level(self) -> "Task":
+        """Without the level among its variables. It can be searched and shown, and not evaluated."""
+        if self.space.level is None:
+            return self
+        constraints = tuple(in_columns(each, len(self.space) - 1) for each in self.constraints)
+        return replace(self, space=self.space.designs, constraints=constraints, has_coarser_levels=True)
+
+    @property
     def columns(self) -> list[str]:
         return [*(each.column for each in self.constraints), *filter(None, self.objective_columns)]
 
@@ -139,15 +152,19 @@ def make_task(problem: Problem, kind: Kind | None = None, is_noisy: bool = False
         raise InputError("maximize must be True or False for one objective")
     if problem.fit is not None and (is_vector or signs != (1.0,)):
         raise InputError("a fit has one objective, its sum of squares, which cannot be maximised")
-    space = make_space(problem.bounds, problem.integrality)
+    space = space_of(problem)
     names = ", ".join(map(name_of, functions))
     args, first = as_args(problem.args), functions[0]
     first = first if isinstance(first, Output) else Output(first, None, name_of(first))
-    constraints = make_constraints(problem.constraints, space, first, args)
+    constraints = tuple(
+        in_columns(each, len(space)) for each in make_constraints(problem.constraints, space, first, args)
+    )
+    check_can_hold(space, constraints)
     sources = [origin(each.function) for each in constraints if isinstance(each.function, Output)]
     if any(source is first.source for source in sources):
         functions[0] = first
     functions = [adapted(function, space) for function in functions]
+    _check_gets_level(space, [*functions, *(each.function for each in constraints if each.matrix is None)])
     sources += map(origin, functions)
     is_told = any(source is None for source in sources)
     constraints, objective_columns = with_columns(constraints, functions)
@@ -170,6 +187,19 @@ def make_task(problem: Problem, kind: Kind | None = None, is_noisy: bool = False
         formulas=problem.formulas,
         units=problem.units,
     )
+
+
+def space_of(problem: Problem) -> Space:
+    space = with_tolerances(make_space(problem.bounds, problem.integrality), problem.tolerances)
+    return with_level(space, problem.fidelity)
+
+
+def _check_gets_level(space: Space, functions: list[Any]) -> None:
+    if space.level is not None and not any(sees_level(each, space.level.name) for each in functions):
+        raise InputError(
+            f"fidelity's level is passed as the keyword {space.level.name!r}, and {name_of(origin(functions[0]))} "
+            "has no such parameter"
+        )
 
 
 def _read_optimum(given: Any) -> Optimum | None:

@@ -23,6 +23,7 @@ class Settings(Checked):
     workers: Annotated[PositiveInt, Field(le=MOST_WORKERS)] = 1
     engine: Literal["auto", "local", "ray"] = "auto"
     max_trials: Annotated[PositiveInt, Field(le=MOST_TRIALS)] | None = None
+    max_cost: PositiveFloat | None = None
     max_time: PositiveFloat | None = None
     target: float | list[float] | None = None
     seed: NonNegativeInt | None = 0

@@ -38,6 +38,10 @@ class Variable:
     start: float = 0.0
     was: Any = None  # its value in earlier results that lack it
     unit: str = field(default="", compare=False)  # only shown, so another makes no other problem
+    tolerance: float = 0.0  # by how much the part as made may differ from the design, either way
+    costs: tuple[float, ...] | None = field(
+        default=None, compare=False
+    )  # of each choice, if it is the fidelity's level
 
     def decode(self, number: float) -> Any:
         if self.choices is not None:
@@ -66,7 +70,8 @@ class Variable:
         if self.choices is not None:
             return f"the choices {list(self.choices)}"
         kind = f"steps of {self.step}" if self.step else "integers" if self.integer else "numbers"
-        return f"the {kind} from {self.decode(self.low)} to {self.decode(self.high)}" + " on a log scale" * self.log
+        notes = " on a log scale" * self.log + f" with a tolerance of {self.tolerance}" * bool(self.tolerance)
+        return f"the {kind} from {self.decode(self.low)} to {self.decode(self.high)}{notes}"
 
 
 class _Description(Checked):
@@ -78,11 +83,15 @@ class _Description(Checked):
     step: PositiveFloat | None = None
     was: Any = None
     unit: str = ""
+    tolerance: float = 0.0
 
 
 @dataclass(frozen=True)
 class Space:
-    """The variables in order. A point holds a float for each, whatever its kind."""
+    """The variables in order. A point holds a float for each, whatever its kind.
+
+    With `fidelity`, the level is the last of them, so that it is stored, sent, asked for and told as they are.
+    """
 
     variables: tuple[Variable, ...]
     is_named: bool = False  # whether the user's functions take names and values, not an array
@@ -101,6 +110,28 @@ class Space:
     @property
     def has_integers(self) -> bool:
         return any(variable.integer for variable in self.variables)
+
+    @property
+    def has_tolerances(self) -> bool:
+        return any(variable.tolerance for variable in self.variables)
+
+    @property
+    def level(self) -> Variable | None:
+        return self.variables[-1] if self.variables[-1].costs else None
+
+    @property
+    def designs(self) -> "Space":
+        """Without the level."""
+        return self if self.level is None else replace(self, variables=self.variables[:-1])
+
+    def at_last_level(self, designs: Point) -> Point:
+        return designs if self.level is None else np.insert(designs, len(self) - 1, self.level.high, axis=-1)
+
+    def costs_of(self, points: Point) -> Point:
+        """Without levels, each trial costs 1."""
+        return (
+            np.ones(len(points)) if self.level is None else np.take(self.level.costs or (), points[:, -1].astype(int))
+        )
 
     @property
     def size(self) -> int | None:
@@ -215,8 +246,8 @@ def _named_variable(name: Any, given: Any) -> Variable:
             raise InputError(f"variable {name!r} has the unknown key {key!r}; {hint}")
     stated = check(_Description, given, f"variable {name!r}: key")
     if stated.choices is not None:
-        if set(given) - {"choices", "was", "unit"}:
-            raise InputError(f"variable {name!r} has choices, and so takes no other key")
+        if others := set(given) - {"choices", "was", "unit"}:
+            raise InputError(f"variable {name!r} has choices, and so takes no other key such as {min(others)!r}")
         if not stated.choices or len(set(map(repr, stated.choices))) < len(stated.choices):
             raise InputError(f"variable {name!r} needs at least one choice, and none twice")
         choices = tuple(stated.choices)
@@ -226,9 +257,22 @@ def _named_variable(name: Any, given: Any) -> Variable:
     if stated.was is not None and not isinstance(stated.was, int | float):
         raise InputError(f"variable {name!r}: 'was' must be a number, got {stated.was!r}")
     variable = _make_variable(name, stated.low, stated.high, stated.type == "int", stated.log)
-    return replace(
-        variable if stated.step is None else _in_steps(variable, stated.step), was=stated.was, unit=stated.unit
-    )
+    variable = variable if stated.step is None else _in_steps(variable, stated.step)
+    return with_tolerance(replace(variable, was=stated.was, unit=stated.unit), stated.tolerance)
+
+
+def with_tolerance(variable: Variable, tolerance: Any) -> Variable:
+    what = f"the tolerance of {variable.name}"
+    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 <= float(tolerance) < math.inf:
+        raise InputError(f"{what} must be a number that is not negative: half the width of the band; got {tolerance!r}")
+    if tolerance and variable.integer:
+        raise InputError(f"{what} must be 0: only a continuous variable has one, and not integers, steps or choices")
+    if tolerance and 2 * float(tolerance) >= variable.high - variable.low:
+        raise InputError(
+            f"{what}, {tolerance}, is too wide for its bounds ({variable.low}, {variable.high}): a design must lie "
+            "that far inside both. Widen the bounds to all that the simulator can take"
+        )
+    return replace(variable, tolerance=float(tolerance))
 
 
 def _in_steps(plain: Variable, step: float) -> Variable:

@@ -8,6 +8,7 @@ so far, each arrives at the same sum, and they split what is left. That returns 
 import math
 from collections import Counter
 
+from rayindex.core.jit import Floats
 from rayindex.model.trial import PEER_SHIFT, STREAM_SHIFT
 from rayindex.peer.messages import Census, Grant, Membership, Outbox, Request
 
@@ -21,6 +22,8 @@ def highest(first: dict[int, int], second: dict[int, int]) -> dict[int, int]:
 class Budget:
     """One peer's part of the trials, within one view."""
 
+    kind = 0  # its messages' `budget`
+
     def __init__(self, total: int, number: int, view: Membership, started: dict[int, int]) -> None:
         self.allowance = 0
         self.due = -math.inf  # when `speak` next has something to say, if the allowance is gone
@@ -28,7 +31,7 @@ class Budget:
         self._number = number
         self._members = view.members
         self._everyone = sum(1 << peer for peer in view.members)
-        self._census = Census(highest(view.seen, started), 0)
+        self._census = Census(self._at_most(highest(view.seen, started)), 0, self.kind)
         self._given: Counter[int] = Counter()
         self._received: Counter[int] = Counter()
         self._donors: list[int] = []
@@ -41,8 +44,18 @@ class Budget:
     def is_settled(self) -> bool:
         return self._census.heard == self._everyone
 
+    @property
+    def is_empty(self) -> bool:
+        return self.allowance == 0
+
+    def pay(self, point: Floats) -> None:
+        self.allowance -= 1
+
+    def refund(self, point: Floats) -> None:
+        self.allowance += 1
+
     def is_used_up(self, started: dict[int, int]) -> bool:
-        return sum(highest(highest(self._census.started, self._told), started).values()) >= self._total
+        return sum(highest(highest(self._census.started, self._told), self._at_least(started)).values()) >= self._total
 
     def hear(self, sender: int, body: Census | Request | Grant, own: dict[int, int]) -> Outbox:
         """`own` is how many trials this peer has started, by its stream."""
@@ -53,7 +66,7 @@ class Budget:
             gift = -(-self.allowance // len(self._members))
             self.allowance -= gift
             self._given[sender] += gift
-            return [(sender, Grant(self._given[sender], own))]
+            return [(sender, Grant(self._given[sender], self._at_least(own), self.kind))]
         self._told = highest(self._told, body.started)
         if body.total > self._received[sender]:
             self.allowance += body.total - self._received[sender]
@@ -73,17 +86,24 @@ class Budget:
             return [(peer, self._census) for peer in neighbours]
         if not self._donors:
             made: Counter[int] = Counter()
-            for stream, count in started.items():
+            for stream, count in self._at_least(started).items():
                 made[stream >> PEER_SHIFT - STREAM_SHIFT] += count - self._census.started.get(stream, 0)
             others = (peer for peer in self._members if peer != self._number)
             # Among equals, each asks the one after itself, so that not all turn to the same.
             self._donors = sorted(others, key=lambda peer: (made[peer], peer < self._number, peer))[::-1]
-        return [(self._donors.pop(), Request())] if self._donors else []
+        return [(self._donors.pop(), Request(self.kind))] if self._donors else []
+
+    def _at_least(self, started: dict[int, int]) -> dict[int, int]:
+        """What so many trials of each stream have taken of this budget."""
+        return started
+
+    def _at_most(self, started: dict[int, int]) -> dict[int, int]:
+        return started
 
     def _count(self, other: Census) -> None:
         if self.is_settled or not other.heard & ~self._census.heard:
             return
-        self._census = Census(highest(self._census.started, other.started), self._census.heard | other.heard)
+        self._census = Census(highest(self._census.started, other.started), self._census.heard | other.heard, self.kind)
         self.due = -math.inf
         if self.is_settled:
             left = max(self._total - sum(self._census.started.values()), 0)

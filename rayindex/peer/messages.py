@@ -44,15 +44,19 @@ class Census(NamedTuple):
 
     started: dict[int, int]
     heard: int  # a bit for each peer
+    budget: int = 0  # 0 for that of trials, and 1 for that of cost
 
 
 class Request(NamedTuple):
     """Asks for some of the receiver's budget."""
 
+    budget: int = 0
+
 
 class Grant(NamedTuple):
     total: int  # all that the sender has given the receiver in this view, so a repeat adds nothing
     started: dict[int, int]  # the giver's own trials, so that the end of the budget is seen at once
+    budget: int = 0
 
 
 class Claim(NamedTuple):

@@ -12,6 +12,7 @@ from rayindex.model.trial import REPEAT, STREAM_SHIFT, Outcome, trial_name
 from rayindex.peer.blocks import as_block
 from rayindex.peer.budget import Budget
 from rayindex.peer.claims import Claims
+from rayindex.peer.cost_budget import CostBudget, Purse
 from rayindex.peer.dealing import Dealing
 from rayindex.peer.gossip import Gossip
 from rayindex.peer.handovers import Handovers
@@ -46,6 +47,8 @@ class PeerConfig:
     first_proposals: list[Proposal]
     needs_claims: bool
     message_interval: float | None
+    cost: float = math.inf  # as `trials`, of max_cost
+    costs: tuple[float, ...] = ()  # of a trial at each level
 
 
 class Peer:
@@ -66,6 +69,9 @@ class Peer:
         self._announced = self._next_name
         self._began = self._duration = 0.0
         self._outbox: Outbox = []
+        self._purse = None
+        if config.cost < math.inf:
+            self._purse = Purse(config.cost, config.costs, self._first_name >> STREAM_SHIFT, ledger, config.inherited)
         self._start_view(view)
 
     def propose(self, now: float) -> Proposal | None:
@@ -132,7 +138,7 @@ class Peer:
             assert self.method.dealer is not None
             self.method.dealer.accept(sender, body)
         elif isinstance(body, Census | Request | Grant):
-            self._outbox += self.budget.hear(sender, body, self._started_here())
+            self._outbox += self._budgets[body.budget].hear(sender, body, self._started_here())
         elif isinstance(body, Delivery | Receipt | IdleReports):
             self._outbox += self._handovers.hear(sender, body)
             self._end_if_all_done()
@@ -147,6 +153,8 @@ class Peer:
         unclaimed = [Proposal(point, task=task) for (task, _), point in self.ledger.taken.items()]
         unclaimed += [each for key, each in self._claims.open.items() if key not in self.ledger.taken]
         self.ledger.taken.clear()
+        for proposal in self._claims.open.values():
+            self._refund(proposal)
         for proposal in unclaimed:
             self.method.release(as_block(proposal))
         self._outbox.clear()
@@ -160,13 +168,14 @@ class Peer:
             self._announced = self._next_name
             self.gossip.note_own(as_block(self.current, self._next_name - 1))
         outbox = self.gossip.speak(now, patience, self._duration)
-        if self._is_hungry and now >= self.budget.due:
-            self.budget.due = now + (patience if self.budget.is_settled else LEAST_PATIENCE)
-            started = self._started()
-            if self.budget.is_used_up(started):
-                self.halt(Status.MAX_TRIALS)
-            else:
-                outbox += self.budget.speak(started, self.gossip.neighbours)
+        for budget in self._budgets:
+            if self._is_hungry(budget) and now >= budget.due:
+                budget.due = now + (patience if budget.is_settled else LEAST_PATIENCE)
+                started = self._started()
+                if budget.is_used_up(started):
+                    self.halt(Status.MAX_TRIALS)
+                else:
+                    outbox += budget.speak(started, self.gossip.neighbours)
         if now >= self._claims.due:
             outbox += self._claims.speak(now, LEAST_PATIENCE)
         if not self.stop and now >= self._dealing.due:
@@ -188,7 +197,7 @@ class Peer:
             return -math.inf
         return min(
             self.gossip.due(self._has_new_block),
-            self.budget.due if self._is_hungry else math.inf,
+            *[budget.due for budget in self._budgets if self._is_hungry(budget)],
             self._claims.due,
             self._handovers.due,
             math.inf if self.stop else self._dealing.due,
@@ -198,13 +207,12 @@ class Peer:
     def _has_new_block(self) -> bool:
         return self.current is not None and self._announced < self._next_name
 
-    @property
-    def _is_hungry(self) -> bool:
-        """Whether the peer has to talk about the budget. A census needs it even when it is busy."""
+    def _is_hungry(self, budget: Budget) -> bool:
+        """Whether the peer has to talk about a budget. A census needs it even when it is busy."""
         if self.stop:
             return False
         is_free = self.current is None and not self._claims.open
-        return not self.budget.is_settled or (is_free and self.budget.allowance == 0 and not self._is_idle)
+        return not budget.is_settled or (is_free and budget.is_empty and not self._is_idle)
 
     @property
     def _is_idle(self) -> bool:
@@ -229,6 +237,9 @@ class Peer:
     def _start_view(self, view: Membership) -> None:
         self.view = view
         self.budget = Budget(self._config.trials, self.number, view, self._started())
+        self._budgets = [self.budget]
+        if self._purse is not None:
+            self._budgets.append(CostBudget(self._purse, self.number, view, self._started()))
         members = view.members
         self._claims = Claims(self.number, view, self.ledger)
         self.method.enter(members)
@@ -242,7 +253,7 @@ class Peer:
 
     def _choose(self) -> Proposal | None:
         """Pick a point, and pay for it from the allowance."""
-        if self.budget.allowance == 0:
+        if self.budget.is_empty or self._budgets[-1].is_empty:
             return None
         proposal = None
         while self.queue and proposal is None:
@@ -257,8 +268,13 @@ class Peer:
             # A point whose claim is open is still to be tried.
             self.halt(Status.RUNNING if self._claims.open else self.method.finished)
         else:
-            self.budget.allowance -= 1
+            for budget in self._budgets:
+                budget.pay(proposal.point)
         return proposal
+
+    def _refund(self, proposal: Proposal) -> None:
+        for budget in self._budgets:
+            budget.refund(proposal.point)
 
     def _choose_and_claim(self, now: float) -> Proposal | None:
         claims = self._claims
@@ -267,7 +283,7 @@ class Peer:
                 proposal, is_granted = answered
                 if is_granted:
                     return proposal
-                self.budget.allowance += 1
+                self._refund(proposal)
                 self._set_aside(proposal)
             if claims.open:
                 if claims.is_worth_waiting(now, self.pace.has_short_trials):

@@ -24,6 +24,7 @@ def printable(text: str) -> str:
 def one_line(snapshot: Snapshot) -> str:
     budget = f"/{snapshot.max_trials}" if snapshot.max_trials else ""
     parts = [clock(snapshot.seconds), f"{snapshot.trials}{budget} trials", f"best {snapshot.headline}"]
+    parts[2:2] = [f"cost {describe_cost(snapshot.cost, snapshot.max_cost, snapshot.levels)}"] if snapshot.levels else []
     return printable("  ".join([*parts, snapshot.message]).rstrip())
 
 
@@ -39,19 +40,25 @@ def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
         ("at", snapshot.point, ""),
         ("descent", sparkline(snapshot.records, snapshot.trials, room), "cyan"),
         ("trials", _budget(snapshot, room), ""),
+        *[("cost", describe_cost(snapshot.cost, snapshot.max_cost, snapshot.levels), "")] * bool(snapshot.levels),
         ("time", _time(snapshot), ""),
         ("ended as", outcomes, ""),
         ("stages", describe_stages(snapshot.stages), ""),
     ):
         summary.add_row(label, Text(printable(text), style))
     return Panel(
-        Group(summary, Text(), _workers(snapshot, max(height - FIXED_LINES, 2))),
+        Group(summary, Text(), _workers(snapshot, max(height - FIXED_LINES - bool(snapshot.levels), 2))),
         title=Text(printable(snapshot.title)),
         subtitle=Text(printable(snapshot.message)),
         title_align="left",
         subtitle_align="left",
         width=width,
     )
+
+
+def describe_cost(cost: float, most: float | None, levels: dict[str, int]) -> str:
+    counts = ", ".join(f"{count:,} at {name}" for name, count in levels.items())
+    return f"{cost:,.6g}{f' of {most:,.6g}' if most else ''} ({counts})"
 
 
 def describe_stages(stages: dict[str, dict[str, int]]) -> str:
@@ -103,6 +110,8 @@ def _time(snapshot: Snapshot) -> str:
     left = math.inf if snapshot.max_time is None else snapshot.max_time - snapshot.seconds
     if snapshot.max_trials and made:
         left = min(left, _working_seconds(snapshot) * (snapshot.max_trials - snapshot.trials) / made)
+    if snapshot.max_cost and snapshot.cost and not snapshot.inherited:
+        left = min(left, _working_seconds(snapshot) * (snapshot.max_cost / snapshot.cost - 1))
     is_known = left < math.inf and not snapshot.message
     return f"{clock(snapshot.seconds)} gone" + (f", about {clock(max(left, 0))} left" if is_known else "")
 

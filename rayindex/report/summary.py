@@ -10,7 +10,7 @@ import numpy as np
 
 from rayindex.model.outputs import flattened
 from rayindex.model.problem import Task
-from rayindex.report.panel import describe_stages, printable
+from rayindex.report.panel import describe_cost, describe_stages, printable
 from rayindex.results.design import describe_point, objective_units, with_unit
 from rayindex.results.result import Result, describe_value
 from rayindex.results.result_set import ResultSet
@@ -75,6 +75,7 @@ def _lines(result: Result) -> list[str]:
     return [
         *lines,
         f"trials  {result.ntrials} ({result.nfev} reached the objective, {result.nfailed} failed){loaded}",
+        *([f"cost    {describe_cost(result.cost, None, result.levels)}"] if "levels" in result else []),
         *([] if result.last_failure in result.message else f"failed  last: {result.last_failure}".split("\n")),
         *[f"stages  {describe_stages(result.stages)}; records in brackets"] * bool(result.stages),
     ]

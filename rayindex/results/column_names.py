@@ -7,6 +7,7 @@ from rayindex.model.problem import Task
 
 OBJECTIVE_NAMES = ("fun", "objective", "value", "f", "y", "cost", "loss", "result")
 EXPORTS_OWN = ("status", "failure", "peer")
+LEVEL_COST = "level_cost"
 UNNAMED_OBJECTIVE = (
     "objective"  # the column of one that has no key; unlike `fun`, it is filled for infeasible trials too
 )
@@ -19,7 +20,8 @@ def variable_names(task: Task) -> list[list[str]]:
     """For each variable, the name that export writes, then any other that is understood."""
     if task.space.is_named:
         return [[variable.name] for variable in task.space.variables]
-    return [[f"x{place}", f"x[{place}]", f"x_{place}"] for place in range(len(task.space))]
+    names = [[f"x{place}", f"x[{place}]", f"x_{place}"] for place in range(len(task.space.designs))]
+    return names if task.space.level is None else [*names, [task.space.level.name]]
 
 
 def unclaimed(name: str, task: Task) -> str:
@@ -39,7 +41,7 @@ def objective_name(task: Task, objective: int) -> str:
 
 
 def is_exports_own(title: str) -> bool:
-    return title in EXPORTS_OWN or bool(re.fullmatch(r"fun\d*|[gh]\d+(\[\d+\])?", title))
+    return title in (*EXPORTS_OWN, LEVEL_COST) or bool(re.fullmatch(r"fun\d*|[gh]\d+(\[\d+\])?", title))
 
 
 def output_name(name: str, task: Task) -> str:

@@ -65,7 +65,7 @@ def front_table(result: Any, most: int) -> Html:
     """Evenly from one end of the front to the other."""
     if not result.feasible:
         return Html()
-    space, count = result.trials.task.space, len(result.x)
+    space, count = result.trials.task.space.designs, len(result.x)
     rows = np.unique(np.linspace(0, count - 1, most).round().astype(int))
     header = [
         *objective_names(result.trials, result.fun.shape[1]),
@@ -83,17 +83,17 @@ def set_table(results: Sequence[Any]) -> Html:
 
 
 def describe_point(result: Any, digits: int = 6, *, x: Point | None = None) -> str:
-    space, x = result.trials.task.space, result.x if x is None else x
-    pairs = zip(space.variables, [] if np.isnan(x).any() else space.decode(x).values(), strict=False)
+    space, x = result.trials.task.space.designs, result.x if x is None else x
+    pairs = zip(space.variables, [] if np.isnan(x).any() else space.decode(x[: len(space)]).values(), strict=False)
     return ", ".join(
         f"{each.name} = " * space.is_named + with_unit(shown(value, digits), each.unit) for each, value in pairs
     )
 
 
 def _variable_rows(result: Any) -> Iterator[list[object]]:
-    variables = result.trials.task.space.variables
+    variables = result.trials.task.space.designs.variables
     errors = result.get("standard_errors", np.full(len(variables), math.nan)).tolist()
-    space = result.trials.task.space
+    space = result.trials.task.space.designs
     units = dict(zip(box_of(space).axes["column"].tolist(), in_unit_cube(space, result.x)[0].tolist(), strict=True))
     for place, (variable, number, error) in enumerate(zip(variables, result.x.tolist(), errors, strict=True)):
         notes = [
@@ -127,7 +127,7 @@ def _place(variable: Variable, number: float, unit: float) -> str:
 
 
 def _constraint_rows(result: Any) -> Iterator[list[object]]:
-    trials: History = result.trials
+    trials: History = result.trials.at_last_level
     groups = result.get("constraint_means")
     row = int(np.flatnonzero((trials.batch.points == result.x).all(axis=1))[-1])
     groups = groups or trials[row].constraints

@@ -91,6 +91,9 @@ class FrontBuilder(ResultBuilder):
             result["params"] = [space.decode(point) for point in x]
         return result
 
+    def answer_rows(self) -> list[int]:
+        return self._record_rows(self._ledger.all())
+
     def _record_rows(self, batch: Batch) -> list[int]:
         """Of a front, the records are the trials that are on it."""
         self._archive.update(Observations(self.task, batch))

@@ -24,7 +24,7 @@ def as_lines(result: Any) -> str:
             name: f"{each['trials']} trials, {each['records']} records" for name, each in result.stages.items()
         }
     if "params" in result and "minima" in result:
-        fields["minima"] = [result.trials.task.space.decode(x) | {"fun": fun} for x, fun in result.minima]
+        fields["minima"] = [result.trials.task.space.designs.decode(x) | {"fun": fun} for x, fun in result.minima]
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return _text(fields, len(fields)).encode(encoding, "backslashreplace").decode(encoding)
 

@@ -26,6 +26,7 @@ def trial_records(task: Task, trials: History) -> Iterator[dict[str, Any]]:
         for place, value in enumerate(np.ravel(row["fun"]).tolist()):
             record[columns.objective_name(task, place)] = value
         record |= {status: trials.table.status(number), peer: row["peer"]}
+        record |= {columns.unclaimed(columns.LEVEL_COST, task): row["cost"]} if "cost" in row else {}
         record |= {failure: row.get("failure")} if has_values else {}
         outputs = trials.table.named(number)
         known = trials.table.objectives_of(number)
@@ -47,7 +48,7 @@ def front_records(result: Any, records: list[dict[str, Any]]) -> list[dict[str, 
     task, table = result.trials.task, result.trials.table
     groups = {(table.batch.points[rows[0]] + 0.0).tobytes(): rows for rows in table.by_point()}
     front, peer = [], columns.unclaimed("peer", task)
-    for place, point in enumerate(result.x):
+    for place, point in enumerate(task.space.at_last_level(result.x)):
         rows = groups[(point + 0.0).tobytes()]
         record = records[rows[0]]
         if len(rows) > 1:

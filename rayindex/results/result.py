@@ -59,7 +59,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
         """Predicts the outputs from this result's trials, and tells which variables matter."""
         from rayindex.results.model import Model  # SciPy's statistics take half a second to import
 
-        return Model(self.trials)
+        return Model(self.trials.at_last_level)
 
     def to_dataframe(self) -> Any:
         """The trials as a pandas DataFrame, with the columns of `rayindex export` and `stage`."""
@@ -142,9 +142,8 @@ class ResultBuilder:
                 message += " No point within the bounds meets the linear constraints."
         elif index is None and tally.count and status != Status.FAILING:
             message += " Every trial failed."
-        details = None if tally.last_failed is None else batch.details_of(tally.last_failed)
-        last_failure = details.failure if details else ""
-        if last_failure and (not feasible or status == Status.FAILING):
+        counts = self._counts(trials)
+        if (last_failure := counts["last_failure"]) and (not feasible or status == Status.FAILING):
             message += f" The last failure: {last_failure}"
         result = Result(
             x=x,
@@ -152,19 +151,12 @@ class ResultBuilder:
             success=feasible and status < Status.INTERRUPTED,
             status=int(status),
             message=message,
-            nfev=tally.calls,
-            ntrials=tally.count - tally.loaded,
-            nit=max(tally.by_peer.values(), default=0),
-            nfailed=tally.failed,
-            last_failure=last_failure,
-            nloaded=tally.loaded,
             feasible=feasible,
             maxcv=0.0 if feasible else value,
             violated=None if feasible else index,
             minima=[],
-            stages=self._stages(batch),
             outputs={} if best is None else trials.outputs_of(best),
-            trials=trials,
+            **counts,
         )
         if feasible:
             result["minima"] = [Optimum(x.copy(), result.fun)] if self.task.is_noisy else self._minima(batch, best)
@@ -176,10 +168,30 @@ class ResultBuilder:
         result["message"] = " ".join([message, *filter(None, remarks)])
         return result
 
-    def best_row(self) -> int | None:
+    def _counts(self, trials: History) -> dict[str, Any]:
+        """The fields in `COUNTS`."""
+        tally = self.tally
+        details = None if tally.last_failed is None else trials.batch.details_of(tally.last_failed)
+        return {
+            "nfev": tally.calls,
+            "ntrials": tally.count - tally.loaded,
+            "nit": max(tally.by_peer.values(), default=0),
+            "nfailed": tally.failed,
+            "last_failure": details.failure if details else "",
+            "nloaded": tally.loaded,
+            "stages": self._stages(trials.batch),
+            "trials": trials,
+        }
+
+    def answer_rows(self) -> list[int]:
+        """The trial that is the answer, or those of a front."""
         batch = self._ledger.all()
         self.tally.update(batch.rows)
-        return self._best(batch)[0]
+        return [] if (best := self._best(batch)[0]) is None else [best]
+
+    def records(self) -> list[tuple[int, float]]:
+        """Each improvement of the objective, with the count of trials then."""
+        return list(self.tally.records)
 
     def _best(self, batch: Batch) -> tuple[int | None, Estimate | None]:
         """Under noise, the last trial at the point that is the answer, with the means there."""

@@ -32,3 +32,6 @@ class Snapshot:
     outcomes: dict[str, int]  # how the trials split over feasible, each constraint, and failed
     workers: list[WorkerState] = field(default_factory=list)
     stages: dict[str, dict[str, int]] = field(default_factory=dict)  # the trials and records of each
+    levels: dict[str, int] = field(default_factory=dict)  # with `fidelity`, the trials at each
+    cost: float = 0.0
+    max_cost: float | None = None

@@ -12,6 +12,7 @@ from rayindex.model.problem import Kind, Task
 from rayindex.model.status import Status, message_for
 from rayindex.model.trial import LOADED, PEER_SHIFT
 from rayindex.results.front import FrontBuilder
+from rayindex.results.levels import LevelBuilder
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.results.result_set import ResultSet
 from rayindex.results.snapshot import Snapshot, WorkerState
@@ -31,9 +32,20 @@ class RunSummary:
         self.detail = ""
         self._router = Router(ledger, tasks) if kind == "many" else None
         ledgers = self._router.ledgers if self._router else [ledger]
-        self._parts = [ResultBuilder(*pair, tolerance) for pair in zip(tasks, ledgers, strict=True)]
-        if kind == "pareto":
-            self._parts = [FrontBuilder(tasks[0], ledger, tolerance, front_points)]
+
+        def builder(task: Task, own: Ledger) -> ResultBuilder:
+            if task.space.level is not None:
+                return LevelBuilder(task, own, tolerance, builder)
+            return plain(task, own)
+
+        def plain(task: Task, own: Ledger) -> ResultBuilder:
+            return (
+                FrontBuilder(task, own, tolerance, front_points)
+                if kind == "pareto"
+                else ResultBuilder(task, own, tolerance)
+            )
+
+        self._parts = list(map(builder, tasks, ledgers))
         self._latest: list[Result] = []
         self._latest_status: Status | None = None
         self._lock = threading.RLock()  # a monitor reads from its own thread
@@ -52,13 +64,15 @@ class RunSummary:
                     self._latest[task] = self._parts[task].build(status)
             return ResultSet(self._latest, self.tasks, self.ledger.rows["task"][: self._router.read])
 
-    def best_row(self, task: int) -> int | None:
+    def answer_rows(self, task: int) -> list[int]:
         """In the run's ledger."""
         with self._lock:
             self._route()
-            if (row := self._parts[task].best_row()) is None or self._router is None:
-                return row
-            return self.ledger.find_name(int(self._router.ledgers[task].rows["name"][row]))
+            rows = self._parts[task].answer_rows()
+            if self._router is None:
+                return rows
+            names = self._router.ledgers[task].rows["name"][rows].tolist()
+            return [row for name in names if (row := self.ledger.find_name(name)) is not None]
 
     def stages(self) -> dict[str, dict[str, int]]:
         """Each stage's trials and records, over all the problems."""
@@ -91,11 +105,13 @@ class RunSummary:
                 message=message_for(status, any(each.best is not None for each in tallies)) if status else "",
                 headline=headline,
                 point=point,
-                records=list(part.tally.records) if self.kind == "single" else [],
+                records=part.records() if self.kind == "single" else [],
                 trials=sum(each.count - each.loaded for each in tallies),
                 inherited=int(inherited.sum()),
                 outcomes=outcomes,
                 stages=self.stages(),
+                cost=result.cost if part.task.space.level else 0.0,
+                levels=result.levels if part.task.space.level else {},
                 workers=[
                     dataclasses.replace(
                         worker, inherited=int(inherited[number]), trials=sum(each.by_peer[number] for each in tallies)

@@ -99,7 +99,7 @@ class Evaluators:
             cores_for_trial.set(max(int(reserved or usable_cores() // workers), 1))
         if self._packer is None:
             return evaluator.evaluate(own)
-        outcome, archive = self._packer.run(lambda: evaluator.evaluate(own), task)
+        outcome, archive = self._packer.run(lambda: evaluator.evaluate(own), own, task)
         if archive is not None:
             self.folders.append(Packed(point, task, archive))
         return outcome

@@ -43,7 +43,7 @@ class FailureWatch:
         self._needed: dict[int, float] = {}
         self._misses: Counter[str] = Counter()
         self._seen: set[str] = set()
-        self._counts: dict[str, int] = {}  # of each output's rows
+        self._counts: dict[tuple[str, float], int] = {}  # of each output's rows, at each level
         self._warned: set[str] = set()
         self._length = next((each.misfit.size for each in ledger.details.values() if each.misfit), 0)
 
@@ -59,11 +59,11 @@ class FailureWatch:
         is_failed = np.isnan(rows["value"][start:])
         self._has_values = self._has_values or not is_failed.all()
         if self._ledger.details:
-            for name in rows["name"][start:].tolist():
+            for row, name in enumerate(rows["name"][start:].tolist(), start):
                 if (details := self._ledger.details.get(name)) is not None:
                     self._note_missing(details)
                     self._note_length(details)
-                    self._note_readings(details)
+                    self._note_readings(details, self._ledger.points[row, -1] * bool(self._tasks[0].space.level))
         if self._streaks or is_failed.any():
             for row, has_failed in enumerate(is_failed.tolist(), start):
                 self._note(row, int(rows["task"][row]), has_failed)
@@ -132,10 +132,10 @@ class FailureWatch:
             if details.misfit.size != self._length:
                 self.wrong_length = changed_length(self._tasks[0].label, details.misfit.size, self._length)
 
-    def _note_readings(self, details: Details) -> None:
+    def _note_readings(self, details: Details, level: float) -> None:
         notices = [(name, f"{name} {notice}") for name, notice in details.notices]
         for name, count in details.counts:
-            if (before := self._counts.setdefault(name, count)) != count:
+            if (before := self._counts.setdefault((name, level), count)) != count:
                 advice = 'Set rows to the right number, so that other trials fail; or to "any", if all are right'
                 notices.append(
                     (f"rows of {name}", f"{name} had {before} rows in one run and {count} in another. {advice}")

@@ -14,6 +14,7 @@ from rayindex.model.settings import MOST_TRIALS, Settings
 from rayindex.model.space import Point
 from rayindex.model.status import Status
 from rayindex.model.trial import Batch
+from rayindex.peer.cost_budget import ROUNDING
 from rayindex.peer.messages import Membership
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
@@ -49,7 +50,7 @@ class Observer:
         self.began = time.monotonic()
         self.deadline = self.began + (plan.settings.max_time or math.inf)
         # Whether `update` must be called after every trial.
-        self.is_eager = bool(callback or self.journal or plan.settings.keep or plan.settings.noisy)
+        self.is_eager = bool(callback or self.journal or plan.settings.keep or not plan.is_each_trial_an_answer)
         # For benchmarks, which know the answer: whether any of some new points is near enough to it.
         self.is_solution: Callable[[Point], bool] | None = None
         self._callback = callback
@@ -60,8 +61,9 @@ class Observer:
         rows = plan.as_searched(ledger, self.inherited * (plan.target > -math.inf)).rows
         if (rows["value"][rows["index"] == len(plan.tasks[0].constraints)] <= plan.target).any():
             self.halt(Status.TARGET)
-        self._check_mean()
-        if self._left == 0:
+        self._check_answer()
+        level, cost_left = plan.tasks[0].space.level, plan.cost_left(ledger, self.inherited)
+        if self._left == 0 or (level and level.costs and cost_left < level.costs[-1] * (1 - ROUNDING)):
             self.halt(Status.MAX_TRIALS)
 
     def first_view(self) -> Membership:
@@ -73,7 +75,7 @@ class Observer:
     def update(self) -> None:
         """Act on the trials that have reached the ledger since the last call."""
         if self.folders.waiting:
-            self.folders.update(self.summary.best_row)
+            self.folders.update(self.summary.answer_rows)
         seen, self._seen = self._seen, self.ledger.count
         if seen == self._seen:
             return
@@ -84,7 +86,7 @@ class Observer:
             self.halt(Status.MAX_TRIALS)
         if self.is_solution is not None and self.is_solution(self.ledger.points[seen:]):
             self.halt(Status.TARGET)
-        self._check_mean()
+        self._check_answer()
         self.failures.update()
         if mistake := self.failures.wrong_key or self.failures.wrong_length:
             raise InputError(mistake)
@@ -97,13 +99,15 @@ class Observer:
             except StopIteration:
                 self.halt(Status.STOPPED)
 
-    def _check_mean(self) -> None:
-        """Under noise, the target is reached when all of a confirmed mean's interval is past it."""
-        if self.plan.settings.noisy and self.plan.settings.target is not None:
-            result, sign = self.summary.result(Status.RUNNING), self.plan.tasks[0].signs[0]
-            is_past = all(sign * end <= self.plan.targets[0] for end in result.interval)
-            if is_past and result.feasible and result.nrepeats >= LEAST_REPEATS:
-                self.halt(Status.TARGET)
+    def _check_answer(self) -> None:
+        """Under noise all of a confirmed mean's interval must be past the target; under tolerances, a confirmed worst."""
+        if self.plan.is_each_trial_an_answer or self.plan.settings.target is None:
+            return
+        result, task = self.summary.result(Status.RUNNING), self.plan.tasks[0]
+        is_past = all(task.signs[0] * end <= self.plan.targets[0] for end in result.get("interval", [result.fun]))
+        is_confirmed = result.get("nrepeats", LEAST_REPEATS) >= LEAST_REPEATS and result.get("confirmed", True)
+        if is_past and result.feasible and is_confirmed:
+            self.halt(Status.TARGET)
 
     def update_with(self, evaluator: Evaluators) -> None:
         """For a driver that evaluates in this process."""
@@ -122,7 +126,7 @@ class Observer:
 
     def close(self) -> None:
         self.ledger.recount()
-        self.folders.update(self.summary.best_row)
+        self.folders.close(self.summary.answer_rows)
         retried = []
         if self.stop == Status.FAILING or self.failures.wrong_key:
             self.failures.update()
@@ -144,6 +148,7 @@ class Observer:
             self.workers,
             self.inherited,
             max_trials=self.plan.max_trials if self.plan.max_trials < MOST_TRIALS else None,
+            max_cost=self.plan.settings.max_cost,
             seconds=time.monotonic() - self.began,
             max_time=self.plan.settings.max_time,
         )

@@ -19,12 +19,13 @@ from rayindex.model.errors import InputError, check
 from rayindex.model.options import OPTIONS
 from rayindex.model.problem import Kind, Problem, Task, make_task
 from rayindex.model.settings import MOST_TRIALS, Settings
-from rayindex.model.space import Point
+from rayindex.model.space import Point, Space
 from rayindex.model.trial import GIVEN, LOADED, Batch
 from rayindex.peer.messages import Membership
 from rayindex.peer.peer import Peer, PeerConfig
 from rayindex.runtime.evaluation import Evaluators
 from rayindex.runtime.run_folders import FolderPacker
+from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.means import means_of
 from rayindex.trials.observations import Observations
@@ -49,8 +50,14 @@ class Plan(Planned):
 
     @property
     def target(self) -> float:
-        """One trial's value that ends the whole run. In a set it ends only one search, and under noise none."""
-        return self.targets[0] if self.kind == "single" and not self.settings.noisy else -math.inf
+        """One trial's value that ends the whole run. In a set it ends only one search."""
+        return self.targets[0] if self.kind == "single" and self.is_each_trial_an_answer else -math.inf
+
+    @property
+    def is_each_trial_an_answer(self) -> bool:
+        """A lucky value is not, nor a nominal one, nor one of a coarse level."""
+        space = self.tasks[0].space
+        return not (self.settings.noisy or space.has_tolerances or space.level)
 
     @property
     def method(self) -> str | Strategy:
@@ -74,6 +81,10 @@ class Plan(Planned):
         """The budget, less the trials of earlier runs. Results that the user loaded cost nothing."""
         return max(self.max_trials - int(np.count_nonzero(ledger.rows["source"][:inherited] != LOADED)), 0)
 
+    def cost_left(self, ledger: Ledger, inherited: int) -> float:
+        earlier = History(ledger.all(), self.tasks[0])[:inherited]
+        return math.inf if self.settings.max_cost is None else self.settings.max_cost - float(earlier.cost.sum())
+
     def as_searched(self, ledger: Ledger, inherited: int) -> Ledger:
         """The ledger itself; or without noise, if its first rows hold replicates, a copy with their means."""
         if self.kind == "many" or self.tasks[0].is_noisy or not inherited:
@@ -90,7 +101,8 @@ class Plan(Planned):
         self, number: int, view: Membership, ledger: Ledger, inherited: int, defers_jobs: bool = False
     ) -> Peer:
         """Build a peer on a ledger whose first `inherited` rows come from earlier runs."""
-        trials = self.trials_left(ledger, inherited)
+        trials, cost = self.trials_left(ledger, inherited), self.cost_left(ledger, inherited)
+        level = self.tasks[0].space.level
         if (means := self.as_searched(ledger, inherited)) is not ledger:
             ledger, inherited = means, inherited - (ledger.count - means.count)
         config = PeerConfig(
@@ -101,15 +113,23 @@ class Plan(Planned):
             first_proposals=self.first_proposals,
             needs_claims=catalogue.needs_claims(self.settings.method_name, self.tasks),
             message_interval=self.options.message_interval,
+            cost=cost,
+            costs=(level and level.costs) or (),
         )
         identity = PeerIdentity(
-            number, view.incarnations[number], len(view.incarnations), self.seed, self.max_trials, defers_jobs
+            number,
+            view.incarnations[number],
+            len(view.incarnations),
+            self.seed,
+            self.max_trials,
+            defers_jobs,
+            self.settings.max_cost or math.inf,
         )
         return Peer(number, view, config, ledger, self.new_method(identity, ledger))
 
     def new_evaluator(self) -> Evaluators:
         settings, options = self.settings, self.options
-        packer = FolderPacker(settings.keep, int(options.keep_megabytes * 1e6)) if settings.keep else None
+        packer = FolderPacker(settings.keep, int(options.keep_megabytes * 1e6), self.tasks) if settings.keep else None
         arguments = self.tasks, settings.catch, options.equality_tolerance
         sharing = (settings.workers, (settings.resources or {}).get("CPU")) if settings.uses_ray else (1, None)
         if settings.trial_timeout is None:
@@ -136,7 +156,8 @@ def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "sin
     if isinstance(settings.method, Strategy):
         check_graph(settings.method.stages, settings.method.edges, tasks, settings.workers)
     max_trials = settings.max_trials or MOST_TRIALS
-    if settings.max_trials is None and settings.max_time is None:
+    _check_max_cost(settings.max_cost, space := tasks[0].space)
+    if settings.max_trials is None and settings.max_time is None and settings.max_cost is None:
         max_trials = sum(catalogue.default_budget(settings.method_name, task) for task in tasks)
         if settings.target is None and kind != "pareto":
             options = catalogue.with_stop_rule(settings.method_name, options)
@@ -147,9 +168,18 @@ def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "sin
         options,
         secrets.randbits(32) if settings.seed is None else settings.seed,
         max_trials,
-        tasks[0].space.read_points([] if settings.x0 is None else settings.x0, "x0"),
+        space.at_last_level(space.designs.read_points([] if settings.x0 is None else settings.x0, "x0")),
         _targets(settings.target, tasks),
     )
+
+
+def _check_max_cost(max_cost: float | None, space: Space) -> None:
+    if max_cost is None:
+        return
+    if space.level is None or not space.level.costs:
+        raise InputError("max_cost goes with fidelity, which gives the costs; with one level, use max_trials")
+    if max_cost < space.level.costs[-1]:
+        raise InputError(f"max_cost is {max_cost:g}, and one trial at the last level costs {space.level.costs[-1]:g}")
 
 
 def _targets(target: float | list[float] | None, tasks: Sequence[Task]) -> tuple[float, ...]:

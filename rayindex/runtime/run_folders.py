@@ -45,24 +45,30 @@ def keeping_runs() -> Iterator[Path]:
 
 
 class FolderPacker:
-    """A worker's side. It cannot know the run's best trial, so it packs each that is the best of its own."""
+    """A worker's side. It cannot know the run's answer, so it packs each trial that may be part of it."""
 
-    def __init__(self, kinds: Sequence[str], most_bytes: int) -> None:
+    def __init__(self, kinds: Sequence[str], most_bytes: int, tasks: Sequence[Task]) -> None:
         self._kinds = kinds
         self._most_bytes = most_bytes
+        self._spaces = [(each.space, each.is_vector) for each in tasks]
         self._best: dict[int, Rank] = {}
 
-    def run(self, evaluate: Callable[[], Outcome], task: int) -> tuple[Outcome, bytes | None]:
+    def run(self, evaluate: Callable[[], Outcome], point: Point, task: int) -> tuple[Outcome, bytes | None]:
         with keeping_runs() as folder:
             outcome = evaluate()
             standing = rank(*outcome[:2])
-            kind = "failed" if standing == WORST else "best" if standing <= self._best.get(task, WORST) else "all"
-            if kind == "best":
-                self._best[task] = standing
+            kind = "failed" if standing == WORST else "best" if self._may_be_best(standing, point, task) else "all"
             runs = list(folder.iterdir())
             if not runs or not {kind, "all"} & set(self._kinds):
                 return outcome, None
             return outcome, self._pack(runs[0] if len(runs) == 1 else folder)
+
+    def _may_be_best(self, standing: Rank, point: Point, task: int) -> bool:
+        (space, is_vector), best = self._spaces[task], self._best.get(task, WORST)
+        if space.level is not None and point[-1] != space.level.high:
+            return False
+        self._best[task] = min(standing, best)
+        return standing[0] <= best[0] if is_vector or space.has_tolerances else standing <= best
 
     def _pack(self, folder: Path) -> bytes:
         """The smallest files first: logs and inputs then always fit, and only bulky fields are left out."""
@@ -84,7 +90,10 @@ class FolderPacker:
 
 
 class KeptFolders:
-    """The observer's side: `best`, and `trial-N` for the Nth row of an export."""
+    """The observer's side: `best`, `trial-N` for the Nth row of an export, and `front-N` for a design of the front.
+
+    Under tolerances a trial is chosen long after it was made, so each feasible one waits as `candidate-N` until the end.
+    """
 
     def __init__(self, root: Path, kinds: Sequence[str], tasks: Sequence[Task], ledger: Ledger) -> None:
         self.waiting: list[Packed] = []  # for their trials to arrive
@@ -92,17 +101,47 @@ class KeptFolders:
         self._kinds = kinds
         self._tasks = tasks
         self._ledger = ledger
+        self._keeps_best = bool({"all", "best"} & set(kinds))
 
-    def update(self, best_row: Callable[[int], int | None]) -> None:
+    def update(self, answer_rows: Callable[[int], list[int]]) -> None:
         waiting, self.waiting = self.waiting, []
         for packed in waiting:
             if (row := self._ledger.find(packed.point, packed.task)) is None:
                 self.waiting.append(packed)
                 continue
-            if "all" in self._kinds or ("failed" in self._kinds and math.isnan(self._ledger.rows["value"][row])):
+            has_failed, task = math.isnan(self._ledger.rows["value"][row]), self._tasks[packed.task]
+            if "all" in self._kinds or ("failed" in self._kinds and has_failed):
                 self._write(f"trial-{row + 1:05}", row, packed)
-            if {"all", "best"} & set(self._kinds) and row == best_row(packed.task):
-                self._write(f"best-{packed.task + 1}" if len(self._tasks) > 1 else "best", row, packed)
+            if not self._keeps_best or has_failed:
+                continue
+            if task.space.has_tolerances:
+                self._write(f"candidate-{row + 1:05}", row, packed)
+            elif row in (rows := answer_rows(packed.task)):
+                self._write(self._name_of_answer(row, packed.task), row, packed)
+                self._remove_all_but("front", rows)
+
+    def close(self, answer_rows: Callable[[int], list[int]]) -> None:
+        self.update(answer_rows)
+        if self._keeps_best and self._tasks[0].space.has_tolerances:
+            for row in (rows := answer_rows(0)):
+                waiting, folder = self._root / f"candidate-{row + 1:05}", self._root / self._name_of_answer(row, 0)
+                with contextlib.suppress(OSError):
+                    if waiting.exists() and (folder / DESCRIPTION).exists():
+                        shutil.rmtree(folder)
+                    waiting.rename(folder)
+            self._remove_all_but("candidate", [])
+            self._remove_all_but("front", rows)
+
+    def _name_of_answer(self, row: int, task: int) -> str:
+        if self._tasks[task].is_vector:
+            return f"front-{row + 1:05}"
+        return f"best-{task + 1}" if len(self._tasks) > 1 else "best"
+
+    def _remove_all_but(self, prefix: str, rows: list[int]) -> None:
+        kept = {f"{prefix}-{row + 1:05}" for row in rows}
+        for description in self._root.glob(f"{prefix}-*/{DESCRIPTION}"):
+            if description.parent.name not in kept:
+                shutil.rmtree(description.parent, ignore_errors=True)
 
     def _write(self, name: str, row: int, packed: Packed) -> None:
         folder, task = self._root / name, self._tasks[packed.task]

@@ -104,6 +104,8 @@ class Simulation:
         conditions = self._conditions
         if peer.current is None and peer.propose(self.now) is not None:
             duration = conditions.evaluation_time * conditions.slowness[peer.number % len(conditions.slowness)]
+            if (level := self._observer.plan.tasks[0].space.level) and level.costs and peer.current:
+                duration *= level.costs[int(peer.current.point[-1])] / level.costs[-1]
             if conditions.sigma:
                 duration *= self._random.lognormvariate(-(conditions.sigma**2) / 2, conditions.sigma)
             else:

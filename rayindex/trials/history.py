@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
-from rayindex.model.trial import PEER_SHIFT, Batch, stage_names
+from rayindex.model.trial import LOADED, PEER_SHIFT, Batch, stage_names
 from rayindex.trials.observations import Observations
 
 
@@ -30,6 +30,7 @@ class Trial(_Fields):
     stage: str
     outputs: dict[str, Any]  # all that the functions gave by name
     failure: str  # why it failed, if it did
+    level: Any  # of `fidelity`; without that, None
 
 
 class History(Sequence[Trial]):
@@ -68,11 +69,13 @@ class History(Sequence[Trial]):
             peer=int(one.peer[0]),
         )
         trial.stage, trial.outputs, trial.failure = one.stage[0], self.outputs_of(number), one.failure[0]
+        trial.level = one.level[0]
         return trial
 
     def as_rows(self) -> list[dict[str, Any]]:
         """The trials as dictionaries of plain values, without `constraints`."""
-        names = ("x", "fun", "feasible", "failed", "function", "value", "peer", "stage")
+        names: tuple[str, ...] = ("x", "fun", "feasible", "failed", "function", "value", "peer", "stage")
+        names += ("level", "cost") * (self.task.space.level is not None)
         columns = [getattr(self, name).tolist() for name in names]
         rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
         for number, row in enumerate(rows) if self.batch.details else ():
@@ -95,7 +98,33 @@ class History(Sequence[Trial]):
 
     @property
     def x(self) -> Point:
-        return self.batch.points.copy()
+        return self.batch.points[:, : len(self.task.space.designs)].copy()
+
+    @property
+    def level(self) -> NDArray[np.object_]:
+        if (level := self.task.space.level) is None:
+            return np.full(len(self), None, object)
+        return np.fromiter(map(level.decode, self.batch.points[:, -1].tolist()), object, len(self))
+
+    @property
+    def cost(self) -> Point:
+        """By its level, or 1 without levels. Results that the user loaded cost nothing."""
+        return np.asarray(self.task.space.costs_of(self.batch.points) * (self.batch.rows["source"] != LOADED))
+
+    @property
+    def is_at_last_level(self) -> NDArray[np.bool_]:
+        level = self.task.space.level
+        return np.ones(len(self), bool) if level is None else np.asarray(self.batch.points[:, -1] == level.high)
+
+    @property
+    def at_last_level(self) -> "History":
+        """Those from which the answer is taken: all, unless there are levels."""
+        if self.task.space.level is None:
+            return self
+        (rows, points, outputs, details), is_kept = self.batch, self.is_at_last_level
+        return History(
+            Batch(rows[is_kept], points[is_kept, :-1], outputs, details), self.task.at_last_level, self._stages
+        )
 
     @property
     def value(self) -> Point:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from rayindex.methods.stages.coarse.stage import coarse
 from rayindex.methods.stages.descent.stages import descent, gauss_newton, is_new_basin, is_rough, polish
 from rayindex.methods.stages.evolution.stage import cmaes
 from rayindex.methods.stages.faces import faces
@@ -25,5 +26,5 @@ STAGES: dict[Callable[..., Any], dict[str, Any]] = {
     **{stage: {} for stage in (confirm, race, regression, jump, line_search, cmaes)},
     polish: {"after": ("descent", "gauss_newton", "jump"), "when": is_rough, "needs": "no noise"},
     faces: {"needs": "constraints"},
-    **{stage: {} for stage in (sensitivity, rescale, front_descent, fill_gaps, vary, model)},
+    **{stage: {} for stage in (sensitivity, rescale, front_descent, fill_gaps, vary, coarse, model)},
 }

@@ -72,7 +72,8 @@ class Strategy(Graph):
         options: keywords for the function.
         share: how many trials it may take for each of the index search's.
         needs: what it asks of the problem: "one objective", "several objectives", "constraints",
-            "no constraints", "continuous variables", "residuals", "no residuals", "noise", "no noise".
+            "no constraints", "continuous variables", "residuals", "no residuals", "noise", "no noise",
+            "tolerances", "no tolerances", "levels".
         optional: whether a problem that lacks these goes without the stage, instead of being refused.
         """
         if not callable(function):

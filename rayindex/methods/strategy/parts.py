@@ -32,7 +32,7 @@ class Stage:
         return traits if self.share is None else dataclasses.replace(traits, share=self.share)
 
     def lacks(self, task: Task) -> list[str]:
-        return [need for need in self.needs if not NEEDS[need](task)]
+        return [need for need in self.needs if not NEEDS[need](task.at_last_level)]
 
 
 @dataclass(frozen=True)

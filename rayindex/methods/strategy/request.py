@@ -23,6 +23,7 @@ class NoWait(NamedTuple):
     point: Floats
     source: int | None = None  # if not the stage's own
     is_contested: bool = False  # whether other peers may well choose the very same point
+    level: int | None = None  # of `fidelity`, if not the last
 
 
 class Job(NamedTuple):

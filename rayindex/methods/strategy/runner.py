@@ -126,6 +126,7 @@ class Runner:
             if type(yielded) is NoWait:
                 proposal = self._pay(yielded.point, yielded.is_contested)
                 proposal.source = proposal.source if yielded.source is None else yielded.source
+                proposal.level = yielded.level
                 return proposal
             if type(yielded) is Job:
                 if workspace.identity.defers_jobs:

@@ -20,16 +20,24 @@ from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import GIVEN, LOADED, LOCAL, PEER_SHIFT, Batch
 from rayindex.trials.ledger import Ledger, point_key
+from rayindex.trials.levels import Levels
 
 
 class Scheduler(Method):
     """A strategy at work on one problem, on one peer."""
 
     def __init__(
-        self, strategy: Strategy, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger, deals: bool
+        self,
+        strategy: Strategy,
+        task: Task,
+        options: IndexOptions,
+        identity: PeerIdentity,
+        ledger: Ledger,
+        deals: bool,
+        levels: Levels | None = None,
     ) -> None:
         """`deals` is whether stages may deal points out to other workers."""
-        self._workspace = workspace = Workspace(task, options, identity, ledger)
+        self._workspace = workspace = Workspace(task, options, identity, ledger, levels)
         strategy = suited_to(strategy, task)
         self._dealer = workspace.dealer
         self.dealer = self._dealer if deals else None

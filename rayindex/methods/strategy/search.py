@@ -106,7 +106,7 @@ class Search:
         """Put a trial among `result.minima`, if it is feasible."""
         row = self.row_of(trial)
         if -self.samples.standing(row)[0] == self.samples.objective_index:
-            self.workspace.ledger.marks.add(self.samples.name(row))
+            self.workspace.mark(self.samples.name(row))
 
     def trial(self, row: int) -> TrialView | None:
         return None if row == ABSENT else TrialView(self.workspace, row)

@@ -22,6 +22,9 @@ NEEDS: dict[str, Callable[[Task], bool]] = {
     "no residuals": lambda task: task.fit is None,
     "noise": lambda task: task.is_noisy,
     "no noise": lambda task: not task.is_noisy,
+    "tolerances": lambda task: task.space.has_tolerances,
+    "no tolerances": lambda task: not task.space.has_tolerances,
+    "levels": lambda task: task.has_coarser_levels,
 }
 
 

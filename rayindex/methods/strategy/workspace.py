@@ -15,6 +15,7 @@ from rayindex.model.options import IndexOptions
 from rayindex.model.problem import Task
 from rayindex.model.trial import LOADED
 from rayindex.trials.ledger import Ledger
+from rayindex.trials.levels import Levels
 
 Shared = TypeVar("Shared")
 
@@ -22,8 +23,11 @@ Shared = TypeVar("Shared")
 class Workspace:
     """The problem, its trials, and whatever several stages keep in common, such as the list of basins."""
 
-    def __init__(self, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger) -> None:
+    def __init__(
+        self, task: Task, options: IndexOptions, identity: PeerIdentity, ledger: Ledger, levels: Levels | None = None
+    ) -> None:
         self.task = task
+        self.levels = levels  # with `fidelity`; the task and the ledger are then its last level's
         self.options = options
         self.identity = identity
         self.ledger = ledger
@@ -45,6 +49,11 @@ class Workspace:
         return np.reshape(
             [self.samples.cube.to_unit(each) for each in self.blocked.values()], (-1, self.samples.dimension)
         )
+
+    def mark(self, mark: int) -> None:
+        """List a minimum, or retract one. Under tolerances a mark means a confirmed design, which no descent finds."""
+        if not self.task.space.has_tolerances:
+            self.ledger.marks.add(mark)
 
     def shared(self, make: Callable[["Workspace"], Shared]) -> Shared:
         """The one object that `make` builds for this workspace."""

@@ -22,7 +22,6 @@ class Basins:
         self.rough: dict[int, float] = {}  # minima left before they were exact, with the radius then
         self._workspace = workspace
         self._samples = workspace.samples
-        self._marks = workspace.ledger.marks
         self._best_end = WORST
 
     def polish(self, row: int) -> Steps:
@@ -60,17 +59,17 @@ class Basins:
         self.ends.add(row)
         self._best_end = min(self._best_end, samples.rank(row))
         if row == replaces and end.is_minimum:
-            self._marks.add(samples.name(row))
+            self._workspace.mark(samples.name(row))
             return
         if replaces is not None:
-            self._marks.add(retraction(samples.name(replaces)))
+            self._workspace.mark(retraction(samples.name(replaces)))
         if end.is_minimum:
             self.minima.append(row)
             if -samples.rank(row)[0] == samples.objective_index:
                 if end.radius >= defaults.EXACT_RADIUS:
                     self.rough[row] = end.radius
                 if row not in self.rough or not self._has_better_near(end):
-                    self._marks.add(samples.name(row))
+                    self._workspace.mark(samples.name(row))
 
     def _has_better_near(self, end: End) -> bool:
         """Then a rough end may be on the side of a known basin, and is not listed before it is polished."""

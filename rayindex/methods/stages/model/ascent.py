@@ -25,7 +25,7 @@ def best_points(
     Peers that choose at once would all ascend to one point. So if it `is_crowded`, some axes keep their random values.
     """
     dimension, reach = leaders.shape[1], np.maximum(radius, region.least_reach)
-    low, high = (leaders.min(axis=0) - reach).clip(0, 1), (leaders.max(axis=0) + reach).clip(0, 1)
+    low, high = np.clip([leaders.min(axis=0) - reach, leaders.max(axis=0) + reach], region.low, region.high)
     far, near = defaults.FAR_DRAWS, defaults.NEAR_DRAWS * min(len(leaders), 2)
     steps = np.minimum(reach, 0.5) * 10 ** random.uniform(-2, 0, (near, 1)) * random.normal(size=(near, dimension))
     steps *= random.random((near, dimension)) < random.uniform(0.2, 1.5, (near, 1))  # some move only a few axes

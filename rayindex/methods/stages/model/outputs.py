@@ -24,7 +24,7 @@ class Models:
         self, table: Table, earlier: Table, pending: Floats, linear: Rows, is_wide: bool
     ) -> tuple[Worth, Floats] | None:
         """With the leading trials' points; None if no output varies. A wide turn may lengthen a front at its ends."""
-        count, fitted = table.objectives.shape[1], self._fit(table, earlier, pending)
+        count, fitted = table.objectives.shape[1], self.fit(table, earlier, pending)
         objectives = [each for each in fitted[:count] if each is not None]
         kinds = [*table.is_equality.tolist(), False]
         limits = [(each, kind) for each, kind in zip(fitted[count:], kinds, strict=True) if each is not None]
@@ -61,7 +61,7 @@ class Models:
     def _means(self, processes: list[Process], points: Floats) -> Floats:
         return posteriors(stacked(processes), self._region.features(points))[..., 0].T
 
-    def _fit(self, table: Table, earlier: Table, pending: Floats) -> list[Process | None]:
+    def fit(self, table: Table, earlier: Table, pending: Floats) -> list[Process | None]:
         """For the objectives, the limits, and last for failure. None for an output that has not varied."""
         features, tuned, fitted = self._region.features, {}, list[Process | None]()
         columns = table.columns

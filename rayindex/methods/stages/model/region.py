@@ -15,6 +15,14 @@ class Region(Features):
     def __init__(self, samples: Samples) -> None:
         super().__init__(samples.task.space)
         self.least_reach = 1.01 * np.where(self.is_choice, 1, samples.cube.spacing)
+        # Under tolerances, a design lies so far inside the cube that all its variants are in it.
+        space, cube = samples.task.space, samples.cube
+        widths = space.column("tolerance")
+        self.low, self.high = np.zeros(cube.dimension), np.ones(cube.dimension)
+        has_one = widths[cube.columns] > 0
+        self.low[has_one] = cube.to_unit(space.column("low") + widths)[has_one]
+        self.high[has_one] = cube.to_unit(space.column("high") - widths)[has_one]
+        self.tolerances = np.minimum(self.low, 1 - self.high)  # on a log scale, the least
 
     def with_features(self, point: Floats, features: Floats) -> Floats:
         """Its choices stay."""

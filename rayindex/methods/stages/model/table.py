@@ -30,6 +30,36 @@ class Table(NamedTuple):
         """What is modelled. Failure counts as one more limit."""
         return [*self.objectives.T, *self.limits.T, self.has_failed.astype(float) - 0.5]
 
+    @property
+    def values(self) -> Floats:
+        """The objectives, and then the limits."""
+        return np.hstack([self.objectives, self.limits])
+
+    @property
+    def is_feasible(self) -> NDArray[np.bool_]:
+        return np.asarray((self.excess <= 0) & np.isfinite(self.objectives).all(axis=1))
+
+    @property
+    def leaders(self) -> Integers:
+        """The feasible rows that no other dominates; or with none, the nearest to feasible."""
+        feasible = np.flatnonzero(self.is_feasible)
+        return feasible[nondominated(self.objectives[feasible])] if len(feasible) else self.excess.argmin(keepdims=True)
+
+    def take(self, rows: Integers) -> "Table":
+        return Table(
+            self.points[rows],
+            self.objectives[rows],
+            self.limits[rows],
+            self.is_equality,
+            self.has_failed[rows],
+            self.excess[rows],
+        )
+
+    def with_values(self, values: Floats, has_failed: NDArray[np.bool_], tolerance: float) -> "Table":
+        objectives, limits = np.hsplit(values, [self.objectives.shape[1]])
+        excess = excess_of(limits, self.is_equality, has_failed, tolerance)
+        return Table(self.points, objectives, limits, self.is_equality, has_failed, excess)
+
 
 def table_of_first(samples: Samples, count: int) -> Table:
     """Of so many trials; or if they are too many, of those nearest the best and of the very first."""
@@ -41,15 +71,20 @@ def table_of_first(samples: Samples, count: int) -> Table:
             if len(feasible)
             else best_first(samples.ledger.rows[:count])[:1]
         )
-        distances = KDTree(samples.points[leaders]).query(samples.points[:count])[0]
-        distances[: most // 8] = -1
-        # A descent leaves many trials so near each other that they tell the models nothing more.
-        cells = np.round(samples.points[:count] / defaults.MODEL_CELL) + 0.0
-        is_copy = np.ones(count, bool)
-        order = distances.argsort(kind="stable")
-        is_copy[order[np.unique(cells[order].view(f"V{8 * samples.dimension}"), return_index=True)[1]]] = False
-        rows = np.sort(np.lexsort((distances, is_copy))[:most])
+        rows = rows_around(samples.points[:count], leaders, most)
     return table_of(samples, rows)
+
+
+def rows_around(points: Floats, leaders: Integers, most: int) -> Integers:
+    """In their order: the very first, and those nearest to some leading rows."""
+    distances = KDTree(points[leaders]).query(points)[0]
+    distances[: most // 8] = -1
+    # A descent leaves many trials so near each other that they tell the models nothing more.
+    cells = np.round(points / defaults.MODEL_CELL) + 0.0
+    is_copy = np.ones(len(points), bool)
+    order = distances.argsort(kind="stable")
+    is_copy[order[np.unique(cells[order].view(f"V{8 * points.shape[1]}"), return_index=True)[1]]] = False
+    return np.sort(np.lexsort((distances, is_copy))[:most])
 
 
 def table_of(samples: Samples, rows: Integers) -> Table:
@@ -69,11 +104,17 @@ def table_of(samples: Samples, rows: Integers) -> Table:
             kinds.append(np.arange(len(first.values)) >= first.inequalities)
     limits, is_equality = _few(np.hstack(parts).clip(-LARGEST, LARGEST), np.concatenate(kinds))
     has_failed = samples.reached(rows) < samples.ledger.rows["index"][rows]
-    sizes = np.nansum(abs(limits), axis=0) / np.maximum(np.isfinite(limits).sum(axis=0), 1) + 1e-300
-    beyond = np.where(is_equality, abs(limits) - samples.tolerance, limits) / sizes
-    # Where a constraint's value is not known, it counts as missed by its usual size.
-    excess = np.where(has_failed, np.inf, np.where(np.isnan(beyond), 1, beyond).clip(0).sum(axis=1))
+    excess = excess_of(limits, is_equality, has_failed, samples.tolerance)
     return Table(samples.points[rows], objectives.clip(-LARGEST, LARGEST), limits, is_equality, has_failed, excess)
+
+
+def excess_of(
+    limits: Floats, is_equality: NDArray[np.bool_], has_failed: NDArray[np.bool_], tolerance: float
+) -> Floats:
+    sizes = np.nansum(abs(limits), axis=0) / np.maximum(np.isfinite(limits).sum(axis=0), 1) + 1e-300
+    beyond = np.where(is_equality, abs(limits) - tolerance, limits) / sizes
+    # Where a constraint's value is not known, it counts as missed by its usual size.
+    return np.where(has_failed, np.inf, np.where(np.isnan(beyond), 1, beyond).clip(0).sum(axis=1))
 
 
 def _few(limits: Floats, is_equality: NDArray[np.bool_]) -> tuple[Floats, NDArray[np.bool_]]:

@@ -1,0 +1,64 @@
+"""The points that have been tried at two levels, and what they say of the cheaper one."""
+
+import numpy as np
+
+from rayindex.core.jit import Floats, Integers
+from rayindex.methods import defaults
+from rayindex.methods.stages.model.region import Region
+from rayindex.methods.stages.model.table import Table
+from rayindex.surrogates.correction import Correction, agreement
+
+
+class Pairs:
+    """Of one cheaper level and the last. Rows are those of a table of all levels' trials."""
+
+    def __init__(self, table: Table, levels: Integers, level: int, last: int) -> None:
+        self.level, self._table = level, table
+        self.own, self.last = np.flatnonzero(levels == level), np.flatnonzero(levels == last)
+        by_point = {table.points[row].tobytes(): row for row in self.own.tolist()}
+        partners = np.array([by_point.get(table.points[row].tobytes(), -1) for row in self.last.tolist()], int)
+        self.fine, self.coarse = self.last[partners >= 0], partners[partners >= 0]
+        self.unpaired = self.last[(partners < 0) & ~table.has_failed[self.last]]  # of the last level
+        self.count = int(np.count_nonzero(~table.has_failed[self.fine]))
+
+    def agreement(self) -> float:
+        """The mean over the outputs. One that both levels give alike, such as a mass, says nothing of them."""
+        values, found = self._table.values, []
+        for coarse, fine in zip(values[self.coarse].T, values[self.fine].T, strict=True):
+            is_known = np.isfinite(coarse + fine)
+            if is_known.sum() >= defaults.LEAST_PAIRS and (coarse != fine)[is_known].any():
+                found.append(agreement(coarse[is_known], fine[is_known]))
+        has_worked = ~self._table.has_failed[self.coarse[~self._table.has_failed[self.fine]]]
+        return float(np.mean(found or [1.0]) * has_worked.mean())
+
+    def corrected(self, corrector: "Corrector") -> tuple[Table, Integers]:
+        """The last level's trials, and this level's other ones as the last would give them; with their rows."""
+        table, values = self._table, self._table.values
+        others = np.setdiff1d(self.own, self.coarse)
+        for place, column in enumerate(values.T):
+            is_known = np.isfinite(column[self.fine] + column[self.coarse])
+            fine, coarse, wanted = self.fine[is_known], self.coarse[is_known], others[np.isfinite(column[others])]
+            if len(wanted) and (column[fine] != column[coarse]).any():
+                column[wanted] = corrector.values(table, place, coarse, fine, wanted)
+        rows = np.union1d(self.last, others)
+        return table.with_values(values, table.has_failed, corrector.tolerance).take(rows), rows
+
+
+class Corrector:
+    """Keeps each output's correction for as long as its pairs and its range stay the same."""
+
+    def __init__(self, region: Region, is_noisy: bool, tolerance: float) -> None:
+        self.tolerance = tolerance  # of an equality
+        self._region, self._is_noisy = region, is_noisy
+        self._fitted: dict[int, tuple[bytes, Correction]] = {}
+
+    def values(self, table: Table, place: int, coarse: Integers, fine: Integers, wanted: Integers) -> Floats:
+        """A limit's are on the safe side, so that the point that looks best is likely to be feasible."""
+        column, features, limit = table.values[:, place], self._region.features, place - table.objectives.shape[1]
+        coarse, fine = coarse[-defaults.MOST_PAIRS :], fine[-defaults.MOST_PAIRS :]
+        known = np.append(column[np.append(coarse, fine)], [np.nanmin(column), np.nanmax(column)])
+        if self._fitted.get(place, (b"", None))[0] != (key := known.tobytes()):
+            correction = Correction(self._region.ratios, known, limit >= 0, self._is_noisy)
+            self._fitted[place] = key, correction.fit(features(table.points[fine]), column[coarse], column[fine])
+        margin = defaults.CORRECTION_MARGIN * (limit >= 0 and not table.is_equality[limit])
+        return self._fitted[place][1].predict(features(table.points[wanted]), column[wanted], margin)
