@@ -98,6 +98,7 @@ def main():
     with multiprocessing.Pool(options.processes) as pool:
         new = [name for name in options.jobs if name not in kept["references"]]
         kept["references"] |= zip(new, pool.map(reference_of, new, 1), strict=True)
+        KEPT.write_text(json.dumps(kept) + "\n")
         found = {case: kept["optuna_gp"].get(str(case)) for case in cases}
         missing = [case for case in cases if found[case] is None]
         found |= zip(missing, pool.starmap(run, missing, 1), strict=True)

@@ -514,3 +514,46 @@ def least_agreement(pairs: int) -> float:
 
 def most_coarse_trials(dimension: int) -> int:
     return 200 + 40 * dimension
+
+
+# --- Tolerances
+
+ROUGH_CLIMB = (1, 2, 1)
+THOROUGH_CLIMB = (2, 2, 1, 2, 0.5, 0.25, 0.125)
+VARIANT_DRAWS, VARIANT_CLIMBS = 64, 4
+MOST_COMPARED = 1200
+DESIGN_CELL = 0.02
+ROBUST_GAIN = 0.005, 1e-6
+ROBUST_FRONT_GAIN = 0.0, 0.03
+ROBUST_MARGIN = 0.015
+DOUBT = 3.0
+SAME_VARIANT = 0.05
+NEAR_LIMIT = 0.5
+LEAST_DOUBT = 0.005
+OBJECTIVE_DOUBT = 0.02
+LEAST_CUT = 0.002
+MISS_PENALTY = 30.0
+MINIMAX_STEPS = 40
+MINIMAX_CAUTION = 0.5
+MINIMAX_RADII = (1.0, 0.5)
+LEAST_DESIGN_STEP = 1e-3
+
+
+def most_cuts(size: int) -> int:
+    return 4 + 2 * size
+
+
+def most_probes(size: int, outputs: int) -> int:
+    return size + 2 * outputs
+
+
+def between_probes(dimension: int) -> int:
+    return 2 + dimension
+
+
+def probe_reserve(doubts: int, dimension: int, workers: int) -> int:
+    return 2 * doubts + dimension // 2 + 2 * (workers - 1)
+
+
+def robust_patience(dimension: int, workers: int) -> int:
+    return 20 + 8 * dimension + 2 * min(workers, 16)

@@ -37,3 +37,15 @@ def check_can_hold(space: Space, constraints: Sequence[Constraint]) -> None:
             is_equality = is_equality & (abs(each.coefficients[0]) @ space.column("tolerance") > 0)
         if is_equality.any():
             raise InputError(f"{each.label} is an equality, which cannot hold within tolerances; give it a band")
+
+
+def narrowed(space: Space, constraints: Sequence[Constraint]) -> tuple[Space, tuple[Constraint, ...]]:
+    """The bounds and the linear constraints that a design must meet, so that all its variants meet the given ones."""
+    variables = (
+        replace(each, low=each.low + each.tolerance, high=each.high - each.tolerance) for each in space.variables
+    )
+    linear = []
+    for each in (each for each in constraints if each.matrix is not None):
+        swing = abs(each.coefficients[0]) @ space.column("tolerance")
+        linear.append(replace(each, lower=tuple(each.lower + swing), upper=tuple(each.upper - swing)))
+    return replace(space, variables=tuple(variables)), tuple(linear)

@@ -15,6 +15,7 @@ from rayindex.results.front import FrontBuilder
 from rayindex.results.levels import LevelBuilder
 from rayindex.results.result import Result, ResultBuilder
 from rayindex.results.result_set import ResultSet
+from rayindex.results.robust import RobustBuilder
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.router import Router
@@ -36,7 +37,7 @@ class RunSummary:
         def builder(task: Task, own: Ledger) -> ResultBuilder:
             if task.space.level is not None:
                 return LevelBuilder(task, own, tolerance, builder)
-            return plain(task, own)
+            return RobustBuilder(task, own, tolerance, plain) if task.space.has_tolerances else plain(task, own)
 
         def plain(task: Task, own: Ledger) -> ResultBuilder:
             return (

@@ -147,6 +147,12 @@ def posteriors(stack: Stack, points: Floats) -> Floats:
     return np.reshape(found, (len(stack.counts), len(points), 2))
 
 
+def with_gradients(stack: Stack, number: int, point: Floats) -> tuple[Floats, Floats]:
+    """One process's mean and standard deviation, and a row of slopes for each."""
+    arguments = stack, number, np.ascontiguousarray(point), np.empty((2, len(point))), True
+    return np.array(direct(gaussian.posterior, *arguments)(*arguments)), arguments[3]
+
+
 def _unpacked(packed: Floats) -> Settings:
     dimension = len(packed) // 2
     return Settings(np.exp(packed[:dimension]), packed[dimension:-1], math.exp(packed[-1]))

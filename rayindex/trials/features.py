@@ -25,6 +25,10 @@ class Features:
         ratios = np.where(is_size, axes["high"] / np.where(is_size, axes["low"], 1), 1).clip(1, MOST_SIZE_RATIO)
         self.ratios = np.append(ratios[self._plain], np.ones(sum(self._choices.values())))
 
+    def place_of(self, axis: int) -> int:
+        """Among the features, of an axis that is no choice."""
+        return self._plain.index(axis)
+
     def features(self, points: Floats) -> Floats:
         if not self._choices:
             return points

@@ -15,6 +15,7 @@ from rayindex.methods.stages.model.stage import model
 from rayindex.methods.stages.noise.race import race
 from rayindex.methods.stages.noise.stages import confirm, regression
 from rayindex.methods.stages.rescale import rescale
+from rayindex.methods.stages.robust.stage import robust
 from rayindex.methods.stages.sensitivity import sensitivity
 
 SEEDING = ("index", "line_search", "cmaes", "faces", "model")
@@ -26,5 +27,6 @@ STAGES: dict[Callable[..., Any], dict[str, Any]] = {
     **{stage: {} for stage in (confirm, race, regression, jump, line_search, cmaes)},
     polish: {"after": ("descent", "gauss_newton", "jump"), "when": is_rough, "needs": "no noise"},
     faces: {"needs": "constraints"},
-    **{stage: {} for stage in (sensitivity, rescale, front_descent, fill_gaps, vary, coarse, model)},
+    **{stage: {} for stage in (sensitivity, rescale, front_descent, fill_gaps, vary, robust, coarse)},
+    model: {"needs": "no tolerances"},
 }

@@ -1,0 +1,131 @@
+"""Designs that survive tolerances, checked by brute force on real simulators.
+
+    python benchmarks/tolerances.py [JOB ...] [--seeds 3]
+
+It needs what designs.py needs. The plain search's trials are those to within 1% of the nominal optimum, as a mean over
+the seeds, and the search with tolerances gets three times as many. Its answer is then simulated at every corner and at
+1,000 inner points. The robust optimum is found without rayindex's models, and kept in a file.
+"""
+
+import argparse
+import itertools
+import json
+import multiprocessing
+from pathlib import Path
+
+import designs
+import numpy as np
+from design_jobs import JOBS
+from design_rivals import SOLVERS
+from scipy.optimize import minimize
+
+import rayindex
+
+KEPT = Path(__file__).with_name("tolerance_references.json")
+# About 1% of each range, or of a typical value on a log scale.
+TOLERANCES = {
+    "truss": [0.35] * 10,
+    "plate": [0.0025] * 5 + [0.00016],
+    "controller": [0.02, 0.003, 0.04, 0.004],
+    "cycle": [1, 0.3, 0.25, 0.01, 0.03],
+    "solar": [0.6, 1.2, 0.007, 0.01],
+    "burner": [0.005, 3, 1e-4, 0.002],
+}
+
+
+def variants(name, inner):
+    size = JOBS[name].dimension
+    shares = [*itertools.product([-1, 1], repeat=size), *np.random.default_rng(0).uniform(-1, 1, (inner, size))]
+    return np.array(shares) * TOLERANCES[name]
+
+
+def simulated(name, design, offsets):
+    return np.nan_to_num([JOBS[name].simulate(design + each) for each in offsets], nan=np.inf)
+
+
+def robust_optimum(name):
+    """SLSQP on the simulator from the nominal optimum, with each output's worst corner added until none is new."""
+    job, corners, widths = JOBS[name], variants(name, 0), np.array(TOLERANCES[name])
+    low, high = np.transpose([each[:2] for each in job.variables]) + np.outer([1, -1], widths)
+    limits = [{"key": f"limit{at}"} for at in range(job.constraints)]
+    design = rayindex.minimize(outputs_of(job), job.bounds, constraints=limits, max_trials=60 * job.dimension).x.clip(
+        low, high
+    )
+    cuts, scales = set(), abs(simulated(name, design, corners) - job.simulate(design)).max(axis=0)
+    while new := set((rows := simulated(name, design, corners)).argmax(axis=0).tolist()) - cuts:
+        cuts.update(new)
+
+        def room(unknowns):
+            values = simulated(name, unknowns[:-1] * widths, corners[sorted(cuts)]) / scales
+            return np.append(unknowns[-1] - values[:, 0], -values[:, 1:])
+
+        found = minimize(
+            lambda unknowns: unknowns[-1],
+            np.append(design / widths, rows[:, 0].max() / scales[0]),
+            method="SLSQP",
+            bounds=[*zip(low / widths, high / widths, strict=True), (None, None)],
+            constraints={"type": "ineq", "fun": room},
+            options={"eps": 1e-3, "maxiter": 100},
+        )
+        design = found.x[:-1] * widths
+    assert (rows[:, 1:].max(axis=0) < 1e-3 * scales[1:]).all(), name
+    return rows[:, 0].max()
+
+
+def outputs_of(job):
+    def simulate(values):
+        row = job.simulate(list(values.values()))
+        return {"objective": row[0]} | {f"limit{at}": each for at, each in enumerate(row[1:])}
+
+    return simulate
+
+
+def plain_trials(name, seed):
+    job, best = JOBS[name], designs.best_known()[name]["best"]
+    rows = SOLVERS["rayindex"](job, 40 * job.dimension, seed, 1)
+    is_there = (rows[:, 1:] <= 0).all(axis=1) & (rows[:, 0] <= best + 0.01 * abs(best))
+    return int(is_there.argmax()) + 1 if is_there.any() else len(rows)
+
+
+def checked(name, budget, seed, inner):
+    """The answer's true worst objective and constraint, and the worst objective that it states."""
+    job = JOBS[name]
+    limits = [{"key": f"limit{at}"} for at in range(job.constraints)]
+    result = rayindex.minimize(
+        outputs_of(job), job.bounds, constraints=limits, tolerances=TOLERANCES[name], max_trials=budget, seed=seed
+    )
+    if not result.feasible:
+        return np.inf, np.inf, np.inf, False
+    worst = simulated(name, result.x, variants(name, inner)).max(axis=0)
+    return worst[0], worst[1:].max(), result.fun, result.confirmed
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("jobs", nargs="*", default=list(TOLERANCES))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--inner", type=int, default=1000)
+    parser.add_argument("--processes", type=int, default=2)
+    options = parser.parse_args()
+    kept, seeds = json.loads(KEPT.read_text()) if KEPT.exists() else {}, range(options.seeds)
+    with multiprocessing.Pool(options.processes) as pool:
+        for name in options.jobs:
+            if name not in kept:
+                plain = pool.starmap(plain_trials, [(name, seed) for seed in range(5)])
+                kept[name] = {"optimum": robust_optimum(name), "plain": float(np.mean(plain))}
+                KEPT.write_text(json.dumps(kept) + "\n")
+            best, budget = kept[name]["optimum"], int(3 * kept[name]["plain"])
+            print(f"{name}: the robust optimum is {best:.6g}; {budget} trials")
+            for worst, limit, stated, is_confirmed in pool.starmap(
+                checked, [(name, budget, seed, options.inner) for seed in seeds]
+            ):
+                gap, error = (worst - best) / abs(best), (stated - worst) / abs(best)
+                verdict = "passes" if gap <= 0.01 and limit <= 0 else "MISSES"
+                print(
+                    f"    {verdict}: {gap:+.2%}, worst limit {limit:.2g}, stated {error:+.3%} off, confirmed {is_confirmed}",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""The variants of a design, and the worst of them by a model.
+
+A variant is given by its *shares*: for each variable with a tolerance, how much of that it is off, from -1 to 1.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rayindex.core.jit import Floats
+from rayindex.methods import defaults
+from rayindex.methods.polytope import polytope_of
+from rayindex.model.problem import Task
+from rayindex.model.tolerances import narrowed
+from rayindex.surrogates.process import Process
+from rayindex.trials.features import Features
+from rayindex.trials.unit_cube import box_of
+
+EDGE = 1e-7  # of a tolerance: so much further out is still inside, by rounding
+
+
+class Variants:
+    """Points are in the unit cube, unless a name says otherwise."""
+
+    def __init__(self, task: Task, equality_tolerance: float) -> None:
+        axes, widths = box_of(task.space).axes, task.space.column("tolerance")
+        self.axes = np.flatnonzero(widths[axes["column"]])  # those with a tolerance
+        self.features = Features(task.space)
+        self._own, self._widths = axes[self.axes], widths[axes["column"][self.axes]]
+        space, linear = narrowed(task.space, task.constraints)
+        self._low, self._high = space.column("low"), space.column("high")
+        self._polytope = polytope_of(replace(task, space=space, constraints=linear), equality_tolerance)
+
+    def at(self, designs: Floats, shares: Floats) -> Floats:
+        values = (self._values(designs) + shares * self._widths).clip(self._own["low"], self._own["high"])
+        values = np.where(self._own["log"], np.log(np.where(self._own["log"], values, 1)), values)
+        variants = np.array(np.broadcast_to(designs, (*values.shape[:-1], designs.shape[-1])))
+        variants[..., self.axes] = (values - self._own["origin"]) / self._own["span"]
+        return variants
+
+    def rates(self, design: Floats, shares: Floats) -> Floats:
+        """How fast a variant moves with its design, along each axis."""
+        rates, values = np.ones(len(design)), self._values(design)
+        rates[self.axes] = 1 / np.where(self._own["log"], 1 + shares * self._widths / np.maximum(values, 1e-300), 1)
+        return rates
+
+    def in_user_units(self, design: Floats, shares: Floats) -> Floats:
+        """The design is in them too."""
+        variant, columns = design.copy(), self._own["column"]
+        variant[columns] = (design[columns] + shares * self._widths).clip(self._own["low"], self._own["high"])
+        return variant
+
+    def shares_of(self, design: Floats, points: Floats) -> Floats:
+        return np.asarray((self._values(points) - self._values(design)) / self._widths)
+
+    def holds(self, designs: Floats, points: Floats) -> NDArray[np.bool_]:
+        """By design and by point, whether that is one of its variants."""
+        is_inside = np.ones((len(designs), len(points)), bool)
+        for own, others in zip(
+            (self._values(designs) / self._widths).T, (self._values(points) / self._widths).T, strict=True
+        ):
+            is_inside &= abs(own[:, None] - others) <= 1 + EDGE
+        for own, others in zip(*(np.delete(each, self.axes, axis=1).T for each in (designs, points)), strict=True):
+            is_inside &= own[:, None] == others
+        return is_inside
+
+    def are_allowed(self, designs: Floats) -> NDArray[np.bool_]:
+        """For designs in the user's units: whether all their variants meet the bounds and the linear constraints."""
+        is_allowed = ((self._low <= designs) & (designs <= self._high)).all(axis=1)
+        if self._polytope is not None:
+            is_allowed[is_allowed] = list(map(self._polytope.holds, designs[is_allowed]))
+        return np.asarray(is_allowed)
+
+    def nearest_allowed(self, design: Floats) -> Floats | None:
+        """In the user's units."""
+        design = design.clip(self._low, self._high)
+        return design if self._polytope is None else self._polytope.nearest(design)
+
+    def roughly_worst(self, process: Process, designs: Floats) -> Floats:
+        """For many designs at once: by how much the warped output is worse in each one's worst variant."""
+        height, middle = self._height(process, 0), np.zeros((len(designs), len(self.axes)))
+        worst = self._climbed(height, designs, middle, defaults.ROUGH_CLIMB)[1]
+        return np.asarray(worst - height(designs))
+
+    def worst(self, process: Process, design: Floats, deviations: float, hints: Floats) -> tuple[Floats, float]:
+        """The shares at which the warped mean plus so many deviations is highest, and its height there."""
+        height, random, size = self._height(process, deviations), np.random.default_rng(0), len(self.axes)
+        drawn = random.uniform(-1, 1, (defaults.VARIANT_DRAWS, size))
+        starts = np.unique(np.vstack([np.sign(drawn), drawn[::2], hints.reshape(-1, size).clip(-1, 1)]), axis=0)
+        starts = starts[(-height(self.at(design, starts))).argsort(kind="stable")[: defaults.VARIANT_CLIMBS]]
+        shares, heights = self._climbed(height, np.tile(design, (len(starts), 1)), starts, defaults.THOROUGH_CLIMB)
+        return shares[heights.argmax()], float(heights.max())
+
+    def _values(self, points: Floats) -> Floats:
+        values = self._own["origin"] + self._own["span"] * points[..., self.axes]
+        return np.where(self._own["log"], np.exp(values * self._own["log"]), values)
+
+    def _height(self, process: Process, deviations: float) -> Callable[[Floats], Floats]:
+        def height(points: Floats) -> Floats:
+            flat = self.features.features(points.reshape(-1, points.shape[-1]))
+            means, spreads = process.moments(flat, has_deviation=deviations > 0)
+            return np.reshape(means + deviations * spreads, points.shape[:-1])
+
+        return height
+
+    def _climbed(
+        self, height: Callable[[Floats], Floats], designs: Floats, shares: Floats, steps: Sequence[float]
+    ) -> tuple[Floats, Floats]:
+        """Each step goes both ways along each axis, and takes the best move or all those that gain, if that is better."""
+        rows, size, heights = np.arange(len(designs)), len(self.axes), height(self.at(designs, shares))
+        for step in steps:
+            moved = (shares[:, None] + step * np.vstack([np.eye(size), -np.eye(size)])).clip(-1, 1)
+            is_new, found = (moved != shares[:, None]).any(axis=2), np.tile(heights[:, None], 2 * size)
+            found[is_new] = height(self.at(designs[np.nonzero(is_new)[0]], moved[is_new]))
+            ups, downs = np.hsplit(found - heights[:, None], 2)
+            together = (shares + step * np.where(np.maximum(ups, downs) > 0, np.where(ups >= downs, 1, -1), 0)).clip(
+                -1, 1
+            )
+            options = np.stack([shares, together, moved[rows, found.argmax(axis=1)]], axis=1)
+            values = np.column_stack([heights, height(self.at(designs, together)), found.max(axis=1)])
+            shares, heights = options[rows, values.argmax(axis=1)], values.max(axis=1)
+        return shares, heights
