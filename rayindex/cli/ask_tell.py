@@ -24,7 +24,7 @@ from rayindex.files.start_from import judged, point_of
 from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
-from rayindex.model.errors import InputError
+from rayindex.model.errors import InputError, counted
 from rayindex.model.judge import Judge
 from rayindex.model.options import Options, tolerance_in
 from rayindex.model.space import Point
@@ -71,7 +71,7 @@ def ask(options: argparse.Namespace) -> int:
     write_csv(records, sys.stdout, names)
     if len(points) < options.count and not options.outstanding:
         reason = "tell the outstanding ones first" if exchange.log.outstanding else "the search has ended"
-        warnings.warn(f"there are only {len(points)} points to give; {reason}", stacklevel=1)
+        warnings.warn(f"it can give only {counted(len(points), 'point')}; {reason}", stacklevel=1)
     return 0
 
 

@@ -88,10 +88,18 @@ def make_parser() -> argparse.ArgumentParser:
     _add_journal_and_output(export, "by default, standard output")
     export.add_argument("--format", choices=["csv", "json", "xlsx"], help="by default, from the file's name, or csv")
     export.add_argument("--front", action="store_true", help="only the Pareto front")
+    export.add_argument("--brief", action="store_true", help="each value once, without fun0, g0 and the like")
 
     _add_journal_and_output(command("plot", "show", "draw a journal's trials"), "by default, a PNG beside it")
 
     _add_journal_and_output(command("report", "show", "write a run up as one HTML file"), "by default, beside it")
+
+    dashboard = command("dashboard", "dashboard", "watch a run, explore its designs and edit its strategy in a browser")
+    dashboard.add_argument("file", metavar="FILE", help="a problem file or a journal")
+    dashboard.add_argument("--journal", metavar="PATH", help="of a problem file; by default its own, or one beside it")
+    dashboard.add_argument("--no-browser", action="store_true", help="only print the address")
+    dashboard.add_argument("--port", type=int, default=0, help="by default a free one")
+    dashboard.add_argument("--host", default="127.0.0.1", metavar="ADDRESS", help="to listen on; by default loopback")
 
     predict = command("predict", "predict", "predict the outputs from a journal, or show which variables matter")
     predict.add_argument("journal", metavar="JOURNAL")

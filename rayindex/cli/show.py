@@ -15,7 +15,8 @@ from rayindex.report import plots
 from rayindex.report.figures import check_plottable, check_writable
 from rayindex.report.monitor import showing
 from rayindex.report.summary import as_json, as_text
-from rayindex.results.records import front_records, set_records, trial_records
+from rayindex.results.levels import at_last_level
+from rayindex.results.records import brief_records, front_records, set_records, trial_records
 from rayindex.results.snapshot import Snapshot
 
 
@@ -47,6 +48,8 @@ def export(options: argparse.Namespace) -> int:
         if "hypervolume" not in result:
             raise InputError(f"{options.journal} is not of a problem with several objectives, so it has no front")
         records = front_records(result, records)
+    if options.brief:
+        records = brief_records((result[0] if isinstance(result, list) else result).trials.task, records)
     suffix = Path(output or "").suffix[1:].lower()
     if (kind := options.format or suffix) in ("xls", "xlsm", "ods", "parquet", "feather", "h5", "mat", "npy", "npz"):
         raise InputError(f"export cannot write .{suffix}; it writes .csv, .xlsx and .json")
@@ -71,6 +74,8 @@ def plot(options: argparse.Namespace) -> int:
     result = result_of(options.journal)
     if not any(len(each.trials) for each in (result if isinstance(result, list) else [result])):
         raise InputError(f"{options.journal} holds no trials yet")
+    if not isinstance(result, list):
+        result = at_last_level(result)
     (plots.plot_set if isinstance(result, list) else plots.plot_result)(output, result)
     print(output)
     return 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from rayindex.model.columns import by_position
 from rayindex.model.constraints import Residuals
-from rayindex.model.errors import InputError
+from rayindex.model.errors import InputError, counted
 from rayindex.model.fit import Fit, Misfit
 from rayindex.model.outputs import MISSING, entry
 from rayindex.model.problem import Task
@@ -126,7 +126,7 @@ def _vector(value: Any) -> Point:
 
 def warn_of_other_levels(count: int, source: str) -> None:
     if count:
-        warnings.warn(f"{count} results in {source} are of a coarser level, and are left out", stacklevel=2)
+        warnings.warn(f"{source} has {counted(count, 'result')} of a coarser level, left out here", stacklevel=2)
 
 
 def check_constant(name: str, values: Iterable[Any], source: str) -> None:

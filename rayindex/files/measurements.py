@@ -12,7 +12,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from rayindex.files.printed_tables import PrintedTable
 from rayindex.files.readings import text_of
 from rayindex.files.table import read_table
-from rayindex.model.errors import Checked, InputError
+from rayindex.model.errors import Checked, InputError, counted
 from rayindex.model.fit import RESIDUALS, Series
 from rayindex.model.outputs import Printed
 from rayindex.model.space import Point
@@ -57,7 +57,7 @@ def read_measured(stated: Compared, folder: Path) -> Measured:
     if not is_measured.any():
         raise InputError(f"{stated.data} has no value of {names[1]!r}")
     if blank := int((~is_measured).sum()):
-        warnings.warn(f"{stated.data}: {blank} rows have no {names[1]}, and are left out", stacklevel=2)
+        warnings.warn(f"{stated.data}: {names[1]} is empty in {counted(blank, 'row')}, left out here", stacklevel=2)
     times, values, *sigmas = numbers[is_measured].T
     sigma: Any = sigmas[0] if sigmas else stated.sigma or 1.0
     weights = np.full(len(times), stated.weight) / sigma**2

@@ -44,7 +44,10 @@ def load_start_from(given: Any, task: Task, tolerance: float) -> Batch:
             else:
                 ledger.append(ledger.count, 0, 0, 0, point, outcome)
     for reason, count in left_out.items():
-        warnings.warn(f"{count} earlier results {reason}, and are left out", stacklevel=2)
+        verb, rest = reason.split(" ", 1)
+        one = {"lie": "lies", "were": "was", "have": "has"}[verb]
+        told = f"1 earlier result {one} {rest}, and is" if count == 1 else f"{count} earlier results {reason}, and are"
+        warnings.warn(f"{told} left out", stacklevel=2)
     return ledger.all()
 
 
@@ -134,7 +137,7 @@ def _read(given: Any, task: Task) -> Iterable[Earlier]:
         return from_trials(getattr(given, "trials", given), task, "start_from")
     if not isinstance(given, str | os.PathLike):
         return _from_arrays(given, task)
-    if not _is_journal(Path(given)):
+    if not is_journal(Path(given)):
         return EarlierTable(Path(given), task)
     journal = read_journal(Path(given))
     assert journal.ledger is not None
@@ -143,7 +146,7 @@ def _read(given: Any, task: Task) -> Iterable[Earlier]:
     return from_trials(History(journal.ledger.all(), journal.tasks[0]), task, str(given))
 
 
-def _is_journal(path: Path) -> bool:
+def is_journal(path: Path) -> bool:
     with contextlib.suppress(OSError), path.open("rb") as file:
         return lines.FORMAT.encode() in file.read(len(lines.OPENING) + 10)
     return False

@@ -35,6 +35,8 @@ class _Stage(Checked):
     peers: Annotated[list[int], OneOrSeveral] | None = None
     share: float | None = None
     options: dict[str, Any] | None = None
+    needs: Annotated[list[str], OneOrSeveral] = Field(default_factory=list)
+    optional: bool = False
 
 
 class _Edge(Checked):
@@ -71,19 +73,18 @@ def read_strategy(table: dict[str, Any], folder: Folder) -> Strategy:
         strategy = strategy.without(name)
     for number, each in enumerate(stated.stages, 1):
         stage = check(_Stage, folded(each), f"stage {number} key")
-        strategy = strategy.add(
-            _function(stage.use, "use", READY, folder),
-            stage.after,
-            name=stage.name,
-            when=_condition(stage.when, folder),
-            peers=stage.peers,
-            options=stage.options,
-            share=stage.share,
-        )
+        function = _function(stage.use, "use", READY, folder)
+        settings = stage.model_dump(exclude={"use", "when"}) | {"when": _condition(stage.when, folder)}
+        strategy = strategy.add(function, **settings)
     for number, each in enumerate(stated.edges, 1):
         edge = check(_Edge, folded(each), f"edge {number} key")
         strategy = strategy.connect(edge.after, edge.stage, when=_condition(edge.when, folder))
     return strategy
+
+
+def reference_of(function: Callable[..., Any]) -> str:
+    """How a file names a stage or a condition."""
+    return f"{function.file}:{function.function}" if isinstance(function, _InFile) else function.__name__
 
 
 def _condition(reference: str | None, folder: Folder) -> Callable[..., Any] | None:

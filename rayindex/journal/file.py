@@ -81,6 +81,11 @@ class LockedFile:
                     self._error = error
 
 
+def stop_request(journal: Path) -> Path:
+    """If this file appears, the run starts no more trials. Unlike a signal, it lets those under way finish."""
+    return journal.with_name(f"{journal.name}.stop")
+
+
 def is_in_use(path: Path) -> bool:
     """False too where there are no locks to tell by."""
     with path.open("rb") as file, contextlib.suppress(OSError):

@@ -31,6 +31,16 @@ class JournalView:
         graph: dict[str, Any] | None = self._reader.run.get("strategy")
         return graph
 
+    @property
+    def run(self) -> dict[str, Any]:
+        """The latest run's settings."""
+        return self._reader.run
+
+    @property
+    def version(self) -> tuple[int, int]:
+        """It changes with every line that is read; the first entry only when trials are taken back."""
+        return self._reader.revision, self._reader.offset
+
     def stages(self) -> dict[str, dict[str, int]]:
         return self._summary.stages()
 

@@ -16,7 +16,7 @@ from typing import Any
 from rayindex.journal import lines
 from rayindex.journal.ask_log import Asked, Cancelled
 from rayindex.journal.changes import Recheck, changed_parts, describe_parts, stated_changes
-from rayindex.journal.file import LockedFile
+from rayindex.journal.file import LockedFile, stop_request
 from rayindex.journal.fingerprint import CODE, FILE, fingerprint
 from rayindex.journal.origin import describe_origin
 from rayindex.journal.reader import JournalReader
@@ -90,7 +90,9 @@ class Journal:
         self._fingerprints = [] if is_asking else [fingerprint(task) for task in plan.tasks]
         self.reader = reader = JournalReader(self._path, ledger)
         self._file = LockedFile(self._path)
+        self._stop_request = stop_request(self._path)
         try:
+            self._forget_stop_request()
             self._take_over()
         except BaseException:
             self._file.close()
@@ -109,6 +111,10 @@ class Journal:
     def goes_on_asking(self) -> bool:
         """Whether the latest run is one of ask and tell on the very same problem, and so can go on."""
         return self._is_asking and bool(self.reader.run.get("asking")) and self.reader.described == self._described
+
+    @property
+    def is_asked_to_stop(self) -> bool:
+        return os.access(self._stop_request, os.F_OK)
 
     def begin(self, origin: list[str] | None) -> None:
         """Start this run's part. `origin` is what the command line was given as the problem."""
@@ -218,7 +224,12 @@ class Journal:
                 self._unwritten += lines.line(end | {key: value for key, value in more.items() if any(value)})
                 self._failed_at = -math.inf
                 self.write()
+            self._forget_stop_request()
         return f"{self._trouble} It lacks the last trials." if self._unwritten else ""
+
+    def _forget_stop_request(self) -> None:
+        with contextlib.suppress(OSError):
+            self._stop_request.unlink()
 
     def _state(self) -> list[list[str]]:
         """What the functions change themselves, such as a log or a cache, is no part of the problem. A file is."""

@@ -13,6 +13,14 @@ class InputError(ValueError):
     """Something in the problem, the settings or a file is wrong; the message says what."""
 
 
+class StageError(InputError):
+    """A mistake in one stage of a strategy."""
+
+    def __init__(self, message: str, stage: str = "") -> None:
+        super().__init__(message)
+        self.stage = stage
+
+
 class TrialFailed(Exception):
     """Makes a failed trial whatever `catch` says; raised for a command that gave no value."""
 
@@ -64,6 +72,11 @@ def check(model: type[Model], values: Mapping[str, Any], what: str) -> Model:
                 line = f"{what}: {reason}"
             lines.setdefault(name, line)
         raise InputError("; ".join(lines.values())) from None
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 point" and "2,000 points"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def name_of(function: object) -> str:

@@ -39,11 +39,17 @@ class Effect(NamedTuple):
         return float(np.where(np.isnan(self.changes), 0, self.errors).max())
 
 
-def effects(trials: History, best: Floats) -> list[Effect]:
-    """From a quadratic through the nearest trials that have the best one's choices. Nothing, if they are too few."""
+def effects(trials: History, best: Floats, output: Floats | None = None) -> list[Effect]:
+    """From a quadratic through the nearest trials that have the best one's choices. Nothing, if they are too few.
+
+    `output` holds another value than the objective for each trial, or NaN.
+    """
+    output = trials.fun if output is None else output
     variables = trials.task.space.variables
     moving = [place for place, each in enumerate(variables) if each.low < each.high and each.choices is None]
-    rows = np.flatnonzero(trials.feasible & (np.delete(trials.batch.points - best, moving, axis=1) == 0).all(axis=1))
+    rows = np.flatnonzero(
+        np.isfinite(output) & (np.delete(trials.batch.points - best, moving, axis=1) == 0).all(axis=1)
+    )
     is_moving, size = np.isin(box_of(trials.task.space).axes["column"], moving), len(moving)
     centre = in_unit_cube(trials.task.space, best)[0, is_moving]
     moves = np.array([max(MOVE, variables[at].integer / (variables[at].high - variables[at].low + 1)) for at in moving])
@@ -51,7 +57,7 @@ def effects(trials: History, best: Floats) -> list[Effect]:
     near = _distinct(offsets, trials.task.is_noisy) if size else rows[:0]
     if len(near) < 2 * size + 6:
         return []
-    offsets, values = offsets[near], np.clip(trials.fun[rows[near]], -1e100, 1e100)
+    offsets, values = offsets[near], np.clip(output[rows[near]], -1e100, 1e100)
     steps, surface = np.array([-np.eye(size), np.eye(size)]), Surface().fit(offsets, values)
     # A peak too narrow for the quadratic shows in its missing the best value, unless that is noise.
     start = None if trials.task.is_noisy else float(values[0])

@@ -23,7 +23,11 @@ def printable(text: str) -> str:
 
 def one_line(snapshot: Snapshot) -> str:
     budget = f"/{snapshot.max_trials}" if snapshot.max_trials else ""
-    parts = [clock(snapshot.seconds), f"{snapshot.trials}{budget} trials", f"best {snapshot.headline}"]
+    parts = [
+        clock(snapshot.seconds),
+        f"{snapshot.trials}{budget} trial{'s' * (snapshot.trials != 1 or bool(budget))}",
+        f"best {snapshot.headline}",
+    ]
     parts[2:2] = [f"cost {describe_cost(snapshot.cost, snapshot.max_cost, snapshot.levels)}"] if snapshot.levels else []
     return printable("  ".join([*parts, snapshot.message]).rstrip())
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.model.errors import counted
 from rayindex.model.space import Point, Variable
 from rayindex.report.figures import drawing, log_scale
 from rayindex.results.design import titled
@@ -29,7 +30,7 @@ def plot_result(path: str, result: Result) -> None:
         (_front if trials.task.is_vector else _convergence)(left, result)
         _pairs(right, result, free[:MOST_VARIABLES], grid)
         shown = f" (the first {MOST_VARIABLES} of {len(free)} variables)" if len(free) > MOST_VARIABLES else ""
-        figure.suptitle(f"{trials.task.name}: {len(trials):,} trials{shown}")
+        figure.suptitle(f"{trials.task.name}: {counted(len(trials), 'trial')}{shown}")
 
 
 def plot_set(path: str, results: ResultSet) -> None:
@@ -49,7 +50,7 @@ def plot_set(path: str, results: ResultSet) -> None:
             distances(progress, results.d_avg, results.d_max)
         shares.bar(range(len(results)), [each.ntrials for each in results])
         shares.set(xlabel="problem", ylabel="trials")
-        figure.suptitle(f"{len(results)} problems: {len(results.order):,} trials")
+        figure.suptitle(f"{counted(len(results), 'problem')}: {counted(len(results.order), 'trial')}")
 
 
 def distances(axes: Any, mean: Any, largest: Any, label: str = "", style: str = "-") -> None:

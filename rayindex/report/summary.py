@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.model.errors import counted
 from rayindex.model.outputs import flattened
 from rayindex.model.problem import Task
 from rayindex.report.panel import describe_cost, describe_stages, printable
-from rayindex.results.design import describe_point, objective_units, with_unit
+from rayindex.results.design import describe_point, objective_units, with_unit, worst_rows
 from rayindex.results.result import Result, describe_value
 from rayindex.results.result_set import ResultSet
 from rayindex.trials.history import History
@@ -55,13 +56,16 @@ def _lines(result: Result) -> list[str]:
     if "hypervolume" not in result:
         lines += [f"fun     {describe_value(result, 12)}"] * result.feasible
         lines += [f"x       {point}" for point in [describe_point(result, 12)] if point]
+        for place, (name, nominal, value, unit, _, how, _) in enumerate(worst_rows(result)):
+            values = f"{with_unit(f'{value:.6g}', unit)}, {how}; nominal {nominal:.6g}"
+            lines.append(f"{'' if place else 'worst':8}{name} = {values}")
         if "standard_errors" in result:
             errors = zip(result.trials.task.space.variables, result.standard_errors.tolist(), strict=True)
             shown = [f"{each.name} +- {error:.3g}" for each, error in errors if not math.isnan(error)]
             lines += [f"errors  {', '.join(shown)}"] * bool(shown)
     elif result.feasible:
         lines.append(
-            f"front   {len(result.fun)} points, spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"
+            f"front   {counted(len(result.fun), 'point')}, spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"
         )
         for row in np.unique(np.linspace(0, len(result.fun) - 1, FRONT_LINES).round().astype(int)):
             errors = result.get("standard_error", np.nan * result.fun)[row].tolist()

@@ -10,7 +10,7 @@ from rayindex.model.constraints import Constraint
 from rayindex.model.outputs import OBJECTIVE_KEYS, flattened
 from rayindex.model.problem import Task
 from rayindex.model.space import Point, Variable
-from rayindex.results.markup import Html, joined, shown, table
+from rayindex.results.markup import Html, joined, shown, table, tag
 from rayindex.trials.history import History
 from rayindex.trials.unit_cube import box_of, in_unit_cube
 
@@ -47,31 +47,90 @@ def with_unit(value: str, unit: str) -> str:
     return f"{value} {unit}" if unit and value else value
 
 
-def design_tables(result: Any) -> Html:
+def design_tables(result: Any, most: int = 20) -> Html:
+    """Of a front, so many designs."""
     if result.trials.task.is_vector:
-        return front_table(result, 20)
+        return front_table(result, most)
     if np.isnan(result.x).any():
         return Html()
-    header = ["variable", "value", "unit", "standard error", "range", ""]
+    header = ["variable", "value", "unit", "tolerance", "standard error", "range", ""]
     outputs = [(name, value, result.trials.task.unit_of(name)) for name, value in flattened(result.outputs)]
     return joined(
         table(header, _variable_rows(result)),
-        table(["constraint", "value", "unit", "limit", "margin", ""], _constraint_rows(result)),
+        table(["within the tolerances", "nominal", "worst", "unit", "limit", "", "at"], worst_rows(result))
+        or table(["constraint", "value", "unit", "limit", "margin", ""], _constraint_rows(result)),
         table(["output", "value", "unit"], outputs, 50),
     )
+
+
+def worst_rows(result: Any) -> Iterator[list[Any]]:
+    task = result.trials.task
+    limits = {each.name or each.column: each for each in task.constraints}
+    for name, (nominal, value, is_simulated, x) in result.get("worst", {}).items():
+        constraint = limits.get(name) or limits.get(name.rpartition("[")[0])
+        unit, limit = (
+            (task.unit_of(constraint.column), constraint.limits) if constraint else (objective_units(task)[0], "")
+        )
+        yield [
+            name,
+            nominal,
+            value,
+            unit,
+            limit,
+            "simulated" if is_simulated else "predicted",
+            describe_point(result, x=x),
+        ]
 
 
 def front_table(result: Any, most: int) -> Html:
     """Evenly from one end of the front to the other."""
     if not result.feasible:
         return Html()
-    space, count = result.trials.task.space.designs, len(result.x)
-    rows = np.unique(np.linspace(0, count - 1, most).round().astype(int))
+    task, count = result.trials.task.at_last_level, len(result.x)
+    limited = [each.column for each in task.constraints if each.name][:MOST_COMPONENTS]
     header = [
-        *objective_names(result.trials, result.fun.shape[1]),
-        *(titled(each.name, each.unit) for each in space.variables),
+        *(name + ", at worst" * ("worst" in result) for name in objective_names(result.trials, result.fun.shape[1])),
+        *(titled(each.name, each.unit) for each in task.space.variables),
+        *(titled(name, task.unit_of(name)) for name in limited),
     ]
-    return table(header, ([*result.fun[row].tolist(), *space.decode(result.x[row]).values()] for row in rows))
+    rows = [
+        [*result.fun[row].tolist(), *task.space.decode(result.x[row]).values(), *map(result.outputs[row].get, limited)]
+        for row in np.unique(np.linspace(0, count - 1, most).round().astype(int))
+    ]
+    note = (
+        f"These are {len(rows):,} of the {count:,} designs, evenly from end to end. rayindex export --front gives all."
+    )
+    return joined(tag("p", note) if len(rows) < count else Html(), table(header, rows, most))
+
+
+def problem_tables(trials: History, objectives: int) -> Html:
+    """The problem as it was stated."""
+    task = trials.task
+    names, signs = objective_names(trials, objectives, has_units=False), np.broadcast_to(task.signs, objectives)
+    aims = zip(
+        names, np.where(signs > 0, "minimise", "maximise").tolist(), objective_units(task, objectives), strict=True
+    )
+    level = task.space.level
+    return joined(
+        table(["objective", "direction", "unit"], aims),
+        table(
+            ["constraint", "limit", "unit"],
+            ([each.name or each.label, each.limits, task.unit_of(each.column)] for each in task.constraints),
+        ),
+        table(
+            ["variable", "bounds", "unit", "tolerance"],
+            ([each.name, _range(each), each.unit, _tolerance(each)] for each in task.space.designs.variables),
+        ),
+        Html()
+        if level is None
+        else table(
+            [level.name, "cost", "trials"],
+            (
+                [each, cost, int(np.count_nonzero(trials.batch.points[:, -1] == number))]
+                for number, (each, cost) in enumerate(zip(level.choices or (), level.costs or (), strict=True))
+            ),
+        ),
+    )
 
 
 def set_table(results: Sequence[Any]) -> Html:
@@ -104,10 +163,15 @@ def _variable_rows(result: Any) -> Iterator[list[object]]:
             variable.name,
             variable.decode(number),
             variable.unit,
+            _tolerance(variable),
             shown(error, 3),
             _range(variable),
             "; ".join(filter(None, notes)),
         ]
+
+
+def _tolerance(variable: Variable) -> str:
+    return f"± {shown(variable.tolerance)}" * bool(variable.tolerance)
 
 
 def _range(variable: Variable) -> str:
@@ -115,7 +179,11 @@ def _range(variable: Variable) -> str:
         return ", ".join(map(shown, variable.choices[:4])) + f", ... ({len(variable.choices)})" * (
             len(variable.choices) > 4
         )
-    return f"{shown(variable.decode(variable.low))} to {shown(variable.decode(variable.high))}"
+    kind = f", in steps of {shown(variable.step)}" if variable.step else ", whole" * variable.integer
+    return (
+        f"{shown(variable.decode(variable.low))} to {shown(variable.decode(variable.high))}{kind}"
+        + ", log scale" * variable.log
+    )
 
 
 def _place(variable: Variable, number: float, unit: float) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from rayindex.model.errors import counted
 from rayindex.model.problem import Task
 from rayindex.model.space import Point
 from rayindex.model.status import Status
@@ -105,4 +106,4 @@ class FrontBuilder(ResultBuilder):
             return "none feasible yet", ""
         ranges = (f"{column.min():.4g} to {column.max():.4g}" for column in result.fun.T)
         units = objective_units(self.task, result.fun.shape[1])
-        return f"a front of {len(result.fun):,} points", ", ".join(map(with_unit, ranges, units))
+        return f"a front of {counted(len(result.fun), 'point')}", ", ".join(map(with_unit, ranges, units))

@@ -53,3 +53,8 @@ class LevelBuilder(ResultBuilder):
         self._last.tally.update((last := self._levels.last.all()).rows)
         rows = np.take(self._levels.rows, self._last._record_rows(last)).astype(int)
         return list(rows[rows < len(batch.rows)].tolist())
+
+
+def at_last_level(result: Result) -> Result:
+    """For charts, in which a coarse value must not pass for a true one."""
+    return Result(result, trials=result.trials.at_last_level) if "levels" in result else result

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.model.errors import counted
+
 FIRST = ("message", "success", "status", "fun", "standard_error", "params", "x", "standard_errors", "outputs")
 MOST_ENTRIES = 30  # of a dict
 MOST_ITEMS = 3  # of a list of designs or minima
@@ -21,7 +23,8 @@ def as_lines(result: Any) -> str:
     fields = {name: result[name] for name in names}
     if result.get("stages"):
         fields["stages"] = {
-            name: f"{each['trials']} trials, {each['records']} records" for name, each in result.stages.items()
+            name: f"{counted(each['trials'], 'trial')}, {counted(each['records'], 'record')}"
+            for name, each in result.stages.items()
         }
     if "params" in result and "minima" in result:
         fields["minima"] = [result.trials.task.space.designs.decode(x) | {"fun": fun} for x, fun in result.minima]

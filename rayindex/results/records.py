@@ -1,6 +1,7 @@
 """Trials as rows of named values, for an export or a data frame."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -63,6 +64,27 @@ def front_records(result: Any, records: list[dict[str, Any]]) -> list[dict[str, 
         errors = result["standard_error"][place].tolist() if "standard_error" in result else []
         front.append(record | {f"standard_error[{at}]": error for at, error in enumerate(errors)})
     return front
+
+
+def brief_records(task: Task, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each value once: an objective only under its own name, if it has one, and no residual beside its value."""
+    repeated = {columns.unclaimed("peer", task)}
+    if records and all(each.column for each in task.constraints):
+        titles = {title for record in records for title in record}
+        count = next(
+            at for at in itertools.count(1) if columns.objective_name(task, at) not in titles or not task.is_vector
+        )
+        keys = task.objective_columns if len(task.objective_columns) == count else [""] * count
+        for place, key in enumerate(keys):
+            own = columns.output_name(key, task) if key else columns.UNNAMED_OBJECTIVE + f"[{place}]" * task.is_vector
+            repeated |= {columns.objective_name(task, place)} if own in titles and task.fit is None else set()
+        variables = {each[0] for each in columns.variable_names(task)}
+        repeated |= {
+            title
+            for title in titles - variables
+            if columns.RESIDUAL.fullmatch(title) and title.rstrip("*") not in task.columns
+        }
+    return [{title: value for title, value in record.items() if title not in repeated} for record in records]
 
 
 def set_records(histories: Sequence[History]) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.model.errors import counted
 from rayindex.model.problem import Kind, Task
 from rayindex.model.status import Status, message_for
 from rayindex.model.trial import LOADED, PEER_SHIFT
@@ -99,7 +100,7 @@ class RunSummary:
                 for index, constraint in enumerate(part.task.constraints):
                     outcomes[constraint.name or f"g{index}>0"] = int(part.tally.ended_at[index])
             else:
-                title, (headline, point) = f"{len(result)} problems", result.describe()
+                title, (headline, point) = counted(len(result), "problem"), result.describe()
                 outcomes["infeasible"] = sum(int(each.ended_at[:-1].sum()) for each in tallies)
             return Snapshot(
                 title=title,

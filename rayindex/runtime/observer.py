@@ -4,13 +4,12 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from rayindex.journal.writer import Journal
 from rayindex.methods import catalogue
 from rayindex.model.errors import InputError
-from rayindex.model.settings import MOST_TRIALS, Settings
+from rayindex.model.settings import MOST_TRIALS
 from rayindex.model.space import Point
 from rayindex.model.status import Status
 from rayindex.model.trial import Batch
@@ -21,7 +20,7 @@ from rayindex.results.summary import RunSummary
 from rayindex.runtime.evaluation import Evaluators
 from rayindex.runtime.failures import FailureWatch
 from rayindex.runtime.plan import Plan
-from rayindex.runtime.run_folders import KeptFolders
+from rayindex.runtime.run_folders import KeptFolders, folder_for_runs
 from rayindex.trials.ledger import next_incarnation
 from rayindex.trials.means import add_loaded, warn_of_means
 from rayindex.trials.observations import Observations
@@ -57,7 +56,9 @@ class Observer:
         self._left = plan.trials_left(ledger, self.inherited)
         self._seen = ledger.count
         self.failures = FailureWatch(ledger, plan.tasks, plan.options, self._left)
-        self.folders = KeptFolders(_folder_for_runs(plan.settings), plan.settings.keep, plan.tasks, ledger)
+        self.folders = KeptFolders(
+            folder_for_runs(plan.settings.keep_in, plan.settings.journal), plan.settings.keep, plan.tasks, ledger
+        )
         rows = plan.as_searched(ledger, self.inherited * (plan.target > -math.inf)).rows
         if (rows["value"][rows["index"] == len(plan.tasks[0].constraints)] <= plan.target).any():
             self.halt(Status.TARGET)
@@ -76,6 +77,8 @@ class Observer:
         """Act on the trials that have reached the ledger since the last call."""
         if self.folders.waiting:
             self.folders.update(self.summary.answer_rows)
+        if self.journal is not None and self.journal.is_asked_to_stop:
+            self.halt(Status.STOPPED)
         seen, self._seen = self._seen, self.ledger.count
         if seen == self._seen:
             return
@@ -100,7 +103,7 @@ class Observer:
                 self.halt(Status.STOPPED)
 
     def _check_answer(self) -> None:
-        """Under noise all of a confirmed mean's interval must be past the target; under tolerances, a confirmed worst."""
+        """The target needs a confirmed answer; and under noise, all of its interval."""
         if self.plan.is_each_trial_an_answer or self.plan.settings.target is None:
             return
         result, task = self.summary.result(Status.RUNNING), self.plan.tasks[0]
@@ -152,8 +155,3 @@ class Observer:
             seconds=time.monotonic() - self.began,
             max_time=self.plan.settings.max_time,
         )
-
-
-def _folder_for_runs(settings: Settings) -> Path:
-    journal = settings.journal
-    return settings.keep_in or (Path("runs") if journal is None else journal.with_name(f"{journal.stem}-runs"))

@@ -89,10 +89,14 @@ class FolderPacker:
         return buffer.getvalue()
 
 
+def folder_for_runs(keep_in: Path | None, journal: Path | None) -> Path:
+    return keep_in or (Path("runs") if journal is None else journal.with_name(f"{journal.stem}-runs"))
+
+
 class KeptFolders:
     """The observer's side: `best`, `trial-N` for the Nth row of an export, and `front-N` for a design of the front.
 
-    Under tolerances a trial is chosen long after it was made, so each feasible one waits as `candidate-N` until the end.
+    Under tolerances a trial is chosen long after it was made, so it waits as `candidate-N` until the end.
     """
 
     def __init__(self, root: Path, kinds: Sequence[str], tasks: Sequence[Task], ledger: Ledger) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rayindex.methods.strategy.parts import Edge, Stage, refusal
-from rayindex.model.errors import InputError, suggest
+from rayindex.model.errors import InputError, StageError, suggest
 from rayindex.model.problem import Task
 
 
@@ -13,16 +13,21 @@ def check_graph(stages: Sequence[Stage], edges: Sequence[Edge], tasks: Sequence[
     _check_reach(stages, edges, stages, "")
     for stage in stages:
         if reason := refusal(stage.function, None, **stage.options):
-            raise InputError(f"stage {stage.name!r} cannot be called with `search` and its options: {reason}")
+            raise StageError(
+                f"stage {stage.name!r} cannot be called with `search` and its options: {reason}", stage.name
+            )
         if workers is not None and stage.peers is not None and stage.peers[-1] >= workers:
-            raise InputError(
+            raise StageError(
                 f"stage {stage.name!r} is placed on peer {stage.peers[-1]}, which needs {stage.peers[-1] + 1} "
-                f"workers; there {'is 1' if workers == 1 else f'are {workers}'}"
+                f"workers; there {'is 1' if workers == 1 else f'are {workers}'}",
+                stage.name,
             )
     for task in tasks:
         for stage in stages:
             if (lacking := stage.lacks(task)) and not stage.is_optional:
-                raise InputError(f"stage {stage.name!r} cannot take {task.name}: it needs {' and '.join(lacking)}")
+                raise StageError(
+                    f"stage {stage.name!r} cannot take {task.name}: it needs {' and '.join(lacking)}", stage.name
+                )
         kept = [stage for stage in stages if not stage.lacks(task)]
         _check_reach(kept, edges, [stage for stage in kept if not stage.is_optional], f" that can take {task.name}")
 
@@ -48,7 +53,7 @@ def _check_edges(stages: Sequence[Stage], edges: Sequence[Edge]) -> None:
             if name not in names:
                 raise InputError(f"{what}: unknown stage {name!r}; {suggest(name, names)}")
         if edge.when is not None and refusal(edge.when, None) and refusal(edge.when, None, None):
-            raise InputError(f"{what}: its condition must take (trial) or (trial, search)")
+            raise StageError(f"{what}: its condition must take (trial) or (trial, search)", edge.second)
 
 
 def _check_reach(stages: Sequence[Stage], edges: Sequence[Edge], needed: Sequence[Stage], which: str) -> None:
@@ -60,4 +65,6 @@ def _check_reach(stages: Sequence[Stage], edges: Sequence[Edge], needed: Sequenc
         reached |= more
     for stage in needed:
         if stage.name not in reached:
-            raise InputError(f"stage {stage.name!r} is unreachable: no path leads to it from a start{which}")
+            raise StageError(
+                f"stage {stage.name!r} is unreachable: no path leads to it from a start{which}", stage.name
+            )

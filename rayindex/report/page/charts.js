@@ -1,5 +1,12 @@
 "use strict";
 
+function add(parent, name, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(name), properties));
+}
+
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
 function takeData(element) {
   const script = element.querySelector("script");
   script.remove();
@@ -19,7 +26,13 @@ function draw(element, data, layout) {
   return Plotly.react(element, data, { ...usual, ...layout }, config);
 }
 
-for (const element of document.querySelectorAll(".chart")) {
-  const { data, layout } = takeData(element);
-  draw(element, data, layout);
+function drawAll(parent) {
+  for (const element of parent.querySelectorAll(".chart")) {
+    const { data, layout } = takeData(element);
+    draw(element, data, layout);
+  }
+  for (const element of parent.querySelectorAll(".explorer")) {
+    const data = takeData(element);
+    new Explorer(element).show(data);
+  }
 }

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from rayindex.model.errors import counted
 from rayindex.results.markup import Html, joined, table, tag
 
 WIDTH, HEIGHT = 170, 46  # of a stage, in pixels
 ACROSS, DOWN = 240, 60  # from one to the next
+START = 90  # left of the stages
 ARROW = Html(
     '<marker id="head" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="7" markerHeight="7" orient="auto">'
     '<path d="M0 0L8 4L0 8z"/></marker>'
@@ -19,7 +21,7 @@ def strategy(graph: dict[str, Any] | None, counts: Counts) -> Html:
     rows = ([name, each["trials"], each["records"]] for name, each in counts.items())
     note = (
         "A record is a trial that was the best when it came, or that is on the front. An arrow means that one stage's "
-        "trials start the other. Stages that took no part are left out."
+        "trials start the other, or that it runs from the start. Stages that took no part are left out."
     )
     drawn = _drawing(graph, counts) if graph and counts else Html()
     return joined(tag("p", note), tag("div", drawn, table(["stage", "trials", "records"], rows), class_="row"))
@@ -42,7 +44,11 @@ def _columns(graph: dict[str, Any], counts: Counts) -> list[list[str]]:
 
 def _drawing(graph: dict[str, Any], counts: Counts) -> Html:
     columns, parts = _columns(graph, counts), [ARROW]
-    places = {name: (x * ACROSS, y * DOWN) for x, column in enumerate(columns) for y, name in enumerate(column)}
+    places = {name: (START + x * ACROSS, y * DOWN) for x, column in enumerate(columns) for y, name in enumerate(column)}
+    parts += [tag("circle", cx=20, cy=HEIGHT // 2, r=20), tag("text", "start", x=7, y=HEIGHT // 2 + 4)]
+    for x, y in (places[each["name"]] for each in graph["stages"] if each["start"] and each["name"] in places):
+        curve = f"M40 {HEIGHT // 2}C60 {HEIGHT // 2} 40 {y + HEIGHT // 2} {x} {y + HEIGHT // 2}"
+        parts.append(tag("path", d=curve, class_="edge", marker_end="url(#head)"))
     for edge in graph["edges"]:
         if edge["from"] in places and edge["to"] in places:
             (x1, y1), (x2, y2) = places[edge["from"]], places[edge["to"]]
@@ -56,7 +62,7 @@ def _drawing(graph: dict[str, Any], counts: Counts) -> Html:
         parts += [
             tag("rect", tag("title", name), x=x, y=y, width=WIDTH, height=HEIGHT, rx=6),
             tag("text", name[:20], x=x + 10, y=y + 19, class_="name"),
-            tag("text", f"{own['trials']:,} trials, {own['records']:,} records", x=x + 10, y=y + 36),
+            tag("text", f"{counted(own['trials'], 'trial')}, {counted(own['records'], 'record')}", x=x + 10, y=y + 36),
         ]
-    width, height = (len(columns) - 1) * ACROSS + WIDTH + 2, max(map(len, columns), default=0) * DOWN
+    width, height = START + (len(columns) - 1) * ACROSS + WIDTH + 2, max(map(len, columns), default=0) * DOWN
     return tag("svg", *parts, viewBox=f"-1 -1 {width} {height}", style=f"max-width:{width}px", class_="graph")

@@ -1,37 +1,100 @@
-"""What matters? Each variable's effect, and the trials in parallel coordinates."""
+"""What matters? Each variable's effect near the best design, and its share of each output over the box."""
 
-from collections.abc import Iterator
+import warnings
 from typing import Any
 
 import numpy as np
 
-from rayindex.core.jit import Floats, Integers
-from rayindex.core.trial_order import best_first
-from rayindex.journal.fit_lines import packed
-from rayindex.model.outputs import flattened
+from rayindex.model.errors import InputError
 from rayindex.report.effects import MOVE, Effect, effects
 from rayindex.report.page import charts
-from rayindex.results.design import objective_names, titled
-from rayindex.results.markup import Html, joined, shown, table, tag
+from rayindex.report.page.explorer import Outputs
+from rayindex.results.design import objective_names
+from rayindex.results.markup import Html, joined, table, tag
+from rayindex.results.model import Model
+from rayindex.results.model_data import OBJECTIVE
 from rayindex.trials.history import History
 
 GOOD, ROUGH = 0.25, 1.0  # an error as a share of its effect
 MOST_BARS = 20
-MOST_CELLS = 500_000  # of trials times axes: 5.3 MB
-MOST_AXES = 24  # of variables
-MOST_OUTPUT_AXES = 6
+MOST_OUTPUTS = 8  # each takes a second or two to fit
 
 
 def influence(result: Any) -> Html:
     trials: History = result.trials
-    if not result.feasible or trials.task.is_vector:
-        return _parallel(result, [])
-    found, near = effects(trials, result.x), Html()
-    if found:
-        near = _effects(found, objective_names(trials)[0])
-    elif any(each.choices is None and each.low < each.high for each in trials.task.space.variables):
-        near = tag("p", "Too few trials lie near the best to tell the variables' effects.")
-    return joined(near, _choices(result), _parallel(result, [each.variable.name for each in found]))
+    near = Html()
+    if result.feasible and not trials.task.is_vector:
+        if found := effects(trials, result.x):
+            near = joined(_effects(found, objective_names(trials)[0]), _on_constraints(result))
+        elif any(each.choices is None and each.low < each.high for each in trials.task.space.variables):
+            near = tag("p", "Too few trials lie near the best to tell the variables' effects.")
+        near = joined(near, _choices(result))
+    try:
+        model = result.model
+    except InputError as error:
+        return joined(near, tag("p", f"No shares can be given: {error}."))
+    used = [name for name in (OBJECTIVE, *(each.column for each in trials.task.constraints)) if name in model.outputs]
+    return joined(near, shares(model, used[:MOST_OUTPUTS], output_titles(result)))
+
+
+def output_titles(result: Any) -> dict[str, str]:
+    """The model calls the objectives by their places."""
+    if not result.trials.task.is_vector:
+        return {OBJECTIVE: objective_names(result.trials, has_units=False)[0]}
+    count = len(result.trials.fun.T)
+    return {
+        f"{OBJECTIVE}[{at}]": name for at, name in enumerate(objective_names(result.trials, count, has_units=False))
+    }
+
+
+def shares(model: Model, outputs: list[str], titles: dict[str, str]) -> Html:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # each doubt is shown beside its shares
+        found = {titles.get(name, name): each for name, each in model.importance(outputs, total=True).items()}
+    variables = [each.name for each in model.space.variables if each.low < each.high]
+    variables.sort(key=lambda name: -max((each[name] for each in found.values()), default=0))
+    rows = (
+        [name, *(joined(tag("meter", value=round(each[name], 3)), f" {each[name]:.0%}") for each in found.values())]
+        for name in variables
+    )
+    method = (
+        "Each variable's share of an output's variance over the whole box, with its interactions, by a Gaussian process "
+        "on the trials. The shares can add up to more than 100%."
+    )
+    doubts = (
+        tag("p", f"The shares of {name} are unreliable: {each.doubt}.", class_="doubt")
+        for name, each in found.items()
+        if each.doubt
+    )
+    header = ["variable", *(name + " (unreliable)" * bool(each.doubt) for name, each in found.items())]
+    return joined(
+        tag("h3", "Over the whole box"),
+        tag("p", method),
+        tag("div", table(header, rows, MOST_BARS), class_="tables"),
+        *doubts,
+    )
+
+
+def _on_constraints(result: Any) -> Html:
+    trials: History = result.trials
+    limited = {each.column: each.name or each.label for each in trials.task.constraints}
+    columns = (
+        {limited[name]: values for name, values in Outputs().update(trials).columns().items() if name in limited}
+        if limited
+        else {}
+    )
+    found = {
+        name: {each.variable.name: each for each in effects(trials, result.x, values)}
+        for name, values in columns.items()
+    }
+    found = {name: each for name, each in found.items() if each}
+
+    def both_ways(effect: Effect) -> str:
+        return " / ".join(map(_change, effect.changes, effect.errors))
+
+    rows = ([name, *(both_ways(each[name]) for each in found.values())] for name in next(iter(found.values()), ()))
+    note = tag("p", "The same for the constraints' values, with the variable moved down / up.")
+    return joined(note, tag("div", table(["variable", *found], rows), class_="tables")) if found else Html()
 
 
 def _effects(found: list[Effect], name: str) -> Html:
@@ -88,55 +151,3 @@ def _choices(result: Any) -> Html:
             rows.append([variable.name, choice, sign * value if value < np.inf else "none feasible", count])
     note = tag("p", "The best trial with each of the leading choices. One with few trials may do better than it shows.")
     return joined(note, table(["variable", "choice", "best", "trials"], rows)) if rows else Html()
-
-
-def _parallel(result: Any, by_effect: list[str]) -> Html:
-    trials: History = result.trials
-    variables = trials.task.space.variables
-    free = [place for place, each in enumerate(variables) if each.low < each.high]
-    free = sorted(
-        sorted(free, key=lambda place: [*by_effect, variables[place].name].index(variables[place].name))[:MOST_AXES]
-    )
-    fun = trials.fun.reshape(len(trials), -1)
-    most = MOST_CELLS // (len(free) + fun.shape[1] + MOST_OUTPUT_AXES * bool(trials.task.constraints) + 2)
-    order, front = best_first(trials.batch.rows), None
-    if trials.task.is_vector:
-        designs = {point.tobytes() for point in result.x}
-        is_on_front = np.array([point.tobytes() in designs for point in trials.batch.points[order]])
-        order, front = np.append(order[is_on_front], order[~is_on_front]), min(len(designs), most // 2)
-    rows = np.append(order[: most // 2], charts.evenly(order[most // 2 :], most // 2))
-    axes = []
-    for place in free:
-        variable, numbers = variables[place], trials.batch.points[rows, place]
-        if variable.choices is not None:
-            axes.append(
-                _axis(titled(variable.name, variable.unit), numbers, choices=[shown(each) for each in variable.choices])
-            )
-        else:
-            axes.append(
-                _axis(titled(variable.name, variable.unit), charts.along_axis(variable, numbers), log=variable.log)
-            )
-    axes += [_axis(name, values, is_output=True) for name, values in _limited_outputs(trials, rows)]
-    names = objective_names(trials, fun.shape[1])
-    axes += [_axis(name, fun[rows, place], is_output=True) for place, name in enumerate(names)]
-    states = np.where(trials.feasible, 0, np.where(trials.failed, 2, 1))[rows]
-    data = {"axes": axes, "states": packed(states), "numbers": packed(rows + 1), "front": front}
-    note = "Each line is a trial, and the darker the better. Drag a box over an axis, or type limits, to filter."
-    note += f" Of {len(trials):,} trials, it holds the best {most // 2:,} and an even sample." * (
-        len(rows) < len(trials)
-    )
-    return joined(tag("h3", "The trials"), tag("p", note), tag("div", charts.as_script(data), class_="parallel"))
-
-
-def _limited_outputs(trials: History, rows: Integers) -> Iterator[tuple[str, Floats]]:
-    columns = [each for each in trials.task.constraints if each.column][:MOST_OUTPUT_AXES]
-    named = [dict(flattened(trials.table.named(row))) for row in rows.tolist()] if columns else []
-    for constraint in columns:
-        found = [each.get(constraint.column) for each in named]
-        values = np.array([each if isinstance(each, int | float) else np.nan for each in found], float)
-        if np.isfinite(values).any():
-            yield constraint.column, values
-
-
-def _axis(name: str, values: Floats, **more: Any) -> dict[str, Any]:
-    return {"name": shown(name), "values": packed(values)} | more

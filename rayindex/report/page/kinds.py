@@ -35,7 +35,8 @@ def front(result: Any) -> Html:
         for column in pair:
             low, high = result.fun[:, column].min(), result.fun[:, column].max()
             limits = {"range": [low - 0.15 * (high - low), high + 0.15 * (high - low)]} if high > low else {}
-            axes.append(charts.axis(names[column], **limits))
+            better = "higher" if np.broadcast_to(trials.task.signs, count)[column] < 0 else "lower"
+            axes.append(charts.axis(f"{names[column]}, {better} is better", **limits))
         drawn.append(charts.chart(traces, *axes, height=440))
     return joined(tag("p", "Point at a design to see its variables."), charts.side_by_side(*drawn))
 

@@ -8,6 +8,7 @@ from rayindex.core.jit import Floats
 from rayindex.report.page import charts
 from rayindex.results.design import describe_point, objective_names
 from rayindex.results.markup import Html, joined, shown, table, tag
+from rayindex.trials.history import History
 
 WORTHWHILE = 1e-3  # of the best value...
 NEGLIGIBLE = 1e-6  # ...or, where that is near zero, of the way to it from the median
@@ -16,6 +17,8 @@ FEW = 100  # trials a variable, with which the box has hardly been searched
 
 def progress(result: Any, seconds: Floats) -> Html:
     trials = result.trials
+    if trials.task.space.has_tolerances or not len(trials):
+        return tag("p", _robust_verdict(result))
     if trials.task.is_vector and result.feasible:
         return _front_progress(result, seconds)
     sign, values, name = trials.task.signs[0], trials.fun, objective_names(trials)[0]
@@ -27,8 +30,18 @@ def progress(result: Any, seconds: Floats) -> Html:
     signed = np.clip(sign * values, -1e300, 1e300)
     best = np.fmin.accumulate(signed)
     verdict = _verdict(result, signed, best) if result.feasible else "No feasible point has been found yet."
-    drawn = [_convergence(across, title, sign, signed, best, name) for across, title in _clocks(len(trials), seconds)]
+    drawn = [_convergence(across, title, sign, signed, best, name) for across, title in _clocks(trials, seconds)]
     return joined(tag("p", verdict), charts.side_by_side(*drawn), _minima(result))
+
+
+def _robust_verdict(result: Any) -> str:
+    """No chart, since the best single trial so far says nothing of the best design."""
+    if not result.get("confirmed"):
+        return "Yes: no feasible design has been confirmed yet."
+    points = result.trials.batch.points
+    found = 1 + max(int((points == x).all(axis=1).argmax()) for x in np.atleast_2d(result.x))
+    verdict = "Probably" if 3 * found > 2 * len(points) else "There is little sign of it"
+    return f"{verdict}: the latest confirmed design was trial {found:,} of {len(points):,}."
 
 
 def _verdict(result: Any, signed: Floats, best: Floats) -> str:
@@ -48,9 +61,9 @@ def _verdict(result: Any, signed: Floats, best: Floats) -> str:
     return f"There is no sign of it, though no search can prove a minimum global. {fact}"
 
 
-def _clocks(count: int, seconds: Floats) -> list[tuple[Floats, str]]:
+def _clocks(trials: History, seconds: Floats) -> list[tuple[Floats, str]]:
     """An early journal has no times."""
-    clocks = [(np.arange(1.0, count + 1), "trial")]
+    clocks = [(np.arange(1.0, len(trials) + 1), "trial" + " at the last level" * trials.task.has_coarser_levels)]
     if np.isfinite(seconds).any():
         last = np.nanmax(seconds)
         unit, length = ("hours", 3600) if last > 7200 else ("minutes", 60) if last > 300 else ("seconds", 1)
@@ -104,7 +117,7 @@ def _front_progress(result: Any, seconds: Floats) -> Html:
             charts.axis(title),
             charts.axis("gap to the last front", tickformat=".0%"),
         )
-        for across, title in _clocks(len(trials), seconds)
+        for across, title in _clocks(trials, seconds)
     ]
     return joined(
         tag("p", f"{verdict}: the last third of the trials moved the front {moved}."), charts.side_by_side(*drawn)

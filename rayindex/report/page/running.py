@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rayindex.model.errors import counted
 from rayindex.report.page import charts
 from rayindex.results.design import describe_point, titled
 from rayindex.results.markup import Html, joined, shown, table, tag
@@ -42,7 +43,7 @@ def failures(results: Sequence[Any]) -> Html:
     total, failed = sum(len(each.trials) for each in results), sum(row[0] for row in rows)
     rows.sort(key=lambda row: -row[0])
     return joined(
-        tag("p", f"{failed:,} of {total:,} trials failed." if failed else "No trial failed."),
+        tag("p", f"{failed:,} of {counted(total, 'trial')} failed." if failed else "No trial failed."),
         table(["trials", "problem", "why", "where", "the last was at"], rows, MOST_REASONS),
         charts.side_by_side(
             _failure_map(results[0].trials) if failed and len(results) == 1 else Html(),
