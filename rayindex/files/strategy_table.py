@@ -11,7 +11,7 @@ from rayindex import stages
 from rayindex.files.folder import Folder, split_reference
 from rayindex.files.keys import folded
 from rayindex.methods.strategy.graph import Strategy
-from rayindex.model.errors import Checked, InputError, check, suggest
+from rayindex.model.errors import Checked, InputError, StageError, check, suggest
 
 CONDITIONS = ("is_new_basin", "is_rough")
 READY = [name for name in stages.__all__ if name not in CONDITIONS]
@@ -75,7 +75,10 @@ def read_strategy(table: dict[str, Any], folder: Folder) -> Strategy:
         stage = check(_Stage, folded(each), f"stage {number} key")
         function = _function(stage.use, "use", READY, folder)
         settings = stage.model_dump(exclude={"use", "when"}) | {"when": _condition(stage.when, folder)}
-        strategy = strategy.add(function, **settings)
+        try:
+            strategy = strategy.add(function, **settings)
+        except InputError as error:
+            raise StageError(str(error), function.__name__ if stage.name is None else stage.name) from None
     for number, each in enumerate(stated.edges, 1):
         edge = check(_Edge, folded(each), f"edge {number} key")
         strategy = strategy.connect(edge.after, edge.stage, when=_condition(edge.when, folder))

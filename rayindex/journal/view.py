@@ -8,6 +8,7 @@ from typing import Any
 from rayindex.journal.file import is_in_use
 from rayindex.journal.reader import read_journal
 from rayindex.model.options import tolerance_in
+from rayindex.model.problem import Task
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
 
@@ -40,6 +41,20 @@ class JournalView:
     def version(self) -> tuple[int, int]:
         """It changes with every line that is read; the first entry only when trials are taken back."""
         return self._reader.revision, self._reader.offset
+
+    @property
+    def tasks(self) -> list[Task]:
+        return self._reader.tasks
+
+    @property
+    def count(self) -> int:
+        return self._summary.ledger.count
+
+    def row_of(self, name: int) -> int:
+        """A trial's place among those of all the problems."""
+        row = self._summary.ledger.find_name(name)
+        assert row is not None
+        return row
 
     def stages(self) -> dict[str, dict[str, int]]:
         return self._summary.stages()

@@ -205,6 +205,11 @@ class Model:
         return ""
 
 
+def usual_range(model: Model, entry: str) -> Floats:
+    """Of an output over the trials, without the extremes."""
+    return np.asarray(np.nanquantile(dict(model._entries(model.outputs))[entry], [0.05, 0.9]))
+
+
 def _unknown(name: str, known: Iterable[str], left_out: Mapping[str, str]) -> UnknownOutput:
     if name in left_out:
         return UnknownOutput(f"there is no model of {name!r}: {left_out[name]}")

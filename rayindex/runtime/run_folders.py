@@ -93,6 +93,14 @@ def folder_for_runs(keep_in: Path | None, journal: Path | None) -> Path:
     return keep_in or (Path("runs") if journal is None else journal.with_name(f"{journal.stem}-runs"))
 
 
+def described_trial(folder: Path) -> int | None:
+    """The number of the trial whose kept folder this is."""
+    try:
+        return int(json.loads((folder / DESCRIPTION).read_text())["trial"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
 class KeptFolders:
     """The observer's side: `best`, `trial-N` for the Nth row of an export, and `front-N` for a design of the front.
 

@@ -53,9 +53,8 @@ class History(Sequence[Trial]):
     @overload
     def __getitem__(self, which: slice) -> "History": ...
     def __getitem__(self, which: int | slice) -> "Trial | History":
-        rows, points, outputs, details = self.batch
         if isinstance(which, slice):
-            return History(Batch(rows[which], points[which], outputs, details), self.task, self._stages)
+            return self.take(which)
         number = range(len(self))[which]
         one = self[number : number + 1]
         trial = Trial(
@@ -71,6 +70,10 @@ class History(Sequence[Trial]):
         trial.stage, trial.outputs, trial.failure = one.stage[0], self.outputs_of(number), one.failure[0]
         trial.level = one.level[0]
         return trial
+
+    def take(self, which: slice | NDArray[np.int64]) -> "History":
+        rows, points, outputs, details = self.batch
+        return History(Batch(rows[which], points[which], outputs, details), self.task, self._stages)
 
     def as_rows(self) -> list[dict[str, Any]]:
         """The trials as dictionaries of plain values, without `constraints`."""

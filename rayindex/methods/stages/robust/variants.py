@@ -108,7 +108,7 @@ class Variants:
     def _climbed(
         self, height: Callable[[Floats], Floats], designs: Floats, shares: Floats, steps: Sequence[float]
     ) -> tuple[Floats, Floats]:
-        """Each step goes both ways along each axis, and takes the best move or all those that gain, if that is better."""
+        """Each step looks both ways along each axis, and takes the best move, or all those that gain."""
         rows, size, heights = np.arange(len(designs)), len(self.axes), height(self.at(designs, shares))
         for step in steps:
             moved = (shares[:, None] + step * np.vstack([np.eye(size), -np.eye(size)])).clip(-1, 1)

@@ -1,0 +1,75 @@
+"""rayindex dashboard"""
+
+import argparse
+import contextlib
+import html
+import importlib.util
+import ipaddress
+import secrets
+import socket
+import tempfile
+import threading
+import warnings
+import webbrowser
+from pathlib import Path
+
+from rayindex.model.errors import InputError
+
+
+def dashboard(options: argparse.Namespace) -> int:
+    if not all(map(importlib.util.find_spec, ("starlette", "uvicorn", "plotly"))):
+        raise InputError('the dashboard needs an extra: pip install "rayindex[dashboard]"')
+    import uvicorn
+
+    from rayindex.dashboard.editor import Editor
+    from rayindex.dashboard.guard import Guard, is_loopback
+    from rayindex.dashboard.routes import Dashboard
+    from rayindex.files.start_from import is_journal
+
+    file = Path(options.file).absolute()
+    editor = None if is_journal(file) else Editor(file)
+    if editor is None and options.journal:
+        raise InputError(f"{options.file} is a journal itself; --journal goes with a problem file")
+    journal = (
+        file
+        if editor is None
+        else Path(options.journal or editor.settings.get("journal") or file.with_suffix(".jsonl"))
+    )
+    token = secrets.token_urlsafe(32)
+    app = Guard(Dashboard(journal.absolute(), editor, token).app(), token, options.host)
+    with _listening(options.host, options.port) as listener, tempfile.TemporaryDirectory(prefix="rayindex-") as folder:
+        if not is_loopback(options.host):
+            warnings.warn(
+                "other machines can reach this address, and the token travels unencrypted; an ssh tunnel is safer",
+                stacklevel=1,
+            )
+        print(address := f"http://{_authority(listener)}/?token={token}", flush=True)
+        if not options.no_browser:
+            _open_browser(address, Path(folder))
+        # The log would show the token.
+        config = uvicorn.Config(
+            app, log_level="error", access_log=False, lifespan="off", proxy_headers=False, timeout_graceful_shutdown=1
+        )
+        with contextlib.suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
+    return 0
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise InputError(f"cannot listen on {host}, port {port}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _authority(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = socket.gethostname() if ipaddress.ip_address(host).is_unspecified else host
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _open_browser(address: str, folder: Path) -> None:
+    """By way of a file that only this user can read, since every user can see a browser's command line."""
+    page = folder / "dashboard.html"
+    page.write_text(f'<!doctype html><meta http-equiv="refresh" content="0;url={html.escape(address)}">', "utf-8")
+    threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()

@@ -1,0 +1,96 @@
+"""Checks a drawn strategy against its problem file, and saves it there."""
+
+import hashlib
+import threading
+from pathlib import Path
+from typing import Any
+
+from rayindex import stages
+from rayindex.dashboard.drawn_graph import Drawn, as_table, described, drawn
+from rayindex.dashboard.python_source import as_python
+from rayindex.files.folder import Folder
+from rayindex.files.problem_file import read_problem_file
+from rayindex.files.strategy_table import CONDITIONS, READY, read_strategy, reference_of
+from rayindex.files.toml_writing import replace_table, table_text
+from rayindex.methods.strategy.checks import check_graph
+from rayindex.methods.strategy.graph import Strategy
+from rayindex.model.errors import InputError, StageError
+from rayindex.model.problem import make_task
+
+
+class Changed(InputError):
+    """The file is no longer the one that the page has."""
+
+
+class Editor:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = threading.RLock()
+        self.load()
+
+    def load(self) -> None:
+        """It imports the stages that the file names, and nothing else of the user's."""
+        with self._lock:
+            version = self._version_on_disk()
+            stated = read_problem_file(self.path, is_told=True)
+            method = stated.settings.get("method", "auto")
+            self.task = make_task(stated.problem, is_noisy=bool(stated.settings.get("noisy")))
+            self.settings, self._version, self._folder = stated.settings, version, Folder(self.path.parent)
+            self._published = method if isinstance(method, str) and method != "auto" else ""
+            self._strategy = strategy = method if isinstance(method, Strategy) else Strategy.default()
+            functions = {name: getattr(stages, name) for name in READY}
+            functions |= {reference_of(each.function): each.function for each in strategy.stages}
+            self._palette = {name: described(function) for name, function in functions.items()}
+            self._conditions = list(
+                dict.fromkeys([*CONDITIONS, *(reference_of(each.when) for each in strategy.edges if each.when)])
+            )
+
+    def opened(self) -> dict[str, Any]:
+        with self._lock:
+            graph = drawn(self._strategy).model_dump()
+            return {"graph": graph, "version": self._version, "palette": self._palette, "conditions": self._conditions}
+
+    def checked(self, graph: Drawn, workers: int | None) -> dict[str, Any]:
+        """What is wrong, and in which stage; or the graph in both forms."""
+        with self._lock:
+            try:
+                table, strategy = self._built(graph, workers)
+            except InputError as error:
+                return {"error": str(error), "stage": getattr(error, "stage", "")}
+        left_out = {each.name: " and ".join(lacking) for each in strategy.stages if (lacking := each.lacks(self.task))}
+        return {"error": "", "toml": table_text("strategy", table), "python": as_python(table), "leftOut": left_out}
+
+    def save(self, graph: Drawn, version: str, workers: int | None) -> str:
+        """Return the file's new version."""
+
+        def check_unchanged() -> None:
+            if not version == self._version == self._version_on_disk():
+                raise Changed(f"{self.path.name} has changed since it was opened here, so nothing is saved; reload it")
+
+        with self._lock:
+            table, palette, conditions = self._built(graph, workers)[0], self._palette, self._conditions
+            check_unchanged()
+            replace_table(self.path, "strategy", table, check_unchanged)
+            self.load()
+            self._palette, self._conditions = palette, conditions  # so that undo can bring one of the user's back
+            return self._version
+
+    def _version_on_disk(self) -> str:
+        try:
+            with self.path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {error.strerror}") from None
+
+    def _built(self, graph: Drawn, workers: int | None) -> tuple[dict[str, Any], Strategy]:
+        if self._published:
+            raise InputError(f"the file asks for the published method {self._published!r}; take that out of [solver]")
+        # Reading a name imports its file, so this comes first.
+        unknown = [(each.use, each.name) for each in graph.stages if each.use not in self._palette]
+        unknown += [(each.when, each.stage) for each in graph.edges if each.when not in ("", *self._conditions)]
+        if unknown:
+            raise StageError(f"{unknown[0][0]!r} is neither one of ours nor named in the file", unknown[0][1])
+        table = as_table(graph)
+        strategy = read_strategy(table, self._folder)
+        check_graph(strategy.stages, strategy.edges, [self.task], workers or self.settings.get("workers", 1))
+        return table, strategy

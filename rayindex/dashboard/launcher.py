@@ -1,0 +1,88 @@
+"""Starts a problem file's run as a process that outlives the server, and stops it."""
+
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+from pydantic import PositiveFloat, PositiveInt
+
+from rayindex.journal.file import is_in_use, stop_request
+from rayindex.model.errors import Checked, InputError
+
+LOG_TAIL = 4000  # bytes
+
+
+class Budget(Checked):
+    """All that the page may say of a run. What it leaves out comes from the file."""
+
+    max_trials: PositiveInt | None = None
+    max_cost: PositiveFloat | None = None
+    workers: PositiveInt | None = None
+
+
+class Launcher:
+    def __init__(self, file: Path, journal: Path) -> None:
+        self._file, self._journal = file, journal
+        self._log = journal.with_name(f"{journal.name}.log")
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def is_own(self) -> bool:
+        """Whether a run that this server has started is going on."""
+        return self._process is not None and self._process.poll() is None
+
+    @property
+    def phase(self) -> str:
+        if not self._is_journal_in_use:
+            return "starting" if self.is_own else "idle"
+        return "stopping" if stop_request(self._journal).exists() else "running"
+
+    @property
+    def trouble(self) -> str:
+        """The last words of a run that has ended badly."""
+        if self._process is None or self._process.poll() in (None, 0, -signal.SIGTERM, 128 + signal.SIGINT):
+            return ""
+        ended = f"The run ended with code {self._process.returncode}."
+        try:
+            with self._log.open("rb") as log:
+                log.seek(max(self._log.stat().st_size - LOG_TAIL, 0))
+                return log.read().decode(errors="replace").strip() or ended
+        except OSError:
+            return ended
+
+    def start(self, budget: Budget) -> None:
+        flags = [f"--{name.replace('_', '-')}={value}" for name, value in budget.model_dump(exclude_none=True).items()]
+        # -P keeps the problem's folder off the path, where a user's file might shadow one of our imports.
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "rayindex",
+            "solve",
+            str(self._file),
+            f"--journal={self._journal}",
+            "--quiet",
+        ]
+        with self._lock:
+            if self.phase != "idle":
+                raise InputError("a run is going on already")
+            with self._log.open("wb") as log:
+                # A session of its own, so that neither Ctrl-C here nor a closed terminal reaches it.
+                self._process = subprocess.Popen(
+                    [*command, *flags], stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+                )
+
+    def stop(self, is_at_once: bool) -> None:
+        """The trials under way are finished first, unless it is at once."""
+        with self._lock:
+            if self._process is not None and self.is_own and (is_at_once or not self._is_journal_in_use):
+                self._process.terminate()
+            elif self._is_journal_in_use:
+                stop_request(self._journal).touch()
+
+    @property
+    def _is_journal_in_use(self) -> bool:
+        return self._journal.is_file() and is_in_use(self._journal)
