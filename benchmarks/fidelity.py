@@ -2,9 +2,9 @@
 
     python benchmarks/fidelity.py [SOLVER ...] [--seeds 5] [--jobs NAME ...]
 
-It needs what designs.py needs, and scores as that does, at the cost of 5 N and 10 N trials of the fine level. The solvers
-are `levels`; `unrelated`, whose coarse level is the simulator at a scrambled point; and `rayindex` and `optuna_gp` on the
-fine level alone. The references and Optuna's runs are kept in a file.
+It needs what designs.py needs, and scores as that does, at the cost of 5 N and 10 N trials of the fine level. The
+solvers are `levels`; `unrelated`, whose coarse level is the simulator at a scrambled point; and `rayindex` and
+`optuna_gp` on the fine level alone. The references and Optuna's runs are kept in a file.
 """
 
 import argparse

@@ -121,10 +121,8 @@ def main():
             ):
                 gap, error = (worst - best) / abs(best), (stated - worst) / abs(best)
                 verdict = "passes" if gap <= 0.01 and limit <= 0 else "MISSES"
-                print(
-                    f"    {verdict}: {gap:+.2%}, worst limit {limit:.2g}, stated {error:+.3%} off, confirmed {is_confirmed}",
-                    flush=True,
-                )
+                own = f"stated {error:+.3%} off, confirmed {is_confirmed}"
+                print(f"    {verdict}: {gap:+.2%}, worst limit {limit:.2g}, {own}", flush=True)
 
 
 if __name__ == "__main__":

@@ -40,6 +40,9 @@ class Canvas {
   arrange(stages, edges) {
     const depths = new Map(stages.filter((each) => each.start).map((each) => [each.name, 0]));
     for (const [name, depth] of depths) edges.forEach((each) => each.after === name && !depths.has(each.stage) && depths.set(each.stage, depth + 1));
+    // Then once more along the edges, in that order, so that only a cycle's last one points backwards.
+    const order = [...depths.keys()];
+    order.forEach((name, place) => edges.forEach((each) => each.after === name && order.indexOf(each.stage) > place && depths.set(each.stage, Math.max(depths.get(each.stage), depths.get(name) + 1))));
     const isLinked = ({ name }) => edges.some((each) => each.after === name || each.stage === name);
     const isTaken = (x, y) => stages.some(({ name }) => this.places.has(name) && Math.abs(this.places.get(name)[0] - x) < WIDTH && Math.abs(this.places.get(name)[1] - y) < HEIGHT);
     for (const { name } of [...stages.filter(isLinked), ...stages.filter((each) => !isLinked(each))]) {

@@ -58,11 +58,10 @@ class Views:
             result = view.result()
             if not view.count:
                 return {"": tag("p", "There are no trials yet. ", sections.each_of(result)[0].message, class_="state")}
-            return {
-                "": sections.state(view, result),
-                **sections.answer(view, result, MOST_DESIGNS),
-                **sections.course(view, result),
-            }
+            found = {"": sections.state(view, result)} | sections.answer(view, result, MOST_DESIGNS)
+            found |= sections.course(view, result)
+            # Whoever watches a run knows the problem.
+            return dict(sorted(found.items(), key=lambda each: each[0] == sections.ASKED))
 
     def designs(self, problem: int) -> dict[str, Any]:
         with self._lock:

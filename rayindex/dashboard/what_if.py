@@ -14,7 +14,7 @@ from rayindex.model.space import Variable
 from rayindex.report.page.influence import output_titles, shares
 from rayindex.results.design import objective_units
 from rayindex.results.markup import Html, joined, shown, table, tag
-from rayindex.results.model import usual_range
+from rayindex.results.model import usual_range, varies
 from rayindex.results.model_data import OBJECTIVE
 from rayindex.surrogates.calibrated import Z
 
@@ -36,7 +36,10 @@ class WhatIf:
         self._limits = {each.column: each for each in self._task.constraints}
         names = dict.fromkeys([OBJECTIVE, *self._limits, *self._model.outputs])
         copies = set(self._task.objective_columns) - {*self._limits, OBJECTIVE}
-        self._outputs = [name for name in names if name in self._model.outputs and name not in copies][:MOST_OUTPUTS]
+        self._outputs = [name for name in names if name in self._model.outputs and name not in copies]
+        self._outputs = [
+            name for name in self._outputs if name in (OBJECTIVE, *self._limits) or varies(self._model, name)
+        ][:MOST_OUTPUTS]
         self._units = objective_units(self._task, len(self._titles))
 
     def described(self) -> dict[str, Any]:
@@ -79,7 +82,7 @@ class WhatIf:
                 self._titles.get(entry, entry),
                 shown(mean, 5),
                 self._units[place] if name == OBJECTIVE else self._task.unit_of(name),
-                f"{ends[0]:.4g} to {ends[1]:.4g}",
+                f"{ends[0]:.5g} to {ends[1]:.5g}",
                 _drawing(ends, limits, usual_range(self._model, entry)),
                 constraint.limits if constraint else "",
                 tag("span", verdict, class_=verdict if verdict in ("met", "violated") else "unsure") if verdict else "",

@@ -526,8 +526,10 @@ DESIGN_CELL = 0.02
 ROBUST_GAIN = 0.005, 1e-6
 ROBUST_FRONT_GAIN = 0.0, 0.03
 ROBUST_MARGIN = 0.015
+MARGIN_GROWTH, MOST_MARGIN = 2.0, 0.5
 DOUBT = 3.0
 SAME_VARIANT = 0.05
+WEAK_EFFECT, LEAST_WEAK = 0.5, 3
 NEAR_LIMIT = 0.5
 LEAST_DOUBT = 0.005
 OBJECTIVE_DOUBT = 0.02
@@ -551,8 +553,8 @@ def between_probes(dimension: int) -> int:
     return 2 + dimension
 
 
-def probe_reserve(doubts: int, dimension: int, workers: int) -> int:
-    return 2 * doubts + dimension // 2 + 2 * (workers - 1)
+def probe_reserve(dimension: int, workers: int) -> int:
+    return 4 + dimension + 2 * (workers - 1)
 
 
 def robust_patience(dimension: int, workers: int) -> int:

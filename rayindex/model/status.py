@@ -34,7 +34,9 @@ MESSAGES = {
 }
 
 
-def message_for(status: Status, has_values: bool) -> str:
+def message_for(status: Status, has_values: bool, has_levels: bool = False) -> str:
+    if status == Status.MAX_TRIALS and has_levels:
+        return "The budget is used up."  # of trials or of cost
     if status == Status.FAILING and has_values:
         return "Trials keep failing, and now so does a point that worked; a resumed run tries them again."
     return MESSAGES[status]

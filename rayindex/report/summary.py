@@ -64,9 +64,8 @@ def _lines(result: Result) -> list[str]:
             shown = [f"{each.name} +- {error:.3g}" for each, error in errors if not math.isnan(error)]
             lines += [f"errors  {', '.join(shown)}"] * bool(shown)
     elif result.feasible:
-        lines.append(
-            f"front   {counted(len(result.fun), 'point')}, spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"
-        )
+        measures = f"spacing {result.spacing:.4g}, hypervolume {result.hypervolume:.6g}"
+        lines.append(f"front   {counted(len(result.fun), 'point')}, {measures}")
         for row in np.unique(np.linspace(0, len(result.fun) - 1, FRONT_LINES).round().astype(int)):
             errors = result.get("standard_error", np.nan * result.fun)[row].tolist()
             pairs = zip(result.fun[row], errors, strict=True)

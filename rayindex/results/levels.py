@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rayindex.model.problem import Task
-from rayindex.model.status import MESSAGES, Status
+from rayindex.model.status import Status
 from rayindex.model.trial import LOADED, Batch
 from rayindex.results.markup import shown
 from rayindex.results.result import Result, ResultBuilder
@@ -33,7 +33,6 @@ class LevelBuilder(ResultBuilder):
         counts = Counter(made.tolist())
         result["cost"] = float(trials.cost.sum())
         result["levels"] = {shown(each): counts[number] for number, each in enumerate(level.choices or ())}
-        result["message"] = result.message.replace(MESSAGES[Status.MAX_TRIALS], "The budget is used up.", 1)
         if len(trials) and not self._levels.rows:
             result["message"] += f" No trial has been at the last level, {level.name} = {level.decode(level.high)!r}."
         return result

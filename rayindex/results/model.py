@@ -205,6 +205,10 @@ class Model:
         return ""
 
 
+def varies(model: Model, name: str) -> bool:
+    return bool((np.nanmax(model._columns[name], axis=0) > np.nanmin(model._columns[name], axis=0)).any())
+
+
 def usual_range(model: Model, entry: str) -> Floats:
     """Of an output over the trials, without the extremes."""
     return np.asarray(np.nanquantile(dict(model._entries(model.outputs))[entry], [0.05, 0.9]))

@@ -128,7 +128,7 @@ class ResultBuilder:
         tally.update(batch.rows)
         constraints = self.task.constraints
         trials = History(batch, self.task, self._ledger.stages)
-        message = f"{message_for(status, has_values=tally.best is not None)} {detail}".strip()
+        message = f"{message_for(status, tally.best is not None, self.task.has_coarser_levels)} {detail}".strip()
         x, value, index = np.full(len(self.task.space), np.nan), np.nan, None
         best, estimate = self._best(batch)
         if best is not None:

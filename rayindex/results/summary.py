@@ -104,7 +104,9 @@ class RunSummary:
                 outcomes["infeasible"] = sum(int(each.ended_at[:-1].sum()) for each in tallies)
             return Snapshot(
                 title=title,
-                message=message_for(status, any(each.best is not None for each in tallies)) if status else "",
+                message=message_for(status, any(each.best is not None for each in tallies), bool(part.task.space.level))
+                if status
+                else "",
                 headline=headline,
                 point=point,
                 records=part.records() if self.kind == "single" else [],

@@ -94,19 +94,19 @@ class Explorer {
   /** `onPick` gets a trial's number, and `onExport` those of the selection. */
   constructor(root, { onPick, onExport } = {}) {
     Object.assign(this, { onPick, filters: new Map(), page: 0, picked: null, sorting: null });
-    add(root, "p", { className: "hint", textContent: "Drag a box in either chart, or type limits, to select trials. Click a point or a row to pick one." });
+    add(root, "p", { className: "hint", textContent: "Drag a box in either chart, or type limits under the table, to select trials. Click a point or a row to pick one." });
     const charts = add(root, "div", { className: "charts" }), left = add(charts, "div");
     const chooser = add(left, "div", { className: "axes" });
     this.choosers = ["across", "up"].map((textContent) => add(add(chooser, "label", { textContent }), "select", { onchange: () => this.update() }));
     this.scatter = add(left, "div", { className: "scatter" });
     this.parallel = add(charts, "div", { className: "plot" });
-    this.inputs = add(root, "div", { className: "filters" });
     const actions = add(root, "div", { className: "actions" });
     this.state = add(add(actions, "label", { textContent: "show" }), "select", { onchange: () => this.select() });
     ["all trials", "the feasible ones"].forEach((textContent) => add(this.state, "option", { textContent }));
     add(actions, "button", { className: "clear", textContent: "Clear the selection", onclick: () => this.clear() });
     if (onExport) add(actions, "button", { className: "export", textContent: "Export it as CSV", onclick: () => onExport(this.rows.map((row) => this.numbers[row])) });
     this.matches = add(root, "div", { className: "matches" });
+    this.inputs = add(root, "div", { className: "filters" });
   }
 
   async show(data) {
@@ -223,7 +223,7 @@ class Explorer {
     const ticktext = axes.map((axis) => asText(shortened(axis.name, 16)));
     return draw(this.parallel, [...traces, handle], {
       height: 370, dragmode: "select", annotations, showlegend: true, selections: [], margin: { l: 20, r: 15, t: 30, b: 45 },
-      xaxis: { tickvals: [...axes.keys()], ticktext, range: [-0.2, axes.length - 0.4], gridcolor: "#555", zerolinecolor: "#555", automargin: true, fixedrange: true },
+      xaxis: { tickvals: [...axes.keys()], ticktext, ticklabeloverflow: "allow", tickangle: axes.length > 6 ? -35 : 0, range: [-0.2, axes.length - 0.4], gridcolor: "#555", zerolinecolor: "#555", automargin: true, fixedrange: true },
       yaxis: { visible: false, range: [-0.05, 1.05], fixedrange: true },
     });
   }

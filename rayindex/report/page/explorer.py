@@ -49,7 +49,9 @@ class Outputs:
         return self
 
     def columns(self) -> dict[str, Floats]:
-        return {name: np.array(each) for name, each in self.named.items() if np.isfinite(each).any()}
+        """Those that vary."""
+        found = {name: np.array(each) for name, each in self.named.items()}
+        return {name: each for name, each in found.items() if np.fmax.reduce(each) > np.fmin.reduce(each)}
 
 
 def _number(value: Any, constraint: Constraint | None) -> float:

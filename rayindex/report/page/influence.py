@@ -58,8 +58,8 @@ def shares(model: Model, outputs: list[str], titles: dict[str, str]) -> Html:
         for name in variables
     )
     method = (
-        "Each variable's share of an output's variance over the whole box, with its interactions, by a Gaussian process "
-        "on the trials. The shares can add up to more than 100%."
+        "Each variable's share of an output's variance over the whole box, with its interactions, by a Gaussian "
+        "process on the trials. The shares can add up to more than 100%."
     )
     doubts = (
         tag("p", f"The shares of {name} are unreliable: {each.doubt}.", class_="doubt")

@@ -14,6 +14,7 @@ from rayindex.results.levels import at_last_level
 from rayindex.results.markup import Html, joined, tag
 from rayindex.results.result import describe_value
 
+ASKED = "What was asked?"
 MANY_FAILED = 0.1  # of the trials; from there on the reader is told at once
 
 
@@ -59,7 +60,7 @@ def answer(view: JournalView, result: Any, most_designs: int) -> dict[str, Html]
         "Which designs are on the front?" if task.is_vector else "What is the best design?": joined(
             _headline(result), *((drawn, tables) if task.is_vector else (tables, drawn))
         ),
-        "What was asked?": tag("div", problem_tables(result.trials, count), class_="tables"),
+        ASKED: tag("div", problem_tables(result.trials, count), class_="tables"),
         "Would more trials help?": progress(last, seconds),
     }
 

@@ -25,6 +25,7 @@ class Evidence(NamedTuple):
     is_confirmed: NDArray[np.bool_]
     probes: Floats  # the points that were tried as some design's worst variant
     last_gain: int  # the row of the latest confirmed design that was clearly better than those before; or -1
+    margins: Floats  # that a design should keep, in swings, for each of the table's `columns`
 
 
 def gather(samples: Samples, variants: Variants) -> Evidence:
@@ -46,17 +47,15 @@ def gather(samples: Samples, variants: Variants) -> Evidence:
     kept, tuned_on = chosen(len(rows)), max(int(rows.searchsorted(defaults.last_tuning(ledger.count))), 1)
     tuned = rows_around(nominal.points[:tuned_on], nominal.take(np.arange(tuned_on)).leaders, len(kept))
     tuned = tuned if tuned_on <= len(kept) else chosen(tuned_on)
-    probes = nominal.points[ledger.rows["source"][rows] == DIFFERENCE]
-    gains = _gains(nominal, tried, np.flatnonzero(is_confirmed))
+    is_probe, gains = ledger.rows["source"][rows] == DIFFERENCE, _gains(nominal, tried, np.flatnonzero(is_confirmed))
+    last_gain = int(rows[gains[-1]]) if gains else -1
+    # A probe that breaks a limit shows that its model is surer than it should be.
+    setbacks = np.array([np.count_nonzero(each[is_probe & (rows > last_gain)] > 0) for each in nominal.columns])
+    margins = np.minimum(defaults.ROBUST_MARGIN * defaults.MARGIN_GROWTH ** setbacks.clip(0, 50), defaults.MOST_MARGIN)
+    margins[: nominal.objectives.shape[1]] = 0
+    tables = nominal.take(kept), nominal.take(tuned), tried.take(kept)
     return Evidence(
-        rows[kept],
-        nominal.take(kept),
-        nominal.take(tuned),
-        tried.take(kept),
-        is_allowed[kept],
-        is_confirmed[kept],
-        probes,
-        int(rows[gains[-1]]) if gains else -1,
+        rows[kept], *tables, is_allowed[kept], is_confirmed[kept], nominal.points[is_probe], last_gain, margins
     )
 
 

@@ -34,6 +34,7 @@ class Minimax:
         self._limits = [each.warp(np.zeros(1))[0] for each in self._processes]
         around = region.features(np.vstack([points[nearest], variants.at(start, np.eye(len(variants.axes)))]))
         self._scales = [np.ptp(each.moments(around, False)[0]) + 1e-12 * each.variance**0.5 for each in self._processes]
+        self._shares = review.evidence.margins[[each is not None for each in review.processes]] + defaults.ROBUST_MARGIN
         self._margins = np.zeros(len(self._processes))
         self._cuts: list[tuple[int, Floats]] = []
 
@@ -53,7 +54,7 @@ class Minimax:
             shares, highest = self._variants.worst(process, design, 0, own)
             points = self._region.features(np.vstack([design, self._variants.at(design, own)]))
             nominal, *known = process.moments(points, False)[0]
-            self._margins[number] = 2 * defaults.ROBUST_MARGIN * (highest - nominal)
+            self._margins[number] = self._shares[number] * (highest - nominal)
             is_far = number > 0 and highest + (highest - nominal) < self._limits[number]
             if not known or (not is_far and highest > max(known) + defaults.LEAST_CUT * (highest - nominal)):
                 self._cuts.append((number, shares))

@@ -79,25 +79,21 @@ class _Planner:
         if (leader := review.leader()) is None:
             return None
         ledger, row, dimension = self._ledger, int(review.evidence.rows[leader]), self._search.samples.dimension
+        since = ledger.count - np.flatnonzero(ledger.rows["source"] == DIFFERENCE).max(initial=0)
+        is_ending = self._workspace.last_row - ledger.count <= defaults.probe_reserve(
+            dimension, self._workspace.workers
+        )
+        if not (review.count_probes(leader) or since > defaults.between_probes(dimension) or is_ending):
+            return None
         if (doubts := (yield from computed(lambda: review.doubts(leader)))) is None:
             return None
         points = [self.variants.in_user_units(ledger.points[row], shares) for shares in doubts]
         if all(ledger.find(point) is not None for point in points):
             ledger.marks.add(self._search.samples.name(row))
             return None
-        since = ledger.count - np.flatnonzero(ledger.rows["source"] == DIFFERENCE).max(initial=0)
-        is_ending = self._workspace.last_row - ledger.count <= defaults.probe_reserve(
-            len(points), dimension, self._workspace.workers
-        )
-        is_due = review.count_probes(leader) or since > defaults.between_probes(dimension) or is_ending
-        pending = self._workspace.pending()
-        free = (
-            each
-            for each in points
-            if self._chooser.is_free(each)
-            and not (abs(pending - self._search.samples.cube.to_unit(each)).max(axis=1) < 1e-12).any()
-        )
-        return next(free, None) if is_due else None
+        pending, to_unit = self._workspace.pending(), self._search.samples.cube.to_unit
+        free = (each for each in points if self._chooser.is_free(each) and (pending != to_unit(each)).any(axis=1).all())
+        return next(free, None)
 
     def _local(self, review: Review, situation: Situation) -> Floats:
         share = defaults.MINIMAX_RADII[situation.turn // 2 % len(defaults.MINIMAX_RADII)]

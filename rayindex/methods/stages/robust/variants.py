@@ -66,6 +66,11 @@ class Variants:
             is_inside &= own[:, None] == others
         return is_inside
 
+    def is_probed_by(self, designs: Floats, probes: Floats) -> NDArray[np.bool_]:
+        """By design and by probe, whether that is one of its corners, or mostly so."""
+        shares = self.shares_of(designs[:, None], probes)
+        return np.asarray(self.holds(designs, probes) & ((abs(abs(shares) - 1) < EDGE).mean(axis=2) > 0.5))
+
     def are_allowed(self, designs: Floats) -> NDArray[np.bool_]:
         """For designs in the user's units: whether all their variants meet the bounds and the linear constraints."""
         is_allowed = ((self._low <= designs) & (designs <= self._high)).all(axis=1)
@@ -92,6 +97,11 @@ class Variants:
         starts = starts[(-height(self.at(design, starts))).argsort(kind="stable")[: defaults.VARIANT_CLIMBS]]
         shares, heights = self._climbed(height, np.tile(design, (len(starts), 1)), starts, defaults.THOROUGH_CLIMB)
         return shares[heights.argmax()], float(heights.max())
+
+    def effects(self, process: Process, design: Floats, shares: Floats) -> Floats:
+        """By how much the warped mean falls from its worst variant, as each variable in turn goes to its middle."""
+        heights = self._height(process, 0)(self.at(design, np.vstack([shares, shares * (1 - np.eye(len(shares)))])))
+        return np.asarray(heights[0] - heights[1:])
 
     def _values(self, points: Floats) -> Floats:
         values = self._own["origin"] + self._own["span"] * points[..., self.axes]
