@@ -499,63 +499,73 @@ def most_front_points(objectives: int) -> int:
 
 # --- Cheaper levels
 
-LEAST_PAIRS = 3
-OPENING_PAIRS = 4
-MOST_PAIRS = 60
-SECOND_CHANCE = 0.3
-CORRECTION_MARGIN = 0.7
-COARSE_SHARE = 0.7
-COARSE_PATIENCE = 2
+LEAST_PAIRS = 3  # of one output, for a correlation
+OPENING_PAIRS = 4  # before a level is judged; each takes a trial at the last level, far from any optimum
+MOST_PAIRS = 60  # the latest, in a correction, which is tuned anew for each
+LEAST_AGREEMENT = 0.55  # four pairs pass with two swaps of neighbours; an unrelated level fails as pairs are added
+SECOND_CHANCE = 2.0  # over the pairs: how far below that a level is still paired
+CORRECTION_MARGIN = 0.7  # deviations on a limit, so that three promising points in four are feasible at the last level
+COARSE_SHARE = 0.7  # of the cost of a trial at the last level, that is spent on a cheaper one before each
+COARSE_PATIENCE = 2  # such batches without a promising point, before the other stages have a trial
 
 
-def least_agreement(pairs: int) -> float:
-    return 0.55
+def coarse_horizon(dimension: int) -> int:
+    """Trials at all levels. By then the last level has enough of its own for its model and its descents."""
+    return min(200 + 60 * dimension, MOST_COMPARED)
 
 
-def most_coarse_trials(dimension: int) -> int:
-    return 200 + 40 * dimension
+# --- Tolerances. An output's *swing* is how much worse it is in a design's worst variant than in the design itself.
 
-
-# --- Tolerances
-
-ROUGH_CLIMB = (1, 2, 1)
-THOROUGH_CLIMB = (2, 2, 1, 2, 0.5, 0.25, 0.125)
-VARIANT_DRAWS, VARIANT_CLIMBS = 64, 4
-MOST_COMPARED = 1200
-DESIGN_CELL = 0.02
-ROBUST_GAIN = 0.005, 1e-6
-ROBUST_FRONT_GAIN = 0.0, 0.03
-ROBUST_MARGIN = 0.015
-MARGIN_GROWTH, MOST_MARGIN = 2.0, 0.5
-DOUBT = 3.0
-SAME_VARIANT = 0.05
-WEAK_EFFECT, LEAST_WEAK = 0.5, 3
-NEAR_LIMIT = 0.5
-LEAST_DOUBT = 0.005
-OBJECTIVE_DOUBT = 0.02
-LEAST_CUT = 0.002
-MISS_PENALTY = 30.0
-MINIMAX_STEPS = 40
-MINIMAX_CAUTION = 0.5
-MINIMAX_RADII = (1.0, 0.5)
-LEAST_DESIGN_STEP = 1e-3
+MOST_COMPARED = 1200  # trials, each with every other
+DESIGN_CELL = 0.02  # within which a long run's trials count as one design
+ROUGH_CLIMB = (1, 2, 1)  # steps in tolerances: to a corner, across to the opposite sides, and back to the middle
+THOROUGH_CLIMB = (2, 2, 1, 2, 0.5, 0.25, 0.125)  # the short ones find a worst variant inside
+VARIANT_DRAWS, VARIANT_CLIMBS = 64, 4  # the draws only pick the hills that are then climbed
+ROBUST_GAIN = 0.005, 1e-6  # of the swing, and of the spread; for less, a design is not worth its probes
+ROBUST_FRONT_GAIN = 0.0, 0.03  # larger, since each design of a front takes probes of its own
+ROBUST_MARGIN = 0.015  # of a limit's swing; a design right on its limit would fail half its probes
+MARGIN_GROWTH, MOST_MARGIN = 2.0, 0.5  # with each probe that breaks that limit, so that some design is soon confirmed
+DOUBT = 3.0  # deviations, at first; one design has hundreds of corners that could be the worst
+SAME_VARIANT = 0.05  # of a tolerance, which allows for rounding
+NEAR_LIMIT = 0.5  # of its swing; a limit that is further off is left to its model
+LEAST_DOUBT = 0.005  # of the swing, by which an untried variant must be expected to be worse than the tried ones
+OBJECTIVE_DOUBT = 0.02  # the same, for what it may be at worst; an objective has no limit to break
+WEAK_EFFECT, LEAST_WEAK = 0.5, 3  # of an even share of the swing; with fewer such variables the models try them anyway
+WEAK_PATTERNS = 4  # of their signs, before a design is confirmed; as many as two variables have
+AUDIT_TURNS = 3  # once the search has settled, all but one of so many trials test the answer further
+LEAST_CUT = 0.002  # of the swing; a variant that is worse by less does not move the design
+MISS_PENALTY = 30.0  # on a limit, against the objective, each in its local range: above any usual multiplier
+MINIMAX_STEPS = 40  # of SLSQP, which starts from its last solution
+MINIMAX_CAUTION = 0.5  # deviations on a limit; the other turns make the bold moves
+MINIMAX_RADII = (1.0, 0.5)  # in turn, as `MODEL_RADII`
+LEAST_DESIGN_STEP = 1e-3  # of the widest tolerance; a nearer design is the same part
 
 
 def most_cuts(size: int) -> int:
+    """Rounds. Where corners tie, as at the bottom of a bowl, it takes two for each variable to fix the design."""
     return 4 + 2 * size
 
 
 def most_probes(size: int, outputs: int) -> int:
+    """For one design: a corner for each output, a second guess, and a sign for each variable."""
     return size + 2 * outputs
 
 
 def between_probes(dimension: int) -> int:
+    """New designs, which are enough for the models to move on."""
     return 2 + dimension
 
 
+def before_audit(dimension: int) -> int:
+    """Trials since the best confirmed design: its probes, and then a search that finds no better."""
+    return 2 * between_probes(dimension)
+
+
 def probe_reserve(dimension: int, workers: int) -> int:
+    """The last trials of the budget, which confirm the leading design."""
     return 4 + dimension + 2 * (workers - 1)
 
 
 def robust_patience(dimension: int, workers: int) -> int:
+    """Twice the model's, since only a confirmed design counts as a gain."""
     return 20 + 8 * dimension + 2 * min(workers, 16)

@@ -76,7 +76,7 @@ def check(model: type[Model], values: Mapping[str, Any], what: str) -> Model:
 
 def counted(count: int, noun: str) -> str:
     """As in "1 point" and "2,000 points"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def name_of(function: object) -> str:

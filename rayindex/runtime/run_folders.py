@@ -138,7 +138,7 @@ class KeptFolders:
             for row in (rows := answer_rows(0)):
                 waiting, folder = self._root / f"candidate-{row + 1:05}", self._root / self._name_of_answer(row, 0)
                 with contextlib.suppress(OSError):
-                    if waiting.exists() and (folder / DESCRIPTION).exists():
+                    if described_trial(folder) not in (None, row + 1):
                         shutil.rmtree(folder)
                     waiting.rename(folder)
             self._remove_all_but("candidate", [])

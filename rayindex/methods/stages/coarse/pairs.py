@@ -1,5 +1,7 @@
 """The points that have been tried at two levels, and what they say of the cheaper one."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
@@ -18,9 +20,22 @@ class Pairs:
         by_point = {table.points[row].tobytes(): row for row in self.own.tolist()}
         partners = np.array([by_point.get(table.points[row].tobytes(), -1) for row in self.last.tolist()], int)
         self.fine, self.coarse = self.last[partners >= 0], partners[partners >= 0]
-        self.unpaired = self.last[(partners < 0) & ~table.has_failed[self.last]]  # of the last level
+        self._unpaired = self.last[(partners < 0) & ~table.has_failed[self.last]]  # of the last level
         self.count = int(np.count_nonzero(~table.has_failed[self.fine]))
 
+    @property
+    def is_trusted(self) -> bool:
+        return self.count >= defaults.OPENING_PAIRS and self.agreement >= defaults.LEAST_AGREEMENT
+
+    def to_pair(self, workers: int) -> list[int]:
+        """The last level's rows to try at this one: the latest, for as long as this level may be of use."""
+        if self.count < defaults.OPENING_PAIRS:
+            return list(self._unpaired[::-1].tolist())
+        # A few pairs can disagree by chance, and another costs little.
+        is_hopeful = self.agreement >= defaults.LEAST_AGREEMENT - defaults.SECOND_CHANCE / self.count
+        return [row for row in self._unpaired.tolist() if is_hopeful and row in self.last[-2 * workers :]]
+
+    @cached_property
     def agreement(self) -> float:
         """The mean over the outputs. One that both levels give alike, such as a mass, says nothing of them."""
         values, found = self._table.values, []
@@ -29,7 +44,7 @@ class Pairs:
             if is_known.sum() >= defaults.LEAST_PAIRS and (coarse != fine)[is_known].any():
                 found.append(agreement(coarse[is_known], fine[is_known]))
         has_worked = ~self._table.has_failed[self.coarse[~self._table.has_failed[self.fine]]]
-        return float(np.mean(found or [1.0]) * has_worked.mean())
+        return float(np.mean(found or [1.0]) * has_worked.mean()) if len(has_worked) else 0.0
 
     def corrected(self, corrector: "Corrector") -> tuple[Table, Integers]:
         """The last level's trials, and this level's other ones as the last would give them; with their rows."""

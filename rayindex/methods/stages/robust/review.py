@@ -45,23 +45,27 @@ class Review:
     def count_probes(self, row: int) -> int:
         return int(self._variants.is_probed_by(self.worst.points[[row]], self.evidence.probes).sum())
 
-    def doubts(self, row: int) -> list[Floats]:
+    def doubts(self, row: int, is_audit: bool = False) -> list[Floats]:
         """The shares of the variants to try, the likeliest to rule the design out first. With none, it is confirmed.
 
-        The models' word is taken ever more readily as probes are made, so that there are never many.
+        The models' word is taken ever more readily as probes are made, so that there are never many. An audit of a
+        confirmed design, with trials to spare, goes further.
         """
         count, size = self.worst.objectives.shape[1], len(self._variants.axes)
-        left = 1 - self.count_probes(row) / defaults.most_probes(size, len(self.processes))
+        left = 1 - self.count_probes(row) / (defaults.most_probes(size, len(self.processes)) * (1 + is_audit))
+        patterns = 2 * size if is_audit else defaults.WEAK_PATTERNS
         found = [
             (place < count, -excess, shares)
             for place, process in enumerate(self.processes)
             if process is not None
-            for excess, shares in self._doubts(row, place, process, defaults.DOUBT * max(left, 0))
+            for excess, shares in self._doubts(row, place, process, defaults.DOUBT * max(left, 0), patterns)
             if left > 0 or excess > 0
         ]
         return [shares for _, _, shares in sorted(found, key=lambda each: each[:2])]
 
-    def _doubts(self, row: int, place: int, process: Process, deviations: float) -> Iterator[tuple[float, Floats]]:
+    def _doubts(
+        self, row: int, place: int, process: Process, deviations: float, patterns: int
+    ) -> Iterator[tuple[float, Floats]]:
         """Where to look, each with how far past its limit the output is expected to be at its worst, in swings."""
         evidence, variants = self.evidence, self._variants
         design, is_limit = evidence.nominal.points[row], place >= evidence.nominal.objectives.shape[1]
@@ -81,12 +85,33 @@ class Review:
         feared, highest = variants.worst(process, design, deviations, np.vstack([near, expected]))
         if highest > (limit if is_limit else tried + defaults.OBJECTIVE_DOUBT * swing) and is_new(feared):
             yield min(excess, 0), feared
-        # The greatest of several stresses can jump where another member takes over, of which its model knows nothing.
-        # So the variables that seem not to matter are also tried all low, and all high.
+        if is_limit and is_near:
+            yield from ((min(excess, 0) - 1, each) for each in self._unexplored(row, place, expected, swing, patterns))
+
+    def _unexplored(self, row: int, place: int, expected: Floats, swing: float, patterns: int) -> Iterator[Floats]:
+        """The worst corner with other signs of the variables that seem not to matter, until so many have been tried.
+
+        The greatest of several stresses jumps where another member takes over, and its model cannot foresee that.
+        """
+        nominal, variants, process = self.evidence.nominal, self._variants, self.processes[place]
+        assert process is not None
+        design, values = nominal.points[row], nominal.columns[place]
         is_weak = variants.effects(process, design, expected) < defaults.WEAK_EFFECT * swing / len(expected)
-        for side in (-1, 1) if is_limit and is_near and is_weak.sum() >= defaults.LEAST_WEAK else ():
-            if not (abs(near[:, is_weak] - side).max(axis=1) < defaults.SAME_VARIANT).any():
-                yield min(excess, 0) - 1, np.where(is_weak, side, expected)
+        if (size := int(is_weak.sum())) < defaults.LEAST_WEAK or size == len(expected):
+            return
+        shares = variants.shares_of(design, nominal.points)
+        is_corner = (abs(abs(shares) - 1) < defaults.SAME_VARIANT).all(axis=1)
+        if np.count_nonzero(is_corner & (shares * expected > 0)[:, ~is_weak].all(axis=1)) < patterns:
+            # Earlier designs' probes count too, so that each design tries other signs.
+            is_high = process.warp(np.nan_to_num(values, nan=-np.inf)) > process.warp(values[[row]]) + swing / 2
+            signs = np.unique(np.random.default_rng(0).choice([-1.0, 1.0], (defaults.VARIANT_DRAWS, size)), axis=0)
+            known = shares[is_high][:, is_weak].clip(-1, 1)
+            distances = abs(signs[:, None] - known).sum(axis=2).min(axis=1, initial=2 * size)
+            corner = expected.copy()
+            corner[is_weak] = signs[distances.argmax()]
+            yield from [corner] * bool(
+                distances.max() > 1 and abs(shares - corner).max(axis=1).min() > defaults.SAME_VARIANT
+            )
 
     def _near(self, design: Floats) -> Floats:
         """Its tried variants; also those that came back rounded to just outside."""

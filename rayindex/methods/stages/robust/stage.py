@@ -76,24 +76,36 @@ class _Planner:
 
     def _probe(self, review: Review) -> Run:
         """Return a variant of the leading design to try, if it is time. Mark a design of which no doubt is left."""
-        if (leader := review.leader()) is None:
+        ledger, evidence, dimension = self._ledger, review.evidence, self._search.samples.dimension
+        if is_audit := (leader := review.leader()) is None:
+            confirmed = np.flatnonzero(evidence.is_confirmed)
+            is_settled = ledger.count - evidence.last_gain > defaults.before_audit(dimension)
+            if not (
+                len(confirmed)
+                and is_settled
+                and self._search.samples.has_one_aim
+                and ledger.count % defaults.AUDIT_TURNS
+            ):
+                return None
+            leader = int(confirmed[evidence.tried.objectives[confirmed, 0].argmin()])
+        elif not (review.count_probes(leader) or self._is_time_to_begin()):
             return None
-        ledger, row, dimension = self._ledger, int(review.evidence.rows[leader]), self._search.samples.dimension
-        since = ledger.count - np.flatnonzero(ledger.rows["source"] == DIFFERENCE).max(initial=0)
-        is_ending = self._workspace.last_row - ledger.count <= defaults.probe_reserve(
-            dimension, self._workspace.workers
-        )
-        if not (review.count_probes(leader) or since > defaults.between_probes(dimension) or is_ending):
+        if (doubts := (yield from computed(lambda: review.doubts(leader, is_audit)))) is None:
             return None
-        if (doubts := (yield from computed(lambda: review.doubts(leader)))) is None:
-            return None
+        row = int(evidence.rows[leader])
         points = [self.variants.in_user_units(ledger.points[row], shares) for shares in doubts]
         if all(ledger.find(point) is not None for point in points):
             ledger.marks.add(self._search.samples.name(row))
-            return None
         pending, to_unit = self._workspace.pending(), self._search.samples.cube.to_unit
         free = (each for each in points if self._chooser.is_free(each) and (pending != to_unit(each)).any(axis=1).all())
         return next(free, None)
+
+    def _is_time_to_begin(self) -> bool:
+        """Probing every new leader would leave few trials for finding better ones."""
+        ledger, workspace, dimension = self._ledger, self._workspace, self._search.samples.dimension
+        since = ledger.count - int(np.flatnonzero(ledger.rows["source"] == DIFFERENCE).max(initial=0))
+        is_ending = workspace.last_row - ledger.count <= defaults.probe_reserve(dimension, workspace.workers)
+        return since > defaults.between_probes(dimension) or is_ending
 
     def _local(self, review: Review, situation: Situation) -> Floats:
         share = defaults.MINIMAX_RADII[situation.turn // 2 % len(defaults.MINIMAX_RADII)]
