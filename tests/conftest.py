@@ -39,6 +39,14 @@ def shared_ray():
         yield
 
 
+@pytest.fixture(scope="module")
+def browser():
+    from chromium import new_browser
+
+    with new_browser() as driver:
+        yield driver
+
+
 @pytest.fixture
 def study(tmp_path, monkeypatch, capfd):
     from study import Study

@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from served import serving
 
 import rayindex
 
 ROOT = Path(__file__).parents[1]
 TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text()
-COMMANDS = "".join(re.findall(r"```bash\n(.*?)```", TUTORIAL, re.DOTALL))
+COMMANDS = "".join(re.findall(r"```bash\n(.*?)```", TUTORIAL, re.DOTALL))  # the dashboard's is a console block
 
 
 def lightest_by_hand():
@@ -69,6 +70,14 @@ def test_an_installed_copy_runs_the_tutorial_on_two_workers(tmp_path, source):
     assert len(rows) == 300 and {row["peer"] for row in rows} == {"0", "1"}
     # How near it comes depends on timing, so the seeded run below answers for that.
     assert lightest >= lightest_by_hand() - 1e-9 and f"{lightest:.6g}" in page
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    with serving(
+        "problem.toml", [python.parent / "rayindex"], ["--journal", "run.jsonl"], cwd=folder, env=environment
+    ) as server:
+        parts = re.findall(r'"(static/[^"]+)"', server.request("GET", "/")[1])
+        assert len(parts) > 5 and all(server.request("GET", f"/{each}")[0] == 200 for each in parts)
+        assert server.call("status")["trials"] == 300 and f"{lightest:.6g}" in str(server.call("run"))
+        assert not server.call("check", {"graph": server.call("strategy")["graph"]})["error"]
 
 
 @pytest.mark.slow

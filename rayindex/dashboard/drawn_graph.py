@@ -73,11 +73,15 @@ def described(function: Any) -> dict[str, Any]:
 
 
 def as_table(graph: Drawn) -> dict[str, Any]:
-    """As changes to the default if it can be, so that the file goes on to get that of later releases."""
+    """As changes to the default if it is mostly that, so that the file gets the default of later releases too."""
     default = drawn(Strategy.default())
     kept = [each for each in default.stages if each in graph.stages]
     inherited = [each for each in default.edges if {each.after, each.stage} <= {node.name for node in kept}]
-    if kept and graph.stages[: len(kept)] == kept and all(each in graph.edges for each in inherited):
+    if (
+        2 * len(kept) > len(default.stages)
+        and graph.stages[: len(kept)] == kept
+        and all(each in graph.edges for each in inherited)
+    ):
         table: dict[str, Any] = {"base": "auto", "without": [each.name for each in default.stages if each not in kept]}
     else:
         table, kept, inherited = {"base": "empty"}, [], []

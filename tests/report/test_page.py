@@ -1,15 +1,13 @@
 """The report, as headless Chromium shows it."""
 
-import json
-import os
 import shutil
 import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
+from chromium import HOSTILE, drag_box, find, requested, selected
 from ray_checks import eventually
-from selenium import webdriver
 from selenium.webdriver import ActionChains
 from study import shell
 
@@ -18,24 +16,6 @@ from rayindex import problems
 from rayindex.cli.main import main
 
 pytestmark = pytest.mark.slow
-
-HOSTILE = "</script><img src=//10.0.0.1/x onerror=alert(1)><b>%{x}&amp;"
-OFFLINE = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    programs = [shutil.which(name) for name in ("chromium", "chromedriver")]
-    if not all(programs):
-        assert "CI" not in os.environ
-        pytest.skip("it needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = programs[0]
-    for flag in ["headless", "window-size=1200,900", *OFFLINE.split(), *["no-sandbox"] * (os.geteuid() == 0)]:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(programs[1])) as driver:
-        yield driver
 
 
 @pytest.fixture
@@ -58,17 +38,7 @@ def report(browser, journal):
 
     yield open_it
     assert browser.get_log("browser") == []
-    events = [json.loads(each["message"])["message"] for each in browser.get_log("performance")]
-    urls = {each["params"]["request"]["url"] for each in events if each["method"] == "Network.requestWillBeSent"}
-    assert {url for url in urls if not url.startswith("data:")} == {page.as_uri()}
-
-
-def find(parent, selector):
-    return parent.find_elements("css selector", selector)
-
-
-def matches(browser):
-    return int(find(browser, ".matches p")[0].text.split()[0].replace(",", ""))
+    assert requested(browser) == {page.as_uri()}
 
 
 def test_it_answers_the_questions_in_order_and_the_filters_work(browser, journal, report):
@@ -82,7 +52,10 @@ def test_it_answers_the_questions_in_order_and_the_filters_work(browser, journal
     result = rayindex.minimize(
         simulate, bounds, constraints=limits, catch=ArithmeticError, max_trials=400, journal=journal
     )
-    best, more, matters, failed, busy, stages = report().values()
+    best, asked, more, matters, _, failed, busy, stages = report().values()
+    assert all(line in asked for line in ("objective minimise", "sag at most 2", "depth 1 to 10"))
+    assert f"{result.nfailed} of 400 trials failed" in find(browser, "main > p")[1].text
+    assert "variable sag heat" in matters and "Over the whole box" in matters
     for line in ("objective = 11", "width 1 1 to 5 on its lower bound", "kind rolled", "heat 1 at most 4 3 (75.0%)"):
         assert line in best
     assert "sag 2 at most 2" in best and best.count("at its limit") == 1
@@ -90,23 +63,18 @@ def test_it_answers_the_questions_in_order_and_the_filters_work(browser, journal
     assert "width beyond its bound +2 ±" in matters and "+1.1 ±" in matters and "kind cast 12" in matters
     assert f"{result.nfailed} of 400 trials failed" in failed and failed.count("no mesh") == 1 and "depth: 8." in failed
     assert "0 local 400" in busy and "%" in busy
-    assert f"{result.stages['descent']['trials']} trials, {result.stages['descent']['records']} records" in stages
+    assert f"{result.stages['descent']['trials']} trials, {result.stages['descent']['records']} record" in stages
 
     x = result.trials.x
     find(browser, ".filters input")[2].send_keys("6.5")
-    assert matches(browser) == (x[:, 1] >= 6.5).sum()
+    assert selected(browser) == (x[:, 1] >= 6.5).sum()
     find(browser, ".filters option")[1].click()
-    assert matches(browser) == ((x[:, 1] >= 6.5) & (x[:, 2] == 0)).sum()
-    find(browser, ".filters button")[0].click()
-    [area] = find(browser, ".plot .nsewdrag")
-    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", area)
-    left = -area.size["width"] // 2 + 5
-    ActionChains(browser).move_to_element_with_offset(area, left, 0).click_and_hold().move_by_offset(
-        40, 30
-    ).move_by_offset(40, area.size["height"] // 2 - 33).release().perform()
-    eventually(lambda: matches(browser) < 400, 10)
+    assert selected(browser) == ((x[:, 1] >= 6.5) & (x[:, 2] == 0)).sum()
+    find(browser, ".clear")[0].click()
+    drag_box(browser, find(browser, ".plot .nsewdrag")[0], (0.01, 0.5), (0.1, 0.995))
+    eventually(lambda: selected(browser) < 400, 10)
     limit = float(find(browser, ".filters input")[1].get_attribute("value"))
-    assert limit == pytest.approx(3, abs=0.1) and matches(browser) == (x[:, 0] <= limit).sum()
+    assert limit == pytest.approx(3, abs=0.1) and selected(browser) == (x[:, 0] <= limit).sum()
 
 
 def test_users_text_stays_text(browser, journal, report):
@@ -125,15 +93,23 @@ def test_users_text_stays_text(browser, journal, report):
     result = rayindex.solve(problem, method=strategy, catch=ValueError, max_trials=150, journal=journal)
     sections = report()
     assert browser.title == HOSTILE and not find(browser, "main img, main b, main a[href], main tspan[style]")
-    assert sum(HOSTILE in text for text in sections.values()) == 5
+    assert sum(HOSTILE in text for text in sections.values()) == 7
     assert "<img" not in result._repr_html_() and "&lt;img" in result._repr_html_()
 
 
-def test_a_front_shows_a_design_on_hover(browser, journal, report):
+def test_a_front_comes_first_with_all_its_designs_and_one_on_hover(browser, journal, report):
     bounds = {"size": (0, 1), "kind": {"choices": ["<b>plain", "ribbed"]}}
-    rayindex.pareto(lambda size, kind: (size, 1 - size + (kind == "ribbed")), bounds, max_trials=60, journal=journal)
-    assert "A front of" in report()["What is the best design?"]
-    point = find(browser, "section:last-child .trace:last-child .point")[5]
+    front = rayindex.pareto(
+        lambda size, kind: (size, 1 - size + (kind == "ribbed")), bounds, max_trials=60, journal=journal
+    )
+    sections = report()
+    assert f"A front of {len(front.x)} designs" in sections["Which designs are on the front?"]
+    first = find(browser, "section")[0]
+    assert len(find(first, "tbody tr")) == len(front.x) > 20 and "objective 2" in sections["What matters?"]
+    assert find(first, ".chart")[0].location["y"] < find(first, "table")[0].location["y"] and find(
+        browser, ".graph .edge"
+    )
+    point = find(first, ".trace:last-child .point")[5]
     browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", point)
     ActionChains(browser).move_to_element(point).perform()
     assert "kind = <b>plain" in eventually(lambda: "".join(each.text for each in find(browser, ".hovertext")), 10)
@@ -146,8 +122,11 @@ def test_a_fit_shows_the_model_against_the_data(browser, journal, report, study)
     study.write("data.csv", "t,v\n0,1\n2,2.5\n4,3\n")
     study.solve("--max-trials", 40, "--journal", journal)
     sections = report()
-    assert "standard error" in sections["What is the best design?"] and "start +1.00 -0.20" in [*sections.values()][-1]
-    measured, model = browser.execute_script("return document.querySelector('section:last-child .chart').data")
+    assert (
+        "standard error" in sections["What is the best design?"]
+        and "start +1.00 -0.20" in sections["What is the best design?"]
+    )
+    measured, model = browser.execute_script("return document.querySelector('section .chart').data")
     assert measured["y"] == [1, 2.5, 3] and model["y"] == pytest.approx([7 / 6, 13 / 6, 19 / 6])
 
 
@@ -209,6 +188,6 @@ def test_100_000_trials_stay_small_and_usable(browser, journal, report):
     )
     report()
     assert journal.with_suffix(".html").stat().st_size < 15e6 and len(find(browser, "*")) < 20_000
-    before = matches(browser)
+    before = selected(browser)
     find(browser, ".filters input")[0].send_keys("0")
-    assert 0 < matches(browser) < before
+    assert 0 < selected(browser) < before

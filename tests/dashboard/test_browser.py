@@ -1,0 +1,277 @@
+"""The dashboard, used with the mouse in headless Chromium."""
+
+import contextlib
+import csv
+import json
+import re
+
+import numpy as np
+import pytest
+from chromium import HOSTILE, drag_box, find, requested, selected
+from ray_checks import eventually
+from selenium.webdriver import ActionChains, Keys
+from served import serving
+from study import shell
+
+import rayindex
+from rayindex import Strategy, stages
+from rayindex.files.problem_file import read_problem_file
+from rayindex.journal.view import JournalView
+
+pytestmark = pytest.mark.slow
+
+SCRIPT = (
+    'sleep $PAUSE; echo $1 > log; awk "BEGIN {{ if ($2 > 0.8) exit 1; '
+    'print \\"objective =\\", ($1 - 0.3)^2 + $2; print \\"heat =\\", 1 - $1 }}"'
+)
+FILE = f"""# Keep this comment
+[variables]
+a = [0, 1]
+b = [0, 1]
+
+[objective]
+command = {shell(SCRIPT, "{a}", "{b}")}
+env = {{ PAUSE = 0 }}
+
+[[constraints]]
+key = "heat"
+max = 0.5
+
+[solver]
+keep = "all"
+x0 = [0.5, 0.9]
+"""
+
+
+@pytest.fixture
+def page(browser):
+    """Opens a dashboard. Afterwards, no console error and no request to another address may have come."""
+    with contextlib.ExitStack() as stack:
+        hosts = []
+
+        def open_it(file, view):
+            server = stack.enter_context(serving(file))
+            browser.get("about:blank")
+            requested(browser)
+            browser.get(f"{server.address}#{view}")
+            hosts.append(server.host)
+            return server
+
+        yield open_it
+        problems, urls = browser.get_log("browser"), requested(browser)
+        browser.execute_script("views.strategy.graph = null")
+        browser.get("about:blank")
+        assert problems == [] and urls and all(re.match(f"(blob:)?http://{hosts[0]}/", each) for each in urls)
+
+
+def text(browser, selector):
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent).join(' ')", selector
+    )
+
+
+def click(browser, selector):
+    eventually(lambda: [each for each in find(browser, selector) if each.is_enabled() and each.is_displayed()], 30)[
+        0
+    ].click()
+
+
+def trials_shown(browser):
+    return int((re.findall(r"\d+", text(browser, "#live").replace(",", "")) or [0])[0])
+
+
+def test_a_run_is_started_watched_and_stopped(browser, page, study):
+    study.write("problem.toml", FILE.replace("PAUSE = 0", "PAUSE = 0.2"))
+    page("problem.toml", "run")
+    eventually(lambda: "no trials yet" in text(browser, "#run-view"))
+    find(browser, "[name=max_trials]")[0].send_keys("5000")
+    click(browser, "#start")
+    first = eventually(lambda: trials_shown(browser))
+    eventually(lambda: trials_shown(browser) > first + 5 and find(browser, "#run-view .main-svg"))
+    for part in ("trials failed", "exit", "How busy", "at most 0.5"):
+        eventually(lambda part=part: part in text(browser, "#run-view"), 30)
+    click(browser, "#stop")
+    eventually(lambda: "Stopped on request" in text(browser, "#run-view"))
+    result = JournalView(study.folder / "problem.jsonl").result()
+    assert result.status == rayindex.Status.STOPPED and trials_shown(browser) == result.ntrials
+
+
+def test_designs_are_selected_picked_and_exported(browser, page, study):
+    study.write("problem.toml", FILE)
+    study.solve("--max-trials", 60, "--journal", "run.jsonl")
+    trials = JournalView(study.folder / "run.jsonl").result().trials
+    browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(study.folder)})
+    page("run.jsonl", "designs")
+    eventually(lambda: find(browser, ".plot .nsewdrag"))
+    assert selected(browser) == 60
+    find(browser, ".axes select")[0].send_keys("a")
+    find(browser, ".axes select")[1].send_keys("b")
+    drag_box(browser, find(browser, ".scatter .nsewdrag")[0], (0.4, 0.3), (0.99, 0.99))
+    eventually(lambda: selected(browser) < 60)
+    limits = np.array([float(each.get_attribute("value")) for each in find(browser, ".filters input")[:4]]).reshape(
+        2, 2
+    )
+    inside = ((limits[:, 0] <= trials.x) & (trials.x <= limits[:, 1])).all(axis=1)
+    lines = browser.execute_script(
+        "return document.querySelector('.plot').data.flatMap(each => each.x).filter(x => x === null).length"
+    )
+    assert selected(browser) == inside.sum() == lines > 0
+
+    click(browser, ".export")
+    rows = list(
+        csv.DictReader(eventually(lambda: list(study.folder.glob("selection.csv")))[0].read_text().splitlines())
+    )
+    assert sorted([float(row["a"]), float(row["b"])] for row in rows) == sorted(trials.x[inside].tolist())
+
+    row = find(browser, ".matches tr")[1]
+    number = int(row.text.split()[0])
+    row.click()
+    eventually(lambda: f"Trial {number}: feasible" in text(browser, "#trial"))
+    assert "heat" in text(browser, "#trial") and f"trial-{number:05}" in text(browser, "#trial")
+    [link] = [each for each in find(browser, "#trial a") if each.text == "log"]
+    log = browser.execute_script("return fetch(arguments[0].href).then(each => each.text())", link)
+    assert float(log) == pytest.approx(trials.x[number - 1, 0])
+
+
+def test_a_slider_moves_the_prediction_past_its_limit(browser, page, study):
+    study.write("problem.toml", FILE)
+    study.solve("--max-trials", 40, "--journal", "run.jsonl")
+    page("run.jsonl", "what-if")
+    eventually(lambda: find(browser, "#prediction table"))
+    assert "Over the whole box" in text(browser, "#shares")
+    for share, verdict in ((0.25, "met"), (-0.25, "violated")):
+        slider = find(browser, "#sliders [type=range]")[0]
+        ActionChains(browser).move_to_element_with_offset(
+            slider, int(share * slider.size["width"]), 0
+        ).click().perform()
+        eventually(lambda verdict=verdict: find(browser, f"#prediction .{verdict}"), 30)
+        a = float(find(browser, "#sliders [type=number]")[0].get_attribute("value"))
+        assert float(text(browser, "#prediction tr:nth-child(2) td:nth-child(2)")) == pytest.approx(1 - a, abs=0.01)
+
+
+def test_a_graph_is_built_with_the_mouse_saved_and_run(browser, page, study):
+    study.write("problem.toml", FILE)
+    page("problem.toml", "strategy")
+    eventually(lambda: find(browser, ".node"))
+
+    def settled(words):
+        eventually(lambda: words in text(browser, "#verdict"), 30)
+
+    def bring(use, across, down):
+        [item] = [each for each in find(browser, "#palette div") if each.text == use]
+        ActionChains(browser).click_and_hold(item).move_to_element_with_offset(
+            find(browser, "#canvas")[0], across, down
+        ).release().perform()
+
+    def at(selector):
+        """By place, since the canvas is drawn anew after every check."""
+        script = "const box = document.querySelector(arguments[0]).getBoundingClientRect();"
+        script += "return [box.x + box.width / 2, box.y + box.height / 2]"
+        return [round(each) for each in browser.execute_script(script, selector)]
+
+    def gesture(first, last=None):
+        actions = ActionChains(browser)
+        actions.w3c_actions.pointer_action.move_to_location(*at(first)).pointer_down().move_to_location(
+            *at(last or first)
+        ).pointer_up()
+        actions.perform()
+
+    click(browser, "#empty")
+    settled("no start")
+    for use, across, down in (("index", -300, -200), ("descent", 0, -200), ("nelder_mead", 250, -100), ("cmaes", 0, 0)):
+        bring(use, across, down)
+    ActionChains(browser).send_keys(Keys.DELETE).perform()
+    gesture("[data-name=index] .port", "[data-name=descent] rect")
+    find(browser, "#inspector select")[0].send_keys("if is_new")
+    gesture("[data-name=descent] .port", "[data-name=nelder_mead] rect")
+    settled("not yet saved")
+
+    gesture("[data-stage=nelder_mead] .line")
+    click(browser, "#delete")
+    settled("unreachable")
+    assert text(browser, ".node.wrong .name") == "nelder_mead" and not find(browser, "#save")[0].is_enabled()
+    click(browser, "#undo")
+    settled("not yet saved")
+    gesture("[data-name=nelder_mead] rect")
+    find(browser, "[name=option-size]")[0].send_keys("0.05", Keys.TAB)
+    find(browser, "[name=peers]")[0].send_keys("1", Keys.TAB)
+    settled("needs 2 workers")
+    find(browser, "[name=peers]")[0].send_keys(Keys.CONTROL, "a", Keys.NULL, "0", Keys.TAB)
+    settled("not yet saved")
+    find(browser, "[name=max_trials]")[0].send_keys("70")
+    click(browser, "#start")
+    eventually(lambda: "not saved" in text(browser, "#trouble"))
+    click(browser, "#save")
+    settled("This is the graph in problem.toml")
+    assert (study.folder / "problem.toml").read_text().startswith(FILE)
+
+    click(browser, "#start")
+    eventually(lambda: "budget is used up" in text(browser, "#live"))
+    by_hand = Strategy().add(stages.index).add(stages.descent, "index", when=stages.is_new_basin)
+    by_hand = by_hand.add(stages.nelder_mead, "descent", peers=0, options={"size": 0.05})
+    exec(text(browser, "#python"), source := {})
+    assert source["strategy"] == by_hand
+    expected = rayindex.solve(
+        read_problem_file(study.folder / "problem.toml").problem, method=by_hand, max_trials=70, x0=[0.5, 0.9]
+    )
+    assert (JournalView(study.folder / "problem.jsonl").result().trials.x == expected.trials.x).all()
+    eventually(lambda: f"{expected.stages['descent']['trials']} trials" in text(browser, "[data-name=descent]"))
+
+
+def test_users_text_stays_text_in_every_view(browser, page, study):
+    name, choice = json.dumps(HOSTILE), json.dumps("<a href='//10.0.0.1'>b</a>")
+    study.write(
+        "own.py",
+        f"NAME = {name}\nrun = lambda given: {{'objective': given[NAME], NAME + '2': 1 - given[NAME], 'note': NAME}}",
+    )
+    variables = f"[variables]\n{name} = [0, 1]\nkind = {{ choices = [{name}, {choice}] }}\n"
+    rest = f"[[constraints]]\nkey = {json.dumps(HOSTILE + '2')}\nmax = 0.9\n"
+    rest += f"[[strategy.stages]]\nuse = 'polish'\nafter = 'index'\nname = {name}\n"
+    study.write("problem.toml", f"name = {name}\n{variables}[objective]\npython = 'own.py:run'\n{rest}")
+    study.solve("--max-trials", 40, "--journal", "problem.jsonl")
+    page("problem.toml", "run")
+    for view, part in (
+        ("run", "#run-view"),
+        ("designs", ".matches"),
+        ("what-if", "#prediction"),
+        ("strategy", "#canvas"),
+    ):
+        click(browser, f"nav [href='#{view}']")
+        eventually(lambda part=part: HOSTILE in text(browser, part))
+        if view == "designs":
+            find(browser, ".matches tr")[1].click()
+            eventually(lambda: HOSTILE in text(browser, "#trial"))
+    assert not find(browser, "main img, main b, main a[href], main tspan[style]")
+
+
+def test_a_front_that_grows_on_ray(browser, page, tmp_path, shared_ray):
+    def both(x):
+        import time
+
+        time.sleep(0.1)
+        return x[0], 1 - x[0] + x[1]
+
+    run = rayindex.start(
+        rayindex.Problem(both, [(0, 1)] * 2, objectives=2), workers=2, max_trials=5000, journal=tmp_path / "run.jsonl"
+    )
+    try:
+        eventually(lambda: run.best().ntrials)
+        page(tmp_path / "run.jsonl", "designs")
+        first = eventually(lambda: selected(browser))
+        eventually(lambda: selected(browser) > first)
+    finally:
+        run.stop()
+    front = run.result()
+    eventually(lambda: selected(browser) == front.ntrials)
+    find(browser, ".actions select")[0].send_keys("the front")
+    assert selected(browser) == len(front.x)
+
+
+def test_100_000_trials_are_all_there_to_select(browser, page, tmp_path):
+    result = rayindex.minimize(
+        lambda x: x @ x, [(-1, 2)] * 8, method="index", max_trials=10**5, journal=tmp_path / "run.jsonl"
+    )
+    page(tmp_path / "run.jsonl", "designs")
+    eventually(lambda: selected(browser) == 10**5)
+    find(browser, ".filters input")[0].send_keys("1")
+    assert selected(browser) == (result.trials.x[:, 0] >= 1).sum() and len(find(browser, "*")) < 10_000
