@@ -502,7 +502,8 @@ def most_front_points(objectives: int) -> int:
 LEAST_PAIRS = 3  # of one output, for a correlation
 OPENING_PAIRS = 4  # before a level is judged; each takes a trial at the last level, far from any optimum
 MOST_PAIRS = 60  # the latest, in a correction, which is tuned anew for each
-LEAST_AGREEMENT = 0.55  # four pairs pass with two swaps of neighbours; an unrelated level fails as pairs are added
+LEAST_AGREEMENT = 0.55  # below it, a level explains under a third of the order of the last one's values
+AGREEMENT_Z = 1.65  # so that an unrelated level passes one test in twenty
 SECOND_CHANCE = 2.0  # over the pairs: how far below that a level is still paired
 CORRECTION_MARGIN = 0.7  # deviations on a limit, so that three promising points in four are feasible at the last level
 COARSE_SHARE = 0.7  # of the cost of a trial at the last level, that is spent on a cheaper one before each

@@ -25,7 +25,11 @@ class Pairs:
 
     @property
     def is_trusted(self) -> bool:
-        return self.count >= defaults.OPENING_PAIRS and self.agreement >= defaults.LEAST_AGREEMENT
+        if self.count < defaults.OPENING_PAIRS:
+            return False
+        # The standard deviation of the agreement, if the levels are unrelated.
+        by_chance = ((self.count - 1) * max(len(self._agreements), 1)) ** -0.5
+        return self.agreement >= max(defaults.LEAST_AGREEMENT, defaults.AGREEMENT_Z * by_chance)
 
     def to_pair(self, workers: int) -> list[int]:
         """The last level's rows to try at this one: the latest, for as long as this level may be of use."""
@@ -35,16 +39,21 @@ class Pairs:
         is_hopeful = self.agreement >= defaults.LEAST_AGREEMENT - defaults.SECOND_CHANCE / self.count
         return [row for row in self._unpaired.tolist() if is_hopeful and row in self.last[-2 * workers :]]
 
-    @cached_property
+    @property
     def agreement(self) -> float:
-        """The mean over the outputs. One that both levels give alike, such as a mass, says nothing of them."""
+        """The mean over the outputs, times the share of the last level's points at which this one works too."""
+        has_worked = ~self._table.has_failed[self.coarse[~self._table.has_failed[self.fine]]]
+        return float(np.mean(self._agreements or [1.0]) * has_worked.mean()) if len(has_worked) else 0.0
+
+    @cached_property
+    def _agreements(self) -> list[float]:
+        """An output that both levels give alike, such as a mass, says nothing of them."""
         values, found = self._table.values, []
         for coarse, fine in zip(values[self.coarse].T, values[self.fine].T, strict=True):
             is_known = np.isfinite(coarse + fine)
             if is_known.sum() >= defaults.LEAST_PAIRS and (coarse != fine)[is_known].any():
                 found.append(agreement(coarse[is_known], fine[is_known]))
-        has_worked = ~self._table.has_failed[self.coarse[~self._table.has_failed[self.fine]]]
-        return float(np.mean(found or [1.0]) * has_worked.mean()) if len(has_worked) else 0.0
+        return found
 
     def corrected(self, corrector: "Corrector") -> tuple[Table, Integers]:
         """The last level's trials, and this level's other ones as the last would give them; with their rows."""
