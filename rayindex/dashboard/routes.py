@@ -61,7 +61,7 @@ class Dashboard:
     def __init__(self, journal: Path, editor: Editor | None, token: str) -> None:
         """Without an editor, which holds the problem file, the journal is only shown."""
         self._views, self._editor, self._token = Views(journal), editor, token
-        self._launcher = editor and Launcher(editor.path, journal)
+        self._launcher = None if editor is None else Launcher(editor.path, journal)
 
     def app(self) -> Starlette:
         views, editor, launcher = self._views, self._editor, self._launcher

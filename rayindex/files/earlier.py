@@ -43,7 +43,7 @@ class Earlier(NamedTuple):
 
 def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
     if (level := trials.task.space.level) is not None and level.name not in task.space.column("name"):
-        warn_of_other_levels(np.count_nonzero(~trials.is_at_last_level), source)
+        warn_of_other_levels(int((~trials.is_at_last_level).sum()), source)
         trials = trials.at_last_level
     old = trials.task
     variables = {each.name: each for each in old.space.variables}

@@ -74,9 +74,9 @@ def read_strategy(table: dict[str, Any], folder: Folder) -> Strategy:
     for number, each in enumerate(stated.stages, 1):
         stage = check(_Stage, folded(each), f"stage {number} key")
         function = _function(stage.use, "use", READY, folder)
-        settings = stage.model_dump(exclude={"use", "when"}) | {"when": _condition(stage.when, folder)}
+        settings, when = stage.model_dump(exclude={"use", "when"}), _condition(stage.when, folder)
         try:
-            strategy = strategy.add(function, **settings)
+            strategy = strategy.add(function, when=when, **settings)
         except InputError as error:
             raise StageError(str(error), function.__name__ if stage.name is None else stage.name) from None
     for number, each in enumerate(stated.edges, 1):

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,17 +20,31 @@ from rayindex.model.problem import Task
 from rayindex.model.status import Status
 from rayindex.model.trial import CLUSTERED, Batch
 from rayindex.results.result import Result, ResultBuilder
-from rayindex.results.worst_values import WorstValues
+from rayindex.results.worst_values import Worst, WorstValues
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.means import means_of
 from rayindex.trials.observations import Observations
 
 MOST_DESIGNS = 5  # confirmed ones to fall back on, with one objective, if the models now doubt the best
+LONG_RUN = 300  # trials
 UNCONFIRMED = "Its worst case is only predicted: no trials have confirmed it yet, and more are needed."
 NO_DESIGN = (
     "No trial lies as far inside the bounds and the linear constraints as the tolerances need, so there is no design."
 )
+
+
+class _Design(NamedTuple):
+    row: int  # in the run's ledger
+    is_confirmed: bool
+    worst: dict[str, Worst]
+
+
+class _Answer(NamedTuple):
+    builder: ResultBuilder  # on a ledger with a trial for each design, which has its worst values
+    designs: dict[bytes, _Design]  # by point
+    trials: int  # how many there were then
+    marks: int
 
 
 class RobustBuilder(ResultBuilder):
@@ -41,59 +55,55 @@ class RobustBuilder(ResultBuilder):
         self._make = make
         self._variants = Variants(task, tolerance)
         self._models: Models | None = None
-        self._key: object = None
-        self._answer: tuple[ResultBuilder, dict[bytes, tuple[int, bool, Any]]] | None = None
+        self._answer = _Answer(make(task, Ledger(len(task.space))), {}, 0, 0)
 
     def build(self, status: Status, detail: str = "") -> Result:
         batch = self._ledger.all()
         self.tally.update(batch.rows)
-        builder, designs = self._designs(batch)
+        builder, designs, _, _ = self._current(batch, is_final=bool(status))
         result = builder.build(status, detail)
         result.update(self._counts(History(batch, self.task, self._ledger.stages)))
         found = [designs[each.tobytes()] for each in np.atleast_2d(result.x) if each.tobytes() in designs]
-        worst = [copy.deepcopy(values) for _, _, values in found]
+        worst = [copy.deepcopy(each.worst) for each in found]
         result["worst"] = worst if self.task.is_vector else worst[0] if worst else {}
-        result["confirmed"] = bool(result.feasible) and all(is_confirmed for _, is_confirmed, _ in found)
+        result["confirmed"] = bool(result.feasible) and all(each.is_confirmed for each in found)
         result.update({} if self.task.is_vector else {"converged": result.confirmed})
         if result.feasible and not result.confirmed:
             result["message"] += f" {UNCONFIRMED}"
-        elif not designs and len(batch.rows):
-            result["message"] += (
-                f" {NO_DESIGN}"
-                if self.tally.best is not None
-                else f" Every trial failed. The last failure: {result.last_failure}"
-            )
+        elif not designs and self.tally.count:
+            failed = f"Every trial failed. The last failure: {result.last_failure}"
+            result["message"] += f" {failed if self.tally.best is None else NO_DESIGN}"
         return result
 
     def answer_rows(self) -> list[int]:
-        builder, designs = self._designs(self._ledger.all())
-        rows = [row for row, _, _ in designs.values()]
+        builder, designs, _, _ = self._current(self._ledger.all(), is_final=True)
+        rows = [each.row for each in designs.values()]
         return [rows[each] for each in builder.answer_rows()]
 
     def describe(self, result: Result) -> tuple[str, str]:
-        headline, point = self._designs(result.trials.batch)[0].describe(result)
-        return headline + (f" at worst{'' if result.confirmed else ', as predicted'}") * result.feasible, point
+        headline, point = self._answer.builder.describe(result)
+        return headline + f" at worst{'' if result.confirmed else ', as predicted'}" * result.feasible, point
 
     def records(self) -> list[tuple[int, float]]:
         """The nominal values' would mislead."""
         return []
 
-    def _designs(self, batch: Batch) -> tuple[ResultBuilder, dict[bytes, tuple[int, bool, Any]]]:
-        """A builder on a ledger of the leading designs' worst outcomes; and each one's row, state and values."""
-        count, rows = len(batch.rows), [row for row, _, _ in self._answer[1].values()] if self._answer else []
-        units = Observations(self.task, batch).units
-        inside = self._variants.holds(units(np.array(rows, int)), units(np.arange(count))).sum()
-        # The fits take a second, so a long run of cheap trials is reviewed only now and then.
-        stamp = count if count < defaults.MOST_COMPARED // 4 else defaults.last_tuning(count)
-        if self._answer is None or self._key != (len(self._ledger.marks.listed), stamp, inside):
-            marks, self._answer = len(self._ledger.marks.listed), self._review(batch)
-            rows = [row for row, _, _ in self._answer[1].values()]
-            self._key = marks, stamp, self._variants.holds(units(np.array(rows, int)), units(np.arange(count))).sum()
+    def _current(self, batch: Batch, is_final: bool) -> _Answer:
+        """The fits take a second, so a long run is reviewed only when it has grown much, or a trial may matter."""
+        count, answer, marks = len(batch.rows), self._answer, len(self._ledger.marks.listed)
+        if (count, marks) != (answer.trials, answer.marks):
+            units = Observations(self.task, batch).units
+            designs = units(np.array([each.row for each in answer.designs.values()], int))
+            has_news = (
+                marks != answer.marks or self._variants.holds(designs, units(np.arange(answer.trials, count))).any()
+            )
+            if is_final or has_news or count < LONG_RUN or defaults.last_tuning(count) > answer.trials:
+                self._answer = _Answer(*self._review(batch), count, marks)
         return self._answer
 
-    def _review(self, batch: Batch) -> tuple[ResultBuilder, dict[bytes, tuple[int, bool, Any]]]:
-        table, outcomes, designs = Observations(self.task, batch), Ledger(len(self.task.space)), {}
-        ledger = means_of(table, table.by_point(), self._tolerance)
+    def _review(self, batch: Batch) -> tuple[ResultBuilder, dict[bytes, _Design]]:
+        table, outcomes, designs = Observations(self.task, batch), Ledger(len(self.task.space)), dict[bytes, _Design]()
+        ledger = means_of(table, groups := table.by_point(), self._tolerance)
         ledger.marks.add(*self._ledger.marks.listed)
         samples = Samples(self.task, PeerIdentity(0, 0, 1, 0), ledger, self._tolerance)
         while samples.read() != ABSENT:
@@ -105,10 +115,9 @@ class RobustBuilder(ResultBuilder):
             values = WorstValues(samples, self._variants, evidence.rows)
             for is_confirmed, rows in _candidates(evidence, review, self.task.is_vector):
                 for row in rows:
-                    outcome, found = values.of(row)
-                    outcomes.append(outcomes.count, 0, CLUSTERED, 0, point := ledger.points[row], outcome)
-                    own = self._ledger.find_name(samples.name(row))
-                    designs[point.tobytes()] = own, is_confirmed, found
+                    outcome, worst = values.of(row)
+                    outcomes.append(outcomes.count, 0, CLUSTERED, 0, ledger.points[row], outcome)
+                    designs[ledger.points[row].tobytes()] = _Design(groups[row][0], is_confirmed, worst)
                 if Observations(self.task, outcomes).is_feasible().any():
                     break
         return self._make(self.task, outcomes), designs

@@ -34,7 +34,7 @@ class WorstValues:
 
     def of(self, row: int) -> tuple[Outcome, dict[str, Worst]]:
         """The design as one trial with its worst values; and those by name, in the user's signs."""
-        samples, task, groups, named = self._samples, self._samples.task, [], {}
+        samples, task, groups, named = self._samples, self._samples.task, list[Residuals](), dict[str, Worst]()
         tried = np.flatnonzero(self._variants.holds(samples.points[[row]], samples.points[: samples.ledger.count])[0])
         tried = np.append(row, tried[-MOST_TRIED:])
         for index, (own, inequalities) in enumerate(samples.residuals(row)):

@@ -39,7 +39,7 @@ class _Planner:
     @property
     def is_over(self) -> bool:
         dimension, levels = self._samples.dimension, self._levels
-        made = np.count_nonzero(levels.whole.rows["source"] != LOADED)
+        made = int(np.count_nonzero(levels.whole.rows["source"] != LOADED))
         return dimension > defaults.MOST_MODELLED_VARIABLES or made >= defaults.coarse_horizon(dimension)
 
     def next_trial(self) -> Run:

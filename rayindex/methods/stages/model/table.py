@@ -43,7 +43,7 @@ class Table(NamedTuple):
     def leaders(self) -> Integers:
         """The feasible rows that no other dominates; or with none, the nearest to feasible."""
         feasible = np.flatnonzero(self.is_feasible)
-        return feasible[nondominated(self.objectives[feasible])] if len(feasible) else self.excess.argmin(keepdims=True)
+        return feasible[nondominated(self.objectives[feasible])] if len(feasible) else np.array([self.excess.argmin()])
 
     def take(self, rows: Integers) -> "Table":
         return Table(

@@ -39,7 +39,7 @@ class Minimax:
         self._cuts: list[tuple[int, Floats]] = []
 
     def design(self) -> Floats:
-        design = self._start
+        design: Floats = self._start
         for _ in range(defaults.most_cuts(len(self._variants.axes))):
             if not self._add_cuts(design):
                 break

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rayindex.core.jit import Floats
+from rayindex.core.jit import Floats, Integers
 from rayindex.methods import defaults
 from rayindex.methods.stages.model.outputs import Models
 from rayindex.methods.stages.model.table import Table
@@ -113,7 +113,7 @@ class Review:
                 distances.max() > 1 and abs(shares - corner).max(axis=1).min() > defaults.SAME_VARIANT
             )
 
-    def _near(self, design: Floats) -> Floats:
+    def _near(self, design: Floats) -> Integers:
         """Its tried variants; also those that came back rounded to just outside."""
         points, variants = self.evidence.nominal.points, self._variants
         is_near = abs(variants.shares_of(design, points)).max(axis=1) <= 1 + defaults.SAME_VARIANT

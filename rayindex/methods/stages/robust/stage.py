@@ -56,7 +56,7 @@ class _Planner:
         own = np.count_nonzero((rows["stage"] == self._search.stage_number) & ~np.isin(rows["source"], (GIVEN, LOADED)))
         patience = defaults.robust_patience(self._search.samples.dimension, self._workspace.workers)
         tries = 1 + (evidence.last_gain < 0) + int(math.log2(1 + (len(rows) - own) / patience)) / 2
-        return not self._workspace.is_covered or own < patience * tries
+        return not self._workspace.is_covered or bool(own < patience * tries)
 
     def next_trial(self, evidence: Evidence) -> Run:
         """Return what to yield; or None, if the models give nothing."""

@@ -73,10 +73,10 @@ class Variants:
 
     def are_allowed(self, designs: Floats) -> NDArray[np.bool_]:
         """For designs in the user's units: whether all their variants meet the bounds and the linear constraints."""
-        is_allowed = ((self._low <= designs) & (designs <= self._high)).all(axis=1)
+        is_allowed = np.asarray(((self._low <= designs) & (designs <= self._high)).all(axis=1))
         if self._polytope is not None:
             is_allowed[is_allowed] = list(map(self._polytope.holds, designs[is_allowed]))
-        return np.asarray(is_allowed)
+        return is_allowed
 
     def nearest_allowed(self, design: Floats) -> Floats | None:
         """In the user's units."""
@@ -105,7 +105,7 @@ class Variants:
 
     def _values(self, points: Floats) -> Floats:
         values = self._own["origin"] + self._own["span"] * points[..., self.axes]
-        return np.where(self._own["log"], np.exp(values * self._own["log"]), values)
+        return np.asarray(np.where(self._own["log"], np.exp(values * self._own["log"]), values))
 
     def _height(self, process: Process, deviations: float) -> Callable[[Floats], Floats]:
         def height(points: Floats) -> Floats:
