@@ -128,5 +128,6 @@ def split(database: Database, node: int, wobble: float, position: Words) -> None
         holder, reliability = _holder(database.levels, level), database.levels[level].reliability
         share = next_point(left.length, right.value - left.value, holder, reliability, state.dimension)
     positions.subtract(database.positions[after], database.positions[node], database.gap)
-    positions.step_into(database.positions[node], database.gap, max(share + wobble, 0.0), position)
+    # Moved past an end, it would try that end's point again.
+    positions.step_into(database.positions[node], database.gap, share + wobble * (0 < share + wobble < 1), position)
     state.chosen = node

@@ -260,6 +260,7 @@ def choice_trials(reals: int) -> int:
 # --- Values that stand for a failure
 
 STAND_IN_RISE = 20  # times the usual rise of its neighbours; 99999 is 50 among Rosenbrock's values
+STAND_IN_DISTANCE = 1e-4  # in the unit cube: nearer trials can have one true value, if that is rounded
 STAND_IN_TRIALS = 2000  # the latest, among which one is sought, to bound the time
 MOST_STAND_INS = 8  # a wrapper has a few; more would be a function of steps
 

@@ -60,7 +60,7 @@ def test_several_columns_and_a_blank_measurement(fit):
     fit.write("w.csv", "t,w\n1,3\n2,\n")
     result = fit.solve()
     assert np.prod(result["x"]) == pytest.approx(3, rel=1e-4) and len(result["residuals"]) == 5
-    assert "1 rows have no w" in fit.err
+    assert "w is empty in 1 row" in fit.err
 
 
 def test_a_run_that_stops_short_of_the_measurements_fails(fit):

@@ -68,7 +68,7 @@ def test_a_value_with_no_word_on_a_constraint_is_refused(tmp_path):
 
 
 def test_rows_outside_the_bounds_are_left_out_with_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="1 earlier results lie outside"):
+    with pytest.warns(UserWarning, match="1 earlier result lies outside"):
         assert load(tmp_path, CLEAN.replace("1500.25", "2500")).nloaded == 2
 
 

@@ -204,3 +204,12 @@ def test_times_leave_out_the_pause_between_runs(tmp_path, monkeypatch):
         rayindex.minimize(objective, [(0, 1)], journal=journal, max_trials=budget, options={"check_journal": False})
         now[0] += 5000
     assert JournalView(journal).timing.seconds.tolist() == [10, 20, 30, 40]
+
+
+def test_a_resumed_run_does_not_try_a_point_beside_a_known_one(tmp_path):
+    for seed in range(20):
+        for budget in (4, 5):
+            result = rayindex.minimize(
+                lambda x: (x[0] - 0.3) ** 2, [(0, 1)], max_trials=budget, seed=seed, journal=tmp_path / str(seed)
+            )
+        assert np.diff(np.sort(result.trials.x[:, 0])).min() > 1e-12

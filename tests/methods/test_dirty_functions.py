@@ -9,6 +9,8 @@ from scipy.optimize import rosen
 import rayindex
 from rayindex.methods.stages.descent.edge import parting_surface
 from rayindex.methods.stages.descent.precision import last_place
+from rayindex.methods.strategy.stand_ins import new_stand_in
+from rayindex.model.trial import DIFFERENCE, GLOBAL
 
 TURN = np.linalg.qr(np.random.default_rng(3).normal(size=(5, 5)))[0]
 ROUNDINGS = {"none": float, "six digits": lambda value: float(f"{value:.6g}"), "float32": np.float32}
@@ -54,6 +56,22 @@ def test_a_huge_value_for_a_crash_costs_about_what_nan_does(stand_in):
 def test_a_stand_in_keeps_its_value_in_the_result():
     result = rayindex.minimize(lambda x: 1e10 if x[0] > 0.5 else x @ x, [(-1, 1)] * 2, max_trials=100)
     assert result.nfailed == 0 and (result.trials.fun == 1e10).sum() == (result.trials.x[:, 0] > 0.5).sum() > 0
+
+
+@pytest.mark.parametrize(
+    ("twins", "source", "has_probes", "expected"),
+    [
+        ([0.2, 0.4], GLOBAL, True, 0.01),
+        ([0.2, 0.4], DIFFERENCE, False, 0.01),
+        ([0.2, 0.4], DIFFERENCE, True, None),
+        ([0.2, 0.2 + 1e-8], GLOBAL, False, None),
+    ],
+)
+def test_a_true_value_that_comes_twice_is_no_stand_in(twins, source, has_probes, expected):
+    points = np.array([0.3, 0.301, 0.302, 0.303, *twins])[:, None]
+    rows = np.zeros(6, [("value", float), ("index", int), ("source", int)])
+    rows["value"], rows["source"] = ((points[:, 0] - 0.3) ** 2).round(7), [GLOBAL] * 4 + [source] * 2
+    assert new_stand_in(rows, points, [], lambda row: np.arange(6), has_probes) == expected
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e20])

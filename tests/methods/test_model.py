@@ -147,8 +147,8 @@ def test_a_new_process_fits_once_and_asks_what_a_steady_one_does(tmp_path, monke
         for _ in range(8):
             for x in [lab.ask(), lab.ask()]:
                 lab.tell(x, bars(x))
-    expected, fits, compute = steady.ask(), [], Chooser._compute
-    monkeypatch.setattr(Chooser, "_compute", lambda *given: fits.append(compute(*given)))
+    expected, fits, compute = steady.ask(), [], Chooser.best_points
+    monkeypatch.setattr(Chooser, "best_points", lambda *given: fits.append(1) or compute(*given))
     assert (Optimizer(BOX, constraints=[LIMIT], journal=tmp_path / "j").ask() == expected).all() and len(fits) == 1
 
 
@@ -158,7 +158,7 @@ def test_an_actor_lets_go_of_its_peer_while_it_fits(monkeypatch):
         Mailbox(),
         RecoveryLog(),
     )
-    plan, answers, compute = observer.plan, [], Chooser._compute
+    plan, answers, compute = observer.plan, [], Chooser.best_points
 
     def answer():
         answers.append(mailbox.guard.acquire(timeout=5))
@@ -167,9 +167,9 @@ def test_an_actor_lets_go_of_its_peer_while_it_fits(monkeypatch):
     def interrupted(*given):
         (thread := threading.Thread(target=answer)).start()
         thread.join()
-        compute(*given)
+        return compute(*given)
 
-    monkeypatch.setattr(Chooser, "_compute", interrupted)
+    monkeypatch.setattr(Chooser, "best_points", interrupted)
     peer = plan.new_peer(0, observer.first_view(), plan.new_ledger(), 0, defers_jobs=True)
     mailbox.start(peer)
     EvaluationLoop(peer, plan.new_evaluator(), mailbox, log).run(100, None)

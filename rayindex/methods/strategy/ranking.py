@@ -145,8 +145,11 @@ class Samples(Observations):
 
     def _find_stand_ins(self) -> None:
         ledger, count = self.ledger, 2 * self.dimension + 6
+        points, has_probes = self.points, self.task.space.has_tolerances
         while len(self._stand_ins) < defaults.MOST_STAND_INS:
-            value = new_stand_in(ledger.rows, self._stand_ins, lambda row: self.nearest(self.points[row], count))
+            value = new_stand_in(
+                ledger.rows, points, self._stand_ins, lambda row: self.nearest(points[row], count), has_probes
+            )
             if value is None:
                 return
             self._stand_ins.append(value)

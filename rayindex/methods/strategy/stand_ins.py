@@ -1,25 +1,32 @@
 """Finds the values, such as 1e10, that a simulator's wrapper returns in place of a failure.
 
-No size gives them away, since a true value may be larger. Such a value comes again exactly, and stands far above
-its neighbours. The search then takes it for a failure; the trial itself keeps its value.
+No size gives them away, since a true value may be larger. Such a value comes again exactly at another place,
+and stands far above its neighbours. The search then takes it for a failure; the trial itself keeps its value.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from rayindex.core.jit import Integers, Records
+from rayindex.core.jit import Floats, Integers, Records
 from rayindex.methods import defaults
+from rayindex.model.trial import DIFFERENCE
 
 
-def new_stand_in(rows: Records, known: list[float], neighbours: Callable[[int], Integers]) -> float | None:
+def new_stand_in(
+    rows: Records, points: Floats, known: list[float], neighbours: Callable[[int], Integers], has_probes: bool
+) -> float | None:
+    """Probes of a design's tolerances are no evidence: round a minimum they are alike, and far above the designs."""
     first = max(len(rows) - defaults.STAND_IN_TRIALS, 0)
-    latest = rows["value"][first:]
+    latest = np.where(has_probes & (rows["source"][first:] == DIFFERENCE), np.nan, rows["value"][first:])
     values, counts = np.unique(latest[~np.isnan(latest) & ~np.isin(latest, known)], return_counts=True)
     repeated = values[counts > 1]
     # The highest, and the commonest.
     for value in {*repeated[-2:].tolist(), *repeated[counts[counts > 1].argsort()[-2:]].tolist()}:
-        for row in (first + np.flatnonzero(latest == value)[-3:]).tolist():
+        same = first + np.flatnonzero(latest == value)
+        if np.ptp(points[same], axis=0).max() < defaults.STAND_IN_DISTANCE:
+            continue
+        for row in same[-3:].tolist():
             near = rows[neighbours(row)]
             lower = np.unique(near["value"][(near["index"] == rows["index"][row]) & (near["value"] < value)])
             if len(lower) >= 3 and _stands_out(value, float(lower[0]), float(lower[len(lower) // 2])):
