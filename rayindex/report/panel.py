@@ -61,7 +61,7 @@ def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
 
 
 def describe_cost(cost: float, most: float | None, levels: dict[str, int]) -> str:
-    counts = ", ".join(f"{count:,} at {name}" for name, count in levels.items())
+    counts = ", ".join(f"{count:,} at level {name}" for name, count in levels.items())
     return f"{cost:,.6g}{f' of {most:,.6g}' if most else ''} ({counts})"
 
 

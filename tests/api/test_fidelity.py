@@ -179,7 +179,7 @@ def test_a_problem_file_fills_the_level_in_and_all_that_shows_a_run_has_it(study
     result = study.solve("--journal", "run.jsonl", "--keep", "best")
     assert result["fun"] == pytest.approx(-0.01, abs=1e-3) and result["cost"] <= 100
     assert (study.folder / "run-runs/best/log").read_text().split()[1] == "100"
-    counts = f"({result['levels']['10']} at 10, {result['levels']['100']} at 100)"
+    counts = f"({result['levels']['10']} at level 10, {result['levels']['100']} at level 100)"
     assert counts in study.run("show", "run.jsonl") and f"of 100 {counts}" in study.run("monitor", "run.jsonl")
     study.run("report", "run.jsonl")
     assert counts in (study.folder / "run.html").read_text()

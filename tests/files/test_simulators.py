@@ -1,5 +1,6 @@
 """Inputs, commands and outputs of a program that has no wrapper."""
 
+import itertools
 import json
 import math
 import os
@@ -244,10 +245,11 @@ def test_ngspice_sizes_the_amplifier(study, shared_ray, workers):
     assert f"Rtop vcc base {result['params']['R1']}\n" in Path("runs/best/amp.cir").read_text()
 
 
-def solved(study, program, example, *flags):
+def solved(study, program, example, *flags, file="problem.toml"):
     if not shutil.which(program) and "CI" not in os.environ:
         pytest.skip(f"{program} is not installed")
     shutil.copytree(AMPLIFIER.with_name(example), ".", dirs_exist_ok=True)
+    os.replace(file, "problem.toml")
     result = study.solve(*flags)
     assert not study.err and not result["nfailed"]
     return result["params"], result
@@ -297,3 +299,28 @@ def test_nec2c_shapes_the_antenna(study):
     lines = Path("runs/best/yagi.out").read_text().splitlines()
     forward, backward = (float(line.split()[4]) for line in lines if line.split()[:1] == ["90.00"])
     assert result["fun"] == forward > 8 and forward - backward >= 12 and design["behind"] + design["ahead"] <= 1 + 1e-9
+
+
+def antenna(design):
+    """Forward and backward gain, with the fine wires."""
+    Path("own.nec").write_text(Path("yagi.nec").read_text().format(**design | {"segments": 21, "feed": 11}))
+    subprocess.run(["nec2c", "-i", "own.nec", "-o", "own.out"], check=True)
+    return [
+        float(line.split()[4]) for line in Path("own.out").read_text().splitlines() if line.split()[:1] == ["90.00"]
+    ]
+
+
+@pytest.mark.slow
+def test_the_antenna_with_coarse_wires_answers_from_the_fine_ones(study):
+    design, result = solved(study, "nec2c", "antenna", file="fidelity.toml")
+    assert result["fun"] == antenna(design)[0] > 8.5 and result["cost"] <= 270 and result["nfev"] > 60
+
+
+@pytest.mark.slow
+def test_the_antenna_with_tolerances_holds_at_every_corner(study):
+    design, result = solved(study, "nec2c", "antenna", file="tolerances.toml")
+    offsets = np.array(list(itertools.product([-1, 1], repeat=5))) * [0.001, 0.001, 0.001, 0.005, 0.005]
+    forward, backward = np.transpose([antenna(dict(zip(design, each, strict=True))) for each in result["x"] + offsets])
+    # nec2c prints two decimals.
+    assert result["confirmed"] and result["fun"] == pytest.approx(forward.min(), abs=0.021)
+    assert forward.min() > 8.3 and (forward - backward).min() >= 11.98
