@@ -108,7 +108,7 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
     fit, comparison = _fit(list(objectives.values()), folder)
     quantities.read(objectives, constraints)
     outputs, limited = quantities.connect(folder, comparison, is_told)
-    quantities.warn_of_unused(path)
+    quantities.sources.warn_of_unused(path)
     problem = Problem(
         outputs if len(outputs) > 1 else outputs[0],
         bounds,
@@ -118,11 +118,11 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
         fidelity=fidelity,
         fit=fit,
         objective_names=tuple(each.name or "" for each in objectives.values()),
-        formulas=quantities.formulas,
+        formulas=quantities.sources.formulas,
         units=tuple(quantities.units.items()),
     )
     settings = _settings(solver, folder)
-    if quantities.has_command:
+    if quantities.sources.has_command:
         settings["options"].setdefault("first_failures", FIRST_FAILURES)
     if stated.strategy is not None:
         if settings.get("method", "auto") != "auto":

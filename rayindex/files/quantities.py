@@ -1,17 +1,12 @@
 """A problem file's objectives and constraints, each as a value that a run or a formula gives."""
 
 import ast
-import warnings
-from collections.abc import Mapping
-from typing import Any
 
-from rayindex.files.commands import Command
 from rayindex.files.folder import Folder, split_reference
 from rayindex.files.formulas import Names, Term, WrongFormula
 from rayindex.files.measurements import Comparison
-from rayindex.files.placeholders import Placeholders
-from rayindex.files.runs import Run, add_outputs, add_readings, group_runs
-from rayindex.files.simulator import Simulator
+from rayindex.files.runs import add_outputs, add_readings, group_runs
+from rayindex.files.sources import Sources
 from rayindex.files.stated import (
     ConstraintTable,
     FormulaTable,
@@ -23,8 +18,7 @@ from rayindex.files.stated import (
 from rayindex.model.constraints import LIMIT_KEYS, Constraint
 from rayindex.model.errors import InputError
 from rayindex.model.fit import RESIDUALS
-from rayindex.model.formula import names_in, parse
-from rayindex.model.formulas import Formulas
+from rayindex.model.formula import parse
 from rayindex.model.outputs import MISSING, OBJECTIVE_KEYS, Output, entry
 from rayindex.model.space import Space
 
@@ -36,9 +30,7 @@ class Quantities:
 
     def __init__(self, space: Space, simulator: SimulatorTable | None, outputs: dict[str, OutputTable]) -> None:
         self.units = {name: each.unit for name, each in outputs.items() if each.unit}
-        self.formulas: Formulas | None = None
-        self.has_command = False
-        self._space, self._simulator, self._outputs = space, simulator, outputs
+        self._simulator, self._outputs = simulator, outputs
         self._cases = simulator.cases if simulator else []
         self._names = Names(space, self._cases, outputs)
         self._defined: list[str] = []  # the entries of [formulas]
@@ -46,7 +38,7 @@ class Quantities:
         self._constraints: dict[str, ConstraintTable] = {}
         self._terms: dict[str, Term] = {}  # of the quantities that are formulas; each goes by what it is
         self._keys: dict[str, str | None] = {}
-        self._used: set[str] = set()
+        self.sources = Sources(space, simulator, outputs, self._names, self._defined)
 
     def define(self, name: str, stated: FormulaTable) -> None:
         if not name.isidentifier():
@@ -93,7 +85,9 @@ class Quantities:
             first = next(iter(self._objectives))
             run_of[first].add_reading(comparison, first)
             self._keys[first] = comparison.name
-        sources = self._sources(runs, folder, is_told)
+        taken = [[self._taken(what) for what in each] for each in (self._constraints, self._objectives)]
+        sources = self.sources.build(runs, folder, is_told, taken)
+        self.sources.used.update(filter(None, map(self._keys.get, self._objectives)))
         main = sources[runs[0]] if runs else sources[None]
         made = {}
         for what, stated in self._stated.items():
@@ -108,17 +102,6 @@ class Quantities:
             self.units |= dict.fromkeys(filter(None, names), stated.unit) if stated.unit else {}
         constraints = [self._constraint(what, each, made[what]) for what, each in self._constraints.items()]
         return [made[what] for what in self._objectives], constraints
-
-    def warn_of_unused(self, path: object) -> None:
-        used = set(self._used)
-        for name, text in reversed(self._names.texts.items()):
-            used.update(names_in(parse(text)) if name in used else ())
-        names = [*self._space.column("name").tolist(), *(self._cases[0] if self._cases else ())]
-        if (level := self._space.level) is not None and level.name not in used:
-            raise InputError(f"no command, template, function or formula uses the fidelity's level, {level.name!r}")
-        if unused := [name for name in names if name not in used]:
-            message = f"{path}: no command, template, function or formula uses {', '.join(unused)}"
-            warnings.warn(message, stacklevel=3)
 
     @property
     def _stated(self) -> dict[str, QuantityTable]:
@@ -156,61 +139,9 @@ class Quantities:
             return stated.of(affine, f"the constraint {name or stated.formula}", name)
         return stated.of(output, f"the constraint {output.__name__}", output.__name__)
 
-    def _sources(self, runs: list[Run], folder: Folder, is_told: bool) -> Mapping[Run | None, Any]:
-        """Under None, that of the formulas on the variables alone."""
-        names, variables = self._names, self._space.column("name").tolist()
-        made = {run: self._source(run, folder, run is runs[0]) for run in runs if not is_told}
-        inputs = [name for name in names.terms if any(name in each for _, each in made.values())]
-        self._used.update(variables * is_told, filter(None, (self._keys.get(what) for what in self._objectives)))
-        if self._simulator or names.texts or self._outputs:
-            taken = [[self._taken(what) for what in each] for each in (self._constraints, self._objectives)]
-            self.formulas = Formulas(
-                names.texts,
-                [name for name in names.texts if names.terms[name].is_whole],
-                self._cases,
-                {name: repr(each.reading(name)._replace(rows=None)) for name, each in self._outputs.items()},
-                inputs if not is_told else list(self._cases[0] if self._cases else ()),
-                *taken,
-            )
-            self._used.update(*taken, self.formulas.inputs)
-        if is_told or self.formulas is None:
-            return {None: None} | {run: made[run][0] if made else None for run in runs}
-        keys = tuple((name, each.key) for name, each in self._outputs.items())
-        parallel = self._simulator.parallel if self._simulator else None
-        sources: dict[Run | None, Any] = {None: Simulator(None, self.formulas)}
-        for run, (source, given) in made.items():
-            is_main = run is runs[0]
-            own_keys = keys if is_main and not isinstance(source, Command) else ()
-            sources[run] = Simulator(source, self.formulas, given, is_main, own_keys, parallel)
-        return sources
-
     def _taken(self, what: str) -> str:
         is_linear = what in self._constraints and what in self._terms and self._terms[what].linear is not None
         return self._keys[what] or "" if what in self._terms and not is_linear else ""
-
-    def _source(self, run: Run, folder: Folder, is_main: bool) -> tuple[Any, list[str]]:
-        """With the formulas and the cases' values that it is given."""
-        terms, variables = self._names.terms, self._space.variables
-        samples: dict[str, Any] = {each.name: each.choices or [each.decode(each.low)] for each in variables}
-        samples |= {name: [each[name] for each in self._cases] for name in (self._cases[0] if self._cases else ())}
-        samples |= {name: [1 if terms[name].is_whole else 1.0] for name in self._defined}
-        continuous = [each.name for each in variables if not each.integer]
-        continuous += [name for name in self._defined if continuous and not terms[name].is_whole and terms[name].needs]
-        known = [
-            name for name in samples if "outputs" not in terms[name].needs and (is_main or not terms[name].is_by_case)
-        ]
-        source = run.source(folder, placeholders := Placeholders(samples, continuous), known)
-        used = placeholders.used if isinstance(source, Command) else set(source.keywords or known)
-        for name in used.difference(known):
-            reason = (
-                "needs an output"
-                if "outputs" in terms[name].needs
-                else "differs by case, and only [simulator] has cases"
-            )
-            raise InputError(f"{source.__name__} is given {name!r}, which {reason}")
-        self._used |= used
-        self.has_command |= isinstance(source, Command)
-        return source, [name for name in list(samples)[len(variables) :] if name in used]
 
 
 def _name_of_run(stated: QuantityTable) -> str:
