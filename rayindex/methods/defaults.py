@@ -261,6 +261,7 @@ def choice_trials(reals: int) -> int:
 
 STAND_IN_RISE = 20  # times the usual rise of its neighbours; 99999 is 50 among Rosenbrock's values
 STAND_IN_DISTANCE = 1e-4  # in the unit cube: nearer trials can have one true value, if that is rounded
+STAND_IN_LOOKS, FIRST_STAND_IN_LOOKS = 3, 100  # at each review; the first has a whole journal to make up for
 STAND_IN_TRIALS = 2000  # the latest, among which one is sought, to bound the time
 MOST_STAND_INS = 8  # a wrapper has a few; more would be a function of steps
 
@@ -530,6 +531,7 @@ MARGIN_GROWTH, MOST_MARGIN = 2.0, 0.5  # with each probe that breaks that limit,
 DOUBT = 3.0  # deviations, at first; one design has hundreds of corners that could be the worst
 SAME_VARIANT = 0.05  # of a tolerance, which allows for rounding
 NEAR_LIMIT = 0.5  # of its swing; a limit that is further off is left to its model
+NEAR_FAILURE = 3.0  # tolerances from a design: an edge that cuts off a corner usually has a known failure so near
 LEAST_DOUBT = 0.005  # of the swing, by which an untried variant must be expected to be worse than the tried ones
 OBJECTIVE_DOUBT = 0.02  # the same, for what it may be at worst; an objective has no limit to break
 WEAK_EFFECT, LEAST_WEAK = 0.5, 3  # of an even share of the swing; with fewer such variables the models try them anyway

@@ -29,6 +29,7 @@ from rayindex.trials.observations import Observations
 MOST_DESIGNS = 5  # confirmed ones to fall back on, with one objective, if the models now doubt the best
 LONG_RUN = 300  # trials
 UNCONFIRMED = "Its worst case is only predicted: no trials have confirmed it yet, and more are needed."
+NEAR_FAILURE = "The simulator failed not far outside its tolerances, and may fail on a variant that was not tried."
 NO_DESIGN = (
     "No trial lies as far inside the bounds and the linear constraints as the tolerances need, so there is no design."
 )
@@ -38,6 +39,7 @@ class _Design(NamedTuple):
     row: int  # in the run's ledger
     is_confirmed: bool
     worst: dict[str, Worst]
+    is_near_failure: bool
 
 
 class _Answer(NamedTuple):
@@ -68,6 +70,8 @@ class RobustBuilder(ResultBuilder):
         result["worst"] = worst if self.task.is_vector else worst[0] if worst else {}
         result["confirmed"] = bool(result.feasible) and all(each.is_confirmed for each in found)
         result.update({} if self.task.is_vector else {"converged": result.confirmed})
+        if result.feasible and any(each.is_near_failure for each in found):
+            result["message"] += f" {NEAR_FAILURE}"
         if result.feasible and not result.confirmed:
             result["message"] += f" {UNCONFIRMED}"
         elif not designs and self.tally.count:
@@ -117,7 +121,9 @@ class RobustBuilder(ResultBuilder):
                 for row in rows:
                     outcome, worst = values.of(row)
                     outcomes.append(outcomes.count, 0, CLUSTERED, 0, ledger.points[row], outcome)
-                    designs[ledger.points[row].tobytes()] = _Design(groups[row][0], is_confirmed, worst)
+                    designs[ledger.points[row].tobytes()] = _Design(
+                        groups[row][0], is_confirmed, worst, values.is_near_failure(row)
+                    )
                 if Observations(self.task, outcomes).is_feasible().any():
                     break
         return self._make(self.task, outcomes), designs

@@ -31,6 +31,8 @@ class WorstValues:
     def __init__(self, samples: Samples, variants: Variants, modelled: Integers) -> None:
         self._samples, self._variants, self._modelled = samples, variants, modelled
         self._processes: dict[tuple[int, int], Process | None] = {}
+        self._has_failed = samples.reached(np.arange(samples.ledger.count)) < samples.ledger.rows["index"]
+        self._failures = samples.points[np.flatnonzero(self._has_failed)]
 
     def of(self, row: int) -> tuple[Outcome, dict[str, Worst]]:
         """The design as one trial with its worst values; and those by name, in the user's signs."""
@@ -53,9 +55,12 @@ class WorstValues:
             }
             named = own_values | {name: each for name, each in named.items() if name not in own_values}
         details = samples.batch.details_of(row)
-        if np.isnan(samples.ledger.rows["value"][tried]).any():
+        if self._variants.are_ruled_out(samples.points[[row]], self._failures)[0]:
             return (0, np.nan, np.empty(0), Details({}, "a variant within the tolerances failed")), named
         return Judge(task, samples.tolerance).outcome(groups, objectives, details), named
+
+    def is_near_failure(self, row: int) -> bool:
+        return bool(self._variants.holds(self._samples.points[[row]], self._failures, defaults.NEAR_FAILURE - 1).any())
 
     def _values(self, index: int, rows: Integers) -> Floats:
         """A constraint's residuals, or after the last the objectives; NaN where a trial did not get so far."""
@@ -113,7 +118,7 @@ class WorstValues:
     def _process(self, index: int, place: int) -> Process | None:
         if (index, place) not in self._processes:
             values, features = self._values(index, self._modelled)[:, place], self._variants.features
-            is_known = np.isfinite(values)
+            is_known = np.isfinite(values) & ~self._has_failed[self._modelled]
             data = (
                 features.features(self._samples.points[self._modelled[is_known]]),
                 values[is_known].clip(-1e100, 1e100),

@@ -92,6 +92,20 @@ def test_a_design_keeps_away_from_where_the_simulator_fails():
     assert result.confirmed and 0.4 < result.x[0] < 0.5
 
 
+@pytest.mark.parametrize("failure", [np.nan, 1e10])
+def test_no_corner_of_the_answer_lies_over_a_failing_edge(failure):
+    def sloped(x):
+        return failure if x.sum() < 0.8 else x.sum() + (x[0] - x[1]) ** 2
+
+    results = [rayindex.minimize(sloped, [(0, 1)] * 2, tolerances=0.1, max_trials=60, seed=seed) for seed in range(3)]
+    for each in results:
+        assert each.x.sum() - 0.2 >= 0.8 and each.fun == pytest.approx(
+            max(map(sloped, variants(each.x, 0.1))), rel=0.02
+        )
+    best = min(results, key=lambda each: each.fun)
+    assert best.fun < 1.3 and "failed not far outside" in best.message and "failed" not in solve(max_trials=20).message
+
+
 def test_a_front_is_of_worst_values():
     def both(x):
         return np.array([x[0] + x[1], (1 - x[0]) ** 2 + x[1]])

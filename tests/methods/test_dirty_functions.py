@@ -68,10 +68,10 @@ def test_a_stand_in_keeps_its_value_in_the_result():
     ],
 )
 def test_a_true_value_that_comes_twice_is_no_stand_in(twins, source, has_probes, expected):
-    points = np.array([0.3, 0.301, 0.302, 0.303, *twins])[:, None]
-    rows = np.zeros(6, [("value", float), ("index", int), ("source", int)])
-    rows["value"], rows["source"] = ((points[:, 0] - 0.3) ** 2).round(7), [GLOBAL] * 4 + [source] * 2
-    assert new_stand_in(rows, points, [], lambda row: np.arange(6), has_probes) == expected
+    points = np.array([0.9, 0.3, 0.301, 0.302, 0.303, *twins])[:, None]
+    rows = np.zeros(7, [("value", float), ("index", int), ("source", int)])
+    rows["value"], rows["source"] = ((points[:, 0] - 0.3) ** 2).round(7), [GLOBAL] * 5 + [source] * 2
+    assert new_stand_in(rows, points, [], lambda row: np.arange(7), has_probes, 3) == expected
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e20])

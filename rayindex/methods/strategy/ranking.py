@@ -51,8 +51,8 @@ class Samples(Observations):
         if row == ABSENT and self.task.is_noisy:
             self._review_noise()
         if row == ABSENT and self.ledger.count >= self._next_review:
+            self._find_stand_ins(defaults.STAND_IN_LOOKS if self._next_review else defaults.FIRST_STAND_IN_LOOKS)
             self._next_review = min(defaults.next_review(self.ledger.count), 2 * self.ledger.count)
-            self._find_stand_ins()
             self._find_plateau()
         return row
 
@@ -143,12 +143,12 @@ class Samples(Observations):
             is_wide = ties >= max(2, defaults.PLATEAU * np.count_nonzero(is_scattered))
             self._plateau = self.record if is_wide else None
 
-    def _find_stand_ins(self) -> None:
+    def _find_stand_ins(self, looks: int) -> None:
         ledger, count = self.ledger, 2 * self.dimension + 6
         points, has_probes = self.points, self.task.space.has_tolerances
         while len(self._stand_ins) < defaults.MOST_STAND_INS:
             value = new_stand_in(
-                ledger.rows, points, self._stand_ins, lambda row: self.nearest(points[row], count), has_probes
+                ledger.rows, points, self._stand_ins, lambda row: self.nearest(points[row], count), has_probes, looks
             )
             if value is None:
                 return

@@ -14,11 +14,20 @@ from rayindex.model.trial import DIFFERENCE
 
 
 def new_stand_in(
-    rows: Records, points: Floats, known: list[float], neighbours: Callable[[int], Integers], has_probes: bool
+    rows: Records,
+    points: Floats,
+    known: list[float],
+    neighbours: Callable[[int], Integers],
+    has_probes: bool,
+    most: int,
 ) -> float | None:
-    """Probes of a design's tolerances are no evidence: round a minimum they are alike, and far above the designs."""
+    """It looks at the neighbours of the latest so many trials with a value."""
     first = max(len(rows) - defaults.STAND_IN_TRIALS, 0)
-    latest = np.where(has_probes & (rows["source"][first:] == DIFFERENCE), np.nan, rows["value"][first:])
+    latest = rows["value"][first:]
+    if has_probes:
+        # Round a minimum, the probes of a design's tolerances are alike, and far above the designs.
+        is_probe = rows["source"][first:] == DIFFERENCE
+        latest = np.where(is_probe & (latest < np.nanmax(latest[~is_probe], initial=-np.inf)), np.nan, latest)
     values, counts = np.unique(latest[~np.isnan(latest) & ~np.isin(latest, known)], return_counts=True)
     repeated = values[counts > 1]
     # The highest, and the commonest.
@@ -26,7 +35,7 @@ def new_stand_in(
         same = first + np.flatnonzero(latest == value)
         if np.ptp(points[same], axis=0).max() < defaults.STAND_IN_DISTANCE:
             continue
-        for row in same[-3:].tolist():
+        for row in same[-most:].tolist():
             near = rows[neighbours(row)]
             lower = np.unique(near["value"][(near["index"] == rows["index"][row]) & (near["value"] < value)])
             if len(lower) >= 3 and _stands_out(value, float(lower[0]), float(lower[len(lower) // 2])):

@@ -36,7 +36,8 @@ def gather(samples: Samples, variants: Variants) -> Evidence:
     is_inside, values = variants.holds(nominal.points, nominal.points), nominal.values
     for column in values.T:
         column[:] = np.maximum(column, np.where(is_inside, np.nan_to_num(column, nan=-np.inf), -np.inf).max(axis=1))
-    tried = restricted(nominal.with_values(values, is_inside @ nominal.has_failed, samples.tolerance), is_allowed)
+    has_failed = variants.are_ruled_out(nominal.points, nominal.points[nominal.has_failed])
+    tried = restricted(nominal.with_values(values, has_failed, samples.tolerance), is_allowed)
     is_confirmed = np.isin(rows, marked) & tried.is_feasible
 
     def chosen(count: int) -> Integers:

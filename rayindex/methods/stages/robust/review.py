@@ -9,7 +9,7 @@ from rayindex.methods import defaults
 from rayindex.methods.stages.model.outputs import Models
 from rayindex.methods.stages.model.table import Table
 from rayindex.methods.stages.robust.evidence import Evidence, least_gains, restricted
-from rayindex.methods.stages.robust.variants import Variants
+from rayindex.methods.stages.robust.variants import EDGE, Variants
 from rayindex.surrogates.process import Process
 
 
@@ -80,6 +80,8 @@ class Review:
         def is_new(shares: Floats) -> bool:
             return bool(abs(near - shares).max(axis=1).min(initial=1) > defaults.SAME_VARIANT)
 
+        if place == len(self.processes) - 1:
+            yield from ((0.0, each) for each in self._towards_failures(design))
         if is_near and highest > tried + defaults.LEAST_DOUBT * swing and is_new(expected):
             yield excess, expected
         feared, highest = variants.worst(process, design, deviations, np.vstack([near, expected]))
@@ -87,6 +89,18 @@ class Review:
             yield min(excess, 0), feared
         if is_limit and is_near:
             yield from ((min(excess, 0) - 1, each) for each in self._unexplored(row, place, expected, swing, patterns))
+
+    def _towards_failures(self, design: Floats) -> Iterator[Floats]:
+        """The corner up the slope of a plane, since a process on yes and no hardly sees past the trials that worked."""
+        nominal = self.evidence.nominal
+        shares = self._variants.shares_of(design, nominal.points)
+        distances = abs(shares).max(axis=1)
+        if (distances[nominal.has_failed] < defaults.NEAR_FAILURE).any():
+            weights = 1 / np.maximum(distances, defaults.NEAR_FAILURE) ** 2
+            terms = np.column_stack([shares, np.ones(len(shares))]) * weights[:, None]
+            corner = np.sign(np.linalg.lstsq(terms, nominal.has_failed * weights, rcond=None)[0][:-1])
+            # A trial beside it will not do: a failure gives no warning, as a value near its limit does.
+            yield from [corner] * bool(abs(shares - corner).max(axis=1).min() > EDGE)
 
     def _unexplored(self, row: int, place: int, expected: Floats, swing: float, patterns: int) -> Iterator[Floats]:
         """The worst corner with other signs of the variables that seem not to matter, until so many have been tried.
@@ -115,9 +129,9 @@ class Review:
 
     def _near(self, design: Floats) -> Integers:
         """Its tried variants; also those that came back rounded to just outside."""
-        points, variants = self.evidence.nominal.points, self._variants
-        is_near = abs(variants.shares_of(design, points)).max(axis=1) <= 1 + defaults.SAME_VARIANT
-        return np.flatnonzero(is_near & (np.delete(points - design, variants.axes, axis=1) == 0).all(axis=1))
+        return np.flatnonzero(
+            self._variants.holds(design[None], self.evidence.nominal.points, defaults.SAME_VARIANT)[0]
+        )
 
     def _worst_table(self) -> Table:
         """Each trial's own values, made worse by as much as the models expect of its variants."""
@@ -131,4 +145,9 @@ class Review:
                 found = np.maximum(worst[rows, place], expected)
                 margins = evidence.margins[place] * (found - own) * ~evidence.is_confirmed[rows]
                 worst[rows, place] = found + margins
+        if (failure := self.processes[-1]) is not None:
+            points = evidence.nominal.points
+            own = failure.moments(self._variants.features.features(points), False)[0]
+            highest = own + self._variants.roughly_worst(failure, points) * (1 + evidence.margins[-1])
+            has_failed = has_failed | ((highest > failure.warp(np.zeros(1))) & ~evidence.is_confirmed)
         return restricted(evidence.nominal.with_values(worst, has_failed, 0.0), evidence.is_allowed)

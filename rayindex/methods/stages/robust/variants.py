@@ -55,16 +55,20 @@ class Variants:
     def shares_of(self, design: Floats, points: Floats) -> Floats:
         return np.asarray((self._values(points) - self._values(design)) / self._widths)
 
-    def holds(self, designs: Floats, points: Floats) -> NDArray[np.bool_]:
-        """By design and by point, whether that is one of its variants."""
+    def holds(self, designs: Floats, points: Floats, slack: float = EDGE) -> NDArray[np.bool_]:
+        """By design and by point, whether that is one of its variants, or at most so many tolerances further."""
         is_inside = np.ones((len(designs), len(points)), bool)
         for own, others in zip(
             (self._values(designs) / self._widths).T, (self._values(points) / self._widths).T, strict=True
         ):
-            is_inside &= abs(own[:, None] - others) <= 1 + EDGE
+            is_inside &= abs(own[:, None] - others) <= 1 + slack
         for own, others in zip(*(np.delete(each, self.axes, axis=1).T for each in (designs, points)), strict=True):
             is_inside &= own[:, None] == others
         return is_inside
+
+    def are_ruled_out(self, designs: Floats, failures: Floats) -> NDArray[np.bool_]:
+        """A failure just outside counts too, since it stands in for a probe there."""
+        return np.asarray(self.holds(designs, failures, defaults.SAME_VARIANT).any(axis=1))
 
     def is_probed_by(self, designs: Floats, probes: Floats) -> NDArray[np.bool_]:
         """By design and by probe, whether that is one of its corners, or mostly so."""
