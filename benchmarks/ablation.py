@@ -80,6 +80,13 @@ def front_distances(strategy):
     return np.round(means, 4)
 
 
+def fronts_on_a_sphere(strategy):
+    """Of five runs of 800 trials under a curved equality in five variables, how many find any front."""
+    keywords = {"constraints": {"type": "eq", "fun": lambda x: x @ x - 1}, "method": strategy, "max_trials": 800}
+    runs = (rayindex.pareto(lambda x: x[:2] + x[2:] @ x[2:], [(-1, 1)] * 5, seed=seed, **keywords) for seed in range(5))
+    return sum(each.feasible for each in runs)
+
+
 def design_scores(strategy, objectives=1):
     """At 5 N, 10 N and 20 N trials, over three seeds of the jobs that are not set aside."""
     import designs
@@ -107,6 +114,7 @@ MEASURES = {
     constrained_trials: ["faces"],
     pockets_found: ["faces"],
     front_distances: FOR_FRONTS,
+    fronts_on_a_sphere: ["front_descent"],
 }
 
 

@@ -44,14 +44,19 @@ def simulated(name, design, offsets):
 
 
 def robust_optimum(name):
-    """SLSQP on the simulator from the nominal optimum, with each output's worst corner added until none is new."""
-    job, corners, widths = JOBS[name], variants(name, 0), np.array(TOLERANCES[name])
-    low, high = np.transpose([each[:2] for each in job.variables]) + np.outer([1, -1], widths)
+    """The best of several steps for the differences, since an output can be rough."""
+    job = JOBS[name]
     limits = [{"key": f"limit{at}"} for at in range(job.constraints)]
-    design = rayindex.minimize(outputs_of(job), job.bounds, constraints=limits, max_trials=60 * job.dimension).x.clip(
-        low, high
-    )
-    cuts, scales = set(), abs(simulated(name, design, corners) - job.simulate(design)).max(axis=0)
+    nominal = rayindex.minimize(outputs_of(job), job.bounds, constraints=limits, max_trials=60 * job.dimension).x
+    return min(least_worst(name, nominal, step) for step in (1e-3, 1e-2, 0.1, 0.5))
+
+
+def least_worst(name, start, step):
+    """SLSQP on the simulator, with each output's worst corner added until none is new."""
+    corners, widths = variants(name, 0), np.array(TOLERANCES[name])
+    low, high = np.transpose([each[:2] for each in JOBS[name].variables]) + np.outer([1, -1], widths)
+    design = start.clip(low, high)
+    cuts, scales = set(), abs(simulated(name, design, corners) - JOBS[name].simulate(design)).max(axis=0)
     while new := set((rows := simulated(name, design, corners)).argmax(axis=0).tolist()) - cuts:
         cuts.update(new)
 
@@ -65,11 +70,10 @@ def robust_optimum(name):
             method="SLSQP",
             bounds=[*zip(low / widths, high / widths, strict=True), (None, None)],
             constraints={"type": "ineq", "fun": room},
-            options={"eps": 1e-3, "maxiter": 100},
+            options={"eps": step, "maxiter": 100},
         )
         design = found.x[:-1] * widths
-    assert (rows[:, 1:].max(axis=0) < 1e-3 * scales[1:]).all(), name
-    return rows[:, 0].max()
+    return rows[:, 0].max() if (rows[:, 1:].max(axis=0) < 1e-3 * scales[1:]).all() else np.inf
 
 
 def outputs_of(job):
