@@ -53,6 +53,8 @@ def miss(path, start, factor):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     paths = [each for each in sorted(Path(sys.argv[1]).glob("*.dat")) if each.stem in sys.argv[2:] or not sys.argv[2:]]
+    if not paths:
+        sys.exit(f"{sys.argv[1]} has none of the .dat files that were asked for")
     for name, factor in (("tight", 1), ("wide", 1000)):
         misses = {f"{path.stem}, start {start + 1}": miss(path, start, factor) for path in paths for start in (0, 1)}
         print(f"{name} bounds: {sum(not each for each in misses.values())} of {len(misses)} runs agree")
