@@ -201,12 +201,7 @@ def nsga2(job, budget, seed, workers):
 SOLVERS = {each.__name__: each for each in (rayindex, plain_gp, optuna_gp, tpe, cobyqa, nomad, iopt, nsga2)}
 
 
-MOST_VARIABLES = 12  # for Optuna's GPSampler, whose time grows steeply with the trials, and for iOpt
-
-
 def suits(solver, job, workers):
-    if solver in ("optuna_gp", "iopt") and job.dimension > MOST_VARIABLES:
-        return False
     if solver in ("cobyqa", "nomad", "iopt"):
         return job.objectives == 1 and workers == 1
     return solver != "nsga2" or job.objectives > 1

@@ -19,9 +19,10 @@ from pathlib import Path
 import moocore
 import numpy as np
 from design_jobs import JOBS
-from design_rivals import MOST_VARIABLES, SOLVERS, suits
+from design_rivals import SOLVERS, suits
 
 RESULTS, REFERENCES = (Path(__file__).with_name(f"design_{name}") for name in ("results.jsonl", "references.json"))
+MOST_VARIABLES = 12  # larger jobs have a table of their own, since the solvers rank differently on them
 GAPS = 10 ** (-0.25 * np.arange(1, 13))
 COLUMNS = ["5N", "10N", "20N", "8 workers, 48", "8 workers, 96", "front, 50", "front, 100", "front, 8 workers, 96"]
 
