@@ -15,6 +15,7 @@ from rayindex.report.page import charts
 from rayindex.results.design import objective_names, titled
 from rayindex.results.markup import shown
 from rayindex.trials.history import History
+from rayindex.trials.ledger import point_key
 
 MOST_VARIABLES, MOST_OUTPUTS = 24, 10
 STATES = ANSWER, FEASIBLE, INFEASIBLE, FAILED, COARSE = range(5)
@@ -78,10 +79,7 @@ def explorer_data(result: Any, outputs: Outputs, most_cells: float = math.inf) -
     states = np.select(
         [~trials.is_at_last_level, trials.failed, ~trials.feasible], [COARSE, FAILED, INFEASIBLE], FEASIBLE
     )
-    answers = (
-        {point.tobytes() for point in task.space.at_last_level(np.atleast_2d(result.x))} if result.feasible else set()
-    )
-    states[[row for row in np.flatnonzero(states == FEASIBLE) if points[row].tobytes() in answers]] = ANSWER
+    states[_answer_rows(result, np.flatnonzero(states == FEASIBLE).tolist())] = ANSWER
     order = best_first(trials.batch.rows)
     order = order[states[order].argsort(kind="stable")]
     free = [place for place, each in enumerate(task.space.variables) if each.low < each.high]
@@ -118,6 +116,17 @@ def explorer_data(result: Any, outputs: Outputs, most_cells: float = math.inf) -
         "isFront": task.is_vector,
         "stateNames": [answer, "feasible", "infeasible", "failed", "coarser level"],
     }
+
+
+def _answer_rows(result: Any, feasible: list[int]) -> list[int]:
+    """One trial for each design of the answer, so that they count as the result's do; under noise, all replicates."""
+    task, points = result.trials.task, result.trials.batch.points
+    answers = task.space.at_last_level(np.atleast_2d(result.x)) if result.feasible else ()
+    by_design: dict[tuple[int, bytes], list[int]] = {point_key(point, 0): [] for point in answers}
+    for row in feasible:
+        if (rows := by_design.get(point_key(points[row], 0))) is not None and (task.is_noisy or not rows):
+            rows.append(row)
+    return [row for rows in by_design.values() for row in rows]
 
 
 def _axis(name: str, values: Floats, kind: str, **more: Any) -> dict[str, Any]:
