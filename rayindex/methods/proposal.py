@@ -14,6 +14,7 @@ class Proposal:
     source: int = GLOBAL
     stage: int = 0
     task: int = 0
-    is_contested: bool = False  # whether another peer may be choosing this very point
+    is_contested: bool = False  # whether another peer may well be choosing this very point
     owner: int | None = None  # the peer that dealt it, and is waiting for its result
     level: int | None = None  # of `fidelity`, if not the last; `LevelSearch` puts it into the point
+    is_inferred: bool = False  # from the trials, so that a peer who knows the same ones could come to it too

@@ -6,6 +6,7 @@ others'. So a problem that gets too far ahead of the least served one is set asi
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class SetSearch(Method):
                 if proposal is not None:
                     point = np.zeros(self._ledger.store.points.shape[1])
                     point[: len(proposal.point)] = proposal.point
-                    return Proposal(point, proposal.source, proposal.stage, task, proposal.is_contested)
+                    return replace(proposal, point=point, task=task)
         self.finished = min(method.finished for method in self._methods)
         return None
 

@@ -37,6 +37,11 @@ class Blocks:
             self.has_unread = True
             self.has_unsent |= is_to_be_sent
 
+    def holds(self, proposal: Proposal) -> bool:
+        """Whether a peer was last known to be evaluating this very point."""
+        peers = np.flatnonzero((self._held.points == proposal.point).all(axis=1))
+        return any(self._names[peer] != NO_NAME and self._held.rows["task"][peer] == proposal.task for peer in peers)
+
     def take_unsent(self) -> Batch:
         self.has_unsent = False
         return self._take(UNSENT)

@@ -3,6 +3,9 @@
 A block can arrive too late for that. So each point has an umpire, found by its hash, who grants it to
 the first peer that asks. An umpire whose evaluation holds the interpreter's lock cannot answer before it ends, so
 a peer that has no answer soon leaves its claim open and chooses another point.
+
+Peers that finish together know the same trials, and now and then infer the same point from them, anywhere in the box.
+Such a point is claimed too, but with no answer it is evaluated: holding it back would cost more than the rare repeat.
 """
 
 import math
@@ -15,6 +18,8 @@ from rayindex.peer.messages import Claim, Membership, Outbox, Verdict
 from rayindex.trials.ledger import Ledger, point_key
 
 LONGEST_WAIT = 0.25  # seconds; a hundred times a usual answer's
+WAITED_SHARE = 0.05  # of a trial's time, for a brief claim: all that is lost where umpires cannot answer
+SHORTEST_CLAIMED = 0.1  # seconds for a trial; that share of it is two usual answers
 MOST_OPEN = 8  # each holds a trial of the budget, and with so many unanswered it is this peer that is cut off
 LEAST_PRUNED = 64
 
@@ -26,37 +31,48 @@ class Claims:
         self.open: dict[tuple[int, bytes], Proposal] = {}  # answered or not
         self.due = math.inf
         self._verdicts: dict[tuple[int, bytes], bool] = {}
-        self._opened_at = -math.inf
+        self._brief: set[tuple[int, bytes]] = set()  # of the open ones
+        self._wait, self._waits_until = LONGEST_WAIT, -math.inf
         self._number = number
         self._members = view.members
         self._ledger = ledger
         self._holders: dict[tuple[int, bytes], int] = {}
         self._prune_at = LEAST_PRUNED
 
-    def ask(self, proposal: Proposal, now: float) -> None:
+    def ask(self, proposal: Proposal, wait: float = LONGEST_WAIT) -> None:
         key, claim = point_key(proposal.point, proposal.task), Claim(proposal.task, proposal.point)
-        self.open[key], self._opened_at = proposal, now
+        self.open[key] = proposal
         if self._umpire(claim) == self._number:
             self._verdicts[key] = self._judge(self._number, claim)
         else:
-            self.due = -math.inf
+            # The wait begins when the claim is sent: choosing the point may itself have taken longer.
+            self._wait, self._waits_until, self.due = wait, math.inf, -math.inf
 
-    def take_answered(self) -> tuple[Proposal, bool] | None:
+    def ask_briefly(self, proposal: Proposal, trial_seconds: float) -> None:
+        """The claim counts as granted unless it is refused soon."""
+        self._brief.add(point_key(proposal.point, proposal.task))
+        self.ask(proposal, min(LONGEST_WAIT, WAITED_SHARE * trial_seconds))
+
+    def take_answered(self, now: float) -> tuple[Proposal, bool] | None:
         """A claim with whether it is granted."""
+        for key, each in self.open.items() if now >= self._waits_until else ():
+            if key in self._brief:
+                self._verdicts.setdefault(key, self._ledger.find(each.point, each.task) is None)
         if not self._verdicts:
             return None
         key = next(iter(self._verdicts))
+        self._brief.discard(key)
         return self.open.pop(key), self._verdicts.pop(key)
 
     def is_worth_waiting(self, now: float, has_short_trials: bool) -> bool:
         """With cheap trials, not for a dealt point. A stage's own point is, or the stage would fall far behind."""
         is_spare = has_short_trials and all(proposal.owner is not None for proposal in self.open.values())
-        return len(self.open) >= MOST_OPEN or (not is_spare and now < self._opened_at + LONGEST_WAIT)
+        return len(self.open) >= MOST_OPEN or (not is_spare and now < self._waits_until)
 
     def speak(self, now: float, patience: float) -> Outbox:
         claims = [Claim(each.task, each.point) for key, each in self.open.items() if key not in self._verdicts]
-        gives_up = self._opened_at + LONGEST_WAIT
-        self.due = math.inf if not claims else gives_up if now < gives_up else now + patience
+        self._waits_until = min(self._waits_until, now + self._wait)
+        self.due = math.inf if not claims else self._waits_until if now < self._waits_until else now + patience
         return [(self._umpire(claim), claim) for claim in claims]
 
     def hear(self, sender: int, body: Claim | Verdict) -> Outbox:

@@ -1,5 +1,7 @@
 """How often a peer may speak: each message buys a pause, so that talk takes a bounded share of its time."""
 
+import math
+
 FIRST_INTERVAL = 0.02  # seconds, until messages have been timed; a simulation never times one
 PAUSE = 50  # times a message's cost, so that 2% of the time goes on sending
 CHEAP = 10  # pauses for a trial: about what one round of news buys
@@ -21,9 +23,14 @@ class Pace:
         return PAUSE * self._cost if self._fixed is None else self._fixed
 
     @property
+    def trial_seconds(self) -> float:
+        """Until one has been timed, trials are taken to be long."""
+        return math.inf if self._duration is None else self._duration
+
+    @property
     def has_short_trials(self) -> bool:
         """Whether hurrying a dealt point costs more than it gains."""
-        return self._duration is not None and self._duration < CHEAP * self.interval
+        return self.trial_seconds < CHEAP * self.interval
 
     def note_message(self, seconds: float) -> None:
         self._cost += MEMORY * (seconds - self._cost)

@@ -11,7 +11,7 @@ from rayindex.model.status import Status
 from rayindex.model.trial import REPEAT, STREAM_SHIFT, Outcome, trial_name
 from rayindex.peer.blocks import as_block
 from rayindex.peer.budget import Budget
-from rayindex.peer.claims import Claims
+from rayindex.peer.claims import SHORTEST_CLAIMED, Claims
 from rayindex.peer.cost_budget import CostBudget, Purse
 from rayindex.peer.dealing import Dealing
 from rayindex.peer.gossip import Gossip
@@ -279,7 +279,7 @@ class Peer:
     def _choose_and_claim(self, now: float) -> Proposal | None:
         claims = self._claims
         while True:
-            while claims.open and (answered := claims.take_answered()) is not None:
+            while claims.open and (answered := claims.take_answered(now)) is not None:
                 proposal, is_granted = answered
                 if is_granted:
                     return proposal
@@ -292,10 +292,17 @@ class Peer:
                     self._set_aside(proposal)
             if (chosen := self._choose()) is None:
                 return None
-            is_contested = (chosen.is_contested or self._config.needs_claims) and chosen.source < REPEAT
-            if not (self.gossip.neighbours and is_contested):
+            if not self.gossip.neighbours or chosen.source >= REPEAT:
                 return chosen
-            claims.ask(chosen, now)
+            if chosen.is_contested or self._config.needs_claims:
+                claims.ask(chosen)
+            elif chosen.is_inferred and self.gossip.blocks.holds(chosen):
+                self._refund(chosen)
+                self._set_aside(chosen)
+            elif chosen.is_inferred and self.pace.trial_seconds >= SHORTEST_CLAIMED:
+                claims.ask_briefly(chosen, self.pace.trial_seconds)
+            else:
+                return chosen
 
     def _set_aside(self, proposal: Proposal) -> None:
         """Keep the method from proposing a point again."""

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import rayindex
+from rayindex import stages
 from rayindex.methods.index import IndexSearch
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, empty_batch, trial_name
@@ -190,25 +191,51 @@ def test_peers_that_descend_into_one_corner_pay_for_it_once(workers, slopes):
     assert len(np.unique(result.trials.x, axis=0)) == 400
 
 
+class Deaf(Simulation):
+    """A peer hears nothing while it evaluates."""
+
+    def __init__(self, *arguments):
+        self.held = {}
+        super().__init__(*arguments)
+
+    def _deliver(self, peer, message):
+        if peer.current is None:
+            super()._deliver(peer, message)
+        else:
+            self.held.setdefault(peer, []).append(message)
+
+    def _finish(self, peer):
+        for message in self.held.pop(peer, []):
+            peer.receive(message)
+        super()._finish(peer)
+
+
+def simulate_front(conditions, kind=Simulation, **keywords):
+    """Its stages start from the same few trials on every peer, so they often come to the same point."""
+    problem = rayindex.Problem(lambda x: (x[0], 1 - x[0] + x[1]), [(0, 1)] * 2, objectives=2)
+    graph = rayindex.Strategy().add(stages.index).add(stages.front_descent).add(stages.fill_gaps)
+    settings = read_settings({"method": graph, "workers": 6, "max_trials": 240} | keywords)
+    simulation = kind(observer := Observer(make_plan([problem], settings, "pareto")), conditions)
+    simulation.run()
+    assert observer.ledger.count == 240
+    return len(np.unique(observer.ledger.points, axis=0)), simulation.now / conditions.evaluation_time
+
+
+@pytest.mark.parametrize("spread", [0, 0.2], ids=["in step", "out of step"])
+def test_peers_that_infer_the_same_point_pay_for_it_once(spread):
+    different, rounds = simulate_front(Conditions(spread=spread))
+    assert different == 240 and rounds < 1.1 * 240 / 6
+
+
+def test_with_trials_too_short_for_claims_a_point_that_is_known_to_be_under_way_is_passed_over():
+    assert simulate_front(Conditions(evaluation_time=0.05, latency=0), options={"message_interval": 0})[0] == 240
+
+
+def test_a_brief_claim_without_an_answer_costs_a_small_share_of_a_trial():
+    assert simulate_front(Conditions(evaluation_time=2), Deaf)[1] < 1.15 * 240 / 6
+
+
 def test_an_objective_that_holds_the_interpreter_does_not_stall_the_others_claims():
-    class Deaf(Simulation):
-        """A peer hears nothing while it evaluates."""
-
-        def __init__(self, *arguments):
-            self.held = {}
-            super().__init__(*arguments)
-
-        def _deliver(self, peer, message):
-            if peer.current is None:
-                super()._deliver(peer, message)
-            else:
-                self.held.setdefault(peer, []).append(message)
-
-        def _finish(self, peer):
-            for message in self.held.pop(peer, []):
-                peer.receive(message)
-            super()._finish(peer)
-
     problem = rayindex.Problem(lambda x: np.cos(x).sum(), [(0, 50)] * 3, integrality=True)
     observer = Observer(make_plan([problem], read_settings({"workers": 4, "max_trials": 120})))
     simulation = Deaf(observer, Conditions(evaluation_time=20))

@@ -213,7 +213,8 @@ class Runner:
         else:
             self.credit -= 1
         is_contested = is_corner or self.deals.is_standing or not self.traits.is_automatic
-        return Proposal(point, self.traits.source, self._number, is_contested=is_contested)
+        is_inferred = self.traits.covering is None  # the index search keeps to this peer's own evolvent
+        return Proposal(point, self.traits.source, self._number, is_contested=is_contested, is_inferred=is_inferred)
 
 
 def _run_of(stage: Stage, search: Search) -> Run:
