@@ -64,6 +64,11 @@ class Claims:
         self._brief.discard(key)
         return self.open.pop(key), self._verdicts.pop(key)
 
+    @property
+    def is_awaited(self) -> bool:
+        """Whether an answer is in, or the time for one is still running."""
+        return bool(self.open) and (bool(self._verdicts) or self.due <= self._waits_until)
+
     def is_worth_waiting(self, now: float, has_short_trials: bool) -> bool:
         """With cheap trials, not for a dealt point. A stage's own point is, or the stage would fall far behind."""
         is_spare = has_short_trials and all(proposal.owner is not None for proposal in self.open.values())

@@ -167,7 +167,7 @@ class Peer:
             assert self.current is not None
             self._announced = self._next_name
             self.gossip.note_own(as_block(self.current, self._next_name - 1))
-        outbox = self.gossip.speak(now, patience, self._duration)
+        outbox = [] if self._holds_news else self.gossip.speak(now, patience, self._duration)
         for budget in self._budgets:
             if self._is_hungry(budget) and now >= budget.due:
                 budget.due = now + (patience if budget.is_settled else LEAST_PATIENCE)
@@ -196,7 +196,7 @@ class Peer:
         if self._outbox:
             return -math.inf
         return min(
-            self.gossip.due(self._has_new_block),
+            math.inf if self._holds_news else self.gossip.due(self._has_new_block),
             *[budget.due for budget in self._budgets if self._is_hungry(budget)],
             self._claims.due,
             self._handovers.due,
@@ -206,6 +206,12 @@ class Peer:
     @property
     def _has_new_block(self) -> bool:
         return self.current is not None and self._announced < self._next_name
+
+    @property
+    def _holds_news(self) -> bool:
+        """A result waits for the next block. Sent alone, it would buy a pause in which nobody knows of that point."""
+        is_between = self.current is None and not self.stop
+        return is_between and self._claims.is_awaited and self.pace.trial_seconds >= SHORTEST_CLAIMED
 
     def _is_hungry(self, budget: Budget) -> bool:
         """Whether the peer has to talk about a budget. A census needs it even when it is busy."""

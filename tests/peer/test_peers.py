@@ -15,7 +15,7 @@ from rayindex import stages
 from rayindex.methods.index import IndexSearch
 from rayindex.model.status import Status
 from rayindex.model.trial import NO_OUTPUTS, empty_batch, trial_name
-from rayindex.peer.messages import Membership
+from rayindex.peer.messages import Membership, News
 from rayindex.peer.relay import Relay
 from rayindex.results.result import ResultBuilder
 from rayindex.runtime.observer import Observer
@@ -229,6 +229,20 @@ def test_peers_that_infer_the_same_point_pay_for_it_once(spread):
 
 def test_with_trials_too_short_for_claims_a_point_that_is_known_to_be_under_way_is_passed_over():
     assert simulate_front(Conditions(evaluation_time=0.05, latency=0), options={"message_interval": 0})[0] == 240
+
+
+def test_a_claim_does_not_part_a_result_from_the_next_block():
+    lags = {}
+
+    class Watched(Simulation):
+        def _send(self, addressee, message):
+            peer = self.peers[message.sender]
+            if isinstance(message.body, News) and peer.last_name in message.body.blocks.rows["name"]:
+                lags.setdefault(peer.last_name, self.now - peer._began)
+            super()._send(addressee, message)
+
+    simulate_front(Conditions(), Watched)
+    assert len(lags) == 240 and np.mean(list(lags.values())) < 0.01
 
 
 def test_a_brief_claim_without_an_answer_costs_a_small_share_of_a_trial():
