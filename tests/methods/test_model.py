@@ -112,10 +112,15 @@ def test_a_batch_holds_different_points():
 
 
 def test_peers_that_choose_at_the_same_moment_choose_differently():
-    observer = open_run([Problem(bars, BOX, LIMIT)], {"workers": 8, "engine": "local", "max_trials": 48}, "single")
-    Simulation(observer, Conditions(spread=0)).run()
-    result = observer.result()
-    assert result.fun < 4.2 and np.median([pdist(each).min() for each in result.trials.x.reshape(6, 8, 4)[2:]]) > 1e-3
+    gaps = []
+    for seed in range(5):
+        keywords = {"workers": 8, "engine": "local", "max_trials": 48, "seed": seed}
+        observer = open_run([Problem(bars, BOX, LIMIT)], keywords, "single")
+        Simulation(observer, Conditions(spread=0)).run()
+        result = observer.result()
+        assert result.fun < 4.2 and len(np.unique(result.trials.x, axis=0)) == 48
+        gaps.append(pdist(result.trials.x[16:24]).min())  # later rounds have converged, and are rightly close
+    assert np.median(gaps) > 5e-3
 
 
 def test_a_broken_fit_ends_nothing(monkeypatch):
