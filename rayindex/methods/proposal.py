@@ -17,4 +17,4 @@ class Proposal:
     is_contested: bool = False  # whether another peer may well be choosing this very point
     owner: int | None = None  # the peer that dealt it, and is waiting for its result
     level: int | None = None  # of `fidelity`, if not the last; `LevelSearch` puts it into the point
-    is_inferred: bool = False  # from the trials, so that a peer who knows the same ones could come to it too
+    is_inferred: bool = False  # from the trials alone, so that a peer who knows the same ones could come to it too

@@ -213,7 +213,8 @@ class Runner:
         else:
             self.credit -= 1
         is_contested = is_corner or self.deals.is_standing or not self.traits.is_automatic
-        is_inferred = self.traits.covering is None  # the index search keeps to this peer's own evolvent
+        # The stages that wait for no trial, as the index search and the model, steer clear of pending points.
+        is_inferred = self._request is not None
         return Proposal(point, self.traits.source, self._number, is_contested=is_contested, is_inferred=is_inferred)
 
 
