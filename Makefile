@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, and without bytecode each takes seconds longer to import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow test-all test-cluster test-lowest lint
+.PHONY: install demo test test-slow test-all test-cluster test-lowest lint lint-scripts
 
 install: .venv/installed
 
@@ -18,8 +18,9 @@ demo: install
 test: install
 	$(BIN)/pytest -m "not slow" --numprocesses 2 --dist loadgroup
 
+# Their matrices are large enough for BLAS to start threads, for which the two test processes would compete.
 test-slow: install
-	$(BIN)/pytest -m slow --numprocesses 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m slow --numprocesses 2 --dist loadgroup
 
 test-all: test test-slow
 
@@ -49,3 +50,12 @@ lint: install
 	cp -rs "$(CURDIR)/actors" "$(CURDIR)/problems" build/typed/rayindex
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p rayindex
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+# Needs Node.js 18 or later.
+lint-scripts: node_modules/installed
+	node_modules/.bin/eslint --max-warnings 0 rayindex
+	node_modules/.bin/tsc
+
+node_modules/installed: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund
+	touch $@

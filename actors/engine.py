@@ -21,7 +21,7 @@ def check_plan(plan: Plan) -> None:
 def run_on_ray(observer: Observer) -> None:
     plan = observer.plan
     # Before Ray starts, so that wrong options show at once and the actors find the kernels compiled.
-    plan.new_peer(0, observer.first_view(), plan.new_ledger(), 0)
+    plan.new_peer(0, observer.first_membership(), plan.new_ledger(), 0)
     warm_up(plan)
     with ray_instance(plan.settings.workers):
         Supervisor(observer).run()

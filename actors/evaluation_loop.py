@@ -3,19 +3,20 @@
 import math
 import threading
 import time
+from typing import Final
 
 from rayindex.actors.mailbox import Mailbox
 from rayindex.actors.recovery_log import RecoveryLog
 from rayindex.methods.method import Deferred
 from rayindex.methods.proposal import Proposal
-from rayindex.model.space import Point
-from rayindex.model.status import Status
-from rayindex.model.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.peer.peer import Peer
-from rayindex.runtime.evaluation import Evaluators
+from rayindex.problem.space import Point
+from rayindex.problem.status import Status
+from rayindex.problem.trial import NO_OUTPUTS, Details, Outcome
+from rayindex.runtime.evaluation import Check, Evaluators
 
 # After an evaluation this long, messages leave before the next begins: it may hold the interpreter's lock.
-SLOW_EVALUATION = 0.25
+SLOW_EVALUATION: Final = 0.25
 
 
 class EvaluationLoop:
@@ -59,17 +60,19 @@ class EvaluationLoop:
                 outcome = 0, math.nan, NO_OUTPUTS, Details({}, "the worker's process died twice at one point")
             else:
                 with self._evaluating:
-                    outcome = self.evaluator.evaluate(proposal.point, proposal.task)
+                    outcome = self.evaluator.evaluate(proposal.point, proposal.task, self._pay_again)
             duration = time.monotonic() - began
             self._evaluating_since = math.inf
             self._busy_seconds += duration
 
-    def works_at(self, point: Point, task: int) -> bool:
+    def check(self, point: Point, task: int) -> Check:
         """Evaluate a point outside the search, between two of its trials."""
         with self._evaluating:
-            value = self.evaluator.evaluate(point, task)[1]
-            self.evaluator.drop_folder(point)
-        return not math.isnan(value)
+            return self.evaluator.check(point, task, self._pay_again)
+
+    def _pay_again(self, point: Point) -> bool:
+        with self._mailbox.guard:
+            return self.peer.pay_again(point)
 
     def _next(self, deadline: float) -> Proposal | None:
         """Wait for a point to evaluate, or for the end."""

@@ -5,7 +5,7 @@ import os
 import weakref
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import ray
 import ray.cloudpickle
@@ -14,14 +14,14 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from rayindex.actors.instance import ray_instance
 from rayindex.actors.parcel import Parcel
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Kind, Problem, make_task
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Kind, Problem, make_task
 from rayindex.results.snapshot import Snapshot
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.plan import read_settings
 from rayindex.runtime.shipping import check_sendable
 
-NAMESPACE = "rayindex"
+NAMESPACE: Final = "rayindex"
 
 
 class Host:

@@ -9,16 +9,16 @@ import signal
 import tempfile
 import threading
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Final
 
 import psutil
 import ray
 
 from rayindex.actors import private_ray
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
-ACTOR_MEMORY = 250 * 2**20  # of an idle actor with numba loaded
-LONGEST_FOLDER = 25  # Ray's socket paths start with it, and may have 107 bytes
+ACTOR_MEMORY: Final = 250 * 2**20  # of an idle actor with numba loaded
+LONGEST_FOLDER: Final = 25  # Ray's socket paths start with it, and may have 107 bytes
 
 _lock = threading.Lock()
 _users = 0

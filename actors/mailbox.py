@@ -4,15 +4,15 @@ import contextlib
 import threading
 import time
 from collections import deque
-from typing import Any
+from typing import Any, Final
 
 from ray.exceptions import PendingCallsLimitExceeded
 
 from rayindex.peer.messages import Message
 from rayindex.peer.peer import Peer
 
-INBOX_SIZE = 1024  # beyond it the oldest messages go; digests bring back what they held
-LONGEST_SLEEP = 60.0
+INBOX_SIZE: Final = 1024  # beyond it the oldest messages go; digests bring back what they held
+LONGEST_SLEEP: Final = 60.0
 
 
 class Mailbox:
@@ -50,7 +50,7 @@ class Mailbox:
             self.guard.notify_all()
         for addressee, message in outgoing:
             if addressee not in handles:
-                continue  # it is of a view that has yet to come here, and will ask again
+                continue  # it is of a membership that has yet to come here, and will ask again
             # A peer that has stopped reading must not fill this one's memory.
             with contextlib.suppress(PendingCallsLimitExceeded):
                 began = time.thread_time()  # the wall clock would count waits for the interpreter's lock

@@ -14,17 +14,20 @@ from rayindex.actors.mailbox import Mailbox
 from rayindex.actors.parcel import Parcel
 from rayindex.core.jit import Integers
 from rayindex.methods.proposal import Proposal
-from rayindex.model.errors import InputError
-from rayindex.model.space import Point
-from rayindex.model.status import Status
-from rayindex.model.trial import STREAM_SHIFT, Batch
 from rayindex.peer.messages import Membership, Message
 from rayindex.peer.peer import Peer
+from rayindex.problem.errors import InputError
+from rayindex.problem.layouts import Pin, Pins
+from rayindex.problem.space import Point
+from rayindex.problem.status import Status
+from rayindex.problem.trial import STREAM_SHIFT, Batch
 from rayindex.runtime.compilation import warm_up
 from rayindex.runtime.errors import PackedError, pack_error
+from rayindex.runtime.evaluation import Check
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.processes import end_descendants
 from rayindex.runtime.run_folders import Packed
+from rayindex.runtime.seeds import Lane
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Assignment:
     """Which peer an actor is to be, and where the run stands."""
 
     number: int
-    view: Membership
+    membership: Membership
     handles: dict[int, Any]
     inherited: int
     seconds_left: float
@@ -67,7 +70,7 @@ class PeerActor:
         self._mailbox = Mailbox()
         self._log = recovery_log.RecoveryLog()
         self._peer: Peer | None = None
-        self._early_view: tuple[Membership, dict[int, Any]] | None = None
+        self._early_membership: tuple[Membership, dict[int, Any]] | None = None
         self._early_stop = Status.RUNNING
 
     def arrive(self) -> Arrival:
@@ -81,22 +84,29 @@ class PeerActor:
             reason = str(error).strip().splitlines()[-1]
             return pack_error(InputError(f"a worker on {socket.gethostname()} cannot load the problem: {reason}"))
         warm_up(self._plan)
+        self._pins = Pins([task.space for task in self._plan.tasks])
         return None
 
     def run(self, assignment: Assignment, history: Batch) -> PackedError | None:
         """Evaluate until the peer stops. The actor goes on answering calls afterwards."""
         mailbox = self._mailbox
         peer = self._plan.new_peer(
-            assignment.number, assignment.view, self._plan.new_ledger(history), assignment.inherited, defers_jobs=True
+            assignment.number,
+            assignment.membership,
+            self._plan.new_ledger(history),
+            assignment.inherited,
+            defers_jobs=True,
         )
         if assignment.retry is not None:
             peer.queue.appendleft(assignment.retry)
-        self._loop = EvaluationLoop(peer, self._plan.new_evaluator(), mailbox, self._log)
+        incarnations = assignment.membership.incarnations
+        lane = Lane(assignment.number, len(incarnations), incarnations[assignment.number])
+        self._loop = EvaluationLoop(peer, self._plan.new_evaluator(self._pins, lane), mailbox, self._log)
         with mailbox.guard:
             self._peer, mailbox.handles = peer, assignment.handles
             peer.halt(self._early_stop)
-            if self._early_view is not None:
-                self.enter(*self._early_view)
+            if self._early_membership is not None:
+                self.enter(*self._early_membership)
         mailbox.start(peer)
         try:
             self._loop.run(assignment.seconds_left, assignment.retry if assignment.is_fatal else None)
@@ -109,15 +119,15 @@ class PeerActor:
     def post(self, message: Message) -> None:
         self._mailbox.post(message)
 
-    def enter(self, view: Membership, handles: dict[int, Any]) -> None:
-        # Calls to a threaded actor start in any order, so this one may overtake `run` or a later view.
+    def enter(self, membership: Membership, handles: dict[int, Any]) -> None:
+        # Calls to a threaded actor start in any order, so this one may overtake `run` or a later membership.
         with self._mailbox.guard:
             if self._peer is None:
-                if self._early_view is None or self._early_view[0].number < view.number:
-                    self._early_view = view, handles
-            elif view.number > self._peer.view.number:
+                if self._early_membership is None or self._early_membership[0].number < membership.number:
+                    self._early_membership = membership, handles
+            elif membership.number > self._peer.membership.number:
                 self._mailbox.handles = handles
-                self._peer.enter(view)
+                self._peer.enter(membership)
                 self._mailbox.nudge(self._peer)
 
     def halt(self, reason: Status) -> None:
@@ -127,6 +137,9 @@ class PeerActor:
                 self._peer.halt(reason)
                 self._mailbox.nudge(self._peer)
                 self._mailbox.guard.notify_all()
+
+    def pin(self, pins: tuple[Pin, ...]) -> None:
+        self._pins.adopt(pins)
 
     def report(self, missing: Integers, marks_known: int) -> Report | None:
         """Give the observer what it lacks."""
@@ -145,8 +158,8 @@ class PeerActor:
                 self._loop.evaluator.take_folders(),
             )
 
-    def works_at(self, point: Point, task: int) -> bool:
-        return self._loop.works_at(point, task)
+    def check(self, point: Point, task: int) -> Check:
+        return self._loop.check(point, task)
 
     def leave(self) -> None:
         recovery_log.discard(self._log.path)

@@ -2,7 +2,7 @@
 
 import ray
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 
 def has_cpus() -> bool:

@@ -3,13 +3,13 @@
 import contextlib
 import importlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Final
 
 import ray
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
-KNOWN_VERSION = "2.61"
+KNOWN_VERSION: Final = "2.61"
 
 
 def _holder(module: str, path: str) -> Any:

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import ray
 from ray.exceptions import RayError
@@ -13,7 +13,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from rayindex.actors.recovery_log import RecoveredTrials, recover
 from rayindex.actors.worker import Worker
 
-PATIENCE = 30.0  # a node that is cut off keeps a task waiting until Ray gives the node up
+PATIENCE: Final = 30.0  # a node that is cut off keeps a task waiting until Ray gives the node up
 
 _recover_there: Any = ray.remote(recover)
 

@@ -9,14 +9,14 @@ import pickle
 import tempfile
 from collections import deque
 from pathlib import Path
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from rayindex.methods.proposal import Proposal
-from rayindex.model.trial import Outcome
+from rayindex.problem.trial import Outcome
 from rayindex.runtime.processes import user_id
 from rayindex.trials.ledger import Ledger
 
-LARGEST_FILE = 2**20
+LARGEST_FILE: Final = 2**20
 
 
 class RecoveredTrials(NamedTuple):

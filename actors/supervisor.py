@@ -5,7 +5,7 @@ import itertools
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 import ray
 from ray.exceptions import RayError
@@ -15,22 +15,23 @@ from rayindex.actors.parcel import Parcel
 from rayindex.actors.peer_actor import Arrival, Assignment, Report
 from rayindex.actors.recoveries import Recoveries
 from rayindex.actors.worker import Phase, Worker
-from rayindex.model.status import Status
-from rayindex.model.trial import PEER_SHIFT
 from rayindex.peer.messages import AWAY, Membership
+from rayindex.problem.status import Status
+from rayindex.problem.trial import PEER_SHIFT
 from rayindex.runtime.errors import PackedError
+from rayindex.runtime.evaluation import Check
 from rayindex.runtime.observer import Observer
 from rayindex.trials.ledger import point_key
 from rayindex.trials.progress import MOST_ROWS
 
-POLL_INTERVAL = 0.1  # one actor is asked each time: it knows nearly all that the others do
-GRACE = 30.0  # how long the others' next view waits for a worker that is starting
-START_TIMEOUT = 60.0
-MOST_FALSE_STARTS = 3
-CLOSING_WAIT = 10.0  # for a log on another node, where a process must start to read it
-STARTING = (Phase.WAITING, Phase.LOADING)
-ACTIVE = (Phase.RUNNING, Phase.DRAINING)
-MEMBERS = (Phase.READY, *ACTIVE)
+POLL_INTERVAL: Final = 0.1  # one actor is asked each time: it knows nearly all that the others do
+GRACE: Final = 30.0  # how long the others' next membership waits for a worker that is starting
+START_TIMEOUT: Final = 60.0
+MOST_FALSE_STARTS: Final = 3
+CLOSING_WAIT: Final = 10.0  # for a log on another node, where a process must start to read it
+STARTING: Final = (Phase.WAITING, Phase.LOADING)
+ACTIVE: Final = (Phase.RUNNING, Phase.DRAINING)
+MEMBERS: Final = (Phase.READY, *ACTIVE)
 
 
 class Supervisor:
@@ -39,8 +40,8 @@ class Supervisor:
     def __init__(self, observer: Observer) -> None:
         self._observer = observer
         self._plan = observer.plan
-        self._workers = [Worker(*identity) for identity in enumerate(observer.first_view().incarnations)]
-        self._view = Membership(-1, (AWAY,) * len(self._workers))
+        self._workers = [Worker(*identity) for identity in enumerate(observer.first_membership().incarnations)]
+        self._membership = Membership(-1, (AWAY,) * len(self._workers))
         self._turns = itertools.cycle(self._workers)
         self._next_poll = 0.0
         self._told = Status.RUNNING
@@ -62,10 +63,11 @@ class Supervisor:
                 self._take_answers()
                 self._take_recovered()
                 self._observer.update()
+                self._tell_pins()
                 self._check_doubt()
                 self._check_stop()
                 self._check_waiting()
-                self._renew_view()
+                self._renew_membership()
                 self._poll()
                 self._publish()
         finally:
@@ -77,7 +79,7 @@ class Supervisor:
         asked = self._plan.settings.resources
         if asked is None:
             return placement.default_resources(count, may_grow=self._plan.options.start_timeout is not None)
-        if self._view.number < 0 and self._plan.options.start_timeout is None:
+        if self._membership.number < 0 and self._plan.options.start_timeout is None:
             placement.check_room({"CPU": 1} | asked, count)
         return {"CPU": 1} | asked
 
@@ -122,12 +124,12 @@ class Supervisor:
         worker.phase = Phase.READY if worker.phase == Phase.LOADING else Phase.DRAINING
         if answer is not None:
             self._error = self._error or answer.unpack()
-            self._observer.halt(Status.ERROR)
+            self._observer.fail(self._error)
 
     def _take_recovered(self, timeout: float = 0.0) -> None:
         for worker, recovered in self._recoveries.take(timeout):
-            # Once a view has left the peer out, its budget has been shared out without these.
-            if self._view.incarnations[worker.number] != AWAY:
+            # Once a membership has left the peer out, its budget has been shared out without these.
+            if self._membership.incarnations[worker.number] != AWAY:
                 before = self._observer.ledger.count
                 recovered.add_to(self._observer.ledger)
                 self._note_progress(before)
@@ -174,8 +176,14 @@ class Supervisor:
 
     def _give_up(self, reason: str) -> None:
         if not self._observer.stop:
-            self._observer.summary.detail = f"{reason} {self._last_death}".strip()
-            self._observer.halt(Status.LOST)
+            self._observer.give_up(f"{reason} {self._last_death}".strip())
+
+    def _tell_pins(self) -> None:
+        pins = self._observer.pins
+        for worker in self._in(*MEMBERS):
+            if worker.pins_told < len(pins):
+                worker.pins_told = len(pins)
+                worker.actor.pin.remote(pins.all())
 
     def _check_doubt(self) -> None:
         """On a worker, since this machine may lack the simulator; one whose trials fail, if there is one."""
@@ -185,11 +193,12 @@ class Supervisor:
             try:
                 observer.settle_doubt(ray.get(call))
             except RayError:
-                observer.settle_doubt(True)  # a death says nothing either way, and has its own limit
+                # A death says nothing either way, and has its own limit.
+                observer.settle_doubt(Check(has_failed=False, attempts=1))
         elif self._recheck is None and (row := observer.failures.doubt) is not None and observer.stop < Status.STOPPED:
             latest = int(ledger.rows["name"][-1]) >> PEER_SHIFT
             for worker in sorted(self._in(*ACTIVE, Phase.DONE), key=lambda each: each.number != latest)[:1]:
-                self._recheck = worker.actor.works_at.remote(ledger.points[row].copy(), int(ledger.rows["task"][row]))
+                self._recheck = worker.actor.check.remote(ledger.points[row].copy(), int(ledger.rows["task"][row]))
 
     def _check_stop(self) -> None:
         observer = self._observer
@@ -215,27 +224,27 @@ class Supervisor:
         elif all(time.monotonic() > worker.since + timeout for worker in waiting):
             self._give_up(f"Ray found no room for a worker in {timeout:g} seconds.")
 
-    def _renew_view(self) -> None:
+    def _renew_membership(self) -> None:
         """Tell the actors who is in the run, once that has changed and nobody else is about to join."""
         members = self._in(*MEMBERS)
         incarnations = tuple(each.incarnation if each.phase in MEMBERS else AWAY for each in self._workers)
-        if self._observer.stop or not members or incarnations == self._view.incarnations:
+        if self._observer.stop or not members or incarnations == self._membership.incarnations:
             return
         if self._recoveries or any(map(self._is_in_grace, self._in(*STARTING))):
             return
         observer = self._observer
-        self._view = Membership(self._view.number + 1, incarnations, observer.progress.started())
+        self._membership = Membership(self._membership.number + 1, incarnations, observer.progress.started())
         handles = {worker.number: worker.actor for worker in members}
         history = ray.put(observer.ledger.all())
         for worker in members:
             if worker.phase != Phase.READY:
-                worker.actor.enter.remote(self._view, handles)
+                worker.actor.enter.remote(self._membership, handles)
                 continue
             retry = worker.retry
             is_fatal = retry is not None and self._killers[point_key(retry.point, retry.task)] > 1
             seconds_left = observer.deadline - time.monotonic()
             assignment = Assignment(
-                worker.number, self._view, handles, observer.inherited, seconds_left, retry, is_fatal
+                worker.number, self._membership, handles, observer.inherited, seconds_left, retry, is_fatal
             )
             worker.phase, worker.retry = Phase.RUNNING, None
             worker.call = worker.actor.run.remote(assignment, history)

@@ -2,7 +2,7 @@
 
 import time
 from enum import Enum, auto
-from typing import Any
+from typing import Any, Final
 
 import ray
 
@@ -10,8 +10,8 @@ from rayindex.actors import placement
 from rayindex.actors.peer_actor import PeerActor
 from rayindex.methods.proposal import Proposal
 
-MOST_PENDING_CALLS = 256
-THREADS = 4  # one evaluates; the rest take messages and the observer's calls
+MOST_PENDING_CALLS: Final = 256
+THREADS: Final = 4  # one evaluates; the rest take messages and the observer's calls
 
 _actor_class: Any = ray.remote(PeerActor)
 
@@ -34,6 +34,7 @@ class Worker:
         self.incarnation = incarnation
         self.restarts = 0
         self.marks_known = 0  # how many of its actor's the observer has
+        self.pins_told = 0  # how many of the observer's its actor has been sent
         self.false_starts = 0  # deaths in a row before it ran
         self.node_id = self.host = self.log_path = ""
         self.retry: Proposal | None = None
@@ -58,7 +59,7 @@ class Worker:
             enable_task_events=False,
         ).remote()
         self.has_reservation = resources["CPU"] > 0
-        self.marks_known = 0
+        self.marks_known = self.pins_told = 0
         self.phase, self.since = Phase.WAITING, time.monotonic()
         self.call = self.actor.arrive.remote()
 

@@ -1,11 +1,11 @@
 """The solvers of designs.py. Each takes a job, a budget, a seed and a count of workers, and returns its rows."""
 
 import contextlib
-import os
-import runpy
+import logging
 import warnings
 
 import numpy as np
+import plain_process
 
 
 class _Spent(Exception):
@@ -42,7 +42,7 @@ def rayindex(job, budget, seed, workers, method="auto"):
     rows = []
 
     def simulate(values):
-        rows.append(row := job.simulate(list(values.values())))
+        rows.append(row := job.simulate(job.from_params(values)))
         limits = {f"limit{at}": each for at, each in enumerate(row[job.objectives :])}
         return {"objective": row[: job.objectives].squeeze()} | limits
 
@@ -54,17 +54,10 @@ def rayindex(job, budget, seed, workers, method="auto"):
 
 
 def plain_gp(job, budget, seed, workers):
-    """A file that is not part of the project, named by PLAIN_GP; see docs/benchmarks.md."""
-    search = runpy.run_path(os.environ["PLAIN_GP"])["search"]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return search(
-            lambda unit: np.split(job.simulate(job.from_unit(unit)), [job.objectives]),
-            job.dimension,
-            budget,
-            seed,
-            workers,
-        )[1]
+    def simulate(unit):
+        return job.simulate(job.from_unit(unit))
+
+    return plain_process.search(simulate, job.dimension, job.objectives, budget, seed, workers)
 
 
 def _optuna(job, budget, workers, make_sampler):
@@ -116,17 +109,75 @@ def tpe(job, budget, seed, workers):
     )
 
 
-def cobyqa(job, budget, seed, _):
+def _restarted(job, budget, seed, method, options):
     from scipy import optimize
 
     counted, random = Counted(job, budget), np.random.default_rng(seed)
-    limits = [optimize.NonlinearConstraint(lambda unit: counted(unit)[1:], -np.inf, 0)] * bool(job.constraints)
-    keywords = {"bounds": [(0, 1)] * job.dimension, "constraints": limits, "options": {"initial_tr_radius": 0.25}}
+    limits = [optimize.NonlinearConstraint(lambda unit: counted(unit)[1:], -np.inf, 0)] if job.constraints else []
+    keywords = {"method": method, "bounds": [(0, 1)] * job.dimension, "constraints": limits, "options": options}
     return counted.run(
-        lambda _: optimize.minimize(
-            lambda unit: counted(unit)[0], random.random(job.dimension), method="COBYQA", **keywords
-        )
+        lambda _: optimize.minimize(lambda unit: counted(unit)[0], random.random(job.dimension), **keywords)
     )
+
+
+def cobyqa(job, budget, seed, _):
+    return _restarted(job, budget, seed, "COBYQA", {"initial_tr_radius": 0.25})
+
+
+def cobyla(job, budget, seed, _):
+    return _restarted(job, budget, seed, "COBYLA", {"rhobeg": 0.25})
+
+
+def ax(job, budget, seed, workers):
+    from ax.api.client import Client
+    from ax.api.configs import RangeParameterConfig
+
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    client, rows = Client(random_seed=seed), []
+    parameters = [
+        RangeParameterConfig(
+            name=f"x{at}",
+            bounds=(low, high),
+            parameter_type="int" if kind == ["int"] else "float",
+            scaling="log" if kind == ["log"] else "linear",
+        )
+        for at, (low, high, *kind) in enumerate(job.variables)
+    ]
+    objectives, limits = [f"f{at}" for at in range(job.objectives)], [f"g{at}" for at in range(job.constraints)]
+    client.configure_experiment(parameters=parameters)
+    client.configure_optimization(
+        objective=", ".join(f"-{each}" for each in objectives), outcome_constraints=[f"{each} <= 0" for each in limits]
+    )
+    while len(rows) < budget:
+        for number, values in client.get_next_trials(min(workers, budget - len(rows))).items():
+            rows.append(row := job.simulate([values[each.name] for each in parameters]))
+            if np.isnan(row).any():
+                client.mark_trial_failed(number)
+            else:
+                client.complete_trial(number, dict(zip(objectives + limits, row.tolist(), strict=True)))
+    return np.array(rows)
+
+
+def egobox(job, budget, seed, _):
+    """Its optimiser takes no failures, so those count as the worst values so far."""
+    import egobox
+
+    counted = Counted(job, budget)
+
+    def evaluate(units):
+        rows = np.array([counted(each) for each in units])
+        worst = np.fmax.reduce([np.ones(rows.shape[1]), *counted.known.values()])
+        return np.where(np.isnan(rows), worst, rows)
+
+    def once(start):
+        limits = [egobox.CstrSpec.leq(0.0, tol=0.0)] * job.constraints
+        solver = egobox.Egor([[0.0, 1.0]] * job.dimension, cstr_specs=limits or None)
+        opening = max(job.dimension + 1, 5)
+        with contextlib.suppress(_Spent):
+            solver.minimize(evaluate, max_iters=max(budget - len(counted.known) - opening, 0), seed=seed + 100 * start)
+
+    return counted.run(once)
 
 
 def nomad(job, budget, seed, _):
@@ -198,10 +249,14 @@ def nsga2(job, budget, seed, workers):
     )
 
 
-SOLVERS = {each.__name__: each for each in (rayindex, plain_gp, optuna_gp, tpe, cobyqa, nomad, iopt, nsga2)}
+SOLVERS = {
+    each.__name__: each for each in (rayindex, plain_gp, optuna_gp, tpe, ax, egobox, cobyqa, cobyla, nomad, iopt, nsga2)
+}
 
 
 def suits(solver, job, workers):
-    if solver in ("cobyqa", "nomad", "iopt"):
+    if solver in ("egobox", "cobyqa", "cobyla", "nomad", "iopt"):
         return job.objectives == 1 and workers == 1
+    if solver == "plain_gp":
+        return job.objectives <= 2
     return solver != "nsga2" or job.objectives > 1

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import moocore
 import numpy as np
+import results_file
 from design_jobs import JOBS
 from design_rivals import SOLVERS, suits
 
@@ -36,9 +37,13 @@ def marks(job, workers):
     return {f"8 workers, {count}": count for count in (48, 96)}
 
 
+def is_feasible(job, rows):
+    return (rows[:, job.objectives :] <= 0).all(axis=1) & np.isfinite(rows).all(axis=1)
+
+
 def best_of(job, rows):
     """The feasible objectives that no others dominate."""
-    values = rows[(rows[:, job.objectives :] <= 0).all(axis=1) & np.isfinite(rows).all(axis=1), : job.objectives]
+    values = rows[is_feasible(job, rows), : job.objectives]
     if job.objectives == 1 or not len(values):
         return np.sort(values, axis=0)[:1]
     return values[moocore.is_nondominated(values)]
@@ -56,11 +61,16 @@ def run(solver, name, workers, seed, **keywords):
     return found | {"seconds": round(time.perf_counter() - began, 1)}
 
 
+def gaps_reached(value, reference):
+    """The score of one objective's value."""
+    return float(np.mean((value - reference["best"]) / (reference["typical"] - reference["best"]) <= GAPS))
+
+
 def score(values, reference):
     if not values:
         return 0.0
     if "typical" in reference:
-        return float(np.mean((values[0][0] - reference["best"]) / (reference["typical"] - reference["best"]) <= GAPS))
+        return gaps_reached(values[0][0], reference)
     return float(moocore.hypervolume(values, ref=reference["corner"]) / reference["volume"])
 
 
@@ -71,7 +81,7 @@ def reference_of(job):
     rival, budget = ("cobyqa", 60 * job.dimension) if job.objectives == 1 else ("nsga2", 1500)
     runs = [SOLVERS["rayindex"](job, 1500, 99, 1), SOLVERS[rival](job, budget, 99, 1)]
     best = best_of(job, np.vstack([drawn, *runs]))
-    feasible = drawn[(drawn[:, job.objectives :] <= 0).all(axis=1) & np.isfinite(drawn).all(axis=1)]
+    feasible = drawn[is_feasible(job, drawn)]
     facts = {"feasible": len(feasible) / len(drawn), "failed": float(np.isnan(drawn[:, 0]).mean())}
     if job.objectives == 1:
         return facts | {"best": best[0, 0], "typical": float(np.median(feasible[:, 0]))}
@@ -82,7 +92,7 @@ def reference_of(job):
 def best_known():
     """The references, with whatever any stored run has found beyond them."""
     references = json.loads(REFERENCES.read_text())
-    for each in stored():
+    for each in results_file.read(RESULTS):
         reference, found = references[each["job"]], [row for rows in each["best"].values() for row in rows]
         if "best" in reference:
             reference["best"] = min([reference["best"], *(value for [value] in found)])
@@ -92,10 +102,6 @@ def best_known():
         if "front" in reference:
             reference["volume"] = moocore.hypervolume(reference["front"], ref=reference["corner"])
     return references
-
-
-def stored():
-    return list(map(json.loads, RESULTS.read_text().splitlines())) if RESULTS.exists() else []
 
 
 def table(results, is_by_job=False):
@@ -132,9 +138,8 @@ def main():
             REFERENCES.write_text(json.dumps(known) + "\n")
         if options.command == "run":
             if "rayindex" in options.solvers:
-                kept = [each for each in stored() if each["solver"] != "rayindex" or each["job"] not in names]
-                RESULTS.write_text("".join(json.dumps(each) + "\n" for each in kept))
-            done = {(each["solver"], each["job"], each["workers"], each["seed"]) for each in stored()}
+                results_file.forget_ours(RESULTS, names)
+            done = {(each["solver"], each["job"], each["workers"], each["seed"]) for each in results_file.read(RESULTS)}
             cases = [
                 (solver, name, workers, seed)
                 for solver in options.solvers
@@ -143,13 +148,11 @@ def main():
                 for workers in (1, 8)
                 if suits(solver, JOBS[name], workers) and (solver, name, workers, seed) not in done
             ]
-            for result in pool.imap_unordered(_run, cases):
-                with RESULTS.open("a") as file:
-                    file.write(json.dumps(result) + "\n")
+            results_file.append(RESULTS, pool.imap_unordered(_run, cases))
     for is_large in sorted({JOBS[name].dimension > MOST_VARIABLES for name in names}):
         print(f"\nJobs in {'over' if is_large else 'up to'} {MOST_VARIABLES} variables:")
         own = [name for name in names if (JOBS[name].dimension > MOST_VARIABLES) == is_large]
-        table([each for each in stored() if each["job"] in own], options.by_job)
+        table([each for each in results_file.read(RESULTS) if each["job"] in own], options.by_job)
 
 
 if __name__ == "__main__":

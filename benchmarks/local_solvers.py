@@ -13,8 +13,8 @@ from rayindex.bench.counting import Finished
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.stages.descent.phases import descend
 from rayindex.methods.strategy.ranking import Samples
-from rayindex.model.problem import make_task
-from rayindex.model.trial import LOCAL, NO_OUTPUTS
+from rayindex.problem.problem import make_task
+from rayindex.problem.trial import LOCAL, NO_OUTPUTS
 from rayindex.trials.ledger import Ledger
 
 SHAPES = {

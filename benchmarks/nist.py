@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import rayindex
-from rayindex.model.formula import NoValue, evaluate, parse
+from rayindex.problem.formula import NoValue, evaluate, parse
 
 
 def load(path):

@@ -58,6 +58,16 @@ RUNS = {
     "fit": run(rayindex.least_squares, decay, [(0, 4)] * 3),
     "set": run(rayindex.minimize_many, [problems.get("grishagin", number=2), problems.get("strongin")]),
     "front": run(rayindex.pareto, problems.get("tanaka")),
+    "tolerances": lambda max_trials, **keywords: rayindex.minimize(
+        simulator, BOX, constraints=[{"key": "heat", "max": 3}], tolerances=0.05, max_trials=120, **keywords
+    ),
+    "levels": run(
+        rayindex.minimize,
+        lambda x, mesh: ripples(x) + (1 - mesh) * x[0],
+        BOX,
+        fidelity={"name": "mesh", "levels": [0, 1], "costs": [1, 10]},
+    ),
+    "wide bounds": run(rayindex.least_squares, decay, [(0, 4000)] * 3, x0=[1, 2, 0.5]),
     "ask and tell": ask_and_tell,
     "index": run(rayindex.solve, problems.get("strongin"), method="index"),
     "index, unconstrained": run(rayindex.solve, problems.get("camel"), method="index"),

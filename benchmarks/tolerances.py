@@ -91,6 +91,10 @@ def plain_trials(name, seed):
     return int(is_there.argmax()) + 1 if is_there.any() else len(rows)
 
 
+def budget_of(name):
+    return int(3 * json.loads(KEPT.read_text())[name]["plain"])
+
+
 def checked(name, budget, seed, inner):
     """The answer's true worst objective and constraint, and the worst objective that it states."""
     job = JOBS[name]
@@ -118,7 +122,7 @@ def main():
                 plain = pool.starmap(plain_trials, [(name, seed) for seed in range(5)])
                 kept[name] = {"optimum": robust_optimum(name), "plain": float(np.mean(plain))}
                 KEPT.write_text(json.dumps(kept) + "\n")
-            best, budget = kept[name]["optimum"], int(3 * kept[name]["plain"])
+            best, budget = kept[name]["optimum"], budget_of(name)
             print(f"{name}: the robust optimum is {best:.6g}; {budget} trials")
             for worst, limit, stated, is_confirmed in pool.starmap(
                 checked, [(name, budget, seed, options.inner) for seed in seeds]

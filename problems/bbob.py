@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Optimum, Problem
-from rayindex.model.space import Point
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Optimum, Problem
+from rayindex.problem.space import Point
 from rayindex.problems.registry import register
 
 

@@ -6,18 +6,18 @@ function about its minimiser. Both take away what a solver could gain from symme
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 from scipy.optimize import minimize
 
 from rayindex.core.jit import Floats, allocating_kernel, kernel
-from rayindex.model.problem import Problem
+from rayindex.problem.problem import Problem
 from rayindex.problems.functions import Compiled, Dimension, PluralDimension, Seed, cube, placed
 from rayindex.problems.registry import register
 
-HARTMANN_WEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
-HARTMANN = {
+HARTMANN_WEIGHTS: Final = np.array([1.0, 1.2, 3.0, 3.2])
+HARTMANN: Final = {
     3: (
         [[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]],
         [[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]],
@@ -40,7 +40,7 @@ HARTMANN = {
     ),
 }
 # Each row is a pit's centre and its width.
-SHEKEL = np.array(
+SHEKEL: Final = np.array(
     [
         [4, 4, 4, 4, 0.1],
         [1, 1, 1, 1, 0.2],
@@ -54,7 +54,7 @@ SHEKEL = np.array(
         [7, 3.6, 7, 3.6, 0.5],
     ]
 )
-SCHWEFEL_MINIMISER = 420.968746359982
+SCHWEFEL_MINIMISER: Final = 420.968746359982
 
 
 def _polished(function: Compiled, x: Sequence[float]) -> Floats:

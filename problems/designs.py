@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from rayindex.core.jit import Floats, allocating_kernel
-from rayindex.model.problem import Optimum, Problem
+from rayindex.problem.problem import Optimum, Problem
 from rayindex.problems.functions import Compiled
 from rayindex.problems.registry import register
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _KernelEntry:
     """One entry of a kernel that computes a design's cost and then each of its constraints."""
 
     design: Compiled
@@ -27,7 +27,7 @@ class _Entry:
 
 def _design(kernel: Callable[..., Any], bounds: list[tuple[float, float]], best: list[float], names: str) -> Problem:
     design = Compiled(kernel, len(bounds))
-    cost, *constraints = (_Entry(design, place, name) for place, name in enumerate(names.split()))
+    cost, *constraints = (_KernelEntry(design, place, name) for place, name in enumerate(names.split()))
     return Problem(cost, bounds, constraints, optimum=Optimum(np.array(best), cost(best)))
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from rayindex.core.jit import Floats, allocating_kernel, kernel
-from rayindex.model.problem import Problem
+from rayindex.problem.problem import Problem
 from rayindex.problems.functions import Compiled, Dimension, PluralDimension, cube
 from rayindex.problems.registry import register
 

@@ -9,21 +9,21 @@ a search that descends on the violation, so by default the anchor lies part of t
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Final, Literal
 
 import numpy as np
 from pydantic import Field
 
 from rayindex.core.jit import Floats, allocating_kernel
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Problem
 from rayindex.problems.functions import Number, PluralDimension
 from rayindex.problems.gkls import gkls
 from rayindex.problems.grishagin import grishagin
 from rayindex.problems.registry import register
 
-SAMPLE_SIZE = 4096
-ATTEMPTS = 200
+SAMPLE_SIZE: Final = 4096
+ATTEMPTS: Final = 200
 
 
 @register("gcgen")

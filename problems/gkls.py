@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Final, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, NegativeFloat, PositiveFloat
 
 from rayindex.core.jit import Floats, kernel
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Optimum, Problem
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Optimum, Problem
 from rayindex.problems.functions import Compiled, Number, PluralDimension, cube
 from rayindex.problems.lagged_fibonacci import blocks
 from rayindex.problems.registry import register
 
-PRECISION = 1e-10
-PI = 3.14159265  # the original's digits; with more, the functions are not the standard ones
-KINDS = ("ND", "D", "D2")
+PRECISION: Final = 1e-10
+PI: Final = 3.14159265  # the original's digits; with more, the functions are not the standard ones
+KINDS: Final = ("ND", "D", "D2")
 
 
 class Landscape(NamedTuple):

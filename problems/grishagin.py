@@ -4,18 +4,19 @@ import math
 from collections.abc import Iterator
 from functools import cache
 from itertools import islice
+from typing import Final
 
 import numpy as np
 from scipy.ndimage import minimum_filter
 from scipy.optimize import minimize
 
 from rayindex.core.jit import Floats, allocating_kernel
-from rayindex.model.problem import Optimum, Problem
+from rayindex.problem.problem import Optimum, Problem
 from rayindex.problems.functions import Compiled, Number, cube
 from rayindex.problems.registry import register
 
 # The generator's state before each tenth function.
-STATES = (
+STATES: Final = (
     0x07597B4AB578,
     0x0E9309F58597,
     0x180E1B30B3A4,
@@ -27,8 +28,8 @@ STATES = (
     0x1CE8FCF9EA8D,
     0x13BDD8F81B40,
 )
-TERMS = 7
-DRAWS = 4 * TERMS**2
+TERMS: Final = 7
+DRAWS: Final = 4 * TERMS**2
 
 
 @register("grishagin")

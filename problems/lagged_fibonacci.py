@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats
 
-MODULUS = 2**52
-LONG_LAG = 100
-SHORT_LAG = 37
-GAP = LONG_LAG - SHORT_LAG
-BLOCK = 1009
+MODULUS: Final = 2**52
+LONG_LAG: Final = 100
+SHORT_LAG: Final = 37
+GAP: Final = LONG_LAG - SHORT_LAG
+BLOCK: Final = 1009
 
 
 def blocks(seed: int) -> Iterator[Floats]:

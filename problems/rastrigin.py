@@ -1,17 +1,17 @@
 """Rastrigin's function, in the three forms that are in use."""
 
 import math
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 
 from rayindex.core.jit import Floats, kernel
-from rayindex.model.problem import Problem
+from rayindex.problem.problem import Problem
 from rayindex.problems.functions import Compiled, Dimension, Seed, cube, placed
 from rayindex.problems.registry import register
 
 # Half the side; then height, frequency, power and floor in sum(y^2 + floor - height cos(frequency y^power)).
-FORMS = {
+FORMS: Final = {
     "printed": (1.5, 1.0, 18.0, 2, 0.0),
     "cosine": (1.5, 1.0, 18.0, 1, 0.0),
     "standard": (5.12, 10.0, 2 * math.pi, 1, 10.0),

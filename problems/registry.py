@@ -10,8 +10,8 @@ from typing import Any, TypeVar, get_type_hints
 
 from pydantic import create_model
 
-from rayindex.model.errors import Checked, InputError, check, suggest
-from rayindex.model.problem import Problem
+from rayindex.problem.errors import Checked, InputError, check, suggest
+from rayindex.problem.problem import Problem
 
 Builder = TypeVar("Builder", bound=Callable[..., Problem])
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from rayindex.core.jit import Floats, kernel
-from rayindex.model.problem import Optimum, Problem
+from rayindex.problem.problem import Optimum, Problem
 from rayindex.problems.functions import Compiled
 from rayindex.problems.registry import register
 

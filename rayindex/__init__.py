@@ -1,7 +1,7 @@
 """Global optimisation of expensive black-box functions under non-convex constraints."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Final
 
 if TYPE_CHECKING:
     from rayindex import problems, stages
@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from rayindex.api.several import minimize_many, pareto
     from rayindex.api.single import minimize, solve
     from rayindex.methods.strategy.graph import Strategy
-    from rayindex.model.errors import InputError
-    from rayindex.model.problem import Problem
-    from rayindex.model.status import Status
+    from rayindex.problem.errors import InputError
+    from rayindex.problem.problem import Problem
+    from rayindex.problem.status import Status
     from rayindex.results.result import Result
     from rayindex.results.result_set import ResultSet
 
@@ -40,7 +40,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the command line starts without numba or SciPy.
-_HOMES = {
+_HOMES: Final = {
     "Handle": "api.background",
     "Result": "results.result",
     "ResultSet": "results.result_set",

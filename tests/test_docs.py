@@ -10,7 +10,7 @@ import pytest
 
 import rayindex
 from rayindex.cli.main import main
-from rayindex.files.problem_file import read_problem_file
+from rayindex.files.problem_file.reader import read_problem_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +51,13 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
     "module",
     [
         *("api.ask_tell", "api.background", "api.fitting", "api.several", "api.single"),
-        *("integrations.optuna", "integrations.scipy", "methods.strategy.graph", "model.problem", "problems.registry"),
+        *(
+            "integrations.optuna",
+            "integrations.scipy",
+            "methods.strategy.graph",
+            "problem.problem",
+            "problems.registry",
+        ),
     ],
 )
 def test_docstring_examples(module):

@@ -8,6 +8,7 @@ import runpy
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rayindex.cli.main import main
@@ -17,6 +18,7 @@ DATA = Path(__file__).parent / "data"
 JOURNALS = [
     *(("83cac5f", name) for name in ("first", "minima", "bisection", "front", "set")),
     *(("886bda0", name) for name in ("first", "noisy", "front")),
+    *(("8889c64", name) for name in ("first", "tolerances", "levels")),
 ]
 
 
@@ -24,6 +26,7 @@ JOURNALS = [
 def released(tmp_path, monkeypatch):
     shutil.copytree(DATA / "83cac5f", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RUN_LOG", str(tmp_path / "runs.log"))  # a line for each run of the third release's command
 
 
 @pytest.fixture
@@ -52,12 +55,18 @@ def test_a_journal_shows_what_it_showed_and_resumes(release, name, results_of):
     stored = [record for record in map(json.loads, before.splitlines()) if "trial" in record]
     shown = results_of("show", path.name)
     for result, expected in zip(shown, json.loads(Path("shown.json").read_text())[path.name], strict=True):
+        if expected.get("standard_error") == 0:  # that release took equal repeats for an error of zero
+            expected["standard_error"] = None
+        if "confirmed" in expected:  # that release needed no corners for it; and a model's last digits vary by CPU
+            expected |= {"confirmed": False, "fun": pytest.approx(expected["fun"], rel=1e-6)}
+            assert result["corners_run"] < result["corners"]
         assert {key: result[key] for key in expected} == expected
     assert path.read_text() == before
 
     resumed = results_of("resume", path.name, "--max-trials", str(len(stored) + 5))
     for number, result in enumerate(resumed):
-        own = [(each["x"], each["value"]) for each in stored if each.get("problem", 0) == number]
+        size = len(result["trials"][0]["x"])  # a journal's point has the level too
+        own = [(each["x"][:size], each["value"]) for each in stored if each.get("problem", 0) == number]
         assert [(each["x"], each["value"]) for each in result["trials"][: len(own)]] == own
     assert sum(result["ntrials"] for result in resumed) == len(stored) + 5
     assert path.read_text().startswith(re.sub(r'"version": \d', f'"version": {VERSION}', before, count=1))
@@ -120,3 +129,29 @@ def test_the_second_releases_fit_lab_export_and_pickle_go_on(results_of, capsys)
     optimizer.tell(optimizer.ask(), {"objective": 5, "by": "Bo"}, [-1, [-1, -2]])
     result = optimizer.result()
     assert (result.ntrials, result.fun, result.outputs["by"], result.trials[0].outputs["by"]) == (31, 5, "Bo", "Al")
+
+
+def test_the_third_releases_command_is_not_run_again_and_its_exports_load(results_of):
+    use("8889c64")
+    results_of("resume", "first.jsonl", "--max-trials", "21")
+    assert len(Path("runs.log").read_text().splitlines()) == 2  # one new trial, of two load cases
+    [expected] = json.loads(Path("shown.json").read_text())["first.jsonl"]
+    for name in ("export.csv", "brief.csv"):
+        [result] = results_of("solve", "problem.toml", "--start-from", name, "--max-trials", "1")
+        assert result["nloaded"] == 20 and result["fun"] <= expected["fun"]
+
+
+def test_the_third_releases_pickles_give_the_same_answers_and_go_on():
+    for name, (optimizer, expected) in pickle.loads((DATA / "8889c64" / "optimizers.pickle").read_bytes()).items():
+        result = pickle.loads(pickle.dumps(optimizer)).result()
+        if "confirmed" in expected:  # that release needed no corners for it
+            expected["confirmed"] = result.corners_run == result.corners
+        for field, value in expected.items():
+            assert np.allclose(result[field], value, rtol=1e-3), (name, field)
+        assert optimizer.ask() is not None
+
+
+def test_the_third_releases_pickled_model_still_predicts():
+    model = pickle.loads((DATA / "8889c64" / "model.pickle").read_bytes())  # of the square of two variables' sum
+    said = model.predict([0.5, 0.5])["objective"]
+    assert said.mean == pytest.approx(1, abs=0.01) and said.is_supported

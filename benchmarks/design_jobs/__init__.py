@@ -1,7 +1,7 @@
 """Design jobs on real simulators. Each gives objectives to minimise, and constraints that are met at or below 0."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ class Job:
     constraints: int
     objectives: int = 1
     is_set_aside: bool = False  # run only for the final figures
+    choices: dict = field(default_factory=dict)  # by its place, the values of an integer that counts through a list
 
     @property
     def dimension(self):
@@ -26,7 +27,10 @@ class Job:
         return {
             f"x{at}": {"low": low, "high": high} | kinds[tuple(kind)]
             for at, (low, high, *kind) in enumerate(self.variables)
-        }
+        } | {f"x{at}": {"choices": values} for at, values in self.choices.items()}
+
+    def from_params(self, params):
+        return [self.choices[at].index(each) if at in self.choices else each for at, each in enumerate(params.values())]
 
     def from_unit(self, unit):
         """For the rivals, which so get the same log scales and the same room for each integer."""

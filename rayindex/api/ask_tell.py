@@ -1,34 +1,39 @@
 """The search without the evaluating, for callers that run trials their own way."""
 
+import contextlib
 import functools
 import math
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.api.driving import load_earlier
 from rayindex.api.exchange import Exchange
-from rayindex.api.telling import Reading
-from rayindex.journal.lines import first_version_stage
+from rayindex.api.old_pickles import migrated
+from rayindex.api.telling import ToldResult
 from rayindex.methods.strategy.graph import Strategy
-from rayindex.model.calling import origin
-from rayindex.model.constraints import Constraint
-from rayindex.model.errors import InputError
-from rayindex.model.fit import make_fit
-from rayindex.model.judge import Judge, as_numbers
-from rayindex.model.outputs import MISSING, Output, pick
-from rayindex.model.problem import Problem
-from rayindex.model.space import Point
-from rayindex.model.trial import NO_NAME, ROW, Batch, Outcome
+from rayindex.problem.calling import origin
+from rayindex.problem.constraints import Constraint
+from rayindex.problem.errors import InputError
+from rayindex.problem.fit import make_fit
+from rayindex.problem.judge import Judge, as_numbers
+from rayindex.problem.outputs import MISSING, Output, pick
+from rayindex.problem.problem import Problem
+from rayindex.problem.space import Point
+from rayindex.problem.trial import Outcome
 from rayindex.results.result import Result
-from rayindex.runtime.plan import Plan, make_plan, read_settings
+from rayindex.runtime.plan import make_plan, read_settings
 
-TOLD = Output(None, None, "objective")
-MOST_CONSTRAINTS, MOST_OBJECTIVES = 100_000, 1000  # each has its entry in the journal's header
+TOLD: Final = Output(None, None, "objective")
+# Each has its entry in the journal's header.
+MOST_CONSTRAINTS: Final = 100_000
+MOST_OBJECTIVES: Final = 1000
 
 
 class Optimizer:
@@ -103,10 +108,13 @@ class Optimizer:
             if each.matrix is None and origin(each.function) is not None:
                 raise InputError(f'{each.label} is a function, and Optimizer runs none; tell its value, under a "key"')
         self._exchange = Exchange(plan, loaded=load_earlier(start_from, plan))
+        if journal is not None:
+            weakref.finalize(self, _write_at_last, self._exchange, os.getpid())
+            _warn_of_journal(self._exchange, stacklevel=3)
 
     def ask(self) -> Any:
         """A point to evaluate: an array, or a dict for named variables. None if there is none for now."""
-        with self._exchange.writing():
+        with self._writing():
             point = self._exchange.ask()
         return None if point is None else self._as_given(point)
 
@@ -120,13 +128,13 @@ class Optimizer:
         `constraints` are the values of those that are not linear, in order, if `value` does not hold them. Those
         after a violated one may be left out, though the search is faster with them and with `value`.
         """
-        reading = Reading(self._read(x), functools.partial(self._judged, value, list(constraints)), "x")
-        with self._exchange.writing():
+        reading = ToldResult(self._read(x), functools.partial(self._judged, value, list(constraints)), "x")
+        with self._writing():
             self._exchange.tell([reading], replace)
 
     def cancel(self, x: Any) -> None:
         """Say that a point which was asked for will not be evaluated."""
-        with self._exchange.writing():
+        with self._writing():
             self._exchange.cancel([self._read(x)], ["x"])
 
     @property
@@ -136,23 +144,28 @@ class Optimizer:
 
     def result(self) -> Result:
         """The result so far, as from `minimize`, `pareto` or `least_squares`."""
-        return self._exchange.result()
+        _catch_up(self._exchange)
+        result = self._exchange.result()
+        if trouble := self._exchange.trouble:
+            result["message"] += f" {trouble} It lacks the last results."
+        return result
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> dict[str, Any]:
         plan, ledger = self._exchange.plan, self._exchange.ledger
         plan = replace(plan, settings=plan.settings.model_copy(update={"journal": None}))
-        return None, plan, ledger.since(0), ledger.marks.listed
+        return {"plan": plan, "trials": ledger.since(0), "marks": ledger.marks.listed}
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        stand_ins, plan, history, *marks = state
-        if stand_ins is not None:
-            limits = tuple(Constraint(each.label, column=f"c{at}") for at, each in enumerate(plan.tasks[0].constraints))
-            told = {"objective": TOLD, "constraints": limits, "shares_runs": bool(limits)}
-            plan = replace(plan, tasks=(replace(plan.tasks[0], **told),))
-        if "mark" in (history.rows.dtype.names or ()):
-            history, marks = _from_first_release(history, plan)
-        self._exchange = Exchange(plan, history)
-        self._exchange.ledger.marks.add(*marks[0])
+    def __setstate__(self, state: dict[str, Any] | tuple[Any, ...]) -> None:
+        if isinstance(state, tuple):
+            state = migrated(state, TOLD)
+        self._exchange = Exchange(state["plan"], state["trials"])
+        self._exchange.ledger.marks.add(*state["marks"])
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._exchange.writing():
+            yield
+        _warn_of_journal(self._exchange, stacklevel=5)
 
     def _judged(self, value: Any, given: list[Any], point: Point, asked: Point) -> Outcome:
         # A judge for each, so that a result which is refused leaves no trace in it.
@@ -205,23 +218,33 @@ class Optimizer:
         return np.array(points[0])
 
 
+def _warn_of_journal(exchange: Exchange, stacklevel: int) -> None:
+    if exchange.trouble:
+        advice = "This Optimizer keeps all that it is told, and writes it at its next call once there is room."
+        warnings.warn(f"{exchange.trouble} {advice}", RuntimeWarning, stacklevel=stacklevel)
+
+
+def _catch_up(exchange: Exchange) -> None:
+    """A journal that another has taken meanwhile must not cost the result too."""
+    if exchange.trouble:
+        with contextlib.suppress(InputError), exchange.writing():
+            pass
+
+
+def _write_at_last(exchange: Exchange, process: int) -> None:
+    """When an Optimizer is dropped or its program ends; but not a forked copy, which would write the same again."""
+    if os.getpid() == process:
+        _catch_up(exchange)
+        if exchange.trouble:
+            warnings.warn(
+                f"{exchange.trouble} It lacks the last results; tell them again.", RuntimeWarning, stacklevel=1
+            )
+
+
 def _count(given: Any, name: str, least: int, most: int) -> int:
     if not isinstance(given, Integral) or not least <= int(given) <= most:
         raise InputError(f"{name} must be a count from {least} to {most:,}; got {given!r:.100}")
     return int(given)
-
-
-def _from_first_release(history: Batch, plan: Plan) -> tuple[Batch, list[list[int]]]:
-    """Its rows carried the marks, and had a source for each of the stages."""
-    old, rows = history.rows, np.zeros(len(history.rows), ROW)
-    for field in set(ROW.names or ()) - {"stage"}:
-        rows[field] = old[field]
-    ledger = plan.new_ledger()
-    for number, name in enumerate(("global", "given", "loaded", "local", "line", "evolution")):
-        source, stage = first_version_stage(name, plan.settings.method_name, is_vector=False)
-        is_it = old["source"] == number
-        rows["source"][is_it], rows["stage"][is_it] = source, ledger.stage_number(stage) if stage else 0
-    return history._replace(rows=rows), [old["mark"][old["mark"] != NO_NAME].tolist()]
 
 
 class _Told:

@@ -6,20 +6,20 @@ import contextlib
 import threading
 import time
 from collections.abc import Generator
-from typing import Any, Protocol, Unpack
+from typing import Any, Final, Protocol, Unpack
 
 from rayindex.api.driving import drive, open_run
 from rayindex.api.keywords import AnyKeywords, listing
 from rayindex.api.several import as_problem
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Kind, Problem
-from rayindex.model.status import Status
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Kind, Problem
+from rayindex.problem.status import Status
 from rayindex.results.snapshot import Snapshot
 
-POLL_INTERVAL = 0.05
+POLL_INTERVAL: Final = 0.05
 
 
-class Run(Protocol):
+class BackgroundRun(Protocol):
     """A run in a thread of this process, or in an actor."""
 
     def state(self) -> str: ...
@@ -32,7 +32,7 @@ class Run(Protocol):
 class Handle:
     """A run in the background. `await handle` gives its result."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: BackgroundRun) -> None:
         self._run = run
 
     def status(self) -> str:

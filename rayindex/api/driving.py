@@ -3,19 +3,18 @@
 import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Final
 
-from rayindex.model.errors import RAISED_BY_STAGE
-from rayindex.model.problem import Kind, Problem
-from rayindex.model.status import Status
-from rayindex.model.trial import Batch
+from rayindex.problem.problem import Kind, Problem
+from rayindex.problem.status import Status
+from rayindex.problem.trial import Batch
 from rayindex.runtime.compilation import announcing_compilation
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 from rayindex.runtime.simulation import Simulation
 from rayindex.runtime.single_peer import run_single_peer
 
-PROBLEM_KEYWORDS = ("constraints", "args", "integrality", "maximize", "tolerances", "fidelity")
+PROBLEM_KEYWORDS: Final = ("constraints", "args", "integrality", "maximize", "tolerances", "fidelity")
 
 
 def run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind, origin: list[str] | None = None) -> Any:
@@ -39,7 +38,7 @@ def open_run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kin
 def load_earlier(start_from: Any, plan: Plan) -> Batch | None:
     if start_from is None:
         return None
-    from rayindex.files.start_from import load_start_from
+    from rayindex.files.tables.start_from import load_start_from
 
     with announcing_compilation():
         return load_start_from(start_from, plan.tasks[0], plan.options.equality_tolerance)
@@ -64,26 +63,30 @@ def drive(observer: Observer, origin: list[str] | None = None) -> Any:
 
 
 def _search(observer: Observer, origin: list[str] | None) -> None:
-    settings = observer.plan.settings
     try:
         if observer.journal is not None:
             observer.journal.begin(origin)
-        if observer.stop:
-            return
-        if settings.uses_ray:
-            from rayindex.actors.engine import run_on_ray
-
-            run_on_ray(observer)
-        elif settings.workers == 1:
-            run_single_peer(observer)
-        else:
-            Simulation(observer).run()
+        _run_driver(observer)
+        while observer.set_out_again():
+            _run_driver(observer)
+        observer.readings.conclude()
     except BaseException as error:
         # Ctrl-C inside a call from compiled code back into Python comes out as the cause of a SystemError.
         if not isinstance(error.__cause__ if isinstance(error, SystemError) else error, KeyboardInterrupt):
-            observer.halt(Status.ERROR)
-            for note in getattr(error, "__notes__", ()):
-                if note.startswith(RAISED_BY_STAGE):
-                    observer.summary.detail = f"It was {note.removeprefix('rayindex: ')}."
+            observer.fail(error)
             raise
         observer.halt(Status.INTERRUPTED)
+
+
+def _run_driver(observer: Observer) -> None:
+    settings = observer.plan.settings
+    if observer.stop:
+        return
+    if settings.uses_ray:
+        from rayindex.actors.engine import run_on_ray
+
+        run_on_ray(observer)
+    elif settings.workers == 1:
+        run_single_peer(observer)
+    else:
+        Simulation(observer).run()

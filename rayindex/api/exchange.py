@@ -4,16 +4,20 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Final
 
-from rayindex.api.telling import Reading, Telling, rows_at
+import numpy as np
+
+from rayindex.api.telling import Telling, ToldResult, rows_at
 from rayindex.journal.ask_log import Asked, AskLog, Cancelled, Told
 from rayindex.journal.writer import Journal
 from rayindex.methods.polytope import polytope_of
-from rayindex.model.errors import InputError
-from rayindex.model.settings import MOST_TRIALS
-from rayindex.model.space import Point
-from rayindex.model.status import Status
-from rayindex.model.trial import Batch, trial_name
+from rayindex.peer.cost_budget import ROUNDING
+from rayindex.problem.errors import InputError
+from rayindex.problem.settings import MOST_TRIALS
+from rayindex.problem.space import Point
+from rayindex.problem.status import Status
+from rayindex.problem.trial import Batch, trial_name
 from rayindex.results.result import Result
 from rayindex.results.summary import RunSummary
 from rayindex.runtime.ask_tell import AskTellDriver
@@ -24,7 +28,7 @@ from rayindex.trials.ledger import next_incarnation
 from rayindex.trials.means import add_loaded, remark_on_means, warn_of_means
 from rayindex.trials.observations import Observations
 
-MOST_ASKED = 100_000  # at one time; that takes about a minute
+MOST_ASKED: Final = 100_000  # at one time; that takes about a minute
 
 
 class Exchange:
@@ -73,22 +77,43 @@ class Exchange:
         finally:
             self.journal.let_go()
 
+    @property
+    def trouble(self) -> str:
+        """Why the journal lacks some of what was asked and told, if it does. Any `writing` tries again."""
+        return "" if self.journal is None else self.journal.trouble
+
+    def costs(self) -> tuple[float, float]:
+        """Of the trials that were told, and of the points that are outstanding."""
+        points = np.reshape([each.point for each in self.log.outstanding], (-1, len(self.space)))
+        told = Observations(self.plan.tasks[0], self.ledger).costs()
+        return float(told.sum()), float(self.space.costs_of(points).sum())
+
+    @property
+    def is_spent(self) -> bool:
+        """As in a run, the level is chosen only afterwards, so max_cost must leave enough for any."""
+        most, level = self.plan.settings.max_cost, self.space.level
+        if most is None or level is None or not level.costs:
+            return False
+        return most - sum(self.costs()) < level.costs[-1] * (1 - ROUNDING)
+
     def ask(self) -> Point | None:
+        if self.is_spent:
+            return None
         with announcing_compilation():
-            self._driver = self._driver or AskTellDriver(self.plan, self.ledger, self.log)
+            self._driver = self._driver or self._new_driver()
             if not self._driver.catch_up(self.log):
                 # Other settings, another release or another machine's rounding: the stages begin afresh.
                 if self.journal is not None:
                     self.journal.write()
                     self.journal.begin_run()
                 self.log.restart(self.ledger.count)
-                self._driver = AskTellDriver(self.plan, self.ledger, self.log)
+                self._driver = self._new_driver()
             step = self._driver.ask()
         self._note(step)
         return None if step.proposal is None else step.proposal.point.copy()
 
     def tell(
-        self, readings: Sequence[Reading], replaces: bool, is_file: bool = False, is_new: bool = False
+        self, readings: Sequence[ToldResult], replaces: bool, is_file: bool = False, is_new: bool = False
     ) -> list[str]:
         """Return what became of each. All are checked before any is kept; see `Telling` for the arguments."""
         task, ledger = self.plan.tasks[0], self.ledger
@@ -119,6 +144,11 @@ class Exchange:
     def result(self) -> Result:
         result: Result = self._summary.result(self._driver.peer.method.finished if self._driver else Status.RUNNING)
         return result
+
+    def _new_driver(self) -> AskTellDriver:
+        driver = AskTellDriver(self.plan, self.ledger, self.log)
+        driver.peer.leave_cost_to_driver()
+        return driver
 
     def _remove(self, names: list[int]) -> None:
         if not names:

@@ -5,8 +5,8 @@ from typing import Any, Unpack
 
 from rayindex.api.driving import run
 from rayindex.api.keywords import FitKeywords, listing
-from rayindex.model.fit import make_fit
-from rayindex.model.problem import Problem
+from rayindex.problem.fit import make_fit
+from rayindex.problem.problem import Problem
 from rayindex.results.result import Result
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypedDict, TypeVar, get_type_hints
 
 from rayindex.methods.strategy.graph import Strategy
-from rayindex.model.settings import Settings
+from rayindex.problem.settings import Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -5,8 +5,8 @@ from typing import Any, Unpack
 
 from rayindex.api.driving import run
 from rayindex.api.keywords import FrontKeywords, SetKeywords, listing
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Problem
 from rayindex.results.result import Result
 from rayindex.results.result_set import ResultSet
 

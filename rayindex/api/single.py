@@ -7,7 +7,7 @@ from typing import Any, Literal, Unpack
 from rayindex.api.driving import run
 from rayindex.api.keywords import SingleKeywords, listing
 from rayindex.methods.strategy.graph import Strategy
-from rayindex.model.problem import Problem
+from rayindex.problem.problem import Problem
 from rayindex.results.result import Result
 
 
@@ -89,6 +89,7 @@ def minimize(
             start_timeout: seconds to wait for room on a cluster that grows.
             message_interval: seconds of pause for each message between peers; measured by default.
             keep_megabytes (50): of each folder of a command that is kept.
+            check_layouts (True): whether a trial fails if a program prints a value under other headings than before.
             For "auto" and "index": r, eps, density, reserves, evolvents, blocks and mu, which are the published
             method's reliability, accuracy, curve and rules. For "bisection": r, eps, basins, basin_radius and scheme.
             For "diagonal": r, eps, level, points and small.
@@ -97,6 +98,7 @@ def minimize(
         A `Result`, which is SciPy's `OptimizeResult`, with:
             x, fun: the best feasible trial. With none, the least violating one, and infinity.
             params, outputs: `x` by name, for named variables; and what the function gave there by name.
+            evidence, limits: what `fun` rests on, such as "mean of 4"; and each constraint's value and verdict.
             feasible, violated, maxcv: whether `x` is; if not, which constraint blocked it, and by how much.
             success, status, message: why the run ended; `status` compares with `rayindex.Status`.
             ntrials, nfev, nfailed, nloaded: trials, those that reached the objective, that failed, that were loaded.
@@ -109,6 +111,8 @@ def minimize(
             standard_error, interval, nrepeats, constraint_means: with `noisy`.
             worst: with `tolerances`, each output's nominal and worst value, and whether that was simulated. `x` is
                 then the nominal design, and `fun` its worst objective.
+            confirmed, corners, corners_run: with `tolerances`, whether trials back that; how many corners a design
+                has, and how many of the answer's were run.
             cost, levels: with `fidelity`, the cost of all trials, and the count at each level.
         Ctrl-C returns the result so far.
 

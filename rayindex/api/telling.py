@@ -5,39 +5,43 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from rayindex.methods.proposal import Proposal
-from rayindex.model.errors import InputError
-from rayindex.model.judge import changed_length
-from rayindex.model.problem import Task
-from rayindex.model.space import Point
-from rayindex.model.trial import GIVEN, REPEAT, Details, Outcome
+from rayindex.problem.errors import InputError
+from rayindex.problem.judge import changed_length
+from rayindex.problem.options import Options
+from rayindex.problem.problem import Task
+from rayindex.problem.space import Point
+from rayindex.problem.trial import GIVEN, REPEAT, Details, Outcome
+from rayindex.problem.written_digits import rounding_of_points, unrounded, warn_of_rounding
 from rayindex.runtime.rounding import matched, nearest_asked
 from rayindex.trials.ledger import Ledger, point_key
 from rayindex.trials.means import are_known
 from rayindex.trials.observations import Observations, split_outputs
 
-LATELY = 20  # trials, among which one may have been matched with another's point
+LATELY: Final = 20  # trials, among which one may have been matched with another's point
 
 
-class Reading(NamedTuple):
+class ToldResult(NamedTuple):
     """One result that is told."""
 
     point: Point
     judged: Callable[[Point, Point], Outcome]  # at a point, and the one that was asked for in its place
     place: str  # for messages
+    rounding: Point | None = None  # of each variable, if its digits are known as they were written
 
 
 @dataclass
 class _Entry:
-    reading: Reading
+    reading: ToldResult
     point: Point  # within the bounds
     rows: list[int]  # of the trials that are known there
     origin: Point  # what their point was rounded from
     outcome: Outcome
+    rounding: Point  # by how much each variable may have been
     is_known: bool = False
     fate: str = "known already"
 
@@ -51,11 +55,12 @@ def rows_at(ledger: Ledger, point: Point) -> list[int]:
 class Telling:
     """Checks some results and works out their trials. It changes nothing itself."""
 
-    def __init__(self, readings: Sequence[Reading], task: Task, ledger: Ledger, outstanding: list[Proposal]) -> None:
+    def __init__(self, readings: Sequence[ToldResult], task: Task, ledger: Ledger, outstanding: list[Proposal]) -> None:
         self.void: list[int] = []  # the rows that the new trials replace
         self._space, self._ledger, self._outstanding = task.space, ledger, outstanding
         self._table = Observations(task, ledger.all())
-        self._entries = list(map(self._read, readings))
+        roundings = rounding_of_points(task, [each.point for each in readings])
+        self._entries = list(map(self._read, readings, roundings))
         self._replaces = False
 
     @property
@@ -90,7 +95,7 @@ class Telling:
         open_to = [each for each in new if not (self._replaces and each.rows)]
         matches = dict(zip(map(id, open_to), self._matches(open_to), strict=True))
         origins: dict[tuple[int, bytes], Point] = {}  # of the points that are new here
-        trials = []
+        trials, explained = [], 0
         for entry in new:
             key, asked = point_key(entry.point, 0), matches.get(id(entry))
             is_replicate = bool(entry.rows) or key in origins
@@ -98,12 +103,27 @@ class Telling:
                 continue  # a failure adds nothing to what is known there
             is_rounded = asked is not None and (asked.source < REPEAT or (asked.point != entry.point).any())
             origin = asked.point if asked and is_rounded else origins.get(key, entry.origin)
+            if asked is None and not is_replicate:
+                origin = self._unrounded(entry)
+                is_rounded = bool((origin != entry.point).any())
+                explained += is_rounded
             origins.setdefault(key, origin)
             trial, outcome = self._trial(entry, asked, is_replicate), entry.reading.judged(entry.point, origin)
             if (origin != entry.point).any() and (is_rounded or set(entry.rows) & set(self.void)):
                 outcome = *outcome[:3], (outcome[3] or Details({}))._replace(asked=origin.tolist())
             trials.append((trial, outcome, entry.point if asked is None else asked.point))
+        warn_of_rounding(explained)
         return trials
+
+    def _unrounded(self, entry: _Entry) -> Point:
+        """Of a point that was not asked for, and so has only its digits to say what it was rounded from."""
+        constraints, (index, violation, _, _) = self._table.task.constraints, entry.outcome
+        if index >= len(constraints) or not violation > 0 or not constraints[index].is_linear_equality:
+            return entry.point
+        # The result's own judge has the last word, with the run's tolerance.
+        return unrounded(
+            self._table.task, entry.point, entry.rounding, min(Options().equality_tolerance, violation / 2)
+        )
 
     def _trial(self, entry: _Entry, asked: Proposal | None, is_replicate: bool) -> Proposal:
         rows = self._ledger.rows[entry.rows]
@@ -111,27 +131,35 @@ class Telling:
             self.void += entry.rows
             entry.fate = "replaced" if self._replaces else "told"  # a value has come after all
             return Proposal(entry.point, int(rows["source"][0]), int(rows["stage"][0]))
-        entry.fate = "told" if asked else "told as replicates" if is_replicate else "told without being asked for"
-        entry.fate = "failed" if math.isnan(entry.outcome[1]) else entry.fate
+        if math.isnan(entry.outcome[1]):
+            entry.fate = "failed"
+        elif asked is not None:
+            entry.fate = "told"
+        else:
+            entry.fate = "told as replicates" if is_replicate else "told without being asked for"
         if asked is None or asked.source == GIVEN:
             return Proposal(entry.point, GIVEN)
         # Two points may have been rounded to one.
-        return replace(asked, point=entry.point, source=max(asked.source, REPEAT * is_replicate))
+        source = max(asked.source, REPEAT) if is_replicate else asked.source
+        return replace(asked, point=entry.point, source=source)
 
-    def _read(self, reading: Reading) -> _Entry:
+    def _read(self, reading: ToldResult, rounding: Point) -> _Entry:
         space = self._space
         origin = point = reading.point.clip(space.column("low"), space.column("high"))
         rows = rows_at(self._ledger, point)
         if rows and (details := self._table.batch.details_of(rows[0])) and details.asked:
             origin = np.array(details.asked)
         # Only rounding may have taken a point past a bound.
-        is_outside = (point != reading.point).any()
-        asked = [*(each.point for each in self._outstanding), *[origin] * bool(rows)] if is_outside else []
-        space.read_points(
-            [point if nearest_asked(reading.point, asked, space) is not None else reading.point], reading.place
-        )
-        self._check_sizes(outcome := reading.judged(point, origin), reading.place)
-        return _Entry(reading, point, rows, origin, outcome)
+        asked = []
+        if (point != reading.point).any():
+            asked = [each.point for each in self._outstanding]
+            if rows:
+                asked.append(origin)
+        is_rounded = nearest_asked(reading.point, asked, space) is not None
+        space.read_points([point if is_rounded else reading.point], reading.place)
+        outcome = reading.judged(point, origin)
+        self._check_sizes(outcome, reading.place)
+        return _Entry(reading, point, rows, origin, outcome, rounding if reading.rounding is None else reading.rounding)
 
     def _check_sizes(self, outcome: Outcome, place: str) -> None:
         """Against the trials so far, which this result's judge has not seen."""

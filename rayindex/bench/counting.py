@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from rayindex.bench.solvers import Solver
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
-from rayindex.model.space import Point
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Problem
+from rayindex.problem.space import Point
 
 
 class Finished(Exception):

@@ -1,16 +1,16 @@
 """How near the minimum a simulated run has come after each round: one evaluation on every worker."""
 
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.api.driving import open_run
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
-from rayindex.model.space import Point
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Problem
+from rayindex.problem.space import Point
 from rayindex.runtime.simulation import Conditions, Simulation
 
-GAPS = 10.0 ** np.linspace(2, -4, 13)  # the targets, above the minimum
+GAPS: Final = 10.0 ** np.linspace(2, -4, 13)  # the targets, above the minimum
 
 
 def score(gaps: Point) -> Point:

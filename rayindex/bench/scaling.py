@@ -10,9 +10,9 @@ import numpy as np
 
 from rayindex.api.driving import drive, open_run
 from rayindex.bench.counting import known_minimiser
-from rayindex.model.problem import Problem
-from rayindex.model.status import Status
-from rayindex.model.trial import PEER_SHIFT
+from rayindex.problem.problem import Problem
+from rayindex.problem.status import Status
+from rayindex.problem.trial import PEER_SHIFT
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.simulation import Conditions, Simulation
 

@@ -7,19 +7,19 @@ and one that ends anyway starts again with the next seed.
 import importlib.util
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from scipy import optimize
 
 from rayindex.api.single import solve
-from rayindex.model.errors import InputError, suggest
-from rayindex.model.options import OPTIONS
-from rayindex.model.problem import Problem
+from rayindex.problem.errors import InputError, suggest
+from rayindex.problem.options import OPTIONS
+from rayindex.problem.problem import Problem
 
 Solver = Callable[[Problem, int, int], object]  # problem, budget, seed
 
-RESTARTS = 1000
+RESTARTS: Final = 1000  # seeds that are set aside for one run's restarts
 
 
 def direct(problem: Problem, budget: int, _seed: int) -> None:
@@ -82,9 +82,9 @@ def ags(problem: Problem, budget: int, _seed: int) -> None:
 OTHERS: dict[str, Solver] = {
     each.__name__: each for each in (direct, dual_annealing, differential_evolution, slsqp, lq_cma_es, ags)
 }
-UNCONSTRAINED = ("direct", "dual_annealing", "lq_cma_es", "bisection", "diagonal")
-PACKAGES = {"ags": "nlopt", "lq_cma_es": "cma"}
-AGS_MOST_VARIABLES = 10
+UNCONSTRAINED: Final = ("direct", "dual_annealing", "lq_cma_es", "bisection", "diagonal")
+PACKAGES: Final = {"ags": "nlopt", "lq_cma_es": "cma"}
+AGS_MOST_VARIABLES: Final = 10
 
 
 def obstacle(name: str, problem: Problem) -> str:

@@ -7,34 +7,37 @@ import sys
 import warnings
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.api.driving import load_earlier
 from rayindex.api.exchange import MOST_ASKED, Exchange
-from rayindex.api.telling import Reading
+from rayindex.api.telling import ToldResult
+from rayindex.cli.main import ADVICE
 from rayindex.cli.solve import merged_settings, origin_of
 from rayindex.cli.specs import is_file, read_problems
-from rayindex.files.earlier import Earlier
-from rayindex.files.earlier_table import EarlierTable
-from rayindex.files.export import write_csv
-from rayindex.files.problem_file import read_problem_file
-from rayindex.files.start_from import judged, point_of
+from rayindex.files.problem_file.reader import read_problem_file
+from rayindex.files.tables.earlier import Earlier
+from rayindex.files.tables.earlier_table import EarlierTable
+from rayindex.files.tables.export import write_csv
+from rayindex.files.tables.start_from import judged, point_of
 from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
-from rayindex.model.errors import InputError, counted
-from rayindex.model.judge import Judge
-from rayindex.model.options import Options, tolerance_in
-from rayindex.model.space import Point
-from rayindex.model.trial import Outcome
+from rayindex.problem.combinations import Feature, check_combines
+from rayindex.problem.errors import InputError, counted
+from rayindex.problem.judge import Judge
+from rayindex.problem.options import Options, tolerance_in
+from rayindex.problem.space import Point
+from rayindex.problem.trial import Outcome
 from rayindex.report.summary import as_text
 from rayindex.results import column_names as columns
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 
-SETTINGS = ("x0", "method", "seed", "options", "journal", "start_from", "noisy")  # the others are about evaluating
-MOST_REFUSED = 1000  # points in one call; so many mean that the formulas can hardly be met
+# The others are about evaluating.
+SETTINGS: Final = ("x0", "method", "seed", "options", "journal", "start_from", "noisy")
+MOST_REFUSED: Final = 1000  # points in one call; so many mean that the formulas can hardly be met
 
 
 def ask(options: argparse.Namespace) -> int:
@@ -47,32 +50,66 @@ def ask(options: argparse.Namespace) -> int:
     else:
         problem, *others = read_problems(options.problem)
         if others:
-            raise InputError("ask takes one problem")
+            check_combines({Feature.SET, Feature.ASK_AND_TELL})
     if (path := options.journal or from_file.get("journal")) is None:
         raise InputError("ask needs --journal PATH, to keep the search between calls")
     is_begun = Path(path).is_file() and Path(path).stat().st_size > 0
+    if problem.seed_name and not is_begun:
+        advice = f"give each run a new one yourself, and tell it in a column {problem.seed_name!r} to have it kept"
+        warnings.warn(f"ask hands out no seeds; {advice}", stacklevel=1)
     recorded = recorded_settings(read_journal(Path(path)).run, Path(path)) if is_begun else {}
     keywords = merged_settings(from_file, recorded, options)
-    settings = read_settings({key: keywords[key] for key in SETTINGS if key in keywords} | {"max_trials": 1})
+    # With a limit set, no method stops by itself. The limit on cost is the file's, since ask has no flag to raise it.
+    limits = {"max_trials": 1, "max_cost": from_file.get("max_cost")}
+    settings = read_settings({key: keywords[key] for key in SETTINGS if key in keywords} | limits)
     plan = make_plan([problem], settings, problem.kind)
     exchange = Exchange(plan, loaded=load_earlier(settings.start_from, plan), origin=origin_of([options.problem]))
-    points = [each.point for each in exchange.log.outstanding] if options.outstanding else []
-    refused = 0
     with exchange.writing():
-        while not options.outstanding and len(points) < options.count and (point := exchange.ask()) is not None:
-            is_told = refused < MOST_REFUSED and _tell_if_ruled_out(exchange, point)
-            refused += is_told
-            points += [point] * (not is_told)
-    _check_written(exchange)
-    names = [each[0] for each in columns.variable_names(plan.tasks[0])]
+        if options.outstanding:
+            points = [each.point for each in exchange.log.outstanding]
+        else:
+            points = _new_points(exchange, options.count)
+    if exchange.trouble:
+        raise InputError(f"{exchange.trouble} No point was given out; make room, and ask again")
+    try:
+        _print_points(exchange, points)
+    except OSError as error:
+        error.add_note(f"{ADVICE}the points are in the journal, and ask --outstanding prints them again")
+        raise
+    if len(points) < options.count and not options.outstanding:
+        warnings.warn(f"it can give only {counted(len(points), 'point')}; {_why_no_more(exchange)}", stacklevel=1)
+    return 0
+
+
+def _new_points(exchange: Exchange, count: int) -> list[Point]:
+    points: list[Point] = []
+    refused = 0
+    while len(points) < count and (point := exchange.ask()) is not None:
+        if refused < MOST_REFUSED and _tell_if_ruled_out(exchange, point):
+            refused += 1
+        else:
+            points.append(point)
+    return points
+
+
+def _print_points(exchange: Exchange, points: list[Point]) -> None:
+    names = [each[0] for each in columns.variable_names(exchange.plan.tasks[0])]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     records = [dict(zip(names, exchange.space.decode(point).values(), strict=True)) for point in points]
     write_csv(records, sys.stdout, names)
-    if len(points) < options.count and not options.outstanding:
-        reason = "tell the outstanding ones first" if exchange.log.outstanding else "the search has ended"
-        warnings.warn(f"it can give only {counted(len(points), 'point')}; {reason}", stacklevel=1)
-    return 0
+    sys.stdout.flush()
+
+
+def _why_no_more(exchange: Exchange) -> str:
+    if exchange.is_spent:
+        told, outstanding = exchange.costs()
+        return (
+            f"max_cost is spent: of {exchange.plan.settings.max_cost:g}, the told trials cost {told:g} and the "
+            f"outstanding points {outstanding:g}, which leaves too little for a trial at the last level. To go on, "
+            "raise it in the problem file"
+        )
+    return "tell the outstanding ones first" if exchange.log.outstanding else "the search has ended"
 
 
 def _tell_if_ruled_out(exchange: Exchange, point: Point) -> bool:
@@ -83,7 +120,7 @@ def _tell_if_ruled_out(exchange: Exchange, point: Point) -> bool:
     earlier = Earlier("ask", [], [lacking] * len(task.constraints), [math.nan], {}, "infeasible", "")
     outcome = judged(earlier, Judge(task, exchange.plan.options.equality_tolerance), point, point)[0]
     if is_ruled_out := outcome[0] < len(task.constraints) and outcome[1] > 0:
-        exchange.tell([Reading(point, lambda *_: outcome, "ask")], replaces=False)
+        exchange.tell([ToldResult(point, lambda *_: outcome, "ask")], replaces=False)
     return is_ruled_out
 
 
@@ -102,7 +139,8 @@ def tell(options: argparse.Namespace) -> int:
             counts = Counter({"cancelled": len(readings)})
         else:
             counts = Counter(exchange.tell(readings, options.replace, is_file=True, is_new=is_new) if readings else [])
-    _check_written(exchange)
+    if exchange.trouble:
+        raise InputError(f"{exchange.trouble} Nothing was recorded; make room, and tell {file} again")
     counts["outstanding"] = len(exchange.log.outstanding)
     result = exchange.result()
     result["message"] = (
@@ -118,7 +156,8 @@ def _open(path: Path) -> Exchange:
     if journal.kind == "many" or not all(each.column for each in journal.tasks[0].constraints):
         raise InputError(f"{path} is of a set of problems or of an early release; begin with rayindex ask")
     recorded = recorded_settings(journal.run, path)
-    settings = read_settings({key: recorded[key] for key in SETTINGS if key in recorded} | {"journal": path})
+    kept = {"journal": path, "max_cost": journal.run.get("max_cost")}
+    settings = read_settings({key: recorded[key] for key in SETTINGS if key in recorded} | kept)
     tolerance = tolerance_in(settings.options)
     tasks, first_points = tuple(journal.tasks), np.empty((0, len(journal.tasks[0].space)))
     plan = Plan(
@@ -134,7 +173,7 @@ def _open(path: Path) -> Exchange:
     return Exchange(plan, origin=None if journal.run.get("asking") else find_origin(journal.run, path))
 
 
-def _reading(earlier: Earlier, judge: Judge) -> Reading:
+def _reading(earlier: Earlier, judge: Judge) -> ToldResult:
     def judged_at(point: Point, asked: Point) -> Outcome:
         outcome, lacking = judged(earlier, judge, point, asked)
         if lacking:
@@ -144,9 +183,4 @@ def _reading(earlier: Earlier, judge: Judge) -> Reading:
     point, outside = point_of(earlier, judge.task)
     if np.isnan(point).any():
         raise InputError(f"{earlier.place}: {outside} is not among its variable's values")
-    return Reading(point, judged_at, earlier.place)
-
-
-def _check_written(exchange: Exchange) -> None:
-    assert exchange.journal is not None
-    exchange.journal.check_written()
+    return ToldResult(point, judged_at, earlier.place, earlier.rounding)

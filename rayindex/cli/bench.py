@@ -6,25 +6,25 @@ import dataclasses
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.bench import budgets, plots, rounds, scaling, solvers
 from rayindex.bench.counting import score
 from rayindex.cli.specs import is_file, read_class, read_pairs
-from rayindex.files.problem_file import read_problem_file
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
+from rayindex.files.problem_file.reader import read_problem_file
+from rayindex.problem.errors import InputError, counted
+from rayindex.problem.problem import Problem
 from rayindex.report.figures import check_plottable, check_writable, drawing
 from rayindex.report.tables import publish
 from rayindex.runtime.simulation import Conditions
 
-BUDGET_FOR_EACH_VARIABLE = 5000
-ROUNDS = 150
-MARKS = (30, 100, 500)  # trials for each variable, at which scores are given
-SCORED_SOLVERS = "auto", "slsqp", "lq_cma_es"
-TIMED_COLUMNS = ("speedup_iterations", "efficiency_iterations", "seconds", "speedup_time", "efficiency_time")
+BUDGET_FOR_EACH_VARIABLE: Final = 5000  # trials, without --max-trials
+ROUNDS: Final = 150  # without --rounds
+MARKS: Final = (30, 100, 500)  # trials for each variable, at which scores are given
+SCORED_SOLVERS: Final = "auto", "slsqp", "lq_cma_es"
+TIMED_COLUMNS: Final = ("speedup_iterations", "efficiency_iterations", "seconds", "speedup_time", "efficiency_time")
 
 
 def bench(options: argparse.Namespace) -> int:
@@ -132,30 +132,13 @@ def scale(options: argparse.Namespace) -> int:
             {each: [measure(each, place) for place in range(len(problems))] for each in options.workers}
         )
     title = f"{spec}, {'on Ray' if is_real else 'simulated'}, to the {'solution' if delta else 'end of the budget'}"
+    headings = ["peers", "solved", "trials", "iterations", "speed-up", "effic.", "seconds", "speed-up", "effic."]
+    if is_real:
+        headings.append("busy")
     publish(
         title,
-        [
-            "peers",
-            "solved",
-            "trials",
-            "iterations",
-            "speed-up",
-            "effic.",
-            "seconds",
-            "speed-up",
-            "effic.",
-            *["busy"] * is_real,
-        ],
-        [
-            [
-                str(row["workers"]),
-                f"{row['solved']:.0%}" if delta else "-",
-                *(f"{row[name]:,.0f}" for name in ("trials", "iterations")),
-                *(f"{row[name]:,.{2 * (row[name] < 1000)}f}" for name in TIMED_COLUMNS),
-                *([f"{row['busy']:.2f}"] if is_real else []),
-            ]
-            for row in rows
-        ],
+        headings,
+        [_scaling_cells(row, has_solution=bool(delta), is_real=is_real) for row in rows],
         {"class": spec, "engine": options.engine, "max_trials": budget, "delta": delta, "rows": rows},
         options.json,
     )
@@ -163,6 +146,15 @@ def scale(options: argparse.Namespace) -> int:
         with drawing(options.plot, 9, 4) as figure:
             plots.speedups(figure, rows, title)
     return 0
+
+
+def _scaling_cells(row: dict[str, Any], has_solution: bool, is_real: bool) -> list[str]:
+    cells = [str(row["workers"]), f"{row['solved']:.0%}" if has_solution else "-"]
+    cells += [f"{row[name]:,.0f}" for name in ("trials", "iterations")]
+    cells += [f"{row[name]:,.2f}" if row[name] < 1000 else f"{row[name]:,.0f}" for name in TIMED_COLUMNS]
+    if is_real:
+        cells.append(f"{row['busy']:.2f}")
+    return cells
 
 
 def _score_rounds(options: argparse.Namespace, problems: list[Problem], conditions: Conditions) -> int:
@@ -187,7 +179,7 @@ def _score_rounds(options: argparse.Namespace, problems: list[Problem], conditio
     )
     if options.plot:
         with drawing(options.plot, 7, 4.5) as figure:
-            named = {f"{workers} worker{'s' * (workers > 1)}": curve for workers, curve in curves.items()}
+            named = {counted(workers, "worker"): curve for workers, curve in curves.items()}
             plots.scores(figure.subplots(), named, "rounds", title)
     return 0
 

@@ -12,19 +12,24 @@ import threading
 import warnings
 import webbrowser
 from pathlib import Path
+from typing import Final
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
+
+# Those of the extra `dashboard`. The hint names them, since the extra can be installed only from a clone.
+PACKAGES: Final = {"plotly": "6.0", "starlette": "0.49.1", "uvicorn": "0.30"}
 
 
 def dashboard(options: argparse.Namespace) -> int:
-    if not all(map(importlib.util.find_spec, ("starlette", "uvicorn", "plotly"))):
-        raise InputError('the dashboard needs an extra: pip install "rayindex[dashboard]"')
+    if not all(map(importlib.util.find_spec, PACKAGES)):
+        wanted = " ".join(f'"{name}>={version}"' for name, version in PACKAGES.items())
+        raise InputError(f"the dashboard needs more packages: pip install {wanted}")
     import uvicorn
 
     from rayindex.dashboard.editor import Editor
     from rayindex.dashboard.guard import Guard, is_loopback
     from rayindex.dashboard.routes import Dashboard
-    from rayindex.files.start_from import is_journal
+    from rayindex.files.tables.start_from import is_journal
 
     file = Path(options.file).absolute()
     editor = None if is_journal(file) else Editor(file)

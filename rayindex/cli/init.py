@@ -5,7 +5,7 @@ import shlex
 from importlib import resources
 from pathlib import Path
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 
 def init(options: argparse.Namespace) -> int:
@@ -13,7 +13,7 @@ def init(options: argparse.Namespace) -> int:
     path = path / "problem.toml" if path.is_dir() else path
     try:
         with path.open("x", encoding="utf-8") as file:
-            file.write(resources.files("rayindex.files").joinpath("template.toml").read_text("utf-8"))
+            file.write(resources.files("rayindex.files.problem_file").joinpath("template.toml").read_text("utf-8"))
     except FileExistsError:
         raise InputError(f"{path} exists already, and is left as it is") from None
     print(f"Wrote {path}. Try it with: rayindex solve {shlex.quote(str(path))}")

@@ -1,5 +1,8 @@
 """Runs a command, and turns what goes wrong into a message. A command's module is imported only then."""
 
+import contextlib
+import errno
+import gc
 import importlib
 import io
 import os
@@ -8,12 +11,14 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Final, TextIO
 
 from rayindex.cli.parser import make_parser
 
-FAILURE = 1
-USER_MISTAKE = 2
-INTERRUPTED = 130
+FAILURE: Final = 1
+USER_MISTAKE: Final = 2
+INTERRUPTED: Final = 130
+ADVICE: Final = "rayindex: advice: "  # begins a note on an OSError that says what to do next
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -21,16 +26,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
             stream.reconfigure(errors="backslashreplace")  # a name that the locale lacks must not cost the result
     options = make_parser().parse_args(arguments)
-    from rayindex.model.errors import RAISED_BY_STAGE, InputError
+    from rayindex.problem.errors import RAISED_BY_STAGE, InputError
 
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             module, function = options.handler
-            return int(getattr(importlib.import_module(f"rayindex.cli.{module}"), function)(options))
-    except BrokenPipeError:
-        # The reader has gone, as `head` does; Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            code = int(getattr(importlib.import_module(f"rayindex.cli.{module}"), function)(options))
+            sys.stdout.flush()  # a full disk may show only now
+            return code
+    except BrokenPipeError:  # the reader has gone, as `head` does
         return FAILURE
     except InputError as error:
         # A ready stage's complaint about its options does not say which stage it is.
@@ -43,14 +48,53 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if any(note.startswith("rayindex: raised by") for note in getattr(error, "__notes__", ())):
             _say(_describe_users_error(error))
             return FAILURE
-        if isinstance(error, OSError) and error.filename:
-            _say(f"{error.filename}: {error.strerror}")
-            return USER_MISTAKE
-        raise
+        if not isinstance(error, OSError):
+            raise
+        _say(_describe_system_error(error))
+        _discard_writers(error)
+        return USER_MISTAKE if error.filename else FAILURE
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            _drop_unwritable(stream)
 
 
 def _say(text: str) -> None:
-    print(f"rayindex: {text}", file=sys.stderr)
+    with contextlib.suppress(OSError):  # a warning that finds no room must not end the run
+        print(f"rayindex: {text}", file=sys.stderr)
+
+
+def _drop_unwritable(stream: TextIO) -> None:
+    """Or Python would complain again when it flushes at exit."""
+    try:
+        stream.flush()
+    except OSError:
+        with contextlib.suppress(OSError), open(os.devnull, "wb") as nothing:
+            os.dup2(nothing.fileno(), stream.fileno())
+
+
+def _discard_writers(error: BaseException | None) -> None:
+    """A workbook that was cut short tries to finish as it is collected, and would print that failure too."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        while error is not None:
+            traceback.clear_frames(error.__traceback__)
+            error = error.__context__
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
+
+
+def _describe_system_error(error: OSError) -> str:
+    """A failed write, sync or close names no file."""
+    reason = error.strerror or str(error)
+    if error.filename:
+        text = f"{error.filename}: {reason}"
+    elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        text = f"the output could not be written, or only in part: {reason}"
+    else:
+        text = f"the system reported an error: {reason}"
+    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(ADVICE)]
+    return "\n".join([text, *(note.removeprefix(ADVICE) for note in notes)])
 
 
 def _describe_users_error(error: Exception) -> str:

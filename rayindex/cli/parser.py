@@ -4,11 +4,11 @@ import argparse
 import difflib
 import re
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, Final, NoReturn
 
 from rayindex import __version__
 
-EARLIER = "evaluations that you already have: a journal, CSV or .xlsx"
+EARLIER: Final = "evaluations that you already have: a journal, CSV or .xlsx"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -59,6 +59,13 @@ def make_parser() -> argparse.ArgumentParser:
     check = command("check", "check", "run one point of a problem file, and show its input, command and output")
     check.add_argument("problem", metavar="FILE")
     check.add_argument("--at", action="append", default=[], metavar="NAME=VALUE", help="by default x0, or the middle")
+    check.add_argument(
+        "--find",
+        action="append",
+        default=[],
+        metavar="NUMBER",
+        help="print the entry that reads a number you have seen",
+    )
 
     ask = command("ask", "ask_tell", "print points to evaluate elsewhere, as CSV")
     ask.add_argument("problem", metavar="PROBLEM", help="a problem file, which needs only [variables]")
@@ -87,7 +94,10 @@ def make_parser() -> argparse.ArgumentParser:
     export = command("export", "show", "write a journal's trials as CSV, .xlsx or JSON")
     _add_journal_and_output(export, "by default, standard output")
     export.add_argument("--format", choices=["csv", "json", "xlsx"], help="by default, from the file's name, or csv")
-    export.add_argument("--front", action="store_true", help="only the Pareto front")
+    export.add_argument(
+        "--designs", action="store_true", help="a row for each design, best first, with its evidence and verdicts"
+    )
+    export.add_argument("--front", action="store_true", help="only the designs of the Pareto front")
     export.add_argument("--brief", action="store_true", help="each value once, without fun0, g0 and the like")
 
     _add_journal_and_output(command("plot", "show", "draw a journal's trials"), "by default, a PNG beside it")

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from rayindex.cli.show import result_of
-from rayindex.files.earlier_table import EarlierTable
-from rayindex.files.export import write_csv
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Task
+from rayindex.files.tables.earlier_table import EarlierTable
+from rayindex.files.tables.export import write_csv
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Task
 from rayindex.report.panel import printable
 from rayindex.results import column_names as columns
-from rayindex.results.design import with_unit
+from rayindex.results.labels import with_unit
 from rayindex.results.model import Model
 
 
@@ -35,7 +35,9 @@ def predict(options: argparse.Namespace) -> int:
     for name, (means, errors, are_supported) in found.items():
         for record, *fields in zip(records, means, errors, are_supported, strict=True):
             for place, (mean, error, is_supported) in enumerate(zip(*map(np.ravel, fields), strict=True)):
-                title = columns.output_name(name, task) + f"[{place}]" * (means.ndim > 1)
+                title = columns.output_name(name, task)
+                if means.ndim > 1:
+                    title += f"[{place}]"
                 record |= {title: float(mean), f"{title} std": float(error)}
                 record[f"{title} supported"] = "yes" if is_supported else "no"
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -66,7 +68,10 @@ def _summary(model: Model, outputs: list[str] | None) -> list[str]:
         width = max(map(len, alone[name]))
         for variable in sorted(alone[name], key=lambda each: -total[name][each]):
             shares = alone[name][variable], total[name][variable]
-            lines.append(f"    {variable:{width}}  {shares[0]:4.0%} alone, {shares[1]:4.0%} in total" * any(shares))
-        lines.append(f"    These shares are unreliable: {alone[name].doubt}." * bool(alone[name].doubt))
-    lines += [f"{name}: no model, since {reason}" for name, reason in model.left_out.items() if not outputs]
-    return list(filter(None, lines))
+            if any(shares):
+                lines.append(f"    {variable:{width}}  {shares[0]:4.0%} alone, {shares[1]:4.0%} in total")
+        if alone[name].doubt:
+            lines.append(f"    These shares are unreliable: {alone[name].doubt}.")
+    if not outputs:
+        lines += [f"{name}: no model, since {reason}" for name, reason in model.left_out.items()]
+    return lines

@@ -8,22 +8,22 @@ import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from rayindex.api.driving import run
-from rayindex.cli.main import INTERRUPTED
+from rayindex.cli.main import ADVICE, INTERRUPTED
 from rayindex.cli.specs import is_file, read_pairs, read_problems
-from rayindex.files.problem_file import read_problem_file
+from rayindex.files.problem_file.reader import read_problem_file
 from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
-from rayindex.model.status import Status
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Problem
+from rayindex.problem.status import Status
 from rayindex.problems import names
 from rayindex.report.summary import as_json, as_text
 
-FLAGS = (
+FLAGS: Final = (
     *("workers", "engine", "method", "max_trials", "max_cost", "max_time", "target", "seed"),
     *("journal", "start_from", "trial_timeout", "points", "retries", "keep", "keep_in", "noisy"),
 )
@@ -59,12 +59,20 @@ def _solve(specs: list[str], recorded: dict[str, Any], options: argparse.Namespa
         keywords: dict[str, Any] = {"progress": not options.quiet} | merged_settings(from_files, recorded, options)
         kind = "many" if len(problems) > 1 else problems[0].kind
         result = run(problems, keywords, kind, origin_of(specs))
-    print(as_json(result) if options.json else as_text(result))
+    _print_result(as_json(result) if options.json else as_text(result))
     results = result if isinstance(result, list) else [result]
     if results[0].status == Status.INTERRUPTED:
         print(_how_to_resume(keywords.get("journal")), file=sys.stderr if options.json else sys.stdout)
         return INTERRUPTED
     return 0 if all(each.success for each in results) else 1
+
+
+def _print_result(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        error.add_note(f"{ADVICE}here is the result:\n{text}")  # with no journal, it is nowhere else
+        raise
 
 
 def origin_of(specs: list[str]) -> list[str]:

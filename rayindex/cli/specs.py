@@ -6,14 +6,14 @@ import math
 import os
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Final
 
 from rayindex import problems
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Problem
 from rayindex.problems.registry import parameters_of
 
-MOST_PROBLEMS = 10_000
+MOST_PROBLEMS: Final = 10_000
 
 
 def read_pairs(pairs: Iterable[str]) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def read_problems(spec: str) -> list[Problem]:
 
 
 def read_class(spec: str) -> list[Problem]:
-    """The same, but a numbered family stands for all its members."""
+    """As `read_problems`, but a numbered family stands for all its members."""
     name, parameters = _split(spec)
     if "number" in parameters_of(name).model_fields:
         parameters.setdefault("number", "1-100")

@@ -3,14 +3,15 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import Final
 
-from rayindex.files.problem_file import read_problem_file
+from rayindex.files.problem_file.reader import read_problem_file
 from rayindex.methods.strategy.graph import Strategy, suited_to
-from rayindex.model.errors import InputError
-from rayindex.model.problem import make_task
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import make_task
 from rayindex.report.panel import printable
 
-PLAIN_LINES = str.maketrans({"├": "|", "│": "|", "└": "`", "─": "-", "▶": ">"})
+PLAIN_LINES: Final = str.maketrans({"├": "|", "│": "|", "└": "`", "─": "-", "▶": ">"})
 
 
 def strategy(options: argparse.Namespace) -> int:

@@ -1,12 +1,12 @@
 """BFGS between bounds, a step at a time, for functions so cheap that a library's own work would outweigh them."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from rayindex.core.jit import Floats, summing_kernel
 
-SUFFICIENT = 1e-4  # of the slope's promise: Armijo's rule
-MOST_GROWTH = 4.0  # of a step's length from one to the next
+SUFFICIENT: Final = 1e-4  # of the slope's promise: Armijo's rule
+MOST_GROWTH: Final = 4.0  # of a step's length from one to the next
 
 
 class State(NamedTuple):

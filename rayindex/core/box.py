@@ -1,13 +1,13 @@
 """Maps between the user's variables and the unit cube, which has an axis for each variable that is free."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Records, kernel
 
-AXIS = np.dtype(
+AXIS: Final = np.dtype(
     [
         ("low", "f8"),
         ("high", "f8"),
@@ -21,9 +21,9 @@ AXIS = np.dtype(
 
 
 # What `snap` finds a point to be.
-NOT_A_NUMBER = 0
-INSIDE = 1
-CORNER = 2
+NOT_A_NUMBER: Final = 0
+INSIDE: Final = 1
+CORNER: Final = 2
 
 
 class Box(NamedTuple):

@@ -1,12 +1,14 @@
 """The inner loops of the two box methods. Lengths are shares of the unit cube's diagonal."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.jit import Floats, Records, allocating_kernel, kernel
 
-HALVED = np.dtype([("diagonal", "f8"), ("value", "f8"), ("parent", "f8"), ("distance", "f8"), ("owner", "i8")])
-SOUNDED = np.dtype([("diagonal", "f8"), ("best", "f8"), ("error", "f8")])
-NONE = -1
+HALVED: Final = np.dtype([("diagonal", "f8"), ("value", "f8"), ("parent", "f8"), ("distance", "f8"), ("owner", "i8")])
+SOUNDED: Final = np.dtype([("diagonal", "f8"), ("best", "f8"), ("error", "f8")])
+NONE: Final = -1
 
 
 @kernel

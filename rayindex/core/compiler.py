@@ -3,11 +3,13 @@
 import functools
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 import numba
 
-OLDEST, NEWEST = "0.62", "0.68"  # the releases whose private classes are known to work
+# The releases whose private classes are known to work.
+OLDEST: Final = "0.62"
+NEWEST: Final = "0.68"
 
 
 def _plain_form(compile_with: Callable[..., Any], function: Callable[..., Any]) -> Any:

@@ -4,7 +4,7 @@ A node is a point on the curve; it also stands for the interval to its right.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from rayindex.core.rules import UNKNOWN
 from rayindex.core.treap import LINK_COUNT, NOBODY, link
 
 # What a node's value is worth, from least to most.
-BLOCKED = 0  # a guess, until the result comes
-COPIED = 1  # true, but kept out of mu
-MEASURED = 2
+BLOCKED: Final = 0  # a guess, until the result comes
+COPIED: Final = 1  # true, but kept out of mu
+MEASURED: Final = 2
 
-NODE = np.dtype(
+NODE: Final = np.dtype(
     [
         ("value", "f8"),
         ("length", "f8"),  # 0 if the interval cannot be split
@@ -31,7 +31,7 @@ NODE = np.dtype(
 )
 
 # An interval's level is the higher index of its ends, counted from UNKNOWN.
-LEVEL = np.dtype(
+LEVEL: Final = np.dtype(
     [
         ("holder", "f8"),  # mu; 0 until a positive one is seen
         ("reliability", "f8"),
@@ -48,7 +48,7 @@ LEVEL = np.dtype(
     ]
 )
 
-STATE = np.dtype(
+STATE: Final = np.dtype(
     [
         ("count", "i8"),
         ("root", "i8"),

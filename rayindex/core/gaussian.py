@@ -1,25 +1,35 @@
 """Kernels of the Gaussian processes: correlations, and posteriors with their gradients."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from rayindex.core.jit import Floats, Integers, kernel, summing_kernel
 
-LEAST_VARIANCE = 1e-13  # of the prior's: less is rounding
+LEAST_VARIANCE: Final = 1e-13  # of the prior's: less is rounding
+
+
+# The rows of a kernel's scratch, for one point: its place in lengths, and how fast that changes; its correlations with
+# the known points, their slopes, and the same made independent; and a function's rates of change with those two.
+SCRATCH_ROWS: Final = 7
+SCALED, RATES, VALUES, SLOPES, WHITE, BY_VALUE, BY_WHITE = range(SCRATCH_ROWS)
 
 
 class Stack(NamedTuple):
-    """Several fitted processes. Each array's first axis is the process."""
+    """Several fitted outputs. Those with the same points and settings share a kernel, which is most of the work."""
 
+    # By kernel:
     counts: Integers  # of points
     points: Floats  # in units of the lengths, a row for each axis
     inverse_roots: Floats
-    weights: Floats
     lengths: Floats
     powers: Floats
-    priors: Floats  # the mean and the variance
-    ratios: Floats  # for each axis alone: high over low for a size, and else 1
     scratch: Floats
+    # By output:
+    kernels: Integers
+    weights: Floats
+    priors: Floats  # the mean and the standard deviation
+    # By axis:
+    ratios: Floats  # high over low for a size, and else 1
 
 
 @kernel
@@ -78,42 +88,73 @@ def correlate(scaled: Floats, correlations: Floats, slopes: Floats, point: Float
 
 
 @summing_kernel
-def posterior(stack: Stack, number: int, point: Floats, gradients: Floats, has_gradients: bool) -> tuple[float, float]:
-    """One process's mean and standard deviation, without noise. `gradients` gets a row for each."""
-    count, points, weights, root = (
-        stack.counts[number],
-        stack.points[number],
-        stack.weights[number],
-        stack.inverse_roots[number],
-    )
-    scaled, rates, values, slopes, solved = (
-        stack.scratch[0],
-        stack.scratch[1],
-        stack.scratch[2],
-        stack.scratch[3],
-        stack.scratch[4],
-    )
+def look_at(stack: Stack, number: int, point: Floats) -> float:
+    """Fill one kernel's scratch for a point. Return the share of the prior's deviation that is left there."""
+    count, root, scratch = stack.counts[number], stack.inverse_roots[number], stack.scratch[number]
+    scaled, rates, values, white = scratch[SCALED], scratch[RATES], scratch[VALUES], scratch[WHITE]
     for axis in range(len(point)):
         value, rate = box_cox(point[axis], stack.ratios[axis], stack.powers[number, axis])
         scaled[axis], rates[axis] = value / stack.lengths[number, axis], rate / stack.lengths[number, axis]
-    _matern(points, count, scaled, values, slopes)
-    mean, explained = stack.priors[number, 0], 0.0
+    _matern(stack.points[number], count, scaled, values, scratch[SLOPES])
+    explained = 0.0
     for row in range(count):
-        own, white = root[row], 0.0
+        own, total = root[row], 0.0
         for column in range(row + 1):
-            white += own[column] * values[column]
+            total += own[column] * values[column]
+        white[row] = total
+        explained += total * total
+        scratch[BY_VALUE, row] = scratch[BY_WHITE, row] = 0.0
+    return math.sqrt(max(1 - explained, LEAST_VARIANCE))
+
+
+@summing_kernel
+def mean_of(stack: Stack, output: int) -> float:
+    """At the point that its kernel last looked at."""
+    number = stack.kernels[output]
+    mean, values, weights = stack.priors[output, 0], stack.scratch[number, VALUES], stack.weights[output]
+    for row in range(stack.counts[number]):
         mean += values[row] * weights[row]
-        explained += white * white
-        solved[row] = 0.0
-        for column in range(row + 1 if has_gradients else 0):
-            solved[column] += own[column] * white
-    deviation = math.sqrt(stack.priors[number, 1] * max(1 - explained, LEAST_VARIANCE))
-    by_variance = stack.priors[number, 1] / deviation if 1 - explained > LEAST_VARIANCE else 0.0
-    for axis in range(len(point) if has_gradients else 0):
-        own, here, of_mean, of_variance = points[axis], scaled[axis], 0.0, 0.0
+    return float(mean)
+
+
+@summing_kernel
+def add_rates(stack: Stack, output: int, share: float, by_mean: float, by_deviation: float) -> None:
+    """Note how a function changes with one output's moments. `share` is what `look_at` has returned."""
+    number = stack.kernels[output]
+    scratch, weights = stack.scratch[number], stack.weights[output]
+    by_value, by_white, white = scratch[BY_VALUE], scratch[BY_WHITE], scratch[WHITE]
+    factor = -by_deviation * stack.priors[output, 1] / share if share * share > 2 * LEAST_VARIANCE else 0.0
+    for row in range(stack.counts[number]):
+        by_value[row] += by_mean * weights[row]
+        by_white[row] += factor * white[row]
+
+
+@summing_kernel
+def add_gradient(stack: Stack, number: int, gradient: Floats) -> None:
+    """Add what the rates noted for one kernel come to along each axis, and clear them."""
+    count, root, scratch = stack.counts[number], stack.inverse_roots[number], stack.scratch[number]
+    by_value, by_white, slopes = scratch[BY_VALUE], scratch[BY_WHITE], scratch[SLOPES]
+    for row in range(count):
+        own, rate = root[row], by_white[row]
+        for column in range(row + 1):
+            by_value[column] += own[column] * rate
+    for axis in range(len(gradient)):
+        own, here, total = stack.points[number, axis], scratch[SCALED, axis], 0.0
         for row in range(count):
-            pull = slopes[row] * (here - own[row])
-            of_mean += pull * weights[row]
-            of_variance += pull * solved[row]
-        gradients[0, axis], gradients[1, axis] = -of_mean * rates[axis], by_variance * of_variance * rates[axis]
-    return mean, deviation
+            total += by_value[row] * slopes[row] * (here - own[row])
+        gradient[axis] -= total * scratch[RATES, axis]
+    for row in range(count):
+        by_value[row] = by_white[row] = 0.0
+
+
+@summing_kernel
+def posterior(stack: Stack, output: int, point: Floats, gradients: Floats, has_gradients: bool) -> tuple[float, float]:
+    """One output's mean and standard deviation, without noise. `gradients` gets a row for each."""
+    number = stack.kernels[output]
+    share = look_at(stack, number, point)
+    for moment in range(2 if has_gradients else 0):
+        for axis in range(len(point)):
+            gradients[moment, axis] = 0.0
+        add_rates(stack, output, share, 1.0 - moment, 1.0 * moment)
+        add_gradient(stack, number, gradients[moment])
+    return mean_of(stack, output), share * stack.priors[output, 1]

@@ -1,11 +1,13 @@
 """Max-heaps of intervals that lie side by side in one array. Each node knows its slot, so any can leave."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.jit import Records, kernel
 
-ENTRY = np.dtype([("score", "f8"), ("node", "i8")])
-BRANCHES = 4  # four entries fill a cache line
+ENTRY: Final = np.dtype([("score", "f8"), ("node", "i8")])
+BRANCHES: Final = 4  # four entries fill a cache line
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,14 @@ from rayindex.core.store import ABSENT, Store, append, find_point, has_failed
 from rayindex.core.treap import NOBODY
 
 # What a step ends with.
-READY = 0
-NEEDS_ROOM = 1
-CONVERGED = 2
-ONLY_REPEATS = 3
+READY: Final = 0
+NEEDS_ROOM: Final = 1
+CONVERGED: Final = 2
+ONLY_REPEATS: Final = 3
 
-MOST_REPEATS = 8
+MOST_REPEATS: Final = 8
 
-PROGRESS = np.dtype(
+PROGRESS: Final = np.dtype(
     [
         ("read", "i8"),  # rows of the store
         ("accuracy", "f8"),  # eps

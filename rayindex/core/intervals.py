@@ -1,5 +1,7 @@
 """Puts trials and blocks into an interval database, in O(log k) each. The caller leaves room for a node."""
 
+from typing import Final
+
 from rayindex.core import positions
 from rayindex.core.database import BLOCKED, MEASURED, Database
 from rayindex.core.jit import Words, kernel
@@ -8,7 +10,7 @@ from rayindex.core.rules import UNKNOWN, holder_estimate
 from rayindex.core.treap import BESIDE, NOBODY, link, locate, unlink
 
 # Larger values are cut to this, so that a difference over the shortest length is still finite.
-LARGEST = 1e280
+LARGEST: Final = 1e280
 
 
 @kernel

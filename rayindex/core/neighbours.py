@@ -1,19 +1,19 @@
 """A k-d tree that grows as trials come, for finding the nearest to a point without looking at them all."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers, Links, Records, enlarged, kernel
 
-BUCKET = 16
+BUCKET: Final = 16
 # In many variables an exact search would visit most leaves; it settles for the nearest it has met by then.
-MOST_LEAVES = 128
-DEEPEST = 256
+MOST_LEAVES: Final = 128
+DEEPEST: Final = 256
 
-BRANCH = np.dtype([("threshold", "f8"), ("axis", "i4"), ("child", "i4"), ("bucket", "i4"), ("size", "i4")])
-PENDING = np.dtype([("distance", "f8"), ("branch", "i8")])
-LEAF = -1  # in place of an axis
+BRANCH: Final = np.dtype([("threshold", "f8"), ("axis", "i4"), ("child", "i4"), ("bucket", "i4"), ("size", "i4")])
+PENDING: Final = np.dtype([("distance", "f8"), ("branch", "i8")])
+LEAF: Final = -1  # in place of an axis
 
 
 class Tree(NamedTuple):

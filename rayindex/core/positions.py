@@ -1,15 +1,16 @@
 """Positions on a curve: unsigned integers in as many 64-bit words as they need, lowest word first."""
 
 import math
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Words, kernel
 
-ZERO = np.uint64(0)
-ONE = np.uint64(1)
-HALF_WORD = np.uint64(32)
-LOW_HALF = np.uint64(0xFFFFFFFF)
+ZERO: Final = np.uint64(0)
+ONE: Final = np.uint64(1)
+HALF_WORD: Final = np.uint64(32)
+LOW_HALF: Final = np.uint64(0xFFFFFFFF)
 
 
 def word_count(bits: int) -> int:

@@ -8,7 +8,7 @@ import inspect
 import types
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numba
 import numpy as np
@@ -19,7 +19,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 # Each method with the count of its parameters.
-_NEEDED = {
+_NEEDED: Final = {
     FunctionCache: {
         "_index_key": 3,
         "_load_overload": 3,

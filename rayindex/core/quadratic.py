@@ -7,13 +7,14 @@ particular number or layout of trials, and uses those that the global search has
 """
 
 import math
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers, allocating_kernel, kernel, summing_kernel
 
-LINEAR = 1e5  # prior variance of a gradient entry, that of a curvature being 1
-ROUNDING = 1e-14
+LINEAR: Final = 1e5  # prior variance of a gradient entry, that of a curvature being 1
+ROUNDING: Final = 1e-14
 
 
 @summing_kernel

@@ -1,10 +1,12 @@
 """The formulas of Strongin's index method. A `length` is Delta, an interval's length to the power 1/N."""
 
+from typing import Final
+
 from rayindex.core.jit import kernel
 
 # What stands in for the index at a point with no value.
-UNKNOWN = -2  # an end of the curve, or a blocked point
-FAILED = -1
+UNKNOWN: Final = -2  # an end of the curve, or a blocked point
+FAILED: Final = -1
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Reads new trials into the neighbour tree, follows the record, and spots those worth a descent."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from rayindex.core.jit import Floats, Integers, Records, allocating_kernel, kern
 from rayindex.core.store import ABSENT, Store, has_failed
 from rayindex.core.trial_order import is_better
 
-STANDARD_ERRORS = 3.0
-MOST_DIP_VARIABLES = 6  # with more, the neighbours that fix a quadratic are no longer near
-DIP_TESTS = 6000  # past this many trials on a peer, a falling share is tested, to keep the solver cheap
+STANDARD_ERRORS: Final = 3.0
+MOST_DIP_VARIABLES: Final = 6  # with more, the neighbours that fix a quadratic are no longer near
+DIP_TESTS: Final = 6000  # past this many trials on a peer, a falling share is tested, to keep the solver cheap
 
-WATCH = np.dtype(
+WATCH: Final = np.dtype(
     [
         ("record", "i8"),  # the best row
         ("own", "i8"),  # how many of this peer's trials have been weighed as seeds

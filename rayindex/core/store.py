@@ -1,13 +1,13 @@
 """Trials in order of arrival, with hash tables that find one by its name or by its point."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers, Links, Records, allocating_kernel, kernel, scramble
 
-ABSENT = -1
+ABSENT: Final = -1
 
 
 class Store(NamedTuple):

@@ -4,15 +4,17 @@ A node's priority is a hash of its number, so the expected depth is O(log k) for
 and inserting beside a known node takes O(1) rotations.
 """
 
+from typing import Final
+
 from rayindex.core.jit import Links, Words, kernel, scramble
 from rayindex.core.positions import compare
 
-NOBODY = -1
+NOBODY: Final = -1
 # Columns of `links`. A side is 0 for lower positions and 1 for higher.
-CHILD = 0
-BESIDE = 2
-PARENT = 4
-LINK_COUNT = 5
+CHILD: Final = 0
+BESIDE: Final = 2
+PARENT: Final = 4
+LINK_COUNT: Final = 5
 
 
 @kernel

@@ -4,6 +4,7 @@ The order has three forms: for kernels, as a sort key, and for whole arrays.
 """
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rayindex.core.store import ABSENT, Store, has_failed
 
 Rank = tuple[int, float]  # lower is better
 WORST: Rank = (1, math.inf)
-LARGEST = 1e280  # so that two ranks' values can be subtracted
+LARGEST: Final = 1e280  # so that two ranks' values can be subtracted
 
 
 @kernel

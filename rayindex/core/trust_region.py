@@ -1,13 +1,14 @@
 """The trust region: an ellipsoid s' W s <= 1 that takes the shape of the valley, and steps within it."""
 
 import math
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats, allocating_kernel
 from rayindex.core.quadratic import dot
 
-MOST_STRETCH = 1e10  # of W's eigenvalues
+MOST_STRETCH: Final = 1e10  # of W's eigenvalues
 
 
 # numba compiles each form of `@` apart, at a third of a second each; so all products go through these two.

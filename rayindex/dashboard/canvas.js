@@ -3,6 +3,10 @@
 
 const WIDTH = 160, HEIGHT = 40, ACROSS = 255, DOWN = 52, MARGIN = 14, ROWS = 10;
 
+// The server's layout counts in columns and rows.
+const cellAt = ([x, y]) => [(x - MARGIN) / ACROSS, (y - MARGIN) / DOWN];
+const placeOf = ([column, row]) => [MARGIN + column * ACROSS, MARGIN + row * DOWN];
+
 function shape(parent, name, attributes = {}, text = "") {
   const element = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", name));
   for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
@@ -24,6 +28,7 @@ const curve = ([x1, y1], [x2, y2], bend = Math.max(Math.abs(x2 - x1) / 2, 40)) =
 
 class Canvas {
   places = new Map();
+  layouts = 0; // asked for so far; only the answer to the last is used
 
   /** `editor` has the graph, and takes `select`, `connect` and `addStage`. */
   constructor(root, editor) {
@@ -36,27 +41,29 @@ class Canvas {
     return [clientX - box.left, clientY - box.top];
   }
 
-  /** Each stage that has no place yet goes after those that lead to it, and those without edges come last. */
-  arrange(stages, edges) {
-    const depths = new Map(stages.filter((each) => each.start).map((each) => [each.name, 0]));
-    for (const [name, depth] of depths) edges.forEach((each) => each.after === name && !depths.has(each.stage) && depths.set(each.stage, depth + 1));
-    // Then once more along the edges, in that order, so that only a cycle's last one points backwards.
-    const order = [...depths.keys()];
-    order.forEach((name, place) => edges.forEach((each) => each.after === name && order.indexOf(each.stage) > place && depths.set(each.stage, Math.max(depths.get(each.stage), depths.get(name) + 1))));
-    const isLinked = ({ name }) => edges.some((each) => each.after === name || each.stage === name);
-    const isTaken = (x, y) => stages.some(({ name }) => this.places.has(name) && Math.abs(this.places.get(name)[0] - x) < WIDTH && Math.abs(this.places.get(name)[1] - y) < HEIGHT);
-    for (const { name } of [...stages.filter(isLinked), ...stages.filter((each) => !isLinked(each))]) {
-      for (let slot = ROWS * (depths.get(name) ?? 0); !this.places.has(name); slot++) {
-        const place = [MARGIN + Math.floor(slot / ROWS) * ACROSS, MARGIN + (slot % ROWS) * DOWN];
-        if (!isTaken(...place)) this.places.set(name, place);
-      }
+  /** Asks the server where the stages that have no place yet should go, and then draws them. */
+  async arrange(stages, edges) {
+    const placed = stages.filter(({ name }) => this.places.has(name));
+    const graph = {
+      stages: stages.map((each) => each.name),
+      starts: stages.filter((each) => each.start).map((each) => each.name),
+      edges: edges.map((each) => [each.after, each.stage]),
+      fixed: Object.fromEntries(placed.map(({ name }) => [name, cellAt(this.places.get(name))])),
+      most_rows: ROWS,
+    };
+    const number = ++this.layouts, cells = await post("layout", graph);
+    if (number !== this.layouts) return;
+    for (const [name, cell] of Object.entries(cells)) {
+      if (!this.places.has(name)) this.places.set(name, placeOf(cell));
     }
+    this.draw();
   }
 
   draw() {
-    const { svg, editor } = this, stages = editor.visibleStages, names = new Set(stages.map((each) => each.name));
+    const { svg, editor } = this, visible = editor.visibleStages;
+    const stages = visible.filter(({ name }) => this.places.has(name)), names = new Set(stages.map((each) => each.name));
     const edges = editor.graph.edges.filter((each) => names.has(each.after) && names.has(each.stage));
-    this.arrange(stages, edges);
+    if (stages.length < visible.length) this.arrange(visible, editor.graph.edges).catch(report);
     svg.replaceChildren();
     shape(shape(svg, "marker", { id: "arrow", viewBox: "0 0 8 8", refX: 8, refY: 4, markerWidth: 9, markerHeight: 9, markerUnits: "userSpaceOnUse", orient: "auto" }), "path", { d: "M0 0L8 4L0 8z" });
     edges.forEach((edge) => this.drawEdge(edge, edges));
@@ -107,7 +114,8 @@ class Canvas {
     };
     drag(event, onMove, ({ clientX, clientY }) => {
       const target = document.elementFromPoint(clientX, clientY)?.closest(".node")?.dataset.name;
-      target === undefined || target === stage.name ? this.draw() : this.editor.connect(stage.name, target);
+      if (target === undefined || target === stage.name) this.draw();
+      else this.editor.connect(stage.name, target);
     });
   }
 

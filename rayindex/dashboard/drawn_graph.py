@@ -3,18 +3,18 @@
 import inspect
 import re
 import tomllib
-from typing import Annotated, Any
+from typing import Annotated, Any, Final
 
 from pydantic import Field
 
-from rayindex.files.strategy_table import reference_of
-from rayindex.files.toml_writing import as_toml
+from rayindex.files.problem_file.strategy_table import reference_of
+from rayindex.files.problem_file.toml_writing import as_toml
 from rayindex.methods.strategy.graph import Strategy
 from rayindex.methods.strategy.traits import traits_of
-from rayindex.model.errors import Checked, StageError
-from rayindex.model.settings import MOST_WORKERS
+from rayindex.problem.errors import Checked, StageError
+from rayindex.problem.settings import MOST_WORKERS
 
-MOST_STAGES = 200
+MOST_STAGES: Final = 200
 
 
 class Node(Checked):

@@ -15,9 +15,12 @@ class StrategyView {
       save: () => this.save(),
       undo: () => this.travel(this.past, this.future),
       redo: () => this.travel(this.future, this.past),
-      tidy: () => this.canvas.draw(this.canvas.places.clear()),
+      tidy: () => {
+        this.canvas.places.clear();
+        this.canvas.draw();
+      },
       empty: () => this.change(() => ([this.graph, this.selected] = [{ stages: [], edges: [] }, null])),
-      reload: () => post("reload").then(() => this.open()),
+      reload: () => post("reload").then(() => this.open()).then(readWarnings),
       "show-all": () => this.canvas.draw(),
     };
     for (const [id, action] of Object.entries(actions)) document.getElementById(id).onclick = () => void reporting(action)();
@@ -80,7 +83,8 @@ class StrategyView {
     this.past.push(this.state);
     this.future = [];
     edit();
-    renewsForm ? this.select(this.selected) : this.canvas.draw();
+    if (renewsForm) this.select(this.selected);
+    else this.canvas.draw();
     return this.check();
   }
 
@@ -105,7 +109,8 @@ class StrategyView {
     for (let number = 2; this.graph.stages.some((each) => each.name === name); number++) name = `${usual}_${number}`;
     this.change(() => {
       this.graph.stages.push((this.selected = { name, use, start: true, peers: "", share: "", options: {}, needs: [], optional: false }));
-      place ? this.canvas.places.set(name, place) : this.canvas.places.delete(name);
+      if (place) this.canvas.places.set(name, place);
+      else this.canvas.places.delete(name);
     });
   }
 
@@ -135,7 +140,8 @@ class StrategyView {
   rename(stage, name) {
     if (!name || this.graph.stages.some((each) => each.name === name)) return stage.name;
     for (const edge of this.graph.edges) for (const end of ["after", "stage"]) if (edge[end] === stage.name) edge[end] = name;
-    this.canvas.places.set(name, this.canvas.places.get(stage.name));
+    const { places } = this.canvas;
+    if (places.has(stage.name)) places.set(name, places.get(stage.name));
     return (stage.name = name);
   }
 

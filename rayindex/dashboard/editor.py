@@ -8,14 +8,14 @@ from typing import Any
 from rayindex import stages
 from rayindex.dashboard.drawn_graph import Drawn, as_table, described, drawn
 from rayindex.dashboard.python_source import as_python
-from rayindex.files.folder import Folder
-from rayindex.files.problem_file import read_problem_file
-from rayindex.files.strategy_table import CONDITIONS, READY, read_strategy, reference_of
-from rayindex.files.toml_writing import replace_table, table_text
+from rayindex.files.problem_file.reader import read_problem_file
+from rayindex.files.problem_file.strategy_table import CONDITIONS, READY, read_strategy, reference_of
+from rayindex.files.problem_file.toml_writing import replace_table, table_text
+from rayindex.files.running.folder import Folder
 from rayindex.methods.strategy.checks import check_graph
 from rayindex.methods.strategy.graph import Strategy
-from rayindex.model.errors import InputError, StageError
-from rayindex.model.problem import make_task
+from rayindex.problem.errors import InputError, StageError
+from rayindex.problem.problem import make_task
 
 
 class Changed(InputError):

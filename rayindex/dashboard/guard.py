@@ -3,17 +3,18 @@
 import ipaddress
 import secrets
 import socket
+from typing import Final
 
 from starlette.datastructures import Headers, MutableHeaders, QueryParams
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 # The browser itself then holds the page to loading nothing from elsewhere, and to running none of the users' text.
-POLICY = (
+POLICY: Final = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; "
     "img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
-HEADERS = {
+HEADERS: Final = {
     "Content-Security-Policy": POLICY,
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -28,7 +29,9 @@ class Guard:
     def __init__(self, app: ASGIApp, token: str, host: str) -> None:
         self._app, self._token = app, token.encode()
         self._is_public = not is_loopback(host)
-        self._names = {"localhost", host.lower(), *[socket.gethostname().lower()] * self._is_public}
+        self._names = {"localhost", host.lower()}
+        if self._is_public:
+            self._names.add(socket.gethostname().lower())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:

@@ -1,21 +1,22 @@
 """The files in the folders that a run has kept. They are the only ones of the user's that the server gives out."""
 
 from pathlib import Path
+from typing import Final
 
 from rayindex.runtime.run_folders import DESCRIPTION, described_trial, folder_for_runs
 
-MOST_FILES = 200  # listed of one folder
+MOST_FILES: Final = 200  # listed of one folder
 
 
 class KeptFiles:
     def __init__(self, journal: Path, keep_in: str | None) -> None:
         self._root = folder_for_runs(journal.parent / keep_in if keep_in else None, journal).resolve()
 
-    def of_trial(self, number: int) -> tuple[str | None, list[str]]:
-        """Its folder, and the names for `find`."""
-        named = [self._root / f"{kind}-{number:05}" for kind in ("trial", "front", "candidate")]
+    def of_trials(self, numbers: list[int]) -> tuple[str | None, list[str]]:
+        """The folder of one of them, and the names for `find`."""
+        named = [self._root / f"{kind}-{number:05}" for number in numbers for kind in ("trial", "front", "candidate")]
         for folder in (*named, *sorted(self._root.glob("best*"))):
-            if described_trial(folder) == number:
+            if described_trial(folder) in numbers:
                 names = (
                     each.relative_to(self._root).as_posix() for each in folder.rglob("*") if each.name != DESCRIPTION
                 )

@@ -5,21 +5,28 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from typing import Any, Final
 
 from pydantic import PositiveFloat, PositiveInt
 
 from rayindex.journal.file import is_in_use, stop_request
-from rayindex.model.errors import Checked, InputError
+from rayindex.problem.errors import Checked, InputError
 
-LOG_TAIL = 4000  # bytes
+LOG_TAIL: Final = 4000  # bytes
+LOG_HEAD: Final = 2**16  # bytes that are searched for warnings; those of the problem file come first
+WARNING: Final = "rayindex: warning: "  # as the command line begins one
 
 
-class Budget(Checked):
-    """All that the page may say of a run. What it leaves out comes from the file."""
+class RunRequest(Checked):
+    """All that the page may say of a run. What it leaves out comes from the journal, or else from the file."""
 
     max_trials: PositiveInt | None = None
     max_cost: PositiveFloat | None = None
     workers: PositiveInt | None = None
+
+    def filled_from(self, settings: dict[str, Any]) -> "RunRequest":
+        missing = {name: settings.get(name) for name, value in self.model_dump().items() if value is None}
+        return self.model_copy(update=missing)
 
 
 class Launcher:
@@ -53,7 +60,19 @@ class Launcher:
         except OSError:
             return ended
 
-    def start(self, budget: Budget) -> None:
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the last run that a dashboard started, unless the file has since changed or the journal is gone."""
+        try:
+            if self._log.stat().st_mtime < self._file.stat().st_mtime or not self._journal.exists():
+                return []
+            with self._log.open("rb") as log:
+                lines = log.read(LOG_HEAD).decode(errors="replace").splitlines()
+        except OSError:
+            return []
+        return [line.removeprefix(WARNING) for line in lines if line.startswith(WARNING)]
+
+    def start(self, budget: RunRequest) -> None:
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in budget.model_dump(exclude_none=True).items()]
         # -P keeps the problem's folder off the path, where a user's file might shadow one of our imports.
         command = [

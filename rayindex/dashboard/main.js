@@ -17,10 +17,15 @@ async function request(name, query, options = {}) {
 const get = (name, query = {}) => request(name, query);
 const post = (name, body = {}) => request(name, {}, { method: "POST", body: JSON.stringify(body) });
 
-let latest = {}, ownTrouble = "";
+let latest = {}, ownTrouble = "", shownSource = null;
 
 function showTrouble(text) {
   Object.assign(byId("trouble"), { textContent: text, hidden: !text });
+}
+
+function report(error) {
+  ownTrouble = error.message;
+  showTrouble(ownTrouble);
 }
 
 /** For what the user has asked for: its failure stays on show until the next. */
@@ -34,13 +39,23 @@ const reporting = (action) => async (...given) => {
   showTrouble(ownTrouble || latest.trouble);
 };
 
+/** Puts an empty element in this one's place. An answer that comes late then goes into the old one, unseen. */
+function renewed(id) {
+  const old = byId(id), empty = old.cloneNode(false);
+  old.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.purge(chart));
+  old.replaceWith(empty);
+  return empty;
+}
+
 class RunView {
   sections = new Map();
 
   async refresh() {
     const root = byId("run-view"), found = latest.version ? await get("run") : [["", "<p>There are no trials yet.</p>"]];
     for (const [heading, { element }] of this.sections) {
-      if (!found.some(([each]) => each === heading)) this.sections.delete(heading) && element.remove();
+      if (found.some(([each]) => each === heading)) continue;
+      this.sections.delete(heading);
+      element.remove();
     }
     found.forEach(([heading, markup], place) => {
       const { element, before } = this.sections.get(heading) ?? { element: document.createElement("section") };
@@ -56,18 +71,22 @@ class RunView {
 }
 
 class DesignsView {
-  explorer = new Explorer(byId("explorer"), { onPick: reporting((number) => this.pick(number)), onExport: reporting((numbers) => this.export(numbers)) });
+  root = renewed("explorer");
+  trial = renewed("trial");
+  explorer = new Explorer(this.root, { onPick: reporting((number) => this.pick(number)), onExport: reporting((numbers) => this.export(numbers)) });
 
   async refresh() {
-    byId("explorer").hidden = !latest.trials;
+    this.root.hidden = !latest.trials;
     byId("designs-note").textContent = latest.trials ? "" : "There are no trials yet.";
-    if (latest.trials) await this.explorer.show(await get("designs", problem()));
+    if (!latest.trials) return;
+    const designs = await get("designs", problem());
+    if (this.root.isConnected) await this.explorer.show(designs);
   }
 
   async pick(number) {
-    const { html, folder, files, x } = await get("trial", { ...problem(), number }), root = byId("trial");
+    const { html, folder, files, x } = await get("trial", { ...problem(), number }), root = this.trial;
     root.innerHTML = html;
-    add(root, "button", { textContent: "Vary it under What if", onclick: () => ([views["what-if"].wanted, location.hash] = [x, "what-if"]) });
+    add(root, "button", { textContent: "Vary it under What if", onclick: () => this.vary(x) });
     add(root, "p", { textContent: folder ? `Its folder is ${folder}.` : "Its folder was not kept; see `keep` under [solver]." });
     const list = add(root, "ul");
     for (const name of files) {
@@ -75,6 +94,11 @@ class DesignsView {
       add(add(list, "li"), "a", { href, target: "_blank", textContent: name.slice(name.indexOf("/") + 1) });
     }
     root.scrollIntoView({ block: "nearest" });
+  }
+
+  vary(x) {
+    views["what-if"].wanted = x;
+    location.hash = "what-if";
   }
 
   async export(numbers) {
@@ -104,12 +128,46 @@ function showControls() {
   byId("phase").textContent = words[phase];
 }
 
+const ofFile = { stamp: undefined, warnings: [] };
+
+async function readWarnings() {
+  const stamp = (ofFile.stamp = latest.fileStamp), found = await post("warnings");
+  if (stamp === ofFile.stamp) ofFile.warnings = found;
+  showWarnings();
+}
+
+function showWarnings() {
+  const list = byId("warnings"), texts = [...new Set([...ofFile.warnings, ...(latest.runWarnings ?? [])])];
+  list.hidden = !texts.length;
+  // Only on a change, or the user could not select the text.
+  if (list.textContent === texts.join("")) return;
+  list.replaceChildren();
+  for (const textContent of texts) add(list, "li", { textContent });
+}
+
+function showProblems() {
+  const select = byId("problem"), listed = [...select.options].map((each) => each.textContent);
+  if (JSON.stringify(listed) !== JSON.stringify(latest.problems)) select.replaceChildren(...latest.problems.map((name) => new Option(name)));
+  select.hidden = latest.problems.length < 2;
+}
+
+/** What was picked, selected or predicted belongs to one problem of one journal. */
+function forgetTrials() {
+  views.designs = new DesignsView();
+  views["what-if"] = new WhatIfView();
+  if (!views.strategy.canEdit) views.strategy.canvas.places.clear();
+  showView();
+}
+
 async function showStatus() {
   latest = await get("status");
   document.title = byId("title").textContent = latest.title;
   byId("live").innerHTML = latest.live;
-  if (byId("problem").length !== latest.problems.length) byId("problem").replaceChildren(...latest.problems.map((name) => new Option(name)));
-  byId("problem").hidden = latest.problems.length < 2;
+  if (latest.fileStamp !== ofFile.stamp) readWarnings().catch(report);
+  showWarnings();
+  showProblems();
+  if (shownSource !== null && shownSource !== latest.source) forgetTrials();
+  shownSource = latest.source;
   showTrouble(ownTrouble || latest.trouble);
   showControls();
 }
@@ -132,7 +190,8 @@ function showView() {
 async function poll(isFirst) {
   try {
     await showStatus();
-    isFirst ? showView() : refreshView(false);
+    if (isFirst) showView();
+    else refreshView(false);
     isFirst = false;
   } catch {
     showTrouble("The dashboard's server does not answer. A run goes on without it.");
@@ -149,5 +208,6 @@ byId("controls").onsubmit = reporting(async (event) => {
 byId("controls").elements.workers.oninput = () => views.strategy.check();
 byId("stop").onclick = reporting(() => post("stop").then(showStatus));
 byId("stop-now").onclick = reporting(() => post("stop", { at_once: true }).then(showStatus));
-byId("problem").onchange = window.onhashchange = showView;
+byId("problem").onchange = forgetTrials;
+window.onhashchange = showView;
 poll(true);

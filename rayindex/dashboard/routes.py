@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from plotly.offline import get_plotlyjs
 from pydantic import PositiveInt
@@ -17,14 +17,16 @@ from starlette.routing import Route
 
 from rayindex.dashboard.drawn_graph import Drawn
 from rayindex.dashboard.editor import Changed, Editor
-from rayindex.dashboard.launcher import Budget, Launcher
+from rayindex.dashboard.file_warnings import file_stamp, file_warnings
+from rayindex.dashboard.launcher import Launcher, RunRequest
 from rayindex.dashboard.views import NO_JOURNAL, Views
-from rayindex.model.errors import Checked, InputError, check
+from rayindex.problem.errors import Checked, InputError, check
+from rayindex.report.page.document import SHARED_FILES
+from rayindex.report.page.layout import Cell, Edge, arrange
 from rayindex.report.summary import as_json
 
-MOST_BODY = 2**24  # bytes; enough for the numbers of a million trials
-SHARED = ("page.css", "charts.js", "explorer.js")
-OWN = ("dashboard.css", "main.js", "what_if.js", "editor.js", "canvas.js", "inspector.js")
+MOST_BODY: Final = 2**24  # bytes; enough for the numbers of a million trials
+OWN: Final = ("dashboard.css", "main.js", "what_if.js", "editor.js", "canvas.js", "inspector.js")
 
 
 class _Nothing(Checked):
@@ -57,6 +59,14 @@ class _Graph(Checked):
     version: str = ""
 
 
+class _Layout(Checked):
+    stages: list[str]
+    starts: list[str]
+    edges: list[Edge]
+    fixed: dict[str, Cell]
+    most_rows: PositiveInt
+
+
 class Dashboard:
     def __init__(self, journal: Path, editor: Editor | None, token: str) -> None:
         """Without an editor, which holds the problem file, the journal is only shown."""
@@ -76,36 +86,52 @@ class Dashboard:
             _route("POST", "export", _Selection, lambda given: views.export(given.problem, given.numbers)),
             _route("POST", "model", _Problem, lambda given: views.what_if(given.problem, True).described()),
             _route("POST", "predict", _Point, lambda given: views.what_if(given.problem, False).prediction(given.x)),
+            _route("POST", "layout", _Layout, lambda given: arrange(**given.model_dump())),
         ]
         if editor is not None and launcher is not None:
             routes += [
-                _route("POST", "start", Budget, launcher.start),
+                _route("POST", "start", RunRequest, lambda given: launcher.start(self._budget(given))),
                 _route("POST", "stop", _Stop, lambda given: launcher.stop(given.at_once)),
                 _route("GET", "strategy", _Nothing, lambda _: editor.opened()),
                 _route("POST", "reload", _Nothing, lambda _: editor.load()),
-                _route("POST", "check", _Graph, lambda given: editor.checked(given.graph, given.workers)),
-                _route("POST", "save", _Graph, lambda given: editor.save(given.graph, given.version, given.workers)),
+                _route("POST", "warnings", _Nothing, lambda _: file_warnings(editor.path)),
+                _route("POST", "check", _Graph, lambda given: editor.checked(given.graph, self._workers(given))),
+                _route(
+                    "POST", "save", _Graph, lambda given: editor.save(given.graph, given.version, self._workers(given))
+                ),
             ]
         return Starlette(routes=routes)
 
     def _page(self, _: Request) -> Response:
         return HTMLResponse(_source("index.html").replace("TOKEN", self._token))
 
+    def _budget(self, typed: RunRequest) -> RunRequest:
+        """The journal's other settings are not taken over: its method would override a strategy saved since."""
+        return typed.filled_from(self._views.last_settings())
+
+    def _workers(self, given: _Graph) -> int | None:
+        try:
+            return self._budget(RunRequest(workers=given.workers)).workers
+        except InputError:  # a damaged journal is shown as trouble, and is no fault of the graph
+            return given.workers
+
     def _status(self) -> dict[str, Any]:
         editor, launcher = self._editor, self._launcher
         try:
-            status = self._views.status()
+            status, budget = self._views.status(), self._budget(RunRequest())
         except InputError as error:
-            status = NO_JOURNAL | {"trouble": str(error)}
+            status, budget = NO_JOURNAL | {"trouble": str(error)}, RunRequest()
         if editor is None or launcher is None:
             return status | {"title": self._views.path.name}
         return status | {
             "title": editor.path.name,
             "trouble": status.get("trouble") or launcher.trouble,
             "journal": self._views.path.name,
+            "fileStamp": file_stamp(editor.path),
+            "runWarnings": launcher.warnings,
             "phase": launcher.phase,
             "isOwn": launcher.is_own,
-            "budget": {name: editor.settings.get(name) for name in Budget.model_fields},
+            "budget": budget.filled_from(editor.settings).model_dump(),
             "hasLevels": editor.task.space.level is not None,
         }
 
@@ -153,7 +179,7 @@ async def _body(request: Request) -> Any:
 
 
 def _static(name: str) -> Response:
-    if name not in (*SHARED, *OWN, "plotly.js"):
+    if name not in (*SHARED_FILES, *OWN, "plotly.js"):
         return PlainTextResponse("There is no such file.", 404)
     return Response(_source(name), media_type="text/css" if name.endswith(".css") else "text/javascript")
 
@@ -162,4 +188,8 @@ def _static(name: str) -> Response:
 def _source(name: str) -> str:
     if name == "plotly.js":
         return str(get_plotlyjs())
-    return resources.files("rayindex.report.page" if name in SHARED else __package__).joinpath(name).read_text("utf-8")
+    return (
+        resources.files("rayindex.report.page" if name in SHARED_FILES else __package__)
+        .joinpath(name)
+        .read_text("utf-8")
+    )

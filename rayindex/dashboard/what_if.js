@@ -42,33 +42,46 @@ class Slider {
 
 class WhatIfView {
   sliders = [];
+  hasTried = false; // to fit a model
   wanted = null; // a design that was picked in another view
+  parts = { note: renewed("model-note"), sliders: renewed("sliders"), prediction: renewed("prediction"), shares: renewed("shares") };
 
   constructor() {
     document.getElementById("refit").onclick = () => refreshView(true);
-    document.getElementById("reset").onclick = () => this.moveTo(this.sliders.map((each) => each.variable.value));
+    document.getElementById("reset").onclick = () => this.sliders.length && this.moveTo(this.sliders.map((each) => each.variable.value));
+  }
+
+  /** False once the view of another journal or problem has taken its place. */
+  get isOnShow() {
+    return this.parts.note.isConnected;
   }
 
   /** A fit takes seconds, and the numbers should not change under the user's hand, so only when it is asked for. */
   async refresh(isAsked) {
     const source = JSON.stringify([latest.version, problem()]);
-    if (isAsked && this.source !== source) await this.fit(source);
+    if (!latest.trials) this.parts.note.textContent = "There are no trials yet.";
+    else if (isAsked && this.source !== source) await this.fit(source);
+    else if (!this.hasTried) this.parts.note.textContent = "No model has been fitted yet.";
+    if (!this.isOnShow) return;
     if (this.wanted && this.sliders.length) this.moveTo(this.wanted);
-    byId("refit").disabled = this.source === source;
+    byId("refit").disabled = !latest.trials || this.source === source;
   }
 
   async fit(source) {
-    byId("model-note").textContent = "The model is being fitted.";
+    this.hasTried = true;
+    this.parts.note.textContent = "The model is being fitted.";
     try {
       const { variables, shares, note } = await post("model", problem());
       const isAlike = JSON.stringify(variables.map((each) => each.name)) === JSON.stringify(this.sliders.map((each) => each.variable.name));
       if (isAlike) this.wanted ??= this.sliders.map((each) => each.value);
-      byId("sliders").replaceChildren();
-      this.sliders = variables.map((each) => new Slider(byId("sliders"), each, () => this.predict()));
-      [this.source, byId("model-note").textContent, byId("shares").innerHTML] = [source, note, shares];
+      this.parts.sliders.replaceChildren();
+      this.sliders = variables.map((each) => new Slider(this.parts.sliders, each, () => this.predict()));
+      this.source = source;
+      this.parts.note.textContent = note;
+      this.parts.shares.innerHTML = shares;
       this.wanted ??= variables.map((each) => each.value);
     } catch (error) {
-      byId("model-note").textContent = `${error.message[0].toUpperCase()}${error.message.slice(1)}.`;
+      this.parts.note.textContent = `${error.message[0].toUpperCase()}${error.message.slice(1)}.`;
     }
   }
 
@@ -84,9 +97,9 @@ class WhatIfView {
     if (this.isPredicting) return;
     this.isPredicting = true;
     await reporting(async () => {
-      while (this.isStale) {
+      while (this.isStale && this.isOnShow) {
         this.isStale = false;
-        byId("prediction").innerHTML = await post("predict", { ...problem(), x: this.sliders.map((each) => each.value) });
+        this.parts.prediction.innerHTML = await post("predict", { ...problem(), x: this.sliders.map((each) => each.value) });
       }
     })();
     this.isPredicting = false;

@@ -4,22 +4,23 @@ import math
 import threading
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.model.errors import counted
-from rayindex.model.space import Variable
+from rayindex.problem.errors import counted
+from rayindex.problem.space import Variable
 from rayindex.report.page.influence import output_titles, shares
-from rayindex.results.design import objective_units
+from rayindex.results.labels import objective_units
+from rayindex.results.limits import MET, VIOLATED, verdict_on_interval
 from rayindex.results.markup import Html, joined, shown, table, tag
-from rayindex.results.model import usual_range, varies
+from rayindex.results.model import usual_range, varies, why_unsupported
 from rayindex.results.model_data import OBJECTIVE
 from rayindex.surrogates.calibrated import Z
 
-MOST_OUTPUTS = 10  # each takes a second or two to fit
-WIDTH = 170  # of an interval's drawing, in pixels
+MOST_OUTPUTS: Final = 10  # each takes a second or two to fit
+WIDTH: Final = 170  # of an interval's drawing, in pixels
 Ends = tuple[float, float]
 
 
@@ -45,10 +46,10 @@ class WhatIf:
     def described(self) -> dict[str, Any]:
         with self._lock:
             matters = shares(self._model, self._outputs, self._titles)
-        note = (
-            f"The model has seen {counted(self._seen, 'trial')}{' at the last level' * bool(self._task.space.level)}."
-        )
-        note += " It predicts single trials, and not their worst case." * self._task.space.has_tolerances
+        level = " at the last level" if self._task.space.level else ""
+        note = f"The model has seen {counted(self._seen, 'trial')}{level}."
+        if self._task.space.has_tolerances:
+            note += " It predicts single trials, and not their worst case."
         note += "".join(f" There is no model of {name}: {reason}." for name, reason in self._model.left_out.items())
         return {
             "variables": list(map(_slider, self._model.space.variables, self._start.tolist())),
@@ -60,10 +61,10 @@ class WhatIf:
         with self._lock, warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # each doubt is shown in its row
             found, quality = self._model.predict([x], self._outputs), self._model.quality(self._outputs)
-            rows = [row for name, each in found.items() for row in self._rows(name, each, quality)]
+            rows = [row for name, each in found.items() for row in self._rows(name, each, quality, x)]
         return table(["output", "predicted", "unit", "90% interval", "", "limit", "verdict", "R²"], rows)
 
-    def _rows(self, name: str, prediction: Any, quality: dict[str, Any]) -> Iterator[list[Any]]:
+    def _rows(self, name: str, prediction: Any, quality: dict[str, Any], x: list[float]) -> Iterator[list[Any]]:
         is_vector, constraint = np.ndim(prediction.mean) > 1, self._limits.get(name)
         for place, (mean, error, is_supported) in enumerate(
             zip(*(np.ravel(each).tolist() for each in prediction), strict=True)
@@ -75,9 +76,9 @@ class WhatIf:
                     constraint.lower[place % len(constraint.lower)],
                     constraint.upper[place % len(constraint.upper)],
                 )
-            verdict = (
-                "not supported by the trials" if not is_supported else _verdict(ends, limits) if constraint else ""
-            )
+            verdict = verdict_on_interval(ends, limits) if constraint else ""
+            if not is_supported:
+                verdict = f"not supported by the trials: {why_unsupported(self._model, name, x)[place]}"
             yield [
                 self._titles.get(entry, entry),
                 shown(mean, 5),
@@ -85,7 +86,7 @@ class WhatIf:
                 f"{ends[0]:.5g} to {ends[1]:.5g}",
                 _drawing(ends, limits, usual_range(self._model, entry)),
                 constraint.limits if constraint else "",
-                tag("span", verdict, class_=verdict if verdict in ("met", "violated") else "unsure") if verdict else "",
+                tag("span", verdict, class_=verdict if verdict in (MET, VIOLATED) else "unsure") if verdict else "",
                 f"{quality[entry].r2:.2f}",
             ]
 
@@ -94,12 +95,6 @@ def _slider(variable: Variable, start: float) -> dict[str, Any]:
     choices = variable.choices and list(map(shown, variable.choices))
     own = {name: getattr(variable, name) for name in ("low", "high", "integer", "log", "step", "start", "unit")}
     return own | {"name": shown(variable.name), "choices": choices, "value": start}
-
-
-def _verdict(ends: Ends, limits: Ends) -> str:
-    if ends[1] < limits[0] or ends[0] > limits[1]:
-        return "violated"
-    return "met" if limits[0] <= ends[0] and ends[1] <= limits[1] else "too close to tell"
 
 
 def _drawing(ends: Ends, limits: Ends, usual: Floats) -> Html:

@@ -2,18 +2,19 @@
 
 import codecs
 from pathlib import Path
+from typing import Final
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-MARKS = (
+MARKS: Final = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-CODE_PAGES = ("cp1252", "cp1251", "cp1250", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "latin-1")
+CODE_PAGES: Final = ("cp1252", "cp1251", "cp1250", "cp1253", "mac_roman", "cp850", "cp932", "gbk", "latin-1")
 
 
 def readings(path: Path, most_bytes: int) -> list[str]:

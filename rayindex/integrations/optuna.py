@@ -4,7 +4,7 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -14,13 +14,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from rayindex.api.ask_tell import Optimizer
 from rayindex.integrations.ranges import Range
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 __all__ = ["RayIndexSampler"]
 
-ENDED = (TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED)
-CONSTRAINTS = "constraints"
-IS_MET_IF_MISSING = hasattr(FrozenTrial, "constraints")  # before Optuna 5, such a trial ranks last
+ENDED: Final = (TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED)
+CONSTRAINTS: Final = "constraints"
+IS_MET_IF_MISSING: Final = hasattr(FrozenTrial, "constraints")  # before Optuna 5, such a trial ranks last
 
 
 class RayIndexSampler(BaseSampler):

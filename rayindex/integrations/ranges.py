@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rayindex.model.space import is_ordered
+from rayindex.problem.space import is_ordered
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,11 @@ class Range:
         """Of the choices' numbers. As text, they show the search that the choices have no order."""
         return int if is_ordered(self.choices or ()) else str
 
+    @property
+    def _origin(self) -> float:
+        """From which the steps are counted."""
+        return 0 if self.log else self.low
+
     def variable(self) -> dict[str, Any]:
         if self.choices is not None:
             return {"choices": list(map(self._kind, range(len(self.choices))))}
@@ -45,9 +50,9 @@ class Range:
     def value_of(self, number: Any) -> Any:
         if self.choices is not None:
             return self.choices[int(number)]
-        return number if self._step is None else min(self.low * (not self.log) + number * self._step, self.high)
+        return number if self._step is None else min(self._origin + number * self._step, self.high)
 
     def number_of(self, value: Any) -> Any:
         if self.choices is not None:
             return self._kind(self.choices.index(value))
-        return value if self._step is None else round((value - self.low * (not self.log)) / self._step)
+        return value if self._step is None else round((value - self._origin) / self._step)

@@ -2,22 +2,22 @@
 
 import inspect
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.api.single import solve
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Problem
-from rayindex.model.status import Status
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Problem
+from rayindex.problem.status import Status
 from rayindex.results.result import Result
 
 __all__ = ["method"]
 
-UNUSED = ("jac", "hess", "hessp", "tol")
-BUDGETS = ("max_trials", "maxfev", "maxfun", "maxiter")
-STOPPED_BY_CALLBACK = 99  # the status that SciPy gives
-RENAMED = {"disp": "progress"}
+UNUSED: Final = ("jac", "hess", "hessp", "tol")
+BUDGETS: Final = ("max_trials", "maxfev", "maxfun", "maxiter")
+STOPPED_BY_CALLBACK: Final = 99  # the status that SciPy gives
+RENAMED: Final = {"disp": "progress"}
 
 
 def method(
@@ -72,6 +72,9 @@ def _adapted(callback: Callable[..., Any]) -> Callable[[Result], None]:
     takes_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
 
     def call(result: Result) -> None:  # only StopIteration stops, and not what it returns
-        callback(intermediate_result=result) if takes_result else callback(result.x.copy())
+        if takes_result:
+            callback(intermediate_result=result)
+        else:
+            callback(result.x.copy())
 
     return call

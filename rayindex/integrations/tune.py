@@ -14,7 +14,7 @@ from ray.tune.utils import flatten_dict
 
 from rayindex.api.ask_tell import Optimizer
 from rayindex.integrations.ranges import Range
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 __all__ = ["RayIndexSearch"]
 

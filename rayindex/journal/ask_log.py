@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rayindex.methods.proposal import Proposal
-from rayindex.model.space import Point
+from rayindex.problem.space import Point
 from rayindex.trials.ledger import point_key
 
 

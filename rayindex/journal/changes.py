@@ -4,22 +4,25 @@ import contextlib
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from scipy.special import stdtrit
 
 from rayindex.core.trial_order import best_first
 from rayindex.journal.fingerprint import CODE
-from rayindex.model.problem import Task
-from rayindex.model.trial import LOADED, Outcome
+from rayindex.problem.problem import Task
+from rayindex.problem.space import Point
+from rayindex.problem.trial import LOADED, ROW, Batch, Outcome
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.observations import Observations, is_same_outcome
 from rayindex.trials.repeats import Repeats
 
-LEAST_REPEATS, BY_CHANCE = 3, 1e-4  # under noise: how often a value of the same problem may seem another's
-MOST_NAMED = 6  # changes in one message
+# Under noise: how often a value of the same problem may seem another's.
+LEAST_REPEATS: Final = 3
+BY_CHANCE: Final = 1e-4
+MOST_NAMED: Final = 6  # changes in one message
 
 
 def stated_changes(then: Task, now: Task) -> Iterator[str]:
@@ -34,14 +37,18 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
         yield f"the variables were in the order {', '.join(before)}"
     if then.signs != now.signs:
         yield "'maximize' has changed"
+    # Repeats with one fixed seed must not be pooled with repeats that each have their own.
+    if bool(then.seed_name) != bool(now.seed_name):
+        yield f"the simulator's 'seed' is {'new' if now.seed_name else 'gone'}"
     if then.fit is None or now.fit is None:
-        yield from [f"it was {'no' if then.fit is None else 'a'} least-squares fit"] * (then.fit is not now.fit)
+        if then.fit is not now.fit:
+            yield f"it was {'no' if then.fit is None else 'a'} least-squares fit"
     elif changed := then.fit.differs_from(now.fit):
         yield f"the fit differs in its {changed}"
     if then.formulas is not None and now.formulas is not None:
         yield from now.formulas.changes_from(then.formulas)
     elif then.formulas is not now.formulas:
-        yield f"it had {'no ' * (then.formulas is None)}formulas or [outputs]"
+        yield "it had no formulas or [outputs]" if then.formulas is None else "it had formulas or [outputs]"
     if len(then.constraints) != len(now.constraints):
         yield f"it had {len(then.constraints)} constraints, and now has {len(now.constraints)}"
         return
@@ -65,14 +72,17 @@ def describe_parts(names: list[str], then: dict[str, Any], now: dict[str, Any]) 
         is_shown = not isinstance(then[name], str) and not isinstance(now[name], str)
         return f"{name} was {then[name]} and is now {now[name]}" if is_shown else f"{name} has changed"
 
-    more = f"; and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
-    return "; ".join(map(describe, names[:MOST_NAMED])) + more or "the functions have changed"
+    described = list(map(describe, names[:MOST_NAMED]))
+    if len(names) > MOST_NAMED:
+        described.append(f"and {len(names) - MOST_NAMED} more")
+    return "; ".join(described) or "the functions have changed"
 
 
 class Recheck:
     """Evaluates recorded points again: an edit that keeps the values makes no other problem."""
 
     def __init__(self, ledger: Ledger, number: int, task: Task, new_evaluator: Callable[[], Any]) -> None:
+        self.confirmed: list[tuple[Point, Outcome]] = []  # the points that have given the same again
         self._batch = ledger.all()
         self._repeats = Repeats(Observations(task, ledger))
         self._number = number
@@ -89,11 +99,15 @@ class Recheck:
             return self._noisy_difference(changes)
         has_new_data = any(not name.startswith(CODE) for name in changed)
         # The worst comes first: near their minima, different problems often agree.
-        rows = list(dict.fromkeys(self._ranked[-1:] + self._ranked[:1] * has_new_data))
+        rows = self._ranked[-1:]
+        if has_new_data and len(self._ranked) > 1:
+            rows.append(self._ranked[0])
         with contextlib.closing(self._new_evaluator()) as evaluator:
             for row in rows:
                 point, then = self._batch.points[row], self._batch.outcome_of(row)
-                if is_same_outcome(then, now := evaluator.evaluate(point, self._number)):
+                seed = None if then[3] is None else then[3].seed
+                if is_same_outcome(then, now := evaluator.evaluate(point, self._number, seed=seed)):
+                    self.confirmed.append((point, now))
                     continue
                 if may_be_noise and not is_same_outcome(now, evaluator.evaluate(point, self._number)):
                     warnings.warn("the values are noisy, so a change in the problem would go unnoticed", stacklevel=2)
@@ -112,6 +126,7 @@ class Recheck:
             warnings.warn(f"{changes}. Under noise that cannot be checked yet, and the run goes on", stacklevel=2)
             return ""
         point, (mean, error, size) = self._batch.points[known.rows[0]], known.objective
+        error = error or self._repeats.noise() / math.sqrt(size)  # repeats of a count may be equal by chance
         # Student's t, since the scatter of a few repeats may be far too small.
         allowed = float(stdtrit(size - 1, 1 - BY_CHANCE)) * error * math.sqrt(size + 1) + 1e-9 * abs(mean)
         with contextlib.closing(self._new_evaluator()) as evaluator:
@@ -124,14 +139,18 @@ class Recheck:
         return f"{changes}. At {place}, the objective's mean was {then:.6g}, and it now gives {now:.6g}"
 
     def _describe(self, row: int, now: Outcome) -> str:
-        _, value, _, details = now
+        index, value, outputs, details = now
         if math.isnan(value):
             return f"it gave a value and now fails: {details.failure if details else ''}"
-        (fresh := Ledger(len(point := self._batch.points[row]))).append(0, 0, 0, 0, point, now)
-        before, after = (
-            {name: trials.table.named(place).get(name) for name in self._task.columns}
-            | {"the objective": np.array(trials[place].fun).tolist()}
-            for trials, place in ((History(self._batch, self._task), row), (History(fresh.all(), self._task), 0))
-        )
+        rows = np.zeros(1, ROW)  # its name is 0
+        rows["index"], rows["value"], rows["size"] = index, value, len(outputs)
+        fresh = Batch(rows, self._batch.points[[row]], outputs, {} if details is None else {0: details})
+        before, after = self._values(self._batch, row), self._values(fresh, 0)
         name = next((name for name in before if repr(before[name]) != repr(after[name])), "the objective")
         return f"{name} was {before[name]!r:.100} and is now {after[name]!r:.100}"
+
+    def _values(self, batch: Batch, row: int) -> dict[str, Any]:
+        trials = History(batch, self._task)
+        named = trials.table.named(row)
+        values = {name: named.get(name) for name in self._task.columns}
+        return values | {"the objective": np.array(trials[row].fun).tolist()}

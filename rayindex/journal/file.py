@@ -9,11 +9,11 @@ import time
 import warnings
 import weakref
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Final
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
-SYNC_INTERVAL = 1.0  # every trial reaches the operating system at once, and the disk at most this much later
+SYNC_INTERVAL: Final = 1.0  # every trial reaches the operating system at once, and the disk at most this much later
 
 _open_files: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()
 
@@ -64,19 +64,27 @@ class LockedFile:
                 self._timer.start()
             return os.write(self.stream.fileno(), data)
 
-    def close(self) -> None:
-        with self._guard, self.stream:
+    def sync(self) -> None:
+        """Put all that was appended on the disk. Some file systems say only now that they are full."""
+        with self._guard:
+            error, self._error = self._error, None
             if self._timer is not None:
                 self._timer.cancel()
                 self._timer = None
-                os.fsync(self.stream.fileno())
+                _sync(self.stream)
+            if error is not None:
+                raise error
+
+    def close(self) -> None:
+        with self.stream:
+            self.sync()
 
     def _sync_on_timer(self) -> None:
         with self._guard:
             if self._timer is not None:
                 self._timer = None
                 try:
-                    os.fsync(self.stream.fileno())
+                    _sync(self.stream)
                 except OSError as error:
                     self._error = error
 
@@ -91,6 +99,14 @@ def is_in_use(path: Path) -> bool:
     with path.open("rb") as file, contextlib.suppress(OSError):
         return not _lock(file, is_exclusive=False)
     return False
+
+
+def _sync(file: BinaryIO) -> None:
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # a file system that has no sync has lost nothing
+            raise
 
 
 def _lock(file: BinaryIO, is_exclusive: bool, pause: float = 0.0) -> bool:

@@ -10,17 +10,19 @@ import sysconfig
 import types
 from collections.abc import Iterator
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from rayindex.model.problem import Task
-from rayindex.model.space import Variable
+from rayindex.problem.problem import Task
+from rayindex.problem.space import Variable
 
-DEEPEST = 12
-MOST_NAMED = 100  # entries of a dictionary that each get a name; a longer one is hashed whole
-CODE, FILE = "the code of ", "the file "  # how the names of such parts begin
-INSTALLED = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
+DEEPEST: Final = 12
+MOST_NAMED: Final = 100  # entries of a dictionary that each get a name; a longer one is hashed whole
+# How the names of such parts begin.
+CODE: Final = "the code of "
+FILE: Final = "the file "
+INSTALLED: Final = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
 
 
 class Fingerprint(NamedTuple):
@@ -60,7 +62,8 @@ class _Walk:
             if name not in self.parts and type(value) in (int, float, bool) and abs(value) < 1e300:  # type: ignore[arg-type]
                 self.numbers[name] = value  # type: ignore[assignment]
             self.parts.setdefault(name, hashlib.sha256()).update(content + b",")
-            self.whole.update(content * is_in_whole)
+            if is_in_whole:
+                self.whole.update(content)
         elif is_in_whole or isinstance(value, tuple) or id(value) not in self._seen:
             self._seen[id(value)] = value
             members: list[_Member] = []

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rayindex.model.fit import LONGEST_WHOLE, Fit, Misfit, Series, make_fit
-from rayindex.model.space import Point
+from rayindex.problem.fit import LONGEST_WHOLE, Fit, Misfit, Series, make_fit
+from rayindex.problem.space import Point
 
 
 def packed(vector: NDArray[Any]) -> str:

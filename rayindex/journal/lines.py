@@ -1,26 +1,30 @@
-"""The journal's lines. docs/journal.md describes them; a change here needs a new version and a migration."""
+"""The journal's lines. docs/journal.md describes them, and says which changes need a new version."""
 
 import dataclasses
 import json
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.journal.ask_log import Asked, Cancelled
 from rayindex.journal.fit_lines import describe_fit, describe_misfit, packed, read_misfit, restore_fit, unpacked
 from rayindex.methods.proposal import Proposal
-from rayindex.model.constraints import Affine, Constraint
-from rayindex.model.formulas import Formulas
-from rayindex.model.problem import Optimum, Task
-from rayindex.model.space import Point, Space, Variable
-from rayindex.model.trial import (
+from rayindex.problem.constraints import Affine, Constraint
+from rayindex.problem.formulas import Formulas
+from rayindex.problem.layouts import Pin
+from rayindex.problem.problem import Optimum, Task
+from rayindex.problem.settings import MOST_TRIALS
+from rayindex.problem.space import Point, Space, Variable
+from rayindex.problem.trial import (
     CLUSTERED,
     GIVEN,
     GLOBAL,
     LOADED,
     LOCAL,
+    PROBE,
+    ROW,
     SOURCES,
     Details,
     retraction,
@@ -30,9 +34,9 @@ from rayindex.model.trial import (
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.observations import split_outputs
 
-FORMAT = "rayindex journal"
-VERSION = 3
-OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+FORMAT: Final = "rayindex journal"
+VERSION: Final = 4
+OPENING: Final = json.dumps({"format": FORMAT})[:-1].encode()
 
 
 def line(record: dict[str, Any]) -> bytes:
@@ -67,15 +71,16 @@ def describe_task(task: Task) -> dict[str, Any]:
     described |= {"objective_names": task.objective_names} if task.objective_names else {}
     described |= {} if task.formulas is None else {"formulas": dataclasses.asdict(task.formulas)}
     described |= {"units": dict(task.units)} if task.units else {}
+    described |= {"seed_name": task.seed_name} if task.seed_name else {}
     return dict(json.loads(line(described)))
 
 
 def _describe_variable(variable: Variable) -> dict[str, Any]:
-    left_out = [
-        "was",
-        *["step", "start"] * (not variable.step),
-        *(name for name in ("unit", "tolerance", "costs") if not getattr(variable, name)),
-    ]
+    left_out = ["was", *(name for name in ("unit", "tolerance", "costs") if not getattr(variable, name))]
+    if variable.value is None:
+        left_out.append("value")
+    if not variable.step:
+        left_out += ["step", "start"]
     return {name: value for name, value in vars(variable).items() if name not in left_out}
 
 
@@ -92,19 +97,25 @@ def _restore_constraint(described: dict[str, Any]) -> Constraint:
     return Constraint(described["label"], linear, (), lower, upper, described["name"], described.get("column", ""))
 
 
+def _known_fields(described: dict[str, Any], kind: type[Variable | Formulas]) -> dict[str, Any]:
+    """A later release may have added keys."""
+    return {each.name: described[each.name] for each in dataclasses.fields(kind) if each.name in described}
+
+
+def _restore_variable(described: dict[str, Any]) -> Variable:
+    tuples: dict[str, Any] = {key: tuple(described[key]) for key in ("choices", "costs") if described.get(key)}
+    return Variable(**_known_fields(described, Variable) | tuples)
+
+
 def restore_task(described: dict[str, Any], kind: str) -> Task:
     """A task that can be shown but not evaluated."""
-    variables = [
-        Variable(**each | {key: tuple(each[key]) for key in ("choices", "costs") if each.get(key)})
-        for each in described["variables"]
-    ]
     optimum = described["optimum"]
     return Task(
         name=described["name"],
         label="the objective",
         objective=None,
         args=(),
-        space=Space(tuple(variables), described["named"]),
+        space=Space(tuple(map(_restore_variable, described["variables"])), described["named"]),
         constraints=tuple(map(_restore_constraint, described["constraints"])),
         signs=tuple(-1.0 if each else 1.0 for each in described["maximize"]),
         is_vector=("single", "many", "pareto").index(kind) == 2,
@@ -114,38 +125,64 @@ def restore_task(described: dict[str, Any], kind: str) -> Task:
         fit=restore_fit(described["fit"]) if "fit" in described else None,
         is_noisy=described.get("noisy", False),
         objective_names=tuple(described.get("objective_names", ())),
-        formulas=Formulas(**described["formulas"]) if "formulas" in described else None,
+        formulas=Formulas(**_known_fields(described["formulas"], Formulas)) if "formulas" in described else None,
         units=tuple(described.get("units", {}).items()),
+        seed_name=str(described.get("seed_name", "")),
     )
 
 
 def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...], time: float) -> Iterator[bytes]:
     batch = ledger.all()
-    for (name, value, first, size, index, task, source, stage), point in zip(
-        batch.rows[start:].tolist(), batch.points[start:].tolist(), strict=True
-    ):
+    for values, point in zip(batch.rows[start:].tolist(), batch.points[start:].tolist(), strict=True):
+        row = dict(zip(ROW.names or (), values, strict=True))
+        space, details = tasks[row["task"]].space, batch.details.get(row["name"])
         record = {
-            "trial": split_name(name),
-            "x": point[: len(tasks[task].space)],
-            "index": index,
-            "value": None if math.isnan(value) else value,
-            "source": SOURCES[source],
+            "trial": split_name(row["name"]),
+            "x": point[: len(space)],
+            "index": row["index"],
+            "value": None if math.isnan(row["value"]) else row["value"],
+            "source": SOURCES[row["source"]],
             "time": round(time, 3),
         }
-        if source not in (GIVEN, LOADED):
-            record["stage"] = ledger.stages[stage]
-        if task:
-            record["problem"] = task
-        if (level := tasks[task].space.level) is not None and level.costs:
-            record |= {"level": level.decode(point[-1]), "cost": level.costs[int(point[-1])] * (source != LOADED)}
-        if size:
-            groups = split_outputs(batch.outputs[first : first + size])
+        if row["source"] not in (GIVEN, LOADED):
+            record["stage"] = ledger.stages[row["stage"]]
+        if row["task"]:
+            record["problem"] = row["task"]
+        if (level := space.level) is not None and level.costs:
+            attempts = 1 if details is None else 1 + details.retries
+            record["level"] = level.decode(point[-1])
+            record["cost"] = 0.0 if row["source"] == LOADED else level.costs[int(point[-1])] * attempts
+        if row["size"]:
+            groups = split_outputs(batch.outputs[row["start"] : row["start"] + row["size"]])
             record["outputs"] = [[values[:count].tolist(), values[count:].tolist()] for values, count in groups]
-        if (details := batch.details.get(name)) is not None:
-            kept = {"named": details.outputs, "failure": details.failure, "asked": details.asked}
-            record |= {key: each for key, each in kept.items() if each}
-            record |= {} if details.misfit is None else describe_misfit(details.misfit)
+        if details is not None:
+            record |= _describe_details(details)
         yield line(record)
+
+
+def _describe_details(details: Details) -> dict[str, Any]:
+    kept = {"named": details.outputs, "failure": details.failure, "asked": details.asked, "retries": details.retries}
+    misfit = {} if details.misfit is None else describe_misfit(details.misfit)
+    seed = {} if details.seed is None else {"seed": details.seed}
+    return {key: each for key, each in kept.items() if each} | misfit | seed
+
+
+def _read_details(record: dict[str, Any]) -> Details | None:
+    details = Details(
+        outputs=dict(record.get("named", {})),
+        failure=str(record.get("failure", "")),
+        asked=record.get("asked"),
+        misfit=read_misfit(record),
+        retries=_read_count(record.get("retries", 0)),
+        seed=int(record["seed"]) if "seed" in record else None,
+    )
+    return details if any(details) or details.seed is not None else None
+
+
+def _read_count(count: object) -> int:
+    if not isinstance(count, int) or not 0 <= count <= MOST_TRIALS:
+        raise ValueError(f"{count!r} is no count of evaluations")
+    return count
 
 
 def step_line(step: Asked | Cancelled, ledger: Ledger) -> bytes:
@@ -157,18 +194,46 @@ def step_line(step: Asked | Cancelled, ledger: Ledger) -> bytes:
     return line({"event": "ask", "x": asked.point, "source": SOURCES[asked.source], **stage})
 
 
-def read_step(record: dict[str, Any], ledger: Ledger) -> Asked | Cancelled:
+def read_step(record: dict[str, Any], task: Task, ledger: Ledger) -> Asked | Cancelled:
     if record["event"] == "ask" and record["x"] is None:
         return Asked(None)
     point = np.array(record["x"], float).reshape(ledger.points.shape[1])
     if record["event"] == "cancel":
         return Cancelled(point)
     stage = ledger.stage_number(str(record["stage"])) if "stage" in record else 0
-    return Asked(Proposal(point, SOURCES.index(record["source"]), stage))
+    return Asked(Proposal(point, read_source(record["source"], task), stage))
 
 
-def mark_line(mark: int) -> bytes:
-    return line({"event": "minimum" if mark >= 0 else "not_minimum", "of": split_name(max(mark, retraction(mark)))})
+def mark_line(mark: int, tasks: tuple[Task, ...]) -> bytes:
+    if mark < 0:
+        return line({"event": "not_minimum", "of": split_name(retraction(mark))})
+    # A set of problems takes no tolerances, so the first problem speaks for all.
+    return line({"event": "screened" if tasks[0].space.has_tolerances else "minimum", "of": split_name(mark)})
+
+
+def check_line(name: int, attempts: int) -> bytes:
+    return line({"event": "check", "of": split_name(name), "attempts": attempts})
+
+
+def charge_check(ledger: Ledger, name: int, attempts: int) -> None:
+    """A check for an outage is no trial, so it adds to the cost of the trial whose point it took."""
+    details = ledger.details.get(name, Details({}))
+    ledger.details[name] = details._replace(retries=details.retries + attempts)
+
+
+def pins_line(pins: Sequence[Pin]) -> bytes:
+    described = [{"problem": pin.task, "name": pin.name, "layout": pin.layout, "x": pin.point} for pin in pins]
+    return line({"event": "layouts", "pins": described})
+
+
+def read_pins(record: dict[str, Any], tasks: list[Task]) -> tuple[Pin, ...]:
+    pins = tuple(
+        Pin(int(each["problem"]), str(each["name"]), str(each["layout"]), tuple(map(float, each["x"])))
+        for each in record["pins"]
+    )
+    if any(pin.task < 0 or len(pin.point) != len(tasks[pin.task].space) for pin in pins):
+        raise ValueError("it does not fit the problem")
+    return pins
 
 
 def residuals_line(name: int, residuals: Point) -> bytes:
@@ -181,8 +246,12 @@ def removal_line(event: str, names: list[int]) -> bytes:
 
 def read_event(record: dict[str, Any], ledger: Ledger) -> None:
     """An event of an unknown kind is passed over: none is needed to read the trials."""
-    if record["event"] in ("minimum", "not_minimum"):
-        _read_marks({record["event"]: record["of"]}, ledger)
+    if record["event"] in ("minimum", "screened"):  # before version 4, a screened design was written as a minimum
+        ledger.marks.add(read_name(record["of"]))
+    elif record["event"] == "not_minimum":
+        ledger.marks.add(retraction(read_name(record["of"])))
+    elif record["event"] == "check" and ledger.find_name(name := read_name(record["of"])) is not None:
+        charge_check(ledger, name, _read_count(record["attempts"]))
     elif record["event"] == "residuals" and (name := read_name(record["of"])) in ledger.details:
         ledger.add_whole(name, unpacked(record["residuals"]))
 
@@ -209,16 +278,21 @@ def read_trial(record: dict[str, Any], tasks: list[Task], ledger: Ledger, method
     if stage is None:
         source, stage = first_version_stage(source, method or "auto", task.is_vector)
     elif isinstance(stage, str):
-        source = SOURCES.index(source)
+        source = read_source(source, task)
     else:
         raise ValueError("its stage is no name")
     name = read_name(record["trial"])
-    _read_marks(record, ledger)  # in version 1, a later trial carried them
+    _read_first_version_marks(record, ledger)
     if ledger.find_name(name) is None:
-        details = Details(dict(record.get("named", {})), str(record.get("failure", "")), asked=record.get("asked"))
-        details = details._replace(misfit=read_misfit(record))
-        outcome = index, value, outputs, details if any(details) else None
+        outcome = index, value, outputs, _read_details(record)
         ledger.append(name, number, source, ledger.stage_number(stage) if stage else 0, point, outcome)
+
+
+def read_source(name: str, task: Task) -> int:
+    """Version 3 called a probe a difference."""
+    if name == "difference" and task.space.has_tolerances and task.fit is None:
+        return PROBE
+    return SOURCES.index(name)
 
 
 def first_version_stage(source: str, method: str, is_vector: bool) -> tuple[int, str]:
@@ -236,7 +310,8 @@ def first_version_stage(source: str, method: str, is_vector: bool) -> tuple[int,
     return stages[source]
 
 
-def _read_marks(record: dict[str, Any], ledger: Ledger) -> None:
+def _read_first_version_marks(record: dict[str, Any], ledger: Ledger) -> None:
+    """A later trial carried them."""
     if "minimum" in record:
         ledger.marks.add(read_name(record["minimum"]))
     elif "not_minimum" in record:

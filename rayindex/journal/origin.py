@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 
 def describe_origin(origin: list[str] | None, journal: Path) -> dict[str, Any]:

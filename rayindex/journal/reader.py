@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Final
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from rayindex.journal import lines
 from rayindex.journal.ask_log import AskLog, Told
 from rayindex.journal.timing import Timing
 from rayindex.methods.proposal import Proposal
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Kind, Task
-from rayindex.model.space import Point
-from rayindex.model.status import Status
-from rayindex.model.trial import Outcome
+from rayindex.problem.errors import InputError
+from rayindex.problem.layouts import Pin
+from rayindex.problem.problem import Kind, Task
+from rayindex.problem.space import Point
+from rayindex.problem.status import Status
+from rayindex.problem.trial import Outcome
 from rayindex.trials.ledger import Ledger
 
-LONGEST_LINE = 2**26
+LONGEST_LINE: Final = 2**26
 
 
 class JournalReader:
@@ -32,6 +33,7 @@ class JournalReader:
         self.run: dict[str, Any] = {}  # the latest
         self.trials_before_run = 0
         self.status = Status.RUNNING  # also if the latest run was killed
+        self.reason = ""  # why an error or the loss of its workers ended the latest run
         self.offset = 0  # of the end of the last whole record
         self.is_torn = False
         self.described: list[dict[str, Any]] = []  # the problems, as the latest run had them
@@ -39,6 +41,8 @@ class JournalReader:
         self.to_retry: list[int] = []  # names of trials that a resumed run is to take back
         self.retried: list[Proposal] = []  # the points of those taken back
         self.replaced: list[tuple[Point, Outcome]] = []
+        self.removed_seeds: set[int] = set()  # of the trials that were taken back or corrected
+        self.pins: tuple[Pin, ...] = ()
         self.asks = AskLog()
         self.timing = Timing()
         self.revision = 0  # rises when trials are taken back or the problems are described anew
@@ -114,7 +118,11 @@ class JournalReader:
         self._remove(names, ledger)
 
     def _remove(self, names: list[int], ledger: Ledger) -> None:
-        self.timing.keep(~np.isin(ledger.rows["name"], names))
+        is_kept = ~np.isin(ledger.rows["name"], names)
+        self.timing.keep(is_kept)
+        self.trials_before_run = int(np.count_nonzero(is_kept[: self.trials_before_run]))
+        removed = filter(None, map(ledger.details.get, names))
+        self.removed_seeds.update(each.seed for each in removed if each.seed is not None)
         ledger.remove(names)
         self.asks.restart(ledger.count)
         self.revision += 1
@@ -129,12 +137,14 @@ class JournalReader:
             return
         if "run" in record:
             self.run, self.status, self.trials_before_run = dict(record["run"]), Status.RUNNING, ledger.count
+            self.reason = ""
             self.asks.restart(ledger.count)
             self.timing.begin_run(self.run)
             if "problems" in self.run:
                 self._describe(self.run["problems"], self.kind)
         elif "end" in record:
             self.status = Status[record["end"].upper()]
+            self.reason = str(record.get("reason", ""))
             self.state = record.get("state", self.state)
             self.to_retry = list(map(lines.read_name, record.get("retry", [])))
             ledger.mark_for_retry(self.to_retry)
@@ -143,9 +153,11 @@ class JournalReader:
         elif record.get("event") == "replace":
             self.replace(list(map(lines.read_name, record["of"])))
         elif record.get("event") in ("ask", "cancel"):
-            self.asks.add(lines.read_step(record, ledger))
+            self.asks.add(lines.read_step(record, self.tasks[0], ledger))
         elif record.get("event") == "workers":
             self.timing.add_workers(record)
+        elif record.get("event") == "layouts":
+            self.pins = lines.read_pins(record, self.tasks)
         elif "event" in record:
             lines.read_event(record, ledger)
         else:

@@ -3,16 +3,17 @@
 import dataclasses
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from rayindex.journal.file import is_in_use
 from rayindex.journal.reader import read_journal
-from rayindex.model.options import tolerance_in
-from rayindex.model.problem import Task
+from rayindex.journal.reasons import with_detail
+from rayindex.problem.options import tolerance_in
+from rayindex.problem.problem import Task
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.results.summary import RunSummary
 
-KILLED = "The run was cut off."
+KILLED: Final = "The run was cut off."
 
 
 class JournalView:
@@ -27,6 +28,11 @@ class JournalView:
         return self._reader.is_torn and not is_in_use(self._reader.path)
 
     @property
+    def reason(self) -> str:
+        """Why the latest run ended before its time, if it did."""
+        return self._reader.reason
+
+    @property
     def strategy(self) -> dict[str, Any] | None:
         """The latest run's graph."""
         graph: dict[str, Any] | None = self._reader.run.get("strategy")
@@ -35,7 +41,9 @@ class JournalView:
     @property
     def run(self) -> dict[str, Any]:
         """The latest run's settings."""
-        return self._reader.run
+        run = self._reader.run
+        # Ask and tell have no limit on their trials, though earlier releases recorded one of 1.
+        return run | {"max_trials": None} if run.get("asking") else run
 
     @property
     def version(self) -> tuple[int, int]:
@@ -72,6 +80,7 @@ class JournalView:
         read_journal(reader.path, reader)
         if self._revision != reader.revision:
             self._summarise()
+        self._summary.detail = reader.reason
         now = time.time() if is_going else reader.path.stat().st_mtime
         workers = reader.timing.by_run[-1] or [WorkerState("-")] * reader.run.get("workers", 1)
         # Their clocks are from the last such line, and only the shares still hold.
@@ -86,18 +95,21 @@ class JournalView:
             reader.status,
             [dataclasses.replace(each, phase="running" if is_going else "done") for each in workers],
             reader.trials_before_run,
-            max_trials=reader.run.get("max_trials"),
+            max_trials=self.run.get("max_trials"),
             max_cost=reader.run.get("max_cost"),
             seconds=seconds,
             max_time=reader.run.get("max_time"),
         )
-        return snapshot if is_going or reader.status else dataclasses.replace(snapshot, message=self._why_idle())
+        if is_going or reader.status:
+            return with_detail(snapshot, reader.reason)
+        return dataclasses.replace(snapshot, message=self._why_idle())
 
     def _summarise(self) -> None:
         reader = self._reader
         assert reader.ledger is not None
         tolerance = tolerance_in(reader.run.get("options"))
         self._summary = RunSummary(reader.kind, reader.tasks, reader.ledger, tolerance, reader.run.get("points"))
+        self._summary.detail = reader.reason
         self._revision = reader.revision
 
     def _why_idle(self) -> str:

@@ -7,34 +7,33 @@ import os
 import re
 import time
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
+
+import numpy as np
 
 from rayindex.journal import lines
 from rayindex.journal.ask_log import Asked, Cancelled
-from rayindex.journal.changes import Recheck, changed_parts, describe_parts, stated_changes
+from rayindex.journal.backlog import Backlog
+from rayindex.journal.changes import changed_parts
 from rayindex.journal.file import LockedFile, stop_request
 from rayindex.journal.fingerprint import CODE, FILE, fingerprint
 from rayindex.journal.origin import describe_origin
 from rayindex.journal.reader import JournalReader
+from rayindex.journal.takeover import Planned as Planned
+from rayindex.journal.takeover import take_over
 from rayindex.journal.timing import describe_workers
 from rayindex.methods.proposal import Proposal
-from rayindex.model.errors import InputError
-from rayindex.model.options import Options, tolerance_in
-from rayindex.model.problem import Kind, Task
-from rayindex.model.settings import Settings
-from rayindex.model.status import Status
-from rayindex.model.trial import split_name
+from rayindex.problem.layouts import Pin
+from rayindex.problem.status import Status
+from rayindex.problem.trial import split_name
 from rayindex.results.snapshot import WorkerState
 from rayindex.trials.ledger import Ledger
 
-RETRY_INTERVAL = 1.0  # seconds between attempts to write on a full disk
-WHOLE_INTERVAL = 60.0  # seconds between long vectors of residuals, of which only the best trial's is needed
-WORKERS_INTERVAL = 5.0
-RECORDED = (
+WHOLE_INTERVAL: Final = 60.0  # seconds between long vectors of residuals, of which only the best trial's is needed
+WORKERS_INTERVAL: Final = 5.0
+RECORDED: Final = (
     "method",
     "workers",
     "engine",
@@ -50,23 +49,6 @@ RECORDED = (
 )
 
 
-@dataclass(frozen=True)
-class Planned(ABC):
-    """What a journal needs of a run's plan."""
-
-    kind: Kind
-    tasks: tuple[Task, ...]
-    settings: Settings  # without the callback and the earlier results, which stay with the caller
-    options: Options
-    seed: int
-
-    @abstractmethod
-    def describe_strategy(self) -> dict[str, Any] | None: ...
-
-    @abstractmethod
-    def new_evaluator(self) -> Any: ...
-
-
 class Journal:
     """An open and locked journal."""
 
@@ -80,9 +62,6 @@ class Journal:
         self._plan = plan
         self._ledger = ledger
         self._is_asking = is_asking
-        self._unwritten = b""
-        self._trouble = ""
-        self._failed_at = -math.inf
         self._has_begun = False
         self._opened = time.monotonic()
         self._workers_due = self._opened + WORKERS_INTERVAL
@@ -93,11 +72,16 @@ class Journal:
         self._stop_request = stop_request(self._path)
         try:
             self._forget_stop_request()
-            self._take_over()
+            self.pins = take_over(reader, self._file.stream, plan, self._fingerprints)
         except BaseException:
             self._file.close()
             raise
+        self._backlog = Backlog(self._path, self._file)
         self._taken_back = reader.to_retry
+        # Failures from before anything has worked. The run tries new points first, and takes these back later.
+        self.early_failures: list[int] = []
+        if not is_asking and np.isnan(ledger.rows["value"]).all():
+            self.early_failures, self._taken_back = self._taken_back, []
         if self._taken_back:
             reader.take_back(self._taken_back)
         self._written, self._marks_written = ledger.count, len(ledger.marks.listed)
@@ -109,8 +93,15 @@ class Journal:
 
     @property
     def goes_on_asking(self) -> bool:
-        """Whether the latest run is one of ask and tell on the very same problem, and so can go on."""
-        return self._is_asking and bool(self.reader.run.get("asking")) and self.reader.described == self._described
+        """Whether the latest run is one of ask and tell on the very same problem and budget, and so can go on."""
+        run = self.reader.run
+        is_same = self.reader.described == self._described and run.get("max_cost") == self._plan.settings.max_cost
+        return self._is_asking and bool(run.get("asking")) and is_same
+
+    @property
+    def trouble(self) -> str:
+        """Why the file lacks something, if it does."""
+        return self._backlog.trouble
 
     @property
     def is_asked_to_stop(self) -> bool:
@@ -124,16 +115,18 @@ class Journal:
             os.ftruncate(self._file.stream.fileno(), reader.offset)
         if not reader.header:
             opening = {"format": lines.FORMAT, "version": lines.VERSION}
-            self._unwritten = lines.line(opening | {"kind": self._plan.kind, "problems": self._described})
+            self._backlog.add(lines.line(opening | {"kind": self._plan.kind, "problems": self._described}))
         elif self._file.byte_at(reader.offset - 1) != b"\n":
-            self._unwritten = b"\n"
+            self._backlog.add(b"\n")
         if reader.header and reader.header["version"] != lines.VERSION:
             self._raise_version()
         if self._taken_back:
-            self._unwritten += lines.removal_line("retry", self._taken_back)
+            self._backlog.add(lines.removal_line("retry", self._taken_back))
         self._has_begun, self._origin = True, origin
         if not self.goes_on_asking:
             self.begin_run()
+        if self.pins != reader.pins:
+            self._backlog.add(lines.pins_line(self.pins))
         self.write()
 
     def begin_run(self) -> None:
@@ -145,87 +138,91 @@ class Journal:
         run |= {"method": settings.method if isinstance(settings.method, str) else None}
         run |= {"keep_in": settings.keep_in and os.path.relpath(settings.keep_in, self._path.absolute().parent)}
         if self._is_asking:
-            run |= {"asking": True} | {key: before[key] for key in ("fingerprints", "parts") if key in before}
+            run |= {"asking": True, "max_trials": None}
+            run |= {key: before[key] for key in ("fingerprints", "parts") if key in before}
         else:
             run |= {"fingerprints": [each.whole for each in self._fingerprints]}
             run |= {"parts": [each.parts for each in self._fingerprints]}
         if self.reader.header and self.reader.described != self._described:
             run |= {"problems": self._described}
-        self._unwritten += lines.line({"run": run | {"strategy": self._plan.describe_strategy()}})
+        self._backlog.add(lines.line({"run": run | {"strategy": self._plan.describe_strategy()}}))
         self.reader.asks.restart(self._written)
 
     def note(self, step: Asked | Cancelled) -> None:
-        self._unwritten += lines.step_line(step, self._ledger)
+        self._backlog.add(lines.step_line(step, self._ledger))
+
+    def note_pins(self, pins: tuple[Pin, ...]) -> None:
+        """Before the trial that has set one, so that no crash leaves the trial without it."""
+        if pins != self.pins:
+            self.pins = pins
+            self._backlog.add(lines.pins_line(pins))
+
+    def note_check(self, name: int, attempts: int) -> None:
+        self._backlog.add(lines.check_line(name, attempts))
+        self.write()
 
     def note_workers(self, workers: Sequence[WorkerState], is_last: bool = False) -> None:
         """Ever less often, so that these lines stay a small part of the file."""
         if (now := time.monotonic()) >= self._workers_due or is_last:
             self._workers_due = now + max(WORKERS_INTERVAL, len(workers) / 10, (now - self._opened) / 20)
-            self._unwritten += lines.line(describe_workers(workers))
+            self._backlog.add(lines.line(describe_workers(workers)))
 
     def replace(self, names: list[int]) -> None:
         """After the trials that correct these, so that a crash in between loses neither."""
         self.write()
         self.reader.replace(names)
-        self._unwritten += lines.removal_line("replace", names)
+        self._backlog.add(lines.removal_line("replace", names))
         self._written = self._ledger.count
 
+    def take_back(self, names: list[int]) -> None:
+        """Remove failed trials, whose points are then among `retried`."""
+        self.write()
+        self.reader.take_back(names)
+        self._backlog.add(lines.removal_line("retry", names))
+        self._written = self._ledger.count
+        self.write()
+
     def let_go(self) -> None:
-        """Put everything on the disk and unlock the file, until `take_again`."""
-        with contextlib.closing(self._file):
-            self._failed_at = -math.inf
-            self.write()
-            self._size = self._file.size
+        """Put all of an ask or a tell on the disk, or none of it, and unlock the file until `take_again`."""
+        self.write()
+        self._backlog.commit()
 
     def take_again(self) -> None:
-        self._file = LockedFile(self._path, warns=False)
-        if self._file.size != self._size:
-            self._file.close()
-            raise InputError(f"the journal {self._path} has been written to by another; open it again")
-
-    def check_written(self) -> None:
-        if self._unwritten:
-            raise InputError(self._trouble)
+        self._backlog.reopen()
 
     def write(self) -> None:
-        ledger = self._ledger
+        ledger, backlog = self._ledger, self._backlog
         marks = ledger.marks.listed[self._marks_written :]
-        new = b"".join(
-            [*lines.trial_lines(ledger, self._written, self._plan.tasks, time.time()), *map(lines.mark_line, marks)]
-        )
-        self._unwritten, self._written = self._unwritten + new, ledger.count
+        new = list(lines.trial_lines(ledger, self._written, self._plan.tasks, time.time()))
+        new += [lines.mark_line(mark, self._plan.tasks) for mark in marks]
+        backlog.add(b"".join(new))
+        self._written = ledger.count
         self._marks_written += len(marks)
         now = time.monotonic()
         if (name := ledger.whole_at) is not None and name != self._whole_written and now >= self._whole_due:
             misfit = ledger.details[name].misfit
             assert misfit is not None and misfit.whole is not None
-            self._unwritten += lines.residuals_line(name, misfit.whole)
+            backlog.add(lines.residuals_line(name, misfit.whole))
             self._whole_written, self._whole_due = name, now + WHOLE_INTERVAL
-        if now < self._failed_at + RETRY_INTERVAL:
-            return
-        try:
-            while self._unwritten:
-                self._unwritten = self._unwritten[self._file.append(self._unwritten) :]
-        except OSError as error:
-            # The rest is kept, and follows on from the same byte if room is made.
-            is_new, self._failed_at = not self._trouble, now
-            self._trouble = f"The journal {self._path} could not be written ({error.strerror})."
-            if is_new:
-                warnings.warn(f"{self._trouble} The run goes on.", RuntimeWarning, stacklevel=2)
+        if not self._is_asking:  # whose lines wait for `let_go`
+            backlog.write()
 
-    def close(self, status: Status, stages: dict[str, dict[str, int]], to_retry: list[int]) -> str:
+    def close(self, status: Status, stages: dict[str, dict[str, int]], to_retry: list[int], reason: str) -> str:
         """Return what went wrong, if the file is incomplete."""
-        with contextlib.suppress(OSError), contextlib.closing(self._file):
+        try:
             if self._has_begun:
                 self._whole_due = -math.inf
                 self.write()
                 more: dict[str, list[Any]] = {"retry": list(map(split_name, to_retry)), "state": self._state()}
-                end = {"end": status.name.lower(), "stages": stages}
-                self._unwritten += lines.line(end | {key: value for key, value in more.items() if any(value)})
-                self._failed_at = -math.inf
-                self.write()
+                end: dict[str, Any] = {"end": status.name.lower(), "stages": stages}
+                end |= {key: value for key, value in more.items() if any(value)}
+                if reason:
+                    end["reason"] = reason
+                self._backlog.add(lines.line(end))
             self._forget_stop_request()
-        return f"{self._trouble} It lacks the last trials." if self._unwritten else ""
+        finally:
+            trouble = self._backlog.close()
+        return trouble
 
     def _forget_stop_request(self) -> None:
         with contextlib.suppress(OSError):
@@ -247,54 +244,6 @@ class Journal:
         assert found is not None
         with contextlib.suppress(OSError):  # only an older release needs the digit, to say that it is too old
             self._file.overwrite(found.start(1), str(lines.VERSION).encode())
-
-    def _take_over(self) -> None:
-        reader = self.reader
-        reader.read_header(self._file.stream)
-        if not reader.header:
-            return
-        if reader.kind != self._plan.kind or len(reader.tasks) != len(self._described):
-            raise self._foreign("it is of another kind of run, or another number of problems")
-        self._check_stated()  # before the trials, which would not fit
-        reader.read_on(self._file.stream)
-        self._check_stated()
-        then = tolerance_in(reader.run.get("options"))
-        now = self._plan.options.equality_tolerance
-        limits = (zip(each.lower, each.upper, strict=True) for task in self._plan.tasks for each in task.constraints)
-        if then != now and self._ledger.count and any(low == high for low, high in itertools.chain(*limits)):
-            raise self._foreign(f"equality_tolerance was {then}, and is now {now}")
-        for number in range(len(self._fingerprints)) if self._plan.options.check_journal else ():
-            self._check_functions(number)
-
-    def _check_stated(self) -> None:
-        for stored, described in zip(self.reader.tasks, self._described, strict=True):
-            if changes := list(stated_changes(stored, lines.restore_task(described, self._plan.kind))):
-                raise self._foreign(f"in {stored.name}, " * (len(self._described) > 1) + "; ".join(changes[:10]))
-
-    def _check_functions(self, number: int) -> None:
-        reader, now = self.reader, self._fingerprints[number]
-        wholes = reader.run.get("fingerprints") or [each.get("fingerprint") for each in reader.header["problems"]]
-        then = reader.run["parts"][number] if "parts" in reader.run else None
-        if then is None:
-            changed, is_same = [], wholes[number] in (None, now.whole)  # none, if all its values were told
-        else:
-            state = set(reader.state[number] if reader.state else ())
-            changed = [name for name in changed_parts(then, now.parts) if name not in state]
-            is_same = not changed and not (then.keys() ^ now.parts.keys()) - state
-        if not is_same:
-            recheck = Recheck(self._ledger, number, self._plan.tasks[number], self._plan.new_evaluator)
-            changes = describe_parts(changed, then or {}, now.parts)
-            if difference := recheck.difference(changed, changes, may_be_noise=then is None):
-                raise InputError(
-                    f"the journal {self._path} is of another problem: {difference}. Begin a new journal; or if that "
-                    "is only noise, go on with noisy=True (--noisy), or set the option check_journal to false"
-                )
-
-    def _foreign(self, reason: str) -> InputError:
-        advice = ". To use its trials, begin a new journal and start from this one (--start-from, or start_from=)"
-        return InputError(
-            f"the journal {self._path} is of another problem: {reason}{advice * (self._plan.kind != 'many')}"
-        )
 
 
 def recorded_settings(run: dict[str, Any], journal: Path) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The methods by name: what each can take, and what it does when the user sets no limit."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Final
 
 from rayindex.methods.boxes.bisection import Bisection
 from rayindex.methods.boxes.diagonal import Diagonal, error_bound
@@ -12,10 +12,11 @@ from rayindex.methods.pareto.index import FrontSearch
 from rayindex.methods.sets import SetSearch
 from rayindex.methods.strategy.graph import Strategy
 from rayindex.methods.strategy.scheduler import Scheduler
-from rayindex.model.errors import InputError
-from rayindex.model.options import IndexOptions, Options
-from rayindex.model.problem import Kind, Task
-from rayindex.model.trial import Batch
+from rayindex.problem.combinations import Feature
+from rayindex.problem.errors import InputError
+from rayindex.problem.options import IndexOptions, Options
+from rayindex.problem.problem import Kind, Task
+from rayindex.problem.trial import Batch
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.levels import Levels
 
@@ -24,10 +25,10 @@ PUBLISHED: dict[str, Callable[[Task, Any, PeerIdentity, Ledger], Method]] = {
     "bisection": Bisection,
     "diagonal": Diagonal,
 }
-STAGES = {"index": ["index"], "bisection": ["bisection", "nelder_mead"], "diagonal": ["diagonal"]}
-BOX_METHODS = ("bisection", "diagonal")
-DEFAULT_ACCURACY = {"index": 0.01, "bisection": 0.01, "diagonal": 1e-4}
-MOST_SHIFTED_VARIABLES = 10  # the box is 2**-N of a shifted curve's cube
+STAGES: Final = {"index": ["index"], "bisection": ["bisection", "nelder_mead"], "diagonal": ["diagonal"]}
+BOX_METHODS: Final = ("bisection", "diagonal")
+DEFAULT_ACCURACY: Final = {"index": 0.01, "bisection": 0.01, "diagonal": 1e-4}
+MOST_SHIFTED_VARIABLES: Final = 10  # the box is 2**-N of a shifted curve's cube
 
 
 def build_method(
@@ -58,29 +59,13 @@ def stage_names(method: str | Strategy, tasks: Sequence[Task]) -> list[str]:
     return [stage.name for stage in method.stages if not all(stage.lacks(task) for task in tasks)]
 
 
-def check_suits(name: str, kind: Kind, tasks: Sequence[Task], options: Options) -> None:
-    if kind == "many" and any(task.is_noisy or task.fit for task in tasks):
-        raise InputError(f"{'noisy' if tasks[0].is_noisy else 'a least-squares fit'} is for one problem, not for a set")
-    if tasks[0].is_noisy and name != "auto":
-        raise InputError(f"method {name!r} believes every value; with noisy, use 'auto'")
-    for what, is_used in (
-        ("tolerances", any(task.space.has_tolerances for task in tasks)),
-        ("fidelity", any(task.space.level for task in tasks)),
-    ):
-        if is_used and (kind == "many" or tasks[0].fit):
-            raise InputError(f"{'a set of problems' if kind == 'many' else 'a least-squares fit'} takes no {what}")
-        if is_used and name != "auto":
-            raise InputError(f"method {name!r} knows nothing of {what}; use 'auto'")
-    if tasks[0].is_noisy and tasks[0].space.has_tolerances:
-        raise InputError("tolerances need exact values: with noisy, no trial can confirm a worst case")
+def features_of(name: str) -> set[Feature]:
     if name in BOX_METHODS:
-        for is_unsuited, what in (
-            (kind != "single", "solves only one problem with one objective"),
-            (bool(tasks[0].constraints), "cannot take constraints"),
-            (tasks[0].space.has_integers, "cannot take integer or categorical variables"),
-        ):
-            if is_unsuited:
-                raise InputError(f"method {name!r} {what}; use 'auto' or 'index'")
+        return {Feature.PUBLISHED_METHOD, Feature.BOX_METHOD}
+    return {Feature.PUBLISHED_METHOD} if name in PUBLISHED else set()
+
+
+def check_options(tasks: Sequence[Task], options: Options) -> None:
     is_shifted = isinstance(options, IndexOptions) and options.evolvents == "shifted"
     if is_shifted and max(task.space.dimension for task in tasks) > MOST_SHIFTED_VARIABLES:
         raise InputError(f"shifted evolvents take at most {MOST_SHIFTED_VARIABLES} variables")

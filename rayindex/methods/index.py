@@ -1,5 +1,7 @@
 """Strongin's index method on one evolvent."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core import index_step, intervals, ranking
@@ -10,16 +12,17 @@ from rayindex.core.rotations import distinct_curves
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.untried import UntriedPoints
-from rayindex.model.errors import InputError
-from rayindex.model.options import IndexOptions
-from rayindex.model.problem import Task
-from rayindex.model.status import Status
-from rayindex.model.trial import LOCAL, Batch
+from rayindex.problem.errors import InputError
+from rayindex.problem.options import IndexOptions
+from rayindex.problem.problem import Task
+from rayindex.problem.status import Status
+from rayindex.problem.trial import LOCAL, Batch
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.unit_cube import box_of
 
-DEFAULT_RELIABILITY = 4.0
-SHARED_CURVE_WOBBLE = 0.2
+DEFAULT_RELIABILITY: Final = 4.0  # r, unless the options give it
+# Of an interval. Peers on one curve can choose it before each other's blocks arrive, so they split it apart.
+SHARED_CURVE_WOBBLE: Final = 0.2
 
 
 def default_density(dimension: int) -> int:
@@ -66,7 +69,6 @@ class IndexSearch(Method):
             nowhere,
             nowhere.copy(),
         )
-        # Peers on one curve can choose an interval before each other's blocks arrive; they split it apart.
         curves = 1 if options.evolvents == "single" else distinct_curves(dimension)
         self.wobble = SHARED_CURVE_WOBBLE if identity.peers > curves else 0.0
         self._is_first = True

@@ -1,6 +1,6 @@
 """The shortest step that meets linear constraints. Any convex quadratic programme takes this form in its own metric."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,31 +9,31 @@ from scipy.optimize import nnls
 
 from rayindex.core.jit import Floats, Integers
 
-ROUNDING = 1e-10  # of the step's length: a constraint that is missed by less is met
+ROUNDING: Final = 1e-10  # of the step's length: a constraint that is missed by less is met
 
 
-class Rows(NamedTuple):
+class LinearRows(NamedTuple):
     """values + slopes @ step is at most zero in each row, or zero in those that are equalities."""
 
     values: Floats
     slopes: Floats
     is_equality: NDArray[np.bool_]
 
-    def at(self, step: Floats) -> "Rows":
+    def at(self, step: Floats) -> "LinearRows":
         """The same constraints, for steps from the end of this one."""
         return self._replace(values=self.values + self.slopes @ step)
 
-    def only(self, chosen: NDArray[np.bool_]) -> "Rows":
-        return Rows(self.values[chosen], self.slopes[chosen], self.is_equality[chosen])
+    def only(self, chosen: NDArray[np.bool_]) -> "LinearRows":
+        return LinearRows(self.values[chosen], self.slopes[chosen], self.is_equality[chosen])
 
 
-def joined(*parts: Rows) -> Rows:
-    return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+def joined(*parts: LinearRows) -> LinearRows:
+    return LinearRows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def between(lower: Floats, upper: Floats) -> Rows:
+def between(lower: Floats, upper: Floats) -> LinearRows:
     axes = np.eye(len(lower))
-    return Rows(np.append(lower, -upper), np.concatenate([-axes, axes]), np.zeros(2 * len(lower), bool))
+    return LinearRows(np.append(lower, -upper), np.concatenate([-axes, axes]), np.zeros(2 * len(lower), bool))
 
 
 def independent(slopes: Floats, tolerance: float) -> Integers:
@@ -47,7 +47,7 @@ def independent(slopes: Floats, tolerance: float) -> Integers:
     return np.sort(order[: np.count_nonzero(abs(triangle.diagonal()) > tolerance)])
 
 
-def shortest(rows: Rows) -> tuple[Floats, Floats] | None:
+def shortest(rows: LinearRows) -> tuple[Floats, Floats] | None:
     """The step and each row's Lagrange multiplier; or None if no step meets the rows.
 
     Equalities are eliminated by least squares, so those that repeat or slightly contradict each other do no harm.

@@ -8,7 +8,7 @@ import numpy as np
 from rayindex.core.jit import Floats
 from rayindex.methods.method import Handover, Method
 from rayindex.methods.proposal import Proposal
-from rayindex.model.trial import NO_OUTPUTS, Batch
+from rayindex.problem.trial import NO_OUTPUTS, Batch
 from rayindex.trials.ledger import point_key
 from rayindex.trials.levels import Levels
 

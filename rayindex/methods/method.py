@@ -11,9 +11,9 @@ import numpy as np
 from rayindex.core.jit import Floats
 from rayindex.methods.dealer import Dealer
 from rayindex.methods.proposal import Proposal
-from rayindex.model.settings import MOST_TRIALS
-from rayindex.model.status import Status
-from rayindex.model.trial import Batch
+from rayindex.problem.settings import MOST_TRIALS
+from rayindex.problem.status import Status
+from rayindex.problem.trial import Batch
 
 
 class Handover(NamedTuple):

@@ -1,19 +1,19 @@
 """The points of the box that meet a problem's linear constraints. These are known exactly, and cost no trial."""
 
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Final, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
 from rayindex.core.jit import Floats
-from rayindex.methods.least_distance import Rows, between, joined, shortest
-from rayindex.model.constraints import Residuals
-from rayindex.model.problem import Task
+from rayindex.methods.least_distance import LinearRows, between, joined, shortest
+from rayindex.problem.constraints import Residuals
+from rayindex.problem.problem import Task
 
-MARGIN = 1e-13  # of a row's terms, inside its limit: the trial's own sum must not round to the wrong side
-MOST_NODES = 10_000  # of branch and bound; any whole point will do, and the first comes early
+MARGIN: Final = 1e-13  # of a row's terms, inside its limit: the trial's own sum must not round to the wrong side
+MOST_NODES: Final = 10_000  # of branch and bound; any whole point will do, and the first comes early
 
 
 class Polytope:
@@ -30,7 +30,7 @@ class Polytope:
         for constraint, (_, (places, signs, limits, inequalities)) in zip(linear, self._constraints, strict=True):
             matrix, offsets = constraint.coefficients
             is_equality = np.arange(len(places)) >= inequalities
-            parts.append(Rows((offsets[places] - limits) * signs, matrix[places] * signs[:, None], is_equality))
+            parts.append(LinearRows((offsets[places] - limits) * signs, matrix[places] * signs[:, None], is_equality))
         self.rows = joined(*parts)  # for steps from the origin
 
     def holds(self, point: Floats) -> bool:
@@ -117,7 +117,7 @@ class Polytope:
         return self._low.copy() if found.x is None else self._in_box(found.x[:-1])
 
     @staticmethod
-    def _reach(rows: Rows, offset: Floats) -> float:
+    def _reach(rows: LinearRows, offset: Floats) -> float:
         """How many times an offset fits before an inequality stops it."""
         rates = np.where(rows.is_equality, 0, rows.slopes @ offset)
         is_rising = rates > 1e-12 * (abs(rows.slopes) @ abs(offset))
@@ -150,7 +150,7 @@ class Polytope:
         A projection would miss the bound by rounding, and no margin fits there.
         """
         values, slopes, _ = self.rows.at(np.where(is_held, point, 0))
-        slopes = slopes * ~is_held
+        slopes = np.where(is_held, 0, slopes)
         point, is_held = point.copy(), is_held.copy()
         for row in np.flatnonzero(np.count_nonzero(slopes, axis=1) == 1).tolist():
             [column] = np.flatnonzero(slopes[row])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rayindex.core.jit import Floats
-from rayindex.model.trial import GLOBAL
+from rayindex.problem.trial import GLOBAL
 
 
 @dataclass(slots=True)

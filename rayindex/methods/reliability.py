@@ -8,15 +8,17 @@ The usual length falls to zero as trials are added, so r grows without bound and
 that is the index method's condition for convergence on any Lipschitz problem.
 """
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.database import Database
 from rayindex.core.rules import UNKNOWN
 
-FOCUS = 0.7
-LOW_GROUND = 0.1
-LEAST_RELIABILITY = 2.0
-SAMPLE = 1000  # nodes that estimate the quantiles
+FOCUS: Final = 0.7  # usual lengths by which an interval at the median height must be longer than a low one
+LOW_GROUND: Final = 0.1  # the lowest share of the box's volume, within which all values count alike
+LEAST_RELIABILITY: Final = 2.0  # r is never set lower
+SAMPLE: Final = 1000  # nodes that estimate the quantiles
 
 
 def adapt_reliability(database: Database, is_flat: bool = False) -> None:
@@ -36,7 +38,10 @@ def adapt_reliability(database: Database, is_flat: bool = False) -> None:
         volume = np.cumsum((lengths[order] / usual_length) ** dimension)
         low, middle = values[order[volume.searchsorted([LOW_GROUND * volume[-1], volume[-1] / 2])]]
         is_top = index == state["top_index"]
-        level["floor"] = -np.inf if not is_top else level["highest"] if is_flat else low
+        if is_top:
+            level["floor"] = level["highest"] if is_flat else low
+        else:
+            level["floor"] = -np.inf
         spread = middle - (low if is_top else 0.0)
         level["reliability"] = max(4 * spread / (level["holder"] * FOCUS * usual_length), LEAST_RELIABILITY)
     state["stale"] = True

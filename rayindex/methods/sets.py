@@ -7,20 +7,21 @@ others'. So a problem that gets too far ahead of the least served one is set asi
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 
 from rayindex.methods.method import Handover, Method
 from rayindex.methods.proposal import Proposal
-from rayindex.model.problem import Task
-from rayindex.model.status import Status
-from rayindex.model.trial import NO_OUTPUTS, Batch
+from rayindex.problem.problem import Task
+from rayindex.problem.status import Status
+from rayindex.problem.trial import NO_OUTPUTS, Batch
 from rayindex.trials.ledger import Ledger, point_key
-from rayindex.trials.router import Router
+from rayindex.trials.packed import PackedView
 
-MOST_AHEAD = 16  # times the trials of the least served problem
-MOST_AHEAD_UNSOLVED = 2  # while it has no feasible trial
-HEAD_START = 10
+MOST_AHEAD: Final = 16  # times the trials of the least served problem
+MOST_AHEAD_UNSOLVED: Final = 2  # while it has no feasible trial
+HEAD_START: Final = 10
 
 
 class SetSearch(Method):
@@ -32,8 +33,9 @@ class SetSearch(Method):
         self._tasks = tasks
         self._targets = targets
         self._ledger = ledger
-        self._router = Router(ledger, tasks)
-        self._methods = [build(task, own) for task, own in zip(tasks, self._router.ledgers, strict=True)]
+        self._views = [PackedView(ledger, len(task.space)) for task in tasks]
+        self._read = 0
+        self._methods = [build(task, view.ledger) for task, view in zip(tasks, self._views, strict=True)]
         self._handovers: list[Handover] = []
         self._touched = set(range(len(tasks)))
         self._has_feasible = [False] * len(tasks)
@@ -45,7 +47,7 @@ class SetSearch(Method):
         self._by_count = [(0, task) for task in range(len(tasks))]
 
     def propose(self) -> Proposal | None:
-        self._touched |= self._router.update()
+        self._read_on()
         least = self._least_count()
         while self._set_aside and self._set_aside[0][0] <= least:
             self._touched.add(heapq.heappop(self._set_aside)[1])
@@ -68,16 +70,16 @@ class SetSearch(Method):
         return None
 
     def block(self, blocks: Batch) -> None:
-        self._touched |= self._router.update()
+        self._read_on()
         for task, own, is_taken in self._split(blocks):
             self._methods[task].block(own)
             if is_taken:
-                self._router.ledgers[task].taken[point_key(own.points[0], 0)] = own.points[0]
+                self._views[task].ledger.taken[point_key(own.points[0], 0)] = own.points[0]
 
     def release(self, blocks: Batch) -> None:
         for task, own, _ in self._split(blocks):
             self._methods[task].release(own)
-            self._router.ledgers[task].taken.pop(point_key(own.points[0], 0), None)
+            self._views[task].ledger.taken.pop(point_key(own.points[0], 0), None)
 
     @property
     def is_idle(self) -> bool:
@@ -95,13 +97,22 @@ class SetSearch(Method):
         return made
 
     def take(self, handover: Handover) -> None:
-        self._touched |= self._router.update() | {handover.task}
+        self._read_on()
+        self._touched.add(handover.task)
         self._methods[handover.task].take(handover)
+
+    def _read_on(self) -> None:
+        """Deal the new trials out to their problems."""
+        batch = self._ledger.all()
+        for row, task in enumerate(batch.rows["task"][self._read :].tolist(), self._read):
+            self._views[task].add(batch, row)
+            self._touched.add(task)
+        self._read = len(batch.rows)
 
     def _split(self, blocks: Batch) -> Iterator[tuple[int, Batch, bool]]:
         for place, task in enumerate(blocks.rows["task"].tolist()):
             self._touched.add(task)
-            points = blocks.points[place : place + 1, : self._router.widths[task]].copy()
+            points = blocks.points[place : place + 1, : len(self._tasks[task].space)].copy()
             is_taken = point_key(blocks.points[place], task) in self._ledger.taken
             yield task, Batch(blocks.rows[place : place + 1], points, NO_OUTPUTS), is_taken
 
@@ -110,15 +121,15 @@ class SetSearch(Method):
             count, task = self._by_count[0]
             if self._methods[task].finished:
                 heapq.heappop(self._by_count)
-            elif count < self._router.ledgers[task].count:
-                heapq.heapreplace(self._by_count, (self._router.ledgers[task].count, task))
+            elif count < self._views[task].ledger.count:
+                heapq.heapreplace(self._by_count, (self._views[task].ledger.count, task))
             else:
                 return count
         return 0
 
     def _queue(self, task: int, least: int) -> None:
         self._versions[task] += 1
-        ledger = self._router.ledgers[task]
+        ledger = self._views[task].ledger
         if not self._has_feasible[task] or self._targets[task] > -np.inf:
             rows, self._checked[task] = ledger.rows[self._checked[task] :], ledger.count
             reached = rows["value"][rows["index"] == len(self._tasks[task].constraints)]

@@ -1,14 +1,17 @@
 """Finds an untried point when a method keeps landing on tried ones, as it does among integers."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.box import to_user
 from rayindex.core.jit import Floats
-from rayindex.model.space import Space
+from rayindex.problem.space import Space
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.unit_cube import box_of
 
-DRAWS = 30
+DRAWS: Final = 30  # at random, before a lattice is scanned in order
+CONTINUOUS_DRAWS: Final = 3000  # before a space that cannot be scanned counts as used up
 
 
 class UntriedPoints:
@@ -25,7 +28,7 @@ class UntriedPoints:
         point = np.empty(len(self._space))
         size = self._space.size
         # A continuous side can be so short that it holds only a few floats.
-        for _ in range(DRAWS if size is not None else 100 * DRAWS):
+        for _ in range(CONTINUOUS_DRAWS if size is None else DRAWS):
             to_user(self._box, self._random.random(len(self._box.axes)), point)
             if self._ledger.is_free(point):
                 return point

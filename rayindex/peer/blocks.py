@@ -1,16 +1,20 @@
 """The point each peer was last known to be evaluating."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core import newest_blocks
 from rayindex.core.jit import direct
 from rayindex.core.newest_blocks import NewestBlocks
 from rayindex.methods.proposal import Proposal
-from rayindex.model.trial import NO_NAME, NO_OUTPUTS, PEER_SHIFT, ROW, Batch, empty_batch, split_name
 from rayindex.peer.messages import Membership
+from rayindex.problem.trial import NO_NAME, NO_OUTPUTS, PEER_SHIFT, ROW, Batch, empty_batch, split_name
 from rayindex.trials.ledger import Ledger
 
-UNSENT, UNREAD, EXPIRED = 1, 2, 4
+UNSENT: Final = 1
+UNREAD: Final = 2
+EXPIRED: Final = 4
 
 
 def as_block(proposal: Proposal, name: int = NO_NAME) -> Batch:
@@ -50,10 +54,10 @@ class Blocks:
         self.has_unread = False
         return self._take(UNREAD)
 
-    def expire(self, view: Membership) -> Batch:
-        """Drop and return the blocks of incarnations that are not in a view."""
+    def expire(self, membership: Membership) -> Batch:
+        """Drop and return the blocks of incarnations that are not in a membership."""
         names = [split_name(name) for name in self._names.tolist() if name != NO_NAME]
-        dead = [peer for peer, life, _ in names if view.incarnations[peer] != life]
+        dead = [peer for peer, life, _ in names if membership.incarnations[peer] != life]
         if not dead:
             return self._none
         self._held.flags[:] &= ~EXPIRED

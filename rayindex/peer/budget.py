@@ -1,18 +1,19 @@
 """Shares max_trials among the peers with nobody in charge.
 
-Within a view, each member starts with an equal part and can only spend it or give it away, so the sum
-never grows. When the view changes, all parts are void: the members take a census of the trials started
+Within a membership, each member starts with an equal part and can only spend it or give it away, so the sum
+never grows. When the membership changes, all parts are void: the members take a census of the trials started
 so far, each arrives at the same sum, and they split what is left. That returns a dead peer's part.
 """
 
 import math
 from collections import Counter
+from typing import Final
 
 from rayindex.core.jit import Floats
-from rayindex.model.trial import PEER_SHIFT, STREAM_SHIFT
-from rayindex.peer.messages import Census, Grant, Membership, Outbox, Request
+from rayindex.peer.messages import BudgetRequest, Census, Grant, Membership, Outbox
+from rayindex.problem.trial import PEER_SHIFT, STREAM_SHIFT
 
-QUICK_REQUESTS = 8  # after so many refusals in a row, ask only now and then
+QUICK_REQUESTS: Final = 8  # after so many refusals in a row, ask only now and then
 
 
 def highest(first: dict[int, int], second: dict[int, int]) -> dict[int, int]:
@@ -20,25 +21,25 @@ def highest(first: dict[int, int], second: dict[int, int]) -> dict[int, int]:
 
 
 class Budget:
-    """One peer's part of the trials, within one view."""
+    """One peer's part of the trials, within one membership."""
 
     kind = 0  # its messages' `budget`
 
-    def __init__(self, total: int, number: int, view: Membership, started: dict[int, int]) -> None:
+    def __init__(self, total: int, number: int, membership: Membership, started: dict[int, int]) -> None:
         self.allowance = 0
         self.due = -math.inf  # when `speak` next has something to say, if the allowance is gone
         self._total = total
         self._number = number
-        self._members = view.members
-        self._everyone = sum(1 << peer for peer in view.members)
-        self._census = Census(self._at_most(highest(view.seen, started)), 0, self.kind)
+        self._members = membership.members
+        self._everyone = sum(1 << peer for peer in membership.members)
+        self._census = Census(self._at_most(highest(membership.seen, started)), 0, self.kind)
         self._given: Counter[int] = Counter()
         self._received: Counter[int] = Counter()
         self._donors: list[int] = []
         self._refusals = 0
         self._told: dict[int, int] = {}  # trials started, by stream, as grants have said; news says so later
-        # Nobody has started anything before the first view.
-        self._count(Census({}, self._everyone if view.number == 0 else 1 << number))
+        # Nobody has started anything before the first membership.
+        self._count(Census({}, self._everyone if membership.number == 0 else 1 << number))
 
     @property
     def is_settled(self) -> bool:
@@ -57,12 +58,12 @@ class Budget:
     def is_used_up(self, started: dict[int, int]) -> bool:
         return sum(highest(highest(self._census.started, self._told), self._at_least(started)).values()) >= self._total
 
-    def hear(self, sender: int, body: Census | Request | Grant, own: dict[int, int]) -> Outbox:
+    def hear(self, sender: int, body: Census | BudgetRequest | Grant, own: dict[int, int]) -> Outbox:
         """`own` is how many trials this peer has started, by its stream."""
         if isinstance(body, Census):
             self._count(body)
             return [(sender, self._census)] if self.is_settled and body.heard != self._everyone else []
-        if isinstance(body, Request):
+        if isinstance(body, BudgetRequest):
             gift = -(-self.allowance // len(self._members))
             self.allowance -= gift
             self._given[sender] += gift
@@ -91,7 +92,7 @@ class Budget:
             others = (peer for peer in self._members if peer != self._number)
             # Among equals, each asks the one after itself, so that not all turn to the same.
             self._donors = sorted(others, key=lambda peer: (made[peer], peer < self._number, peer))[::-1]
-        return [(self._donors.pop(), Request(self.kind))] if self._donors else []
+        return [(self._donors.pop(), BudgetRequest(self.kind))] if self._donors else []
 
     def _at_least(self, started: dict[int, int]) -> dict[int, int]:
         """What so many trials of each stream have taken of this budget."""

@@ -9,6 +9,7 @@ Such a point is claimed too, but with no answer it is evaluated: holding it back
 """
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -17,24 +18,24 @@ from rayindex.methods.proposal import Proposal
 from rayindex.peer.messages import Claim, Membership, Outbox, Verdict
 from rayindex.trials.ledger import Ledger, point_key
 
-LONGEST_WAIT = 0.25  # seconds; a hundred times a usual answer's
-WAITED_SHARE = 0.05  # of a trial's time, for a brief claim: all that is lost where umpires cannot answer
-SHORTEST_CLAIMED = 0.1  # seconds for a trial; that share of it is two usual answers
-MOST_OPEN = 8  # each holds a trial of the budget, and with so many unanswered it is this peer that is cut off
-LEAST_PRUNED = 64
+LONGEST_WAIT: Final = 0.25  # seconds; a hundred times a usual answer's
+WAITED_SHARE: Final = 0.05  # of a trial's time, for a brief claim: all that is lost where umpires cannot answer
+SHORTEST_CLAIMED: Final = 0.1  # seconds for a trial; that share of it is two usual answers
+MOST_OPEN: Final = 8  # each holds a trial of the budget, and with so many unanswered it is this peer that is cut off
+LEAST_PRUNED: Final = 64
 
 
 class Claims:
     """This peer's open claims, and the points that it has granted as umpire."""
 
-    def __init__(self, number: int, view: Membership, ledger: Ledger) -> None:
+    def __init__(self, number: int, membership: Membership, ledger: Ledger) -> None:
         self.open: dict[tuple[int, bytes], Proposal] = {}  # answered or not
         self.due = math.inf
         self._verdicts: dict[tuple[int, bytes], bool] = {}
         self._brief: set[tuple[int, bytes]] = set()  # of the open ones
         self._wait, self._waits_until = LONGEST_WAIT, -math.inf
         self._number = number
-        self._members = view.members
+        self._members = membership.members
         self._ledger = ledger
         self._holders: dict[tuple[int, bytes], int] = {}
         self._prune_at = LEAST_PRUNED
@@ -55,9 +56,10 @@ class Claims:
 
     def take_answered(self, now: float) -> tuple[Proposal, bool] | None:
         """A claim with whether it is granted."""
-        for key, each in self.open.items() if now >= self._waits_until else ():
-            if key in self._brief:
-                self._verdicts.setdefault(key, self._ledger.find(each.point, each.task) is None)
+        if now >= self._waits_until:
+            for key, each in self.open.items():
+                if key in self._brief:
+                    self._verdicts.setdefault(key, self._ledger.find(each.point, each.task) is None)
         if not self._verdicts:
             return None
         key = next(iter(self._verdicts))

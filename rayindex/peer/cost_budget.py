@@ -1,22 +1,25 @@
 """Shares max_cost as `budget.py` shares trials. Its units are *coins*, each worth a little more than the dearest trial.
 
-A peer breaks a coin into its purse when it needs to, and pays for cheap trials from there.
+A peer breaks a coin into its purse when it needs to, and pays for cheap trials from there. It pays for each retry
+just before making it, so nothing is held back for retries that never come.
 """
 
 import math
 from collections import Counter
+from collections.abc import Collection
+from typing import Final
 
 from rayindex.core.jit import Floats
-from rayindex.model.trial import STREAM_SHIFT
 from rayindex.peer.budget import Budget
 from rayindex.peer.messages import Membership
+from rayindex.problem.trial import STREAM_SHIFT, trial_name
 from rayindex.trials.ledger import Ledger
 
-ROUNDING = 1e-9  # of a cost, so that ten trials of 0.1 fit into 1
+ROUNDING: Final = 1e-9  # of a cost, so that ten trials of 0.1 fit into 1
 
 
 class Purse:
-    """One incarnation's, through all its views."""
+    """One incarnation's, through all its memberships."""
 
     def __init__(self, left: float, costs: tuple[float, ...], stream: int, ledger: Ledger, inherited: int) -> None:
         """`left` is what earlier runs have left of max_cost."""
@@ -31,19 +34,20 @@ class Purse:
     def holds(self, cost: float) -> bool:
         return self.change >= cost * (1 - ROUNDING)
 
-    def coins_broken(self, started: dict[int, int], unknown_cost: float) -> dict[int, int]:
-        """By each stream, with `unknown_cost` for a trial that has started and not arrived here."""
+    def coins_broken(self, started: dict[int, int], gone: Collection[int] = (), attempts: int = 1) -> dict[int, int]:
+        """By each stream. If it is `gone`, a trial that has not arrived here counts as so many of the dearest."""
         batch = self._ledger.all()
         for name, level in zip(
             batch.rows["name"][self._read :].tolist(), batch.points[self._read :, -1].tolist(), strict=True
         ):
-            self._spent[name >> STREAM_SHIFT] = self._spent.get(name >> STREAM_SHIFT, 0) + self.costs[int(level)]
-            self._arrived[name >> STREAM_SHIFT] += 1
+            stream, details = name >> STREAM_SHIFT, batch.details.get(name)
+            made = 1 if details is None else 1 + details.retries
+            self._spent[stream] = self._spent.get(stream, 0) + made * self.costs[int(level)]
+            self._arrived[stream] += 1
         self._read = len(batch.rows)
-        spent = {
-            stream: self._spent.get(stream, 0) + unknown_cost * max(count - self._arrived[stream], 0)
-            for stream, count in started.items()
-        }
+        spent = {stream: self._spent.get(stream, 0) for stream in started}
+        for stream in gone:
+            spent[stream] += attempts * self.dearest * max(started[stream] - self._arrived[stream], 0)
         coins = {stream: math.ceil(cost / self.coin * (1 - 2 * ROUNDING)) for stream, cost in spent.items()}
         return coins | {self._stream: self.broken}
 
@@ -51,14 +55,23 @@ class Purse:
 class CostBudget(Budget):
     kind = 1
 
-    def __init__(self, purse: Purse, number: int, view: Membership, started: dict[int, int]) -> None:
+    def __init__(
+        self, purse: Purse, number: int, membership: Membership, started: dict[int, int], retries: int
+    ) -> None:
         self._purse = purse
-        super().__init__(purse.coins, number, view, started)
+        self._most_attempts = 1 + retries
+        self._streams = {
+            trial_name(peer, membership.incarnations[peer], 0) >> STREAM_SHIFT for peer in membership.members
+        }
+        super().__init__(purse.coins, number, membership, started)
 
     @property
     def is_empty(self) -> bool:
         """The level is chosen only afterwards, so there must be enough for any."""
         return self.allowance == 0 and not self._purse.holds(self._purse.dearest)
+
+    def can_pay(self, point: Floats) -> bool:
+        return self.allowance > 0 or self._purse.holds(self._purse.costs[int(point[-1])])
 
     def pay(self, point: Floats) -> None:
         purse = self._purse
@@ -71,7 +84,8 @@ class CostBudget(Budget):
         self._purse.change += self._purse.costs[int(point[-1])]
 
     def _at_least(self, started: dict[int, int]) -> dict[int, int]:
-        return self._purse.coins_broken(started, 0.0)
+        return self._purse.coins_broken(started)
 
     def _at_most(self, started: dict[int, int]) -> dict[int, int]:
-        return self._purse.coins_broken(started, self._purse.dearest)
+        """Each member tells the census its own count. For those that are gone, assume the worst."""
+        return self._purse.coins_broken(started, started.keys() - self._streams, self._most_attempts)

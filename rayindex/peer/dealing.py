@@ -1,12 +1,13 @@
 """Paces the deals that a peer's method makes, and repeats them in case they were lost."""
 
 import math
+from typing import Final
 
 from rayindex.methods.method import Method
 from rayindex.peer.messages import Outbox
 from rayindex.peer.pace import Pace
 
-URGENCY = 4  # a deal buys this much less pause than news, since a worker may be about to choose its next trial
+URGENCY: Final = 4  # a deal buys this much less pause than news, since a worker may be about to choose its next trial
 
 
 class Dealing:

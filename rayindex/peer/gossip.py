@@ -1,24 +1,25 @@
 """Keeps one peer's ledger in step with the others: paced news, and digests that mend what was lost."""
 
 import math
+from typing import Final
 
-from rayindex.model.trial import Batch, empty_batch
 from rayindex.peer.blocks import Blocks
 from rayindex.peer.messages import Digest, Membership, News, Outbox
 from rayindex.peer.pace import Pace
 from rayindex.peer.relay import Relay
+from rayindex.problem.trial import Batch, empty_batch
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.progress import StreamProgress
 
-RELAYS_A_TRIAL = 5  # a peer chooses only once in an evaluation's time, so sooner news seldom changes a choice
+RELAYS_A_TRIAL: Final = 5  # a peer chooses only once in an evaluation's time, so sooner news seldom changes a choice
 
 
 class Gossip:
     """Decides what news goes out and when; `Relay` decides to whom."""
 
-    def __init__(self, number: int, view: Membership, ledger: Ledger, inherited: int, pace: Pace) -> None:
+    def __init__(self, number: int, membership: Membership, ledger: Ledger, inherited: int, pace: Pace) -> None:
         self.progress = StreamProgress(ledger, inherited)
-        self.blocks = Blocks(len(view.incarnations), ledger)
+        self.blocks = Blocks(len(membership.incarnations), ledger)
         self._number = number
         self._ledger = ledger
         self._pace = pace
@@ -27,14 +28,14 @@ class Gossip:
         self._digests = 0
         self.news_due = self.relay_due = -math.inf  # for this peer's own news, and for others'
         self._has_own_news = False
-        self.enter(view)
+        self.enter(membership)
 
-    def enter(self, view: Membership) -> Batch:
-        """Follow a new view, and return the blocks that died with the old one."""
-        self._relay = Relay(self._number, view)
+    def enter(self, membership: Membership) -> Batch:
+        """Follow a new membership, and return the blocks that died with the old one."""
+        self._relay = Relay(self._number, membership)
         self.neighbours = self._relay.neighbours
         self._digest_due = -math.inf
-        return self.blocks.expire(view)
+        return self.blocks.expire(membership)
 
     def due(self, has_new_block: bool) -> float:
         if not self.neighbours:

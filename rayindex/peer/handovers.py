@@ -2,7 +2,7 @@
 
 A peer that is idle says how many deliveries it has received, and sent to whom. Once every member has said so,
 and each has received all that the others say they sent it, none can be woken again (Mattern's vector counters,
-1987). The counts begin anew with each view.
+1987). The counts begin anew with each membership.
 """
 
 import math
@@ -16,12 +16,12 @@ from rayindex.trials.ledger import Ledger
 
 
 class Handovers:
-    """One peer's deliveries and idle reports, within one view."""
+    """One peer's deliveries and idle reports, within one membership."""
 
-    def __init__(self, number: int, view: Membership, ledger: Ledger, method: Method) -> None:
+    def __init__(self, number: int, membership: Membership, ledger: Ledger, method: Method) -> None:
         self.due = math.inf
         self._number = number
-        self._members = view.members
+        self._members = membership.members
         self._ledger = ledger
         self._method = method
         self._sent: Counter[int] = Counter()

@@ -2,20 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.methods.dealer import Deal
 from rayindex.methods.method import Handover
-from rayindex.model.status import Status
-from rayindex.model.trial import Batch
+from rayindex.problem.status import Status
+from rayindex.problem.trial import Batch
 
-AWAY = -1
+AWAY: Final = -1
 
 
 @dataclass(frozen=True)
 class Membership:
-    """Who is in the run. Whoever starts the peers issues a new view when one dies or joins."""
+    """Who is in the run. Whoever starts the peers issues a new membership when one dies or joins."""
 
     number: int
     incarnations: tuple[int, ...]  # for each peer, or AWAY
@@ -40,21 +40,21 @@ class Digest(NamedTuple):
 
 
 class Census(NamedTuple):
-    """The trials each stream had started when the view began, as far as the peers in `heard` know."""
+    """The trials each stream had started when the membership began, as far as the peers in `heard` know."""
 
     started: dict[int, int]
     heard: int  # a bit for each peer
     budget: int = 0  # 0 for that of trials, and 1 for that of cost
 
 
-class Request(NamedTuple):
+class BudgetRequest(NamedTuple):
     """Asks for some of the receiver's budget."""
 
     budget: int = 0
 
 
 class Grant(NamedTuple):
-    total: int  # all that the sender has given the receiver in this view, so a repeat adds nothing
+    total: int  # all that the sender has given the receiver in this membership, so a repeat adds nothing
     started: dict[int, int]  # the giver's own trials, so that the end of the budget is seen at once
     budget: int = 0
 
@@ -74,7 +74,7 @@ class Verdict(NamedTuple):
 class Delivery(NamedTuple):
     """A handover with its trial. It is sent again until its receipt comes."""
 
-    number: int  # among the sender's to this receiver, in this view
+    number: int  # among the sender's to this receiver, in this membership
     handover: Handover
     trial: Batch
 
@@ -84,7 +84,7 @@ class Receipt(NamedTuple):
 
 
 class Idle(NamedTuple):
-    """What a peer had sent and received in this view when it last had nothing to do."""
+    """What a peer had sent and received in this membership when it last had nothing to do."""
 
     received: int
     sent: dict[int, int]
@@ -103,7 +103,19 @@ class Dealt(NamedTuple):
 
 
 Body = (
-    News | Digest | Deal | Dealt | Census | Request | Grant | Claim | Verdict | Delivery | Receipt | IdleReports | None
+    News
+    | Digest
+    | Deal
+    | Dealt
+    | Census
+    | BudgetRequest
+    | Grant
+    | Claim
+    | Verdict
+    | Delivery
+    | Receipt
+    | IdleReports
+    | None
 )
 Outbox = list[tuple[int, Body]]
 
@@ -112,6 +124,6 @@ class Message(NamedTuple):
     """A body in its envelope. The reason to stop rides on every one."""
 
     sender: int
-    view: int
+    membership: int
     stop: Status
     body: Body

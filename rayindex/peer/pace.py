@@ -1,11 +1,12 @@
 """How often a peer may speak: each message buys a pause, so that talk takes a bounded share of its time."""
 
 import math
+from typing import Final
 
-FIRST_INTERVAL = 0.02  # seconds, until messages have been timed; a simulation never times one
-PAUSE = 50  # times a message's cost, so that 2% of the time goes on sending
-CHEAP = 10  # pauses for a trial: about what one round of news buys
-MEMORY = 0.05  # the weight of the latest timing, so that one long message or slow moment changes little
+FIRST_INTERVAL: Final = 0.02  # seconds, until messages have been timed; a simulation never times one
+PAUSE: Final = 50  # times a message's cost, so that 2% of the time goes on sending
+CHEAP: Final = 10  # pauses for a trial: about what one round of news buys
+MEMORY: Final = 0.05  # the weight of the latest timing, so that one long message or slow moment changes little
 
 
 class Pace:

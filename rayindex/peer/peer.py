@@ -3,12 +3,11 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Final
 
 from rayindex.methods.dealer import Deal
 from rayindex.methods.method import Method
 from rayindex.methods.proposal import Proposal
-from rayindex.model.status import Status
-from rayindex.model.trial import REPEAT, STREAM_SHIFT, Outcome, trial_name
 from rayindex.peer.blocks import as_block
 from rayindex.peer.budget import Budget
 from rayindex.peer.claims import SHORTEST_CLAIMED, Claims
@@ -17,6 +16,7 @@ from rayindex.peer.dealing import Dealing
 from rayindex.peer.gossip import Gossip
 from rayindex.peer.handovers import Handovers
 from rayindex.peer.messages import (
+    BudgetRequest,
     Census,
     Dealt,
     Delivery,
@@ -28,12 +28,14 @@ from rayindex.peer.messages import (
     News,
     Outbox,
     Receipt,
-    Request,
 )
 from rayindex.peer.pace import Pace
+from rayindex.problem.space import Point
+from rayindex.problem.status import Status
+from rayindex.problem.trial import REPEAT, STREAM_SHIFT, Outcome, trial_name
 from rayindex.trials.ledger import Ledger, point_key
 
-LEAST_PATIENCE = 1.0  # seconds before an unanswered message is sent again
+LEAST_PATIENCE: Final = 1.0  # seconds before an unanswered message is sent again
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,17 @@ class PeerConfig:
     message_interval: float | None
     cost: float = math.inf  # as `trials`, of max_cost
     costs: tuple[float, ...] = ()  # of a trial at each level
+    retries: int = 0  # the most that a trial may have, each at its cost
 
 
 class Peer:
-    """Joins a method to the protocol: the gossip, the budget, the claims and the handovers."""
+    """Joins a method to the protocol: the gossip, the budget, the claims and the handovers.
 
-    def __init__(self, number: int, view: Membership, config: PeerConfig, ledger: Ledger, method: Method) -> None:
+    Between any two calls, `current` and the point of each open claim have been paid for, and nothing else that is
+    not in the ledger or deferred. Names are used in order and without gaps, and `stop` only rises.
+    """
+
+    def __init__(self, number: int, membership: Membership, config: PeerConfig, ledger: Ledger, method: Method) -> None:
         self.number = number
         self.ledger = ledger
         self.method = method
@@ -62,24 +69,28 @@ class Peer:
         self.current: Proposal | None = None
         self.queue: deque[Proposal] = deque()  # tried before anything the method proposes
         self.pace = Pace(config.message_interval)
-        self.gossip = Gossip(number, view, ledger, config.inherited, self.pace)
+        self.gossip = Gossip(number, membership, ledger, config.inherited, self.pace)
         self._config = config
         self._dealing = Dealing(method, self.pace)
-        self._first_name = self._next_name = trial_name(number, view.incarnations[number], 0)
+        self._first_name = self._next_name = trial_name(number, membership.incarnations[number], 0)
         self._announced = self._next_name
         self._began = self._duration = 0.0
         self._outbox: Outbox = []
-        self._purse = None
+        self._purse: Purse | None = None
+        self._cost: CostBudget | None = None
         if config.cost < math.inf:
             self._purse = Purse(config.cost, config.costs, self._first_name >> STREAM_SHIFT, ledger, config.inherited)
-        self._start_view(view)
+        self._start_membership(membership)
 
     def propose(self, now: float) -> Proposal | None:
-        """Return the point to evaluate next; or None, for now or, once `stop` is set, for good."""
+        """Return the point to evaluate next; or None, for now or, once `stop` is set, for good.
+
+        Before: no point is current. After: the point is `current`, has the name `last_name`, and is paid for once.
+        """
         if self.stop:
             return None
         proposal = self._choose_and_claim(now)
-        if len(self.view.incarnations) > 1:
+        if len(self.membership.incarnations) > 1:
             self._hand_over(proposal is None and self._is_idle)
         if proposal is not None:
             self.current, self._began = proposal, now
@@ -87,7 +98,10 @@ class Peer:
         return proposal
 
     def finish(self, outcome: Outcome, now: float) -> None:
-        """Take the outcome of the point last proposed."""
+        """Take the outcome of the point last proposed.
+
+        After: it is the ledger's last row, and no point is current. The others hear of it through `outgoing`.
+        """
         trial, self.current = self.current, None
         assert trial is not None
         index, value, _, _ = outcome
@@ -97,11 +111,28 @@ class Peer:
         self.pace.note_trial(self._duration)
         if self.method.dealer is not None:
             self.method.dealer.has_short_trials = self.pace.has_short_trials
-        is_awaited = trial.owner != self.number and trial.owner in self.view.members
+        is_awaited = trial.owner != self.number and trial.owner in self.membership.members
         if trial.owner is not None and is_awaited and not self.pace.has_short_trials:
             self._outbox.append((trial.owner, Dealt(self.ledger.since(self.ledger.count - 1))))
         if value <= self._config.target and index == self._config.objective_index:
             self.halt(Status.TARGET)
+
+    def pay_again(self, point: Point) -> bool:
+        """Pay for an evaluation that is no new trial: a retry, or a check for an outage.
+
+        After: if this peer's part of max_cost does not cover it, nothing is paid, and it must not be made.
+        """
+        if self._cost is None:
+            return True
+        if not self._cost.can_pay(point):
+            return False
+        self._cost.pay(point)
+        return True
+
+    def leave_cost_to_driver(self) -> None:
+        """For a lone peer whose points may be cancelled or told unasked, so that only its driver knows their cost."""
+        self._purse = self._cost = None
+        self._budgets = [self.budget]
 
     def defer(self) -> None:
         """In place of `finish`: the point stays pending, and its trial will come into the ledger from outside."""
@@ -111,7 +142,10 @@ class Peer:
         self.current = None
 
     def account_for(self, count: int) -> None:
-        """In place of `finish`: a driver has itself put `count` trials in the ledger, from the one proposed on."""
+        """In place of `finish`: a driver has itself put `count` trials in the ledger, from the one proposed on.
+
+        Before: the allowance covers all but the first, which is paid for, and there is no max_cost.
+        """
         self.current = None
         self._next_name += count - 1
         self.budget.allowance -= count - 1
@@ -123,21 +157,26 @@ class Peer:
             self._outbox += [(peer, None) for peer in self.gossip.neighbours]
 
     def receive(self, message: Message) -> None:
+        """Messages may be late, repeated or out of order.
+
+        After: its reason to stop is heeded, whatever its membership. Its trials are in the ledger unless that
+        is past, and the rest counts only in this very membership. Any answer waits for `outgoing`.
+        """
         self.halt(message.stop)
         sender, body = message.sender, message.body
-        # The census has not counted trials that were still on their way when the view changed.
-        if message.view < self.view.number or body is None:
+        # The census has not counted trials that were still on their way when the membership changed.
+        if message.membership < self.membership.number or body is None:
             return
         if isinstance(body, News | Digest):
             self._outbox += self.gossip.hear(sender, body)
         elif isinstance(body, Dealt):
             self.ledger.merge(body.trial)
-        elif message.view > self.view.number:
+        elif message.membership > self.membership.number:
             return
         elif isinstance(body, Deal):
             assert self.method.dealer is not None
             self.method.dealer.accept(sender, body)
-        elif isinstance(body, Census | Request | Grant):
+        elif isinstance(body, Census | BudgetRequest | Grant):
             self._outbox += self._budgets[body.budget].hear(sender, body, self._started_here())
         elif isinstance(body, Delivery | Receipt | IdleReports):
             self._outbox += self._handovers.hear(sender, body)
@@ -145,11 +184,16 @@ class Peer:
         else:
             self._outbox += self._claims.hear(sender, body)
 
-    def enter(self, view: Membership) -> None:
-        if view.number <= self.view.number:
+    def enter(self, membership: Membership) -> None:
+        """A membership that is no newer changes nothing.
+
+        After: no claim is open, no message of the old membership is waiting, and the allowances are empty until the
+        census is settled. A current point stays current, and the census counts it.
+        """
+        if membership.number <= self.membership.number:
             return
-        self.method.release(self.gossip.enter(view))
-        # Claims end with their view.
+        self.method.release(self.gossip.enter(membership))
+        # Claims end with their membership.
         unclaimed = [Proposal(point, task=task) for (task, _), point in self.ledger.taken.items()]
         unclaimed += [each for key, each in self._claims.open.items() if key not in self.ledger.taken]
         self.ledger.taken.clear()
@@ -158,10 +202,14 @@ class Peer:
         for proposal in unclaimed:
             self.method.release(as_block(proposal))
         self._outbox.clear()
-        self._start_view(view)
+        self._start_membership(membership)
 
     def outgoing(self, now: float) -> list[tuple[int, Message]]:
-        """Return the messages that are due, each with its addressee."""
+        """Return the messages that are due, each with its addressee.
+
+        After: they count as sent, so one that is dropped is a lost message. The peer has stopped if it needs more
+        of a budget and knows that nobody has any.
+        """
         patience = max(LEAST_PATIENCE, self._duration)
         if self._has_new_block and self.gossip.is_ready(now):
             assert self.current is not None
@@ -183,7 +231,7 @@ class Peer:
         if now >= self._handovers.due:
             outbox += self._handovers.speak(now, patience, self.gossip.neighbours)
         outbox, self._outbox = self._outbox + outbox, []
-        return [(peer, Message(self.number, self.view.number, self.stop, body)) for peer, body in outbox]
+        return [(peer, Message(self.number, self.membership.number, self.stop, body)) for peer, body in outbox]
 
     @property
     def last_name(self) -> int:
@@ -226,6 +274,7 @@ class Peer:
         return self.current is None and not self._claims.open and not self.queue and self.method.is_idle
 
     def _hand_over(self, is_idle: bool) -> None:
+        """After: the method's new handovers are in the outbox, and the peer has stopped if the graph has ended."""
         self._outbox += self._handovers.collect(is_idle)
         if is_idle:
             self._end_if_all_done()
@@ -235,30 +284,36 @@ class Peer:
             self.halt(Status.CONVERGED)
 
     def _started(self) -> dict[int, int]:
+        """By stream: exact for this peer's own, and a lower bound for the others."""
         return self.gossip.progress.started() | self._started_here()
 
     def _started_here(self) -> dict[int, int]:
         return {self._first_name >> STREAM_SHIFT: self._next_name - self._first_name}
 
-    def _start_view(self, view: Membership) -> None:
-        self.view = view
-        self.budget = Budget(self._config.trials, self.number, view, self._started())
+    def _start_membership(self, membership: Membership) -> None:
+        """After: the budgets, claims and handovers are new, and the queue has this peer's share of the first points."""
+        self.membership = membership
+        self.budget = Budget(self._config.trials, self.number, membership, self._started())
         self._budgets = [self.budget]
         if self._purse is not None:
-            self._budgets.append(CostBudget(self._purse, self.number, view, self._started()))
-        members = view.members
-        self._claims = Claims(self.number, view, self.ledger)
+            self._cost = CostBudget(self._purse, self.number, membership, self._started(), self._config.retries)
+            self._budgets.append(self._cost)
+        members = membership.members
+        self._claims = Claims(self.number, membership, self.ledger)
         self.method.enter(members)
-        self._handovers = Handovers(self.number, view, self.ledger, self.method)
+        self._handovers = Handovers(self.number, membership, self.ledger, self.method)
         self._outbox += self._handovers.collect(is_idle=False)
-        # A first point keeps its peer across views, or two could evaluate it at once.
+        # A first point keeps its peer across memberships, or two could evaluate it at once.
         for rank, proposal in enumerate(self._config.first_proposals):
-            owner = rank % len(view.incarnations)
+            owner = rank % len(membership.incarnations)
             if (owner if owner in members else members[rank % len(members)]) == self.number:
                 self.queue.append(proposal)
 
     def _choose(self) -> Proposal | None:
-        """Pick a point, and pay for it from the allowance."""
+        """Pick a point, from the queue if it has a free one.
+
+        After: the point is paid for in each budget, so a caller that drops it must `_refund` it.
+        """
         if self.budget.is_empty or self._budgets[-1].is_empty:
             return None
         proposal = None
@@ -283,6 +338,7 @@ class Peer:
             budget.refund(proposal.point)
 
     def _choose_and_claim(self, now: float) -> Proposal | None:
+        """After: the point is paid for and is this peer's to evaluate. One whose claim is open stays paid for."""
         claims = self._claims
         while True:
             while claims.open and (answered := claims.take_answered(now)) is not None:
@@ -311,7 +367,7 @@ class Peer:
                 return chosen
 
     def _set_aside(self, proposal: Proposal) -> None:
-        """Keep the method from proposing a point again."""
+        """Keep the method from proposing a point again, until the membership changes."""
         if (key := point_key(proposal.point, proposal.task)) not in self.ledger.taken:
             self.ledger.taken[key] = proposal.point
             self.method.block(as_block(proposal))

@@ -5,22 +5,24 @@ number is its own with one more leading digit. So each gets it once, within log 
 origin a member only ever sends to the members 1..7, 8..56, 64..448, ... places after itself.
 """
 
+from typing import Final
+
 import numpy as np
 
-from rayindex.model.trial import NO_OUTPUTS, PEER_SHIFT, Batch
 from rayindex.peer.messages import Membership, News, Outbox
+from rayindex.problem.trial import NO_OUTPUTS, PEER_SHIFT, Batch
 from rayindex.trials.ledger import Ledger
 
-RADIX = 8
+RADIX: Final = 8
 
 
 class Relay:
-    def __init__(self, number: int, view: Membership) -> None:
-        members = view.members
+    def __init__(self, number: int, membership: Membership) -> None:
+        members = membership.members
         self._size = len(members)
         rank = members.index(number)
         # This member's number counted from each origin. Trials of absent peers spread by repair alone.
-        distance = np.full(len(view.incarnations), self._size)
+        distance = np.full(len(membership.incarnations), self._size)
         distance[members] = (rank - np.arange(self._size)) % self._size
         self._distance: list[int] = distance.tolist()
         self._links: dict[int, list[int]] = {}  # the peers that get what lies nearer than each distance

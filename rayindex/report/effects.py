@@ -1,26 +1,26 @@
 """How the objective changes with each variable near the best point, estimated from the trials alone."""
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.model.space import Variable
+from rayindex.problem.space import Variable
 from rayindex.surrogates.ranked import term_count
 from rayindex.surrogates.surface import Surface
 from rayindex.trials.history import History
 from rayindex.trials.unit_cube import box_of, in_unit_cube
 
-MOVE = 0.05  # of a variable's range, or one step of an integer if that is more
-SAME_PLACE = 0.1  # moves: a descent leaves many trials so near each other, and they count as one observation
-NEAREST = 3  # trials to a moved point, at which the quadratic's miss is looked at
+MOVE: Final = 0.05  # of a variable's range, or one step of an integer if that is more
+SAME_PLACE: Final = 0.1  # moves: a descent leaves many trials so near each other, and they count as one observation
+NEAREST: Final = 3  # trials to a moved point, at which the quadratic's miss is looked at
 # Those misses are where the quadratic was fitted, and it misses more between and beyond the trials. With the errors
 # widened by this for each move to the nearest trial, they cover 95% of the true effects.
-UNSEEN = 2
-MOST_NOISY = 2000  # trials, to bound the time
-GROUPS = 5  # that are left out in turn
+UNSEEN: Final = 2
+MOST_NOISY: Final = 2000  # trials, to bound the time
+GROUPS: Final = 5  # that are left out in turn
 
 
 class Effect(NamedTuple):

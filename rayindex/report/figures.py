@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 
 def check_plottable(path: str) -> None:
@@ -13,7 +13,7 @@ def check_plottable(path: str) -> None:
     try:
         from matplotlib.backend_bases import FigureCanvasBase
     except ImportError:
-        raise InputError("plots need matplotlib: install rayindex with its 'plot' extra") from None
+        raise InputError("plots need matplotlib: pip install 'matplotlib>=3.9'") from None
     if Path(path).suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"cannot tell a picture format from the name {path!r}; end it in .png, .svg or .pdf")
     check_writable(path)

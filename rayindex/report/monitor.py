@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Final
 
 from rich.console import Console
 from rich.live import Live
@@ -13,8 +13,8 @@ from rich.live import Live
 from rayindex.report.panel import one_line, panel
 from rayindex.results.snapshot import Snapshot
 
-REFRESH_INTERVAL = 0.5
-LINE_INTERVAL = 10.0  # the longest silence in a log, if there is news at all
+REFRESH_INTERVAL: Final = 0.5
+LINE_INTERVAL: Final = 10.0  # the longest silence in a log, if there is news at all
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from typing import Final
 
 from rich.console import Group, RenderableType
 from rich.panel import Panel
@@ -10,10 +11,10 @@ from rich.text import Text
 
 from rayindex.results.snapshot import Snapshot, WorkerState
 
-BARS = "▁▂▃▄▅▆▇█"
-WIDEST = 100
-LABEL_WIDTH = 9
-FIXED_LINES = 12  # the border, the summary, the table's header, and one for the cursor
+BARS: Final = "▁▂▃▄▅▆▇█"
+WIDEST: Final = 100
+LABEL_WIDTH: Final = 9
+FIXED_LINES: Final = 5  # the border, a blank line, the table's header, and one for the cursor
 
 
 def printable(text: str) -> str:
@@ -23,13 +24,11 @@ def printable(text: str) -> str:
 
 def one_line(snapshot: Snapshot) -> str:
     budget = f"/{snapshot.max_trials}" if snapshot.max_trials else ""
-    parts = [
-        clock(snapshot.seconds),
-        f"{snapshot.trials}{budget} trial{'s' * (snapshot.trials != 1 or bool(budget))}",
-        f"best {snapshot.headline}",
-    ]
-    parts[2:2] = [f"cost {describe_cost(snapshot.cost, snapshot.max_cost, snapshot.levels)}"] if snapshot.levels else []
-    return printable("  ".join([*parts, snapshot.message]).rstrip())
+    noun = "trial" if snapshot.trials == 1 and not budget else "trials"
+    parts = [clock(snapshot.seconds), f"{snapshot.trials}{budget} {noun}"]
+    if snapshot.levels:
+        parts.append(f"cost {describe_cost(snapshot.cost, snapshot.max_cost, snapshot.levels)}")
+    return printable("  ".join([*parts, f"best {snapshot.headline}", snapshot.message]).rstrip())
 
 
 def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
@@ -39,19 +38,23 @@ def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
     summary.add_column(width=LABEL_WIDTH, style="dim")
     summary.add_column(width=room, no_wrap=True, overflow="ellipsis")
     outcomes = "   ".join(f"{name} {count:,}" for name, count in snapshot.outcomes.items())
-    for label, text, style in (
+    lines = [
         ("best", snapshot.headline, "bold"),
         ("at", snapshot.point, ""),
         ("descent", sparkline(snapshot.records, snapshot.trials, room), "cyan"),
         ("trials", _budget(snapshot, room), ""),
-        *[("cost", describe_cost(snapshot.cost, snapshot.max_cost, snapshot.levels), "")] * bool(snapshot.levels),
+    ]
+    if snapshot.levels:
+        lines.append(("cost", describe_cost(snapshot.cost, snapshot.max_cost, snapshot.levels), ""))
+    lines += [
         ("time", _time(snapshot), ""),
         ("ended as", outcomes, ""),
         ("stages", describe_stages(snapshot.stages), ""),
-    ):
+    ]
+    for label, text, style in lines:
         summary.add_row(label, Text(printable(text), style))
     return Panel(
-        Group(summary, Text(), _workers(snapshot, max(height - FIXED_LINES - bool(snapshot.levels), 2))),
+        Group(summary, Text(), _workers(snapshot, max(height - FIXED_LINES - len(lines), 2))),
         title=Text(printable(snapshot.title)),
         subtitle=Text(printable(snapshot.message)),
         title_align="left",

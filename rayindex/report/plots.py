@@ -1,26 +1,27 @@
 """Draws a run from its trials alone."""
 
 import itertools
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from rayindex.model.errors import counted
-from rayindex.model.space import Point, Variable
+from rayindex.problem.errors import counted
+from rayindex.problem.space import Point, Variable
 from rayindex.report.figures import drawing, log_scale
-from rayindex.results.design import titled
-from rayindex.results.result import Result
+from rayindex.results.labels import objective_titles, titled
+from rayindex.results.progress import LARGEST, curve
+from rayindex.results.result import Result, answer_of, standings_of
 from rayindex.results.result_set import ResultSet
 from rayindex.trials.history import History
 
-MOST_VARIABLES = 6
-MOST_POINTS = 20_000
-PIXELS = 300
-MOST_LABELS = 21  # of choices, on the axis of a single panel
+MOST_VARIABLES: Final = 6
+MOST_POINTS: Final = 20_000
+PIXELS: Final = 300
+MOST_LABELS: Final = 21  # of choices, on the axis of a single panel
 
 
 def plot_result(path: str, result: Result) -> None:
-    trials: History = result.trials
+    trials: History = result.trials.at_last_level
     variables = trials.task.space.variables
     free = [place for place, each in enumerate(variables) if each.low < each.high] or [0]
     grid = max(min(len(free), MOST_VARIABLES) - 1, 1)
@@ -30,7 +31,7 @@ def plot_result(path: str, result: Result) -> None:
         (_front if trials.task.is_vector else _convergence)(left, result)
         _pairs(right, result, free[:MOST_VARIABLES], grid)
         shown = f" (the first {MOST_VARIABLES} of {len(free)} variables)" if len(free) > MOST_VARIABLES else ""
-        figure.suptitle(f"{trials.task.name}: {counted(len(trials), 'trial')}{shown}")
+        figure.suptitle(f"{trials.task.name}: {counted(len(result.trials), 'trial')}{shown}")
 
 
 def plot_set(path: str, results: ResultSet) -> None:
@@ -39,11 +40,8 @@ def plot_set(path: str, results: ResultSet) -> None:
         if results.d_avg is None:
             # With no optima to measure against, show when the problems last improved.
             ends = [np.flatnonzero(results.order == place) for place in range(len(results))]
-            found = [
-                end[np.flatnonzero(each.trials.fun == each.fun)[0]]
-                for end, each in zip(ends, results, strict=True)
-                if each.feasible
-            ]
+            pairs = zip(ends, map(answer_of, results), strict=True)
+            found = [end[design.first_trial] for end, answer in pairs for design in answer.designs]
             progress.step(sorted(found), np.arange(len(found)) + 1, where="post")
             progress.set(xlabel="trials", ylabel="problems at their best value")
         else:
@@ -62,20 +60,18 @@ def distances(axes: Any, mean: Any, largest: Any, label: str = "", style: str = 
 
 
 def _convergence(figure: Any, result: Result) -> None:
-    trials, axes = result.trials, figure.subplots()
-    sign, numbers = trials.task.signs[0], np.arange(len(trials)) + 1
-    values = trials.fun
-    if not result.feasible:
-        sign, values = 1.0, np.where(trials.function == result.violated, trials.value, np.nan)
-    axes.plot(numbers, values, ".", color="0.75", markersize=3, label="trial", rasterized=True)
-    best = sign * np.fmin.accumulate(sign * values)
-    axes.step(numbers, best, where="post", label="best so far")
+    axes, (name, sign, values, best) = figure.subplots(), curve(standings_of(result))
+    numbers = np.arange(len(values)) + 1
+    axes.plot(numbers, values, ".", color="0.75", markersize=3, label="design", rasterized=True)
+    axes.step(numbers, best, where="post", label="luckiest so far" if result.trials.task.is_noisy else "best so far")
+    if result.feasible and result.trials.task.is_noisy:
+        axes.axhline(np.clip(result.fun, -LARGEST, LARGEST), color="C3", label="the answer")
     if np.isfinite(best).any():
         # A few huge values would flatten all the rest.
         far = sign * np.nanquantile(sign * values, 0.9)
         if far != best[-1]:
             axes.set_ylim(sorted([best[-1] - 0.05 * (far - best[-1]), far]))
-    axes.set(xlabel="trials", ylabel="objective" if result.feasible else "violation")
+    axes.set(xlabel="trials", ylabel=name)
     axes.legend(loc="upper right")
 
 
@@ -83,30 +79,32 @@ def _front(figure: Any, result: Result) -> None:
     if not result.feasible:
         figure.text(0.5, 0.5, "no feasible trial", ha="center")
         return
+    names = objective_titles(result.trials.task, result.fun.shape[1])
+    front = result.fun.clip(-LARGEST, LARGEST)
     pairs = list(itertools.combinations(range(result.fun.shape[1]), 2))[:3]
     for axes, (across, up) in zip(figure.subplots(len(pairs), squeeze=False).flat, pairs, strict=True):
-        tried = result.trials.fun[:, [across, up]].T
-        axes.plot(*tried, ".", color="0.75", markersize=3, label="trial", rasterized=True)
-        axes.plot(*result.fun[:, [across, up]].T, ".", color="C3", markersize=4, label="front")
+        tried = standings_of(result).feasible_fun[:, [across, up]].T.clip(-LARGEST, LARGEST)
+        axes.plot(*tried, ".", color="0.75", markersize=3, label="design", rasterized=True)
+        axes.plot(*front[:, [across, up]].T, ".", color="C3", markersize=4, label="front")
         for limit, column in ((axes.set_xlim, across), (axes.set_ylim, up)):
-            low, high = result.fun[:, column].min(), result.fun[:, column].max()
+            low, high = front[:, column].min(), front[:, column].max()
             if high > low:
                 limit(low - 0.2 * (high - low), high + 0.2 * (high - low))
-        axes.set(xlabel=f"objective {across}", ylabel=f"objective {up}")
+        axes.set(xlabel=names[across], ylabel=names[up])
     axes.legend()
 
 
 def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
-    trials: History = result.trials[:: 1 + len(result.trials) // MOST_POINTS]
+    trials: History = result.trials.at_last_level[:: 1 + len(result.trials) // MOST_POINTS]
     variables, x, is_vector = trials.task.space.variables, trials.x, trials.task.is_vector
     best = np.atleast_2d(result.x)
     table = figure.subplots(grid, grid, squeeze=False, sharex="col", sharey="row")
     if len(free) == 1:
-        table[0, 0].plot(x[:, free[0]], trials.fun, ".", markersize=4)
+        table[0, 0].plot(x[:, free[0]], trials.fun.clip(-LARGEST, LARGEST), ".", markersize=4)
         _label(table[0, 0].xaxis, variables[free[0]], grid)
         table[0, 0].set(ylabel="objective")
         return
-    values = trials.fun.reshape(len(trials), -1)[trials.feasible, 0]
+    values = trials.fun.reshape(len(trials), -1)[trials.feasible, 0].clip(-LARGEST, LARGEST)
     worst_first = np.argsort(-trials.task.signs[0] * values)
     limits = np.quantile(values, [0, 0.9] if trials.task.signs[0] > 0 else [0.1, 1]) if len(values) else (0, 1)
     for row, column in np.ndindex(grid, grid):
@@ -131,7 +129,9 @@ def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
         _label(axes.xaxis, variables[pair[0]], grid)
         _label(axes.yaxis, variables[pair[1]], grid)
         axes.label_outer()
-    figure.colorbar(dots, ax=table, label="objective 0" if is_vector else "objective", shrink=0.7)
+    figure.colorbar(
+        dots, ax=table, label=objective_titles(trials.task, len(trials.task.objective_columns) or 1)[0], shrink=0.7
+    )
     figure.legend(*table[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
 
 
@@ -160,4 +160,4 @@ def _label(axis: Any, variable: Variable, grid: int) -> None:
         every = -(-len(labels) // room)
         is_crowded = axis.axis_name == "x" and len(labels) * (max(map(len, labels)) + 2) > 1.5 * room
         axis.set_ticks(range(0, len(labels), every), labels[::every])
-        axis.set_tick_params(labelsize=8, labelrotation=90 * is_crowded)
+        axis.set_tick_params(labelsize=8, labelrotation=90 if is_crowded else 0)

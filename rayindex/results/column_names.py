@@ -1,19 +1,21 @@
 """The names of a trial table's columns, shared by export and loading."""
 
 import re
-from typing import Any
+from typing import Any, Final
 
-from rayindex.model.problem import Task
+from rayindex.problem.problem import Task
 
-OBJECTIVE_NAMES = ("fun", "objective", "value", "f", "y", "cost", "loss", "result")
-EXPORTS_OWN = ("status", "failure", "peer")
-LEVEL_COST = "level_cost"
-UNNAMED_OBJECTIVE = (
+OBJECTIVE_NAMES: Final = ("fun", "objective", "value", "f", "y", "cost", "loss", "result")
+EXPORTS_OWN: Final = ("status", "failure", "peer")
+DESIGNS_OWN: Final = ("trial", "design", "evidence")  # the further columns of a table of designs
+NOMINAL: Final = "nominal"  # before a title there, under tolerances
+LEVEL_COST: Final = "level_cost"
+UNNAMED_OBJECTIVE: Final = (
     "objective"  # the column of one that has no key; unlike `fun`, it is filled for infeasible trials too
 )
-RESIDUAL = re.compile(r"[gh](\d+)(\[\d+\])?\**")
-COMPONENT = re.compile(r"(.+)\[(\d+)\]")
-GIVE_WAS = "If a variable is new, give the value that it had then as its `was`"
+RESIDUAL: Final = re.compile(r"[gh](\d+)(\[\d+\])?\**")
+COMPONENT: Final = re.compile(r"(.+)\[(\d+)\]")
+GIVE_WAS: Final = "If a variable is new, give the value that it had then as its `was`"
 
 
 def variable_names(task: Task) -> list[list[str]]:

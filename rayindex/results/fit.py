@@ -1,27 +1,27 @@
 """What a fit adds to its result: the residuals, and how well the data determine the parameters."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Final
 
 import numpy as np
 from scipy.special import fdtri
 
 from rayindex.core.jit import Floats
-from rayindex.model.fit import LOSSES, Fit
-from rayindex.model.problem import Optimum
-from rayindex.trials.jacobian import MOST_BEND, Jacobian, jacobian_near, steps_at
+from rayindex.problem.fit import LOSSES, Fit
+from rayindex.problem.problem import Optimum
+from rayindex.results.covariance import Covariance, Scatter, covariance_at
+from rayindex.trials.jacobian import Jacobian, jacobian_near, steps_at
 from rayindex.trials.observations import Observations
 
-LEAST_SINGULAR = 1e-13, 1e-6  # of the scaled Jacobian's largest: for exact slopes, and for the poorest
-LEAST_PART = 1e-3  # of a parameter in a direction that changes no residual
-EXACT_FIT = 1e-12  # of the usual sum of squares: below it, two fits differ only in how far they were polished
-SAME_SUM, SAME_POINT = 1e-9, 1e-2  # relative
-CONFIDENCE = 0.95
-
-
-class Scatter(NamedTuple):
-    size: int  # of the residuals that have weight
-    total: float  # over the degrees of freedom, it makes the terms' inverse Gram matrix a covariance
+NOTABLE_WIDENING: Final = 1.1  # of an error; from 50 residuals, it is itself known no better
+EXACT_FIT: Final = 1e-12  # of the usual sum of squares: below it, two fits differ only in how far they were polished
+# Relative.
+SAME_SUM: Final = 1e-9
+SAME_POINT: Final = 1e-2
+CONFIDENCE: Final = 0.95
+UNCHECKED: Final = (
+    "The errors are from short steps alone, and are too small if the model is rough; more trials would tell."
+)
 
 
 def fit_fields(table: Observations, row: int | None, minima: list[Optimum]) -> tuple[dict[str, Any], str]:
@@ -35,11 +35,14 @@ def fit_fields(table: Observations, row: int | None, minima: list[Optimum]) -> t
     if row is not None and residuals is not None and not task.is_noisy:
         scatter, jacobian = _scatter(task.fit, residuals), jacobian_near(row, table)
         alternatives = _about_as_good(minima, scatter, jacobian, table)
-        if jacobian is not None and jacobian.bends.max() > MOST_BEND:
-            name = task.space.variables[jacobian.columns[jacobian.bends.argmax()]].name
-            remark, jacobian = f"There are no standard errors, since no step in {name} gave a steady slope.", None
+        if jacobian is not None and not jacobian.is_steady:
+            unsteady = jacobian.columns[[not each.is_steady for each in jacobian.findings]]
+            names = ", ".join(task.space.variables[place].name for place in unsteady)
+            remark, jacobian = f"There are no standard errors, since no step in {names} gave a steady slope.", None
         elif jacobian is not None:
-            covariance[np.ix_(jacobian.columns, jacobian.columns)] = _covariance(jacobian, scatter)
+            found = covariance_at(row, jacobian, scatter, table)
+            covariance[np.ix_(jacobian.columns, jacobian.columns)] = found.matrix
+            remark = _on_roughness(jacobian, found, scatter)
             spans = task.space.column("high") - task.space.column("low")
             undetermined = [
                 task.space.variables[place].name for place in np.flatnonzero(covariance.diagonal() > spans**2)
@@ -51,8 +54,11 @@ def fit_fields(table: Observations, row: int | None, minima: list[Optimum]) -> t
     errors = np.sqrt(covariance.diagonal())
     with np.errstate(invalid="ignore"):
         correlations = covariance / np.outer(errors, errors)
-    remarks = [remark, f"The data do not determine {', '.join(undetermined)}." * bool(undetermined)]
-    remarks.append(f"Other minima that fit about as well: {len(alternatives)}." * bool(alternatives))
+    remarks = [remark]
+    if undetermined:
+        remarks.append(f"The data do not determine {', '.join(undetermined)}.")
+    if alternatives:
+        remarks.append(f"Other minima that fit about as well: {len(alternatives)}.")
     fields = {"residuals": residuals, "standard_errors": errors, "covariance": covariance, "correlations": correlations}
     return fields | {"undetermined": undetermined, "alternatives": alternatives}, " ".join(filter(None, remarks))
 
@@ -87,21 +93,22 @@ def _scatter(fit: Fit, residuals: Floats) -> Scatter:
     return Scatter(len(weighted), float(pulls @ pulls * flattening) / stiffness**2)
 
 
-def _covariance(jacobian: Jacobian, scatter: Scatter) -> Floats:
-    """A parameter that can move without changing a residual has an infinite variance, and no covariance."""
-    slopes, bend = jacobian.slopes, float(jacobian.bends.max())
-    # Ten times the slopes' own error. A bend as small as the rounding of doubles is that, and no curvature.
-    least = np.clip(10 * max(bend**2, min(bend, 1e-10)), *LEAST_SINGULAR)
-    lengths = np.linalg.norm(slopes, axis=0)
-    lengths[lengths == 0] = 1
-    _, singular, directions = np.linalg.svd(np.linalg.qr(slopes / lengths, mode="r"))
-    rank = np.count_nonzero(singular > least * singular[0])
-    root = directions[:rank] / singular[:rank, None] / lengths
-    covariance = root.T @ root * (scatter.total / (scatter.size - rank) if scatter.size > rank else math.nan)
-    free = np.flatnonzero(np.linalg.norm(directions[rank:], axis=0) > LEAST_PART)
-    covariance[free] = covariance[:, free] = math.nan
-    covariance[free, free] = math.inf
-    return np.asarray(covariance)
+def _on_roughness(jacobian: Jacobian, covariance: Covariance, scatter: Scatter) -> str:
+    """Nothing, unless it has changed the errors, or has not been looked for."""
+    if not jacobian.is_rough and not all(each.is_checked for each in jacobian.findings):
+        return UNCHECKED
+    is_misleading = any(each.is_misleading for each in jacobian.findings)
+    is_widened = covariance.widening >= NOTABLE_WIDENING
+    if not (is_misleading or is_widened or covariance.hides_direction):
+        return ""
+    roughness = jacobian.roughness / math.sqrt(scatter.size)
+    words = f"The model is rough in its parameters, by about {roughness:.1g} in a residual"
+    words += ", so the errors are from long steps"
+    if is_widened:
+        words += f" and up to {covariance.widening:,.1f} times as wide as the scatter alone gives"
+    if covariance.hides_direction:
+        words += "; a weaker effect than that cannot be seen"
+    return words + "."
 
 
 def _about_as_good(

@@ -4,8 +4,9 @@ import html
 import math
 import reprlib
 from collections.abc import Iterable, Sequence
+from typing import Final
 
-LONGEST_TEXT = 2000
+LONGEST_TEXT: Final = 2000
 
 
 class Html(str):

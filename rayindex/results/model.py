@@ -4,30 +4,33 @@ import copy
 import functools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from rayindex.core.jit import Floats
-from rayindex.model.errors import InputError, suggest
-from rayindex.results import model_data
-from rayindex.results.design import objective_units
+from rayindex.problem.errors import InputError, suggest
+from rayindex.results import model_data, support
+from rayindex.results.labels import objective_units
 from rayindex.surrogates import sobol
-from rayindex.surrogates.calibrated import FOLDS, Calibrated
+from rayindex.surrogates.calibrated import FOLDS, Calibrated, Estimates
 from rayindex.surrogates.process import Process
 from rayindex.trials.features import Features
 from rayindex.trials.history import History
 from rayindex.trials.unit_cube import box_of, in_unit_cube
 
-LEAST_TRIALS = 2 * FOLDS  # with fewer, cross-validation can show nothing
-MOST_ERROR = 0.5  # of an output's spread: a prediction that is less sure says little more than its mean does
-MOST_UNEXPLAINED = 0.1  # of the variance over the box; what is not explained may belong to any variable
-MOST_DISAGREEMENT = 0.08  # between shares with and without a fifth of the trials
-MOST_VALUELESS = 0.1  # of the box, nearest to trials that have no value
-CHUNK = 4096  # points at one time, to bound the memory
+LEAST_TRIALS: Final = 2 * FOLDS  # with fewer, cross-validation can show nothing
+MOST_UNEXPLAINED: Final = 0.1  # of the variance over the box; what is not explained may belong to any variable
+MOST_DISAGREEMENT: Final = 0.08  # between shares with and without a fifth of the trials
+MOST_VALUELESS: Final = 0.1  # of the box, nearest to trials that have no value
+PLAIN_SIZE: Final = 1e50  # values from its inverse up to it are fitted as they are
+BOX_POINTS: Final = 512  # enough for a median distance, and for a share of the box
+CHUNK: Final = 4096  # points at one time, to bound the memory
 
 
 class Prediction(NamedTuple):
@@ -83,8 +86,13 @@ class Model:
                 del self._columns[name]
         if not self._columns:
             raise InputError(f"there is no model of the objective: {self.left_out[model_data.OBJECTIVE]}")
-        self._fitted: dict[str, Calibrated | float] = {}
+        self._fitted: dict[str, Calibrated | float] = {}  # of the values over their `_size`
+        self._places: dict[str, support.Places] = {}
         self._shared: dict[str, list[Shares]] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's fits had other errors, so they are made again."""
+        self.__dict__ |= state if "_places" in state else state | {"_fitted": {}, "_places": {}, "_shared": {}}
 
     @property
     def outputs(self) -> list[str]:
@@ -97,21 +105,19 @@ class Model:
         is_one = isinstance(x, Mapping) or (
             len(given) == 1 and np.ndim(x) < 2 and not isinstance(np.ravel(x)[0], Mapping)
         )
-        points, found = self._features.features(in_unit_cube(self.space, given)), {}
+        found, doubts = {}, []
         for name in self._chosen(outputs):
-            parts = [self._predicted(entry, column, points) for entry, column in self._entries([name])]
-            fields = [
-                np.stack(each, axis=-1).reshape(-1, *self._columns[name].shape[1:]) for each in zip(*parts, strict=True)
-            ]
-            found[name] = Prediction(
-                *((each[0] if each.ndim > 1 else each.item()) if is_one else each for each in fields)
-            )
-        counts = {
-            name: (~np.reshape(each.is_supported, (len(given), -1)).all(axis=1)).sum()
-            for name, each in found.items()
-            if len(given)
-        }
-        if doubts := [f"{name} at {count} of {len(given)} points" for name, count in counts.items() if count]:
+            means, errors, reasons = self._with_reasons(name, given)
+            fields = means, errors, reasons == ""
+            if is_one:
+                found[name] = Prediction(*(each[0] if each.ndim > 1 else each.item() for each in fields))
+            else:
+                found[name] = Prediction(*fields)
+            if (reasons != "").any():
+                count = (reasons != "").reshape(len(given), -1).any(axis=1).sum()
+                usual = Counter(reasons[reasons != ""].tolist()).most_common(1)[0][0]
+                doubts.append(f"{name} at {count} of {len(given)} points ({'mostly, ' if count > 1 else ''}{usual})")
+        if doubts:
             warnings.warn(f"the trials do not support the prediction of {', '.join(doubts)}", stacklevel=2)
         return _ByOutput(found, self.left_out)
 
@@ -157,23 +163,48 @@ class Model:
             rows = np.flatnonzero(self._is_known(column))
             chosen = rows[model_data.spread_out(self._points[rows], self._is_noisy)]
             chosen = chosen if len(chosen) >= LEAST_TRIALS else rows[model_data.spread_out(self._points[rows], True)]
-            values, model = column[chosen], Calibrated(self._features.ratios, self._is_noisy)
-            self._fitted[entry] = model.fit(self._points[chosen], values) if np.ptp(values) else float(values[0])
+            values, model = column[chosen] / _size(column), Calibrated(self._features.ratios, self._is_noisy)
+            is_constant = not np.ptp(values)
+            self._fitted[entry] = (
+                float(values[0]) if is_constant else model.fit(self._points[chosen], values, self._box)
+            )
         return self._fitted[entry]
 
     def _quality(self, entry: str, column: Floats) -> Quality:
         if isinstance(fitted := self._fit(entry, column), float):
             return Quality(1.0, 0.0, int(self._is_known(column).sum()))
-        return Quality(1 - (fitted.error / fitted.spread) ** 2, fitted.error, len(fitted.whole.weights))
+        return Quality(1 - (fitted.error / fitted.spread) ** 2, fitted.error * _size(column), len(fitted.whole.weights))
 
-    def _predicted(self, entry: str, column: Floats, points: Floats) -> tuple[Floats, Floats, Any]:
-        has_value = self._is_known(column)[KDTree(self._points).query(points)[1]]
-        if isinstance(fitted := self._fit(entry, column), float):
-            return np.full(len(points), fitted), np.zeros(len(points)), has_value
-        means, errors = np.hstack(
-            [fitted.with_errors(each) for each in np.array_split(points, len(points) // CHUNK + 1)]
-        )
-        return means, errors, has_value & (errors < MOST_ERROR * fitted.usual_spread)
+    def _with_reasons(self, name: str, given: Floats) -> list[NDArray[Any]]:
+        """The means, the errors, and why each is not supported. A vector adds an axis at the end."""
+        points = self._features.features(in_unit_cube(self.space, given))
+        chunks = np.array_split(points, len(points) // CHUNK + 1)
+        parts = [
+            [np.concatenate(each) for each in zip(*(self._predicted(*entry, chunk) for chunk in chunks), strict=True)]
+            for entry in self._entries([name])
+        ]
+        shape = len(points), *self._columns[name].shape[1:]
+        return [np.stack(each, axis=-1).reshape(shape) for each in zip(*parts, strict=True)]
+
+    def _predicted(self, entry: str, column: Floats, points: Floats) -> tuple[Floats, Floats, NDArray[np.str_]]:
+        if entry not in self._places:
+            self._places[entry] = support.Places(self._points, self._is_known(column))
+        fitted, doubts = self._fit(entry, column), self._places[entry].doubts(points)
+        if isinstance(fitted, float):
+            found = Estimates(np.full(len(points), fitted), np.zeros(len(points)))
+            doubts |= self._places[entry].doubts_of_constant(points)
+        else:
+            found = fitted.with_errors(points)
+            doubts |= support.of_model(points, found, fitted)
+        with np.errstate(over="ignore"):
+            means, errors = found.means * _size(column), found.errors * _size(column)
+        return means, errors, support.reasons(doubts | {"it is too large for a float": ~np.isfinite(means)})
+
+    @functools.cached_property
+    def _box(self) -> Floats:
+        """Points that are spread evenly over it."""
+        units = qmc.Sobol(self.space.dimension, rng=0).random(BOX_POINTS)
+        return self._features.features(self._features.make_whole(units))
 
     def _shares(self, entry: str, column: Floats) -> list[Shares]:
         """Alone, and in total."""
@@ -191,8 +222,7 @@ class Model:
         return fitted.predict(self._features.features(self._features.make_whole(units)), process)
 
     def _doubt(self, entry: str, column: Floats, fitted: Calibrated, whole: Floats) -> str:
-        dimension = whole.shape[1]
-        points = self._features.features(self._features.make_whole(qmc.Sobol(dimension, rng=0).random(512)))
+        dimension, points = whole.shape[1], self._box
         means, errors = fitted.with_errors(points)
         if (lacking := 1 - self._is_known(column)[KDTree(self._points).query(points)[1]].mean()) > MOST_VALUELESS:
             return f"it has no value in about {lacking:.0%} of the box"
@@ -205,8 +235,19 @@ class Model:
         return ""
 
 
+def _size(column: Floats) -> float:
+    """What the values are divided by, so that their squares neither overflow nor vanish. It changes no digit."""
+    largest = float(np.nanmax(abs(column)))
+    return 1.0 if 1 / PLAIN_SIZE < largest < PLAIN_SIZE else math.ldexp(1.0, math.frexp(largest)[1] - 1)
+
+
 def varies(model: Model, name: str) -> bool:
     return bool((np.nanmax(model._columns[name], axis=0) > np.nanmin(model._columns[name], axis=0)).any())
+
+
+def why_unsupported(model: Model, name: str, x: list[float]) -> list[str]:
+    """For each entry of an output at one point."""
+    return list(model._with_reasons(name, np.array([x], float))[2].ravel().tolist())
 
 
 def usual_range(model: Model, entry: str) -> Floats:

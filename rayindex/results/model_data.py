@@ -1,20 +1,20 @@
 """What a result's model is fitted to: a column for each output, and the trials that serve."""
 
 import math
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.trial_order import best_first
-from rayindex.model.outputs import flattened
+from rayindex.problem.outputs import flattened
 from rayindex.trials.history import History
 
-OBJECTIVE = "objective"
-MOST_TRIALS = 400  # a fit's time goes with their cube
-MOST_READ = 20_000  # trials, among which those are chosen
-MOST_ENTRIES = 16  # of a vector; each takes a model of its own
-LEAST_DISTANCE = 1e-4  # in the unit cube: a nearer trial tells nothing more, and spoils the fit's arithmetic
+OBJECTIVE: Final = "objective"
+MOST_TRIALS: Final = 400  # a fit's time goes with their cube
+MOST_READ: Final = 20_000  # trials, among which those are chosen
+MOST_ENTRIES: Final = 16  # of a vector; each takes a model of its own
+LEAST_DISTANCE: Final = 1e-4  # in the unit cube: a nearer trial tells nothing more, and spoils the fit's arithmetic
 
 
 def rows_to_read(trials: History) -> Integers:
@@ -52,7 +52,8 @@ def spread_out(points: Floats, keeps_repeats: bool) -> Integers:
     """From the first point on, each time the one that is furthest from all so far."""
     chosen, distances = [0], np.linalg.norm(points - points[0], axis=1)
     distances[0] = -1
-    while len(chosen) < MOST_TRIALS and distances.max() >= LEAST_DISTANCE * (not keeps_repeats):
+    least = 0.0 if keeps_repeats else LEAST_DISTANCE
+    while len(chosen) < MOST_TRIALS and distances.max() >= least:
         chosen.append(place := int(distances.argmax()))
         distances = np.minimum(distances, np.linalg.norm(points - points[place], axis=1))
         distances[place] = -1
@@ -64,5 +65,5 @@ def _numbers(value: Any) -> Floats | None:
         array = np.asarray(value)
     except ValueError:
         return None
-    is_sound = array.dtype.kind in "iuf" and array.size and (abs(array) < 1e150).all()
+    is_sound = array.dtype.kind in "iuf" and array.size and np.isfinite(array).all()
     return array.astype(float) if is_sound else None

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.core.trial_order import best_so_far
-from rayindex.model.problem import Task
-from rayindex.model.space import Point
-from rayindex.results.design import set_table
+from rayindex.problem.problem import Task
+from rayindex.problem.space import Point
+from rayindex.results.design_tables import set_table
 from rayindex.results.records import as_dataframe, set_records
 from rayindex.results.result import Result
 

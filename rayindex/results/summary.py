@@ -2,24 +2,24 @@
 
 import dataclasses
 import threading
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from rayindex.model.errors import counted
-from rayindex.model.problem import Kind, Task
-from rayindex.model.status import Status, message_for
-from rayindex.model.trial import LOADED, PEER_SHIFT
-from rayindex.results.front import FrontBuilder
-from rayindex.results.levels import LevelBuilder
-from rayindex.results.result import Result, ResultBuilder
+from rayindex.problem.errors import counted
+from rayindex.problem.problem import Kind, Task
+from rayindex.problem.status import Status, message_for
+from rayindex.problem.trial import LOADED, PEER_SHIFT
+from rayindex.results.answer import Answer
+from rayindex.results.builder import ResultBuilder
+from rayindex.results.headline import describe_answer
+from rayindex.results.result import Result, answer_of
 from rayindex.results.result_set import ResultSet
-from rayindex.results.robust import RobustBuilder
 from rayindex.results.snapshot import Snapshot, WorkerState
 from rayindex.trials.ledger import Ledger
-from rayindex.trials.router import Router
 
 
 class RunSummary:
@@ -32,22 +32,13 @@ class RunSummary:
         self.tasks = tasks
         self.ledger = ledger
         self.detail = ""
-        self._router = Router(ledger, tasks) if kind == "many" else None
-        ledgers = self._router.ledgers if self._router else [ledger]
-
-        def builder(task: Task, own: Ledger) -> ResultBuilder:
-            if task.space.level is not None:
-                return LevelBuilder(task, own, tolerance, builder)
-            return RobustBuilder(task, own, tolerance, plain) if task.space.has_tolerances else plain(task, own)
-
-        def plain(task: Task, own: Ledger) -> ResultBuilder:
-            return (
-                FrontBuilder(task, own, tolerance, front_points)
-                if kind == "pareto"
-                else ResultBuilder(task, own, tolerance)
-            )
-
-        self._parts = list(map(builder, tasks, ledgers))
+        self._read = 0
+        self._rows = [array("q") for _ in tasks]  # of each problem of a set
+        self._builders = [
+            ResultBuilder(task, ledger, tolerance, front_points, rows if kind == "many" else None)
+            for task, rows in zip(tasks, self._rows, strict=True)
+        ]
+        self._touched: set[int] = set()  # the problems with trials that their latest results lack
         self._latest: list[Result] = []
         self._latest_status: Status | None = None
         self._lock = threading.RLock()  # a monitor reads from its own thread
@@ -55,34 +46,30 @@ class RunSummary:
     def result(self, status: Status) -> Any:
         """A `Result`, or for a set of problems a list of them."""
         with self._lock:
-            if self._router is None:
-                return self._parts[0].build(status, self.detail)
-            touched = self._router.update()
+            if self.kind != "many":
+                return self._builders[0].build(status, self.detail)
+            self._deal()
             if status or self._latest_status != status:
-                self._latest = [part.build(status, self.detail) for part in self._parts]
+                self._latest = [each.build(status, self.detail) for each in self._builders]
                 self._latest_status = status
             else:
-                for task in touched:
-                    self._latest[task] = self._parts[task].build(status)
-            return ResultSet(self._latest, self.tasks, self.ledger.rows["task"][: self._router.read])
+                for task in self._touched:
+                    self._latest[task] = self._builders[task].build(status)
+            self._touched.clear()
+            return ResultSet(self._latest, self.tasks, self.ledger.rows["task"][: self._read])
 
-    def answer_rows(self, task: int) -> list[int]:
-        """In the run's ledger."""
+    def answer(self, task: int) -> Answer:
         with self._lock:
-            self._route()
-            rows = self._parts[task].answer_rows()
-            if self._router is None:
-                return rows
-            names = self._router.ledgers[task].rows["name"][rows].tolist()
-            return [row for name in names if (row := self.ledger.find_name(name)) is not None]
+            self._deal()
+            return self._builders[task].answer()
 
     def stages(self) -> dict[str, dict[str, int]]:
         """Each stage's trials and records, over all the problems."""
         with self._lock:
-            self._route()
+            self._deal()
             total: dict[str, Counter[str]] = {}
-            for part in self._parts:
-                for name, counts in part.stages().items():
+            for builder in self._builders:
+                for name, counts in builder.stages().items():
                     total.setdefault(name, Counter()).update(counts)
             return {name: dict(counts) for name, counts in total.items()}
 
@@ -91,31 +78,33 @@ class RunSummary:
         with self._lock:
             earlier = self.ledger.rows[:first_row]
             inherited = np.bincount(earlier["name"][earlier["source"] != LOADED] >> PEER_SHIFT, minlength=len(workers))
-            result, part = self.result(status), self._parts[0]
-            tallies = [each.tally for each in self._parts]
+            result, first = self.result(status), self._builders[0]
+            tallies = [each.tally for each in self._builders]
             outcomes = {"feasible": sum(int(each.ended_at[-1]) for each in tallies)}
             outcomes["failed"] = sum(each.failed for each in tallies)
-            if self._router is None:
-                title, (headline, point) = part.task.name, part.describe(result)
-                for index, constraint in enumerate(part.task.constraints):
-                    outcomes[constraint.name or f"g{index}>0"] = int(part.tally.ended_at[index])
+            if self.kind != "many":
+                title, (headline, point) = first.task.name, describe_answer(result, answer_of(result))
+                for index, constraint in enumerate(first.task.constraints):
+                    outcomes[constraint.name or f"g{index}>0"] = int(first.tally.ended_at[index])
             else:
                 title, (headline, point) = counted(len(result), "problem"), result.describe()
                 outcomes["infeasible"] = sum(int(each.ended_at[:-1].sum()) for each in tallies)
             return Snapshot(
                 title=title,
-                message=message_for(status, any(each.best is not None for each in tallies), bool(part.task.space.level))
+                message=message_for(
+                    status, any(each.best is not None for each in tallies), bool(first.task.space.level)
+                )
                 if status
                 else "",
                 headline=headline,
                 point=point,
-                records=part.records() if self.kind == "single" else [],
+                records=first.records() if self.kind == "single" else [],
                 trials=sum(each.count - each.loaded for each in tallies),
                 inherited=int(inherited.sum()),
                 outcomes=outcomes,
                 stages=self.stages(),
-                cost=result.cost if part.task.space.level else 0.0,
-                levels=result.levels if part.task.space.level else {},
+                cost=result.cost if first.task.space.level else 0.0,
+                levels=result.levels if first.task.space.level else {},
                 workers=[
                     dataclasses.replace(
                         worker, inherited=int(inherited[number]), trials=sum(each.by_peer[number] for each in tallies)
@@ -125,6 +114,11 @@ class RunSummary:
                 **clock_and_budget,
             )
 
-    def _route(self) -> None:
-        if self._router is not None and self._router.update():
-            self._latest_status = None  # `result` has not seen which problems these were
+    def _deal(self) -> None:
+        """List a set's new trials by problem."""
+        if self.kind == "many":
+            new = self.ledger.rows["task"][self._read :].tolist()
+            for row, task in enumerate(new, self._read):
+                self._rows[task].append(row)
+            self._touched.update(new)
+            self._read += len(new)

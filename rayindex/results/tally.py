@@ -6,7 +6,7 @@ import numpy as np
 
 from rayindex.core.jit import Records
 from rayindex.core.trial_order import best_first, best_so_far
-from rayindex.model.trial import GIVEN, LOADED, PEER_SHIFT
+from rayindex.problem.trial import GIVEN, LOADED, PEER_SHIFT
 
 
 class Tally:

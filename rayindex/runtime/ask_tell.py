@@ -3,24 +3,26 @@
 import itertools
 import math
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 
 from rayindex.journal.ask_log import Asked, AskLog, Cancelled, Step, Told
 from rayindex.methods.polytope import polytope_of
 from rayindex.methods.proposal import Proposal
-from rayindex.model.space import Point
-from rayindex.model.status import Status
-from rayindex.model.trial import NO_OUTPUTS, REPEAT, trial_name
 from rayindex.peer.blocks import as_block
 from rayindex.peer.messages import Membership
+from rayindex.problem.space import Point
+from rayindex.problem.status import Status
+from rayindex.problem.trial import NO_OUTPUTS, REPEAT, trial_name
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.rounding import Dial
 from rayindex.trials.ledger import Ledger, point_key
 from rayindex.trials.observations import is_same_outcome
 
-MOST_PASSED = 1000  # points in a row that round to one already there; then the digits are used up
-OVERDUE = 5  # times the most points outstanding at once, and two more: so many later ones are told before one is lost
+MOST_PASSED: Final = 1000  # points in a row that round to one already there; then the digits are used up
+# Times the most points outstanding at once, and two more: so many later ones are told before one is lost.
+OVERDUE: Final = 5
 Key = tuple[int, bytes]
 
 
@@ -41,7 +43,7 @@ class AskTellDriver:
         self._overtaken: dict[Key, int] = {}  # by how many later points
         self._twins: dict[Key, list[Point]] = {}  # points that were not given out, since they round as an open one does
         self._most_open = 0
-        for row in range(log.first_trials) if told.details else ():
+        for row in range(log.first_trials):
             if (details := told.all().details_of(row)) and details.asked:
                 self._note_rounding(told.points[row], np.array(details.asked))
         for proposal in log.first_outstanding:
@@ -129,8 +131,7 @@ class AskTellDriver:
     def _take(self, steps: list[Step]) -> bool:
         """What was told between two asks comes together, so that the search sees only the mean of its replicates."""
         rows = np.array([step.row for step in steps if isinstance(step, Told)], np.int64)
-        new = self._plan.new_ledger(self._told.take(rows))
-        batch, is_new = self._plan.as_searched(new, new.count).all(), []
+        batch, is_new = self._plan.as_searched(self._told.take(rows)), []
         for place, point in enumerate(batch.points):
             row = None if self._plan.tasks[0].is_noisy else self._ledger.find(point)
             if row is None or (self._ledger.points[row] != point).any():

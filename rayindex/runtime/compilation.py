@@ -8,18 +8,18 @@ import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from filelock import FileLock
 from numba.core import event
 
-from rayindex.model.problem import Problem
+from rayindex.problem.problem import Problem
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import Plan, make_plan, read_settings
 from rayindex.runtime.processes import user_id
 from rayindex.runtime.simulation import Conditions, Death, Simulation
 
-RECENTLY = 60.0  # seconds; a rehearsal that ended within them has left the cache filled
+RECENTLY: Final = 60.0  # seconds; a rehearsal that ended within them has left the cache filled
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

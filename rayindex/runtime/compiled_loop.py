@@ -5,7 +5,7 @@ whole loop is.
 """
 
 import time
-from typing import Any
+from typing import Any, Final
 
 import numba
 
@@ -13,14 +13,14 @@ from rayindex.core import index_step
 from rayindex.core.jit import direct
 from rayindex.methods.index import IndexSearch
 from rayindex.methods.proposal import Proposal
-from rayindex.model.status import Status
-from rayindex.model.trial import GLOBAL
 from rayindex.peer.peer import Peer
+from rayindex.problem.status import Status
+from rayindex.problem.trial import GLOBAL
 from rayindex.runtime.evaluation import Evaluator
 from rayindex.runtime.observer import Observer
 
-LAP_SECONDS = 0.01  # between looks at the clock and, in compiled code, at Ctrl-C
-OBJECTIVE = numba.types.FunctionType(numba.float64(numba.float64[::1]))
+LAP_SECONDS: Final = 0.01  # between looks at the clock and, in compiled code, at Ctrl-C
+OBJECTIVE: Final = numba.types.FunctionType(numba.float64(numba.float64[::1]))
 
 
 class CompiledLoop:
@@ -81,6 +81,8 @@ class CompiledLoop:
 def loop_for(observer: Observer, peer: Peer) -> CompiledLoop | None:
     plan, task, search = observer.plan, observer.plan.tasks[0], peer.method
     if type(search) is not IndexSearch or observer.is_eager or plan.settings.trial_timeout or plan.settings.retries:
+        return None
+    if task.quantities[0].is_entry:  # as a program's output is, whose layout this loop would not compare
         return None
     return None if task.constraints or task.fit or task.space.has_integers else CompiledLoop(observer, peer, search)
 

@@ -2,17 +2,28 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from rayindex.model.errors import TrialFailed
-from rayindex.model.judge import Judge
-from rayindex.model.outputs import MISSING
-from rayindex.model.problem import Quantity, Task
-from rayindex.model.space import Point
-from rayindex.model.trial import NO_OUTPUTS, Outcome
+from rayindex.problem.errors import TrialFailed
+from rayindex.problem.judge import Judge
+from rayindex.problem.layouts import Pins
+from rayindex.problem.outputs import MISSING
+from rayindex.problem.problem import Quantity, Task
+from rayindex.problem.space import Point
+from rayindex.problem.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.runtime.processes import cores_for_trial, usable_cores
-from rayindex.runtime.run_folders import FolderPacker, Packed
+from rayindex.runtime.run_folders import FolderPacker, Packed, keeping_runs
+from rayindex.runtime.seeds import trial_seed
+
+Payer = Callable[[Point], bool]  # pays for one more evaluation of a point, or says that the budget cannot
+
+
+class Check(NamedTuple):
+    """What came of evaluating a point again that had worked."""
+
+    has_failed: bool
+    attempts: int  # none, if the budget could not pay
 
 
 class Evaluator:
@@ -58,21 +69,42 @@ class Evaluators:
         retries: int = 0,
         packer: FolderPacker | None = None,
         sharing: tuple[int, float | None] = (1, None),
+        pins: Pins | None = None,
     ) -> None:
-        """`sharing` is how many workers may be on this machine, and the cores that each has reserved, if it has."""
+        """`sharing` is how many workers may be on this machine, and the cores that each has reserved, if it has.
+
+        With no `pins`, layouts are not compared.
+        """
+        self.pins = pins
+        self.seeds: dict[int, Iterator[int]] = {}  # for each problem whose attempts take one
         self._sharing = sharing if any(task.formulas and task.formulas.cases for task in tasks) else None
         self.folders: list[Packed] = []  # of trials, for the driver to take to the observer
         self._each = [(Evaluator(task, catch, tolerance), len(task.space)) for task in tasks]
         self._retries = retries
         self._packer = packer
 
-    def evaluate(self, point: Point, task: int) -> Outcome:
-        outcome = self._attempt(point, task)
-        for _ in range(self._retries if outcome[1] != outcome[1] else 0):
+    def evaluate(self, point: Point, task: int, pay: Payer | None = None, seed: int | None = None) -> Outcome:
+        """The first attempt has been paid for. Each retry is made only if `pay` pays for it.
+
+        With a `seed`, the first attempt is an earlier run made again.
+        """
+        outcome, retries = self._seeded_attempt(point, task, seed), 0
+        while retries < self._retries and math.isnan(outcome[1]) and (pay is None or pay(point)):
             self.drop_folder(point)
-            if not math.isnan((outcome := self._attempt(point, task))[1]):
-                break
-        return outcome
+            outcome = self._seeded_attempt(point, task, None)
+            retries += 1
+        if not retries:
+            return outcome
+        index, value, outputs, details = outcome
+        return index, value, outputs, (details or Details({}))._replace(retries=retries)
+
+    def check(self, point: Point, task: int, pay: Payer) -> Check:
+        """Evaluate a point outside the search, to tell an outage from a failing region."""
+        if not pay(point):
+            return Check(has_failed=False, attempts=0)
+        _, value, _, details = self.evaluate(point, task, pay)
+        self.drop_folder(point)
+        return Check(math.isnan(value), 1 if details is None else 1 + details.retries)
 
     def take_folders(self) -> list[Packed]:
         """It may be called on another thread than `evaluate`."""
@@ -91,6 +123,15 @@ class Evaluators:
     def close(self) -> None:
         """Nothing is held here; the subclass that evaluates in another process ends it."""
 
+    def _seeded_attempt(self, point: Point, task: int, seed: int | None) -> Outcome:
+        if seed is None and task in self.seeds:
+            seed = next(self.seeds[task])
+        if seed is None:
+            return self._attempt(point, task)
+        trial_seed.set(seed)
+        index, value, outputs, details = self._attempt(point, task)
+        return index, value, outputs, (details or Details({}))._replace(seed=seed)
+
     def _attempt(self, point: Point, task: int) -> Outcome:
         evaluator, width = self._each[task]
         own = point if len(point) == width else point[:width]
@@ -98,8 +139,16 @@ class Evaluators:
             workers, reserved = self._sharing
             cores_for_trial.set(max(int(reserved or usable_cores() // workers), 1))
         if self._packer is None:
-            return evaluator.evaluate(own)
-        outcome, archive = self._packer.run(lambda: evaluator.evaluate(own), own, task)
+            return self._held_to_pins(evaluator.evaluate(own), own, task)
+        with keeping_runs() as folder:
+            outcome = evaluator.evaluate(own)
+            # With no pin yet, the observer may still fail it. Asked first, since a pin may come at any time.
+            may_yet_fail = self.pins is not None and bool(self.pins.unpinned(outcome, own, task))
+            outcome = self._held_to_pins(outcome, own, task)
+            archive = self._packer.pack(folder, outcome, own, task, may_yet_fail)
         if archive is not None:
             self.folders.append(Packed(point, task, archive))
         return outcome
+
+    def _held_to_pins(self, outcome: Outcome, point: Point, task: int) -> Outcome:
+        return outcome if self.pins is None or outcome[3] is None else self.pins.judge(outcome, point, task)

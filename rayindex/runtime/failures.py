@@ -2,27 +2,28 @@
 
 import difflib
 import math
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from rayindex.core.jit import Integers
-from rayindex.model.judge import changed_length
-from rayindex.model.options import Options
-from rayindex.model.outputs import MISSING, OBJECTIVE_KEYS, entry, flattened
-from rayindex.model.problem import Task
-from rayindex.model.trial import PEER_SHIFT, Details
+from rayindex.problem.judge import changed_length
+from rayindex.problem.options import Options
+from rayindex.problem.outputs import MISSING, OBJECTIVE_KEYS, entry, flattened
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import PEER_SHIFT, Details
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.observations import Observations
 
-UNLIKELY = 1e-3  # the chance of a streak, at the rate of failures before it, below which it is worth a check
-EXPECTED_FAILURE = 0.25  # its weight in a streak: a search can stay in a failing region for tens of trials
-MOST_MISSES = 10  # of a key that no trial has given; the first few points may just be ones where it is not measured
-MISSPELT = 0.8  # difflib's likeness of a key to an output that nothing uses
+UNLIKELY: Final = 1e-3  # the chance of a streak, at the rate of failures before it, below which it is worth a check
+EXPECTED_FAILURE: Final = 0.25  # its weight in a streak: a search can stay in a failing region for tens of trials
+# Of a key that no trial has given; the first few points may just be ones where it is not measured.
+MOST_MISSES: Final = 10
+MISSPELT: Final = 0.8  # difflib's likeness of a key to an output that nothing uses
 
 
 class FailureWatch:
@@ -38,18 +39,16 @@ class FailureWatch:
         self._first_failures = options.first_failures
         self._least = options.failure_streak or math.inf
         self._first = self._read = ledger.count
-        self._has_values = not np.isnan(ledger.rows["value"]).all()
+        self.has_values = not np.isnan(ledger.rows["value"]).all()
         self._streaks: dict[int, list[int]] = defaultdict(list)  # by problem
         self._needed: dict[int, float] = {}
         self._misses: Counter[str] = Counter()
         self._seen: set[str] = set()
-        self._counts: dict[tuple[str, float], int] = {}  # of each output's rows, at each level
-        self._warned: set[str] = set()
         self._length = next((each.misfit.size for each in ledger.details.values() if each.misfit), 0)
 
     @property
     def has_never_worked(self) -> bool:
-        if self._has_values or self._first_failures is None:
+        if self.has_values or self._first_failures is None:
             return False
         return self._read - self._first >= max(min(self._first_failures, self._budget), 1)
 
@@ -57,13 +56,12 @@ class FailureWatch:
         start, rows = self._read, self._ledger.rows
         self._read = len(rows)
         is_failed = np.isnan(rows["value"][start:])
-        self._has_values = self._has_values or not is_failed.all()
+        self.has_values = self.has_values or not is_failed.all()
         if self._ledger.details:
-            for row, name in enumerate(rows["name"][start:].tolist(), start):
+            for name in rows["name"][start:].tolist():
                 if (details := self._ledger.details.get(name)) is not None:
                     self._note_missing(details)
                     self._note_length(details)
-                    self._note_readings(details, self._ledger.points[row, -1] * bool(self._tasks[0].space.level))
         if self._streaks or is_failed.any():
             for row, has_failed in enumerate(is_failed.tolist(), start):
                 self._note(row, int(rows["task"][row]), has_failed)
@@ -124,26 +122,14 @@ class FailureWatch:
             if alike or self._misses[key] >= min(MOST_MISSES, self._budget):
                 hint = f"did you mean {alike[0]!r}?" if alike else f"it gives {', '.join(given[:30]) or 'no names'}"
                 self.wrong_key = f"no trial has given {key!r}; set `key` to a name that the run gives: {hint}"
-                self.wrong_key += f"\nThe last failure: {details.failure}" * bool(details.failure and not alike)
+                if details.failure and not alike:
+                    self.wrong_key += f"\nThe last failure: {details.failure}"
 
     def _note_length(self, details: Details) -> None:
         if details.misfit is not None:
             self._length = self._length or details.misfit.size
             if details.misfit.size != self._length:
                 self.wrong_length = changed_length(self._tasks[0].label, details.misfit.size, self._length)
-
-    def _note_readings(self, details: Details, level: float) -> None:
-        notices = [(name, f"{name} {notice}") for name, notice in details.notices]
-        for name, count in details.counts:
-            if (before := self._counts.setdefault((name, level), count)) != count:
-                advice = 'Set rows to the right number, so that other trials fail; or to "any", if all are right'
-                notices.append(
-                    (f"rows of {name}", f"{name} had {before} rows in one run and {count} in another. {advice}")
-                )
-        for subject, notice in notices:
-            if subject not in self._warned:
-                self._warned.add(subject)
-                warnings.warn(notice, stacklevel=2)
 
     def _has_been_given(self, key: str) -> bool:
         keys = OBJECTIVE_KEYS if key == OBJECTIVE_KEYS[0] else (key,)

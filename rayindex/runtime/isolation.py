@@ -14,21 +14,22 @@ from multiprocessing.connection import Connection, Pipe
 
 import cloudpickle
 
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Task
-from rayindex.model.space import Point
-from rayindex.model.trial import NO_OUTPUTS, Details, Outcome
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Task
+from rayindex.problem.space import Point
+from rayindex.problem.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.evaluation import Evaluators
 from rayindex.runtime.processes import check_posix, end_descendants
 from rayindex.runtime.run_folders import Packed
+from rayindex.runtime.seeds import trial_seed
 from rayindex.runtime.shipping import check_sendable
 
 
 class IsolatedEvaluators(Evaluators):
     def __init__(self, tasks: Sequence[Task], inner: Evaluators, retries: int, timeout: float) -> None:
         """The child makes each attempt with `inner`."""
-        super().__init__([], (), 0.0, retries)
+        super().__init__([], (), 0.0, retries, pins=inner.pins)
         check_posix("trial_timeout")
         check_sendable(tasks, cloudpickle.dumps, "the process that trial_timeout needs")
         self._payload = cloudpickle.dumps(inner)
@@ -39,11 +40,11 @@ class IsolatedEvaluators(Evaluators):
         if self._child is None:
             self._start()
         try:
-            self._connection.send((point, task))
+            self._connection.send((point, task, () if self.pins is None else self.pins.all(), trial_seed.get()))
             if self._connection.poll(self._timeout):
                 outcome, folders = self._receive()
                 self.folders += [each._replace(point=point) for each in folders]
-                return outcome
+                return self._held_to_pins(outcome, point, task)  # a pin may have come meanwhile
             failure = f"the trial took longer than {self._timeout:g} seconds"
         except _ChildDied:
             failure = "the process that ran the trial died"
@@ -97,8 +98,11 @@ def _serve(connection: "Connection[object, tuple[list[str], bytes]]") -> None:
         evaluators = pickle.loads(payload)
         connection.send(None)
         while connection.poll(None):
-            request = pickle.loads(connection.recv_bytes())
-            outcome = evaluators.evaluate(*request)
+            point, task, pins, seed = pickle.loads(connection.recv_bytes())
+            trial_seed.set(seed)
+            if pins:
+                evaluators.pins.adopt(pins)
+            outcome = evaluators.evaluate(point, task)
             sys.stdout.flush()
             connection.send((outcome, evaluators.take_folders()))
     except BaseException as error:

@@ -2,9 +2,10 @@
 
 import math
 import secrets
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -15,26 +16,25 @@ from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.checks import check_graph
 from rayindex.methods.strategy.drawing import as_data
 from rayindex.methods.strategy.graph import Strategy
-from rayindex.model.errors import InputError, check
-from rayindex.model.options import OPTIONS
-from rayindex.model.problem import Kind, Problem, Task, make_task
-from rayindex.model.settings import MOST_TRIALS, Settings
-from rayindex.model.space import Point, Space
-from rayindex.model.trial import GIVEN, LOADED, Batch
 from rayindex.peer.messages import Membership
 from rayindex.peer.peer import Peer, PeerConfig
+from rayindex.problem.combinations import Feature, check_combines
+from rayindex.problem.errors import InputError, check
+from rayindex.problem.layouts import Pins
+from rayindex.problem.options import OPTIONS
+from rayindex.problem.problem import Kind, Problem, Task, make_task
+from rayindex.problem.settings import MOST_TRIALS, Settings
+from rayindex.problem.space import Point, Space
+from rayindex.problem.trial import GIVEN, LOADED, Batch
 from rayindex.runtime.evaluation import Evaluators
 from rayindex.runtime.run_folders import FolderPacker
+from rayindex.runtime.seeds import Lane, new_seeds
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
-from rayindex.trials.means import means_of
+from rayindex.trials.means import pooled
 from rayindex.trials.observations import Observations
 
-UNSUITED = {
-    "single": ("one objective", ["points"]),
-    "many": ("a set of problems", ["x0", "start_from", "points"]),
-    "pareto": ("a Pareto front", ["target"]),
-}
+KINDS: Final = {"single": Feature.ONE_OBJECTIVE, "many": Feature.SET, "pareto": Feature.FRONT}
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Plan(Planned):
     first_points: Point
     targets: tuple[float, ...]  # for each problem, as values to be minimised
     retried: tuple[Proposal, ...] = ()  # points that failed in an earlier run through no fault of their own
+    spent_seeds: frozenset[int] = frozenset()  # that the simulator was given in earlier runs
 
     @property
     def first_proposals(self) -> list[Proposal]:
@@ -85,26 +86,24 @@ class Plan(Planned):
         earlier = History(ledger.all(), self.tasks[0])[:inherited]
         return math.inf if self.settings.max_cost is None else self.settings.max_cost - float(earlier.cost.sum())
 
-    def as_searched(self, ledger: Ledger, inherited: int) -> Ledger:
-        """The ledger itself; or without noise, if its first rows hold replicates, a copy with their means."""
-        if self.kind == "many" or self.tasks[0].is_noisy or not inherited:
-            return ledger
-        table = Observations(self.tasks[0], ledger.take(np.arange(inherited)))
-        if len(groups := table.by_point()) == inherited:
-            return ledger
-        means = means_of(table, groups, self.options.equality_tolerance)
-        means.stages, means.marks = ledger.stages, ledger.marks
-        means.merge(ledger.since(inherited))
-        return means
+    def as_searched(self, trials: Batch) -> Batch:
+        """Without noise, a search expects one value at a point, and so gets the means of replicates."""
+        if self.kind == "many" or self.tasks[0].is_noisy:
+            return trials
+        return pooled(Observations(self.tasks[0], trials), self.options.equality_tolerance).batch
 
     def new_peer(
-        self, number: int, view: Membership, ledger: Ledger, inherited: int, defers_jobs: bool = False
+        self, number: int, membership: Membership, ledger: Ledger, inherited: int, defers_jobs: bool = False
     ) -> Peer:
         """Build a peer on a ledger whose first `inherited` rows come from earlier runs."""
         trials, cost = self.trials_left(ledger, inherited), self.cost_left(ledger, inherited)
         level = self.tasks[0].space.level
-        if (means := self.as_searched(ledger, inherited)) is not ledger:
-            ledger, inherited = means, inherited - (ledger.count - means.count)
+        earlier = self.as_searched(ledger.take(np.arange(inherited)))
+        if len(earlier.rows) < inherited:
+            own = self.new_ledger(earlier)
+            own.stages, own.marks = ledger.stages, ledger.marks
+            own.merge(ledger.since(inherited))
+            ledger, inherited = own, own.count - (ledger.count - inherited)
         config = PeerConfig(
             trials=trials,
             inherited=inherited,
@@ -114,30 +113,37 @@ class Plan(Planned):
             needs_claims=catalogue.needs_claims(self.settings.method_name, self.tasks),
             message_interval=self.options.message_interval,
             cost=cost,
+            retries=self.settings.retries,
             costs=(level and level.costs) or (),
         )
         identity = PeerIdentity(
             number,
-            view.incarnations[number],
-            len(view.incarnations),
+            membership.incarnations[number],
+            len(membership.incarnations),
             self.seed,
             self.max_trials,
             defers_jobs,
             self.settings.max_cost or math.inf,
         )
-        return Peer(number, view, config, ledger, self.new_method(identity, ledger))
+        return Peer(number, membership, config, ledger, self.new_method(identity, ledger))
 
-    def new_evaluator(self) -> Evaluators:
+    def new_evaluator(self, pins: Pins | None = None, lane: Lane | None = None) -> Evaluators:
+        evaluators, seeds = self._unseeded_evaluator(pins), new_seeds(self.seed, lane or Lane(), self.spent_seeds)
+        evaluators.seeds = {number: seeds for number, task in enumerate(self.tasks) if task.seed_name}
+        return evaluators
+
+    def _unseeded_evaluator(self, pins: Pins | None) -> Evaluators:
         settings, options = self.settings, self.options
         packer = FolderPacker(settings.keep, int(options.keep_megabytes * 1e6), self.tasks) if settings.keep else None
         arguments = self.tasks, settings.catch, options.equality_tolerance
         sharing = (settings.workers, (settings.resources or {}).get("CPU")) if settings.uses_ray else (1, None)
+        pins = pins if options.check_layouts else None
         if settings.trial_timeout is None:
-            return Evaluators(*arguments, settings.retries, packer, sharing)
+            return Evaluators(*arguments, settings.retries, packer, sharing, pins)
         from rayindex.runtime.isolation import IsolatedEvaluators
 
         return IsolatedEvaluators(
-            self.tasks, Evaluators(*arguments, 0, packer, sharing), settings.retries, settings.trial_timeout
+            self.tasks, Evaluators(*arguments, 0, packer, sharing, pins), settings.retries, settings.trial_timeout
         )
 
 
@@ -147,14 +153,14 @@ def read_settings(keywords: Mapping[str, Any]) -> Settings:
 
 def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "single") -> Plan:
     tasks = tuple(make_task(problem, kind, settings.noisy) for problem in problems)
-    what, unsuited = UNSUITED[kind]
-    for name in unsuited:
-        if getattr(settings, name) is not None:
-            raise InputError(f"{name} has no meaning for {what}")
+    check_combines(_features(tasks, settings, kind))
     options = check(OPTIONS[settings.method_name], settings.options or {}, "option")
-    catalogue.check_suits(settings.method_name, kind, tasks, options)
+    catalogue.check_options(tasks, options)
     if isinstance(settings.method, Strategy):
         check_graph(settings.method.stages, settings.method.edges, tasks, settings.workers)
+    if not settings.noisy and any(task.seed_name for task in tasks):
+        advice = "set noisy = true under [solver] (--noisy), or the answer will be the luckiest trial"
+        warnings.warn(f"the simulator has a 'seed', so a point gives another value each time; {advice}", stacklevel=2)
     max_trials = settings.max_trials or MOST_TRIALS
     _check_max_cost(settings.max_cost, space := tasks[0].space)
     if settings.max_trials is None and settings.max_time is None and settings.max_cost is None:
@@ -171,6 +177,23 @@ def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "sin
         space.at_last_level(space.designs.read_points([] if settings.x0 is None else settings.x0, "x0")),
         _targets(settings.target, tasks),
     )
+
+
+def _features(tasks: Sequence[Task], settings: Settings, kind: Kind) -> set[Feature]:
+    is_used = {
+        Feature.FIT: any(task.fit is not None for task in tasks),
+        Feature.MAXIMIZE: any(-1 in task.signs for task in tasks),
+        Feature.NOISE: settings.noisy,
+        Feature.TOLERANCES: any(task.space.has_tolerances for task in tasks),
+        Feature.LEVELS: any(task.space.level is not None for task in tasks),
+        Feature.CONSTRAINTS: any(task.constraints for task in tasks),
+        Feature.INTEGERS: any(task.space.designs.has_integers for task in tasks),
+        Feature.X0: settings.x0 is not None,
+        Feature.START_FROM: settings.start_from is not None,
+        Feature.POINTS: settings.points is not None,
+        Feature.TARGET: settings.target is not None,
+    }
+    return {KINDS[kind], *catalogue.features_of(settings.method_name), *filter(is_used.get, is_used)}
 
 
 def _check_max_cost(max_cost: float | None, space: Space) -> None:

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 import psutil
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 
 # How many of a trial's cases may run at one time.
 cores_for_trial: ContextVar[int] = ContextVar("cores_for_trial", default=1)

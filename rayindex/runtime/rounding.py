@@ -3,20 +3,24 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import Final
 
 import numpy as np
 
 from rayindex.methods.proposal import Proposal
-from rayindex.model.space import Point, Space, Variable
+from rayindex.problem.space import Point, Space, Variable
 from rayindex.trials.ledger import point_key
 from rayindex.trials.unit_cube import in_unit_cube
 
-DIALS = (Decimal(5), Decimal("2.5"), Decimal(2))  # times a power of ten: what a dial's step is, if not that power
-READING_DIGITS, READING_ERROR = 6, 0.01  # a value of so few digits may be what a dial really showed, this far off
-THREE_DIGITS = 5e-3  # relative; so much may be lost however narrow the range
-SINGLE_PRECISION = 2e-7
-LEAST_EVIDENCE = 3  # rounded values, before their digits are taken for all that there will be
-BY_CHANCE = 0.005  # that values of finer digits all lie on a dial's steps
+# Times a power of ten: what a dial's step is, if not that power.
+DIALS: Final = (Decimal(5), Decimal("2.5"), Decimal(2))
+# A value of so few digits may be what a dial really showed, this far off.
+READING_DIGITS: Final = 6
+READING_ERROR: Final = 0.01
+THREE_DIGITS: Final = 5e-3  # relative; so much may be lost however narrow the range
+SINGLE_PRECISION: Final = 2e-7
+LEAST_EVIDENCE: Final = 3  # rounded values, before their digits are taken for all that there will be
+BY_CHANCE: Final = 0.005  # that values of finer digits all lie on a dial's steps
 
 
 def matched(
@@ -44,15 +48,25 @@ def matched(
         at = nearest_asked(point, points, space)
         if at is None and left:
             pairs = [*lately, *((other, each.point) for other, each in zip(told, matches, strict=True) if each)]
-            swaps = (
-                other
-                for other, asked in pairs
-                if (other != point).any() and nearest_asked(point, [asked], space) is not None
-            )
-            found = (nearest_asked(other, points, space) for other in swaps)
-            at = next((each for each in found if each is not None), None)
+            at = _left_by_another(point, pairs, points, space)
         matches[place] = None if at is None else left.pop(at)
     return matches
+
+
+def _left_by_another(
+    point: Point, pairs: Sequence[tuple[Point, Point]], left: Sequence[Point], space: Space
+) -> int | None:
+    """The place of one that is left, if a chain of told points could each have taken the one meant for the next."""
+    reached, seen = [point], {point_key(point, 0)}
+    for told in reached:  # which grows, as in a breadth-first search
+        for other, asked in pairs:
+            if point_key(other, 0) in seen or nearest_asked(told, [asked], space) is None:
+                continue
+            if (at := nearest_asked(other, left, space)) is not None:
+                return at
+            seen.add(point_key(other, 0))
+            reached.append(other)
+    return None
 
 
 def nearest_asked(told: Point, asked: Sequence[Point], space: Space) -> int | None:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rayindex.model.errors import InputError
-from rayindex.model.problem import Task
+from rayindex.problem.errors import InputError
+from rayindex.problem.problem import Task
 
 
 def check_sendable(tasks: Sequence[Task], dumps: Callable[..., Any], destination: str) -> None:

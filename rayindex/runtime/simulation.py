@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from rayindex.model.status import Status
 from rayindex.peer.messages import AWAY, Membership, Message, News
 from rayindex.peer.peer import Peer
+from rayindex.problem.status import Status
 from rayindex.runtime.observer import Observer
 
 
@@ -50,15 +50,15 @@ class Simulation:
         self.peers: dict[int, Peer] = {}
         self._observer = observer
         self._conditions = conditions or Conditions()
-        self._evaluator = observer.plan.new_evaluator()
+        self._evaluator = observer.new_evaluator()
         self._random = random.Random(observer.plan.seed)
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = itertools.count()
         self._alarms: dict[Peer, float] = {}
         self._marks_known: Counter[Peer] = Counter()
-        self._view = observer.first_view()
-        self._lives = list(self._view.incarnations)
-        for number in self._view.members:
+        self._membership = observer.first_membership()
+        self._lives = list(self._membership.incarnations)
+        for number in self._membership.members:
             self._launch(number)
         for death in self._conditions.deaths:
             self._after(death.time, self._kill, death)
@@ -71,7 +71,7 @@ class Simulation:
                 if time.monotonic() > observer.deadline:
                     observer.halt(Status.MAX_TIME)
                 elif not self._events:
-                    observer.halt(Status.LOST)
+                    observer.give_up("Every worker has died.")
                 else:
                     self.step()
         finally:
@@ -91,7 +91,7 @@ class Simulation:
         observer = self._observer
         # Only what earlier runs left: the rest a restarted peer must get from the others.
         ledger = observer.plan.new_ledger(observer.ledger.take(np.arange(observer.inherited)))
-        self.peers[number] = observer.plan.new_peer(number, self._view, ledger, observer.inherited)
+        self.peers[number] = observer.plan.new_peer(number, self._membership, ledger, observer.inherited)
         self._after(0.0, self._wake, self.peers[number])
 
     def _wake(self, peer: Peer) -> None:
@@ -150,7 +150,7 @@ class Simulation:
         if not self._is_alive(peer):
             return
         assert peer.current is not None
-        peer.finish(self._evaluator.evaluate(peer.current.point, peer.current.task), self.now)
+        peer.finish(self._evaluator.evaluate(peer.current.point, peer.current.task, peer.pay_again), self.now)
         if self._conditions.report_delay:
             self._after(self._conditions.report_delay, self._report, peer, None)
         else:
@@ -166,27 +166,29 @@ class Simulation:
             observer.ledger.merge(peer.gossip.progress.beyond(observer.progress.missing()))
         else:
             observer.ledger.merge(peer.ledger.since(row))
-        observer.update_with(self._evaluator)
+        observer.update_with(self._evaluator, peer.pay_again)
 
     def _kill(self, death: Death) -> None:
         if self.peers.pop(death.peer, None) is not None:
-            self._change_view(death.peer, AWAY)
+            self._change_membership(death.peer, AWAY)
             if death.downtime < math.inf:
                 self._after(death.downtime, self._revive, death.peer)
 
     def _revive(self, number: int) -> None:
         self._lives[number] += 1
-        self._change_view(number, self._lives[number])
+        self._change_membership(number, self._lives[number])
         self._launch(number)
 
-    def _change_view(self, number: int, incarnation: int) -> None:
-        incarnations = list(self._view.incarnations)
+    def _change_membership(self, number: int, incarnation: int) -> None:
+        incarnations = list(self._membership.incarnations)
         incarnations[number] = incarnation
-        self._view = Membership(self._view.number + 1, tuple(incarnations), self._observer.progress.started())
+        self._membership = Membership(
+            self._membership.number + 1, tuple(incarnations), self._observer.progress.started()
+        )
         for peer in self.peers.values():
-            self._after(self._transit(), self._announce, peer, self._view)
+            self._after(self._transit(), self._announce, peer, self._membership)
 
-    def _announce(self, peer: Peer, view: Membership) -> None:
+    def _announce(self, peer: Peer, membership: Membership) -> None:
         if self._is_alive(peer):
-            peer.enter(view)
+            peer.enter(membership)
             self._act(peer)

@@ -22,5 +22,6 @@ class Bowl:
         return np.asarray(self._low + self._rise * self._terms(offsets) @ self._fitted)
 
     def _terms(self, offsets: Floats) -> Floats:
-        squares = (offsets := offsets / self._scale) ** 2
+        offsets = offsets / self._scale
+        squares = offsets**2
         return np.column_stack([offsets, squares.sum(axis=1) if self._is_round else squares, np.ones(len(offsets))])

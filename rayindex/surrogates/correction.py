@@ -30,14 +30,17 @@ class Correction:
     def fit(self, points: Floats, coarse: Floats, fine: Floats) -> Self:
         (before, _), (after, slopes) = self._warps(coarse), self._warps(fine)
         differences, losses = after - before, []
-        for self._chosen in range(before.shape[1]):
+        for warp in range(before.shape[1]):
+            self._chosen = warp  # which `_features` reads
             self._process.fit(self._features(points, coarse), differences[:, self._chosen])
             spread = max(self._process.variance**0.5 * (np.ptp(differences[:, self._chosen]) or 1), 1e-300)
             volume = -np.log(self._process.inverse_root.diagonal()).sum()
             losses.append(len(fine) * np.log(spread) + volume - np.log(slopes[:, self._chosen]).sum())
         self._chosen = int(np.argmin(losses))
         data = self._features(points, coarse), differences[:, self._chosen]
-        (self._process.tune(*data) if np.ptp(data[1]) else self._process).fit(*data)
+        if np.ptp(data[1]):
+            self._process.tune(*data)
+        self._process.fit(*data)
         return self
 
     def predict(self, points: Floats, coarse: Floats, margin: float) -> Floats:

@@ -1,15 +1,15 @@
 """A smooth curve through each of many values, such as a fit's residuals."""
 
 import contextlib
-from typing import Self
+from typing import Final, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from rayindex.core.jit import Floats
 
-RESIDUAL_VARIANCES = (100, 1, 0.01)  # of a residual's linear, quadratic and cubic terms across the trust region
-FAR_NOISE = 0.01  # the variance of all higher terms, for a trial one radius off
+RESIDUAL_VARIANCES: Final = (100, 1, 0.01)  # of a residual's linear, quadratic and cubic terms across the trust region
+FAR_NOISE: Final = 0.01  # the variance of all higher terms, for a trial one radius off
 
 
 class Interpolant:

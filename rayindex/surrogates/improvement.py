@@ -1,17 +1,55 @@
 """What a trial is worth, for any fitted processes. `core/acquisition.py` has the formulas."""
 
 from collections.abc import Sequence
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from rayindex.core import acquisition
-from rayindex.core.jit import Floats, direct
+from rayindex.core.jit import Floats, Integers, direct
 from rayindex.surrogates.process import Process, stacked
 
+MOST_BOXES: Final = 2000  # each adds to the time for a point; a front of 100 points in four objectives leaves fewer
 
-def free_boxes(front: Floats, corner: Floats) -> tuple[Floats, Floats]:
-    """The lower and upper corners of disjoint boxes that fill what a front leaves undominated below a corner."""
-    lower, upper = np.full((1, len(corner)), -np.inf), corner[None].copy()
+
+class ModelledLimit(NamedTuple):
+    """An output that must be at most zero, or at zero."""
+
+    process: Process
+    is_equality: bool = False
+
+    @property
+    def level(self) -> float:
+        return float(self.process.warp(np.zeros(1))[0])
+
+
+class Doubts(NamedTuple):
+    """Factors on the processes' standard deviations. Below 1, a choice trusts their means more."""
+
+    objectives: float = 1.0
+    limits: float = 1.0
+
+
+class Gain(NamedTuple):
+    """What a trial has to beat, in warped units."""
+
+    objectives: Sequence[Process]
+    front: Floats  # a row for each of its points; with one objective, for each outcome of the pending trials
+    lowest: Floats  # of several objectives, the corners between which volume counts
+    highest: Floats
+
+
+NO_GAIN: Final = Gain((), np.empty((0, 0)), np.empty(0), np.empty(0))
+FULL_DOUBTS: Final = Doubts()
+
+
+def free_boxes(front: Floats, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+    """The lower and upper corners of disjoint boxes that fill what a front leaves undominated between two corners.
+
+    If they are too many, the smallest are left out. That overlooks a gain, but never promises one at a known point.
+    """
+    lower, upper = lowest[None].copy(), highest[None].copy()
+    floor = np.where(np.isfinite(lowest), lowest, front.min(axis=0) - (highest - front.min(axis=0)) / len(front))
     for point in front[front[:, 0].argsort()]:
         is_cut = (point < upper).all(axis=1)
         lows, highs, parts = lower[is_cut], upper[is_cut], [(lower[~is_cut], upper[~is_cut])]
@@ -21,55 +59,65 @@ def free_boxes(front: Floats, corner: Floats) -> tuple[Floats, Floats]:
             parts[-1][1][:, axis] = value
             lows[:, axis] = np.maximum(lows[:, axis], value)
         lower, upper = map(np.concatenate, zip(*parts, strict=True))
+        if len(lower) > MOST_BOXES:
+            kept = (upper - np.maximum(lower, floor)).prod(axis=1).argsort(kind="stable")[-MOST_BOXES:]
+            lower, upper = lower[kept], upper[kept]
     return lower, upper
 
 
 class Worth:
-    """The logarithm of the expected gain on a front, times the chance that the constraints are met."""
+    """The logarithm of the expected gain, times the chance that the limits are met. With no gain, only the chance."""
 
     def __init__(
         self,
-        objectives: Sequence[Process],
-        front: Floats,
-        corner: Floats,
-        limits: Sequence[tuple[Process, bool]],
+        gain: Gain,
+        limits: Sequence[ModelledLimit],
         linear: Floats,
+        draws: Floats | None = None,
+        doubts: Doubts = FULL_DOUBTS,
     ) -> None:
-        """The front and its corner are warped. With no objectives, only the chance counts.
-
-        Each limit is at zero, and comes with whether it is an equality. For `linear`, see `acquisition.Terms`.
-        """
+        """For `linear` and `draws`, see `acquisition.Terms`. With no draws, pending trials give what is predicted."""
         self.has_limits = bool(limits)
-        self._stack = stacked([*objectives, *(each for each, _ in limits)])
-        count, dimension = len(objectives), len(self._stack.ratios)
-        ends = np.stack(free_boxes(front, corner), axis=2) if count else np.empty((0, 0, 2))
-        levels = np.sort(np.vstack([np.minimum(front, corner), corner]).T) if count > 1 else front[:1, :count].T.copy()
-        boxes, stretches = np.zeros(ends.shape, np.int64), np.ones(levels.shape)
-        for axis, process in enumerate(objectives):
-            boxes[:, axis] = levels[axis].searchsorted(ends[:, axis], "right")
-            stretches[axis] = process.stretches(levels[axis]) if count > 1 else 1
-        zeros = np.array([(each.warp(np.zeros(1))[0], is_equality) for each, is_equality in limits], float).reshape(
-            -1, 2
-        )
-        scratch = np.zeros((count, 3, levels.shape[1] + 1)), np.zeros((count + 1, 2, dimension))
+        self._stack = stack = stacked([*gain.objectives, *(each.process for each in limits)])
+        count, outputs = len(gain.objectives), len(stack.kernels)
+        draws = np.empty((outputs, 0, 1)) if draws is None else draws
+        levels, stretches, boxes = _in_levels(gain)
         self._terms = acquisition.Terms(
-            np.ascontiguousarray(levels), stretches, boxes, zeros, np.ascontiguousarray(linear), *scratch
+            levels=levels,
+            stretches=stretches,
+            boxes=boxes,
+            limits=np.array([(each.level, each.is_equality) for each in limits], float).reshape(-1, 2),
+            linear=np.ascontiguousarray(linear),
+            draws=np.ascontiguousarray(draws),
+            doubts=np.repeat(np.array(doubts, float), [count, len(limits)]),
+            sums=np.zeros((count, 3, levels.shape[1] + 1)),
+            outputs=np.zeros((outputs, 3, draws.shape[2])),
+            shares=np.zeros(len(stack.counts)),
+            logs=np.zeros(draws.shape[2]),
         )
-        self._one = direct(acquisition.log_worth, self._stack, self._terms, np.empty(0), np.empty(0), True)
+        self._one = direct(acquisition.log_worth, stack, self._terms, np.empty(0), np.empty(0), True)
 
     def __call__(self, points: Floats) -> Floats:
-        arguments = (
-            self._stack,
-            self._terms,
-            np.ascontiguousarray(points),
-            np.empty(len(points)),
-            np.empty(points.shape[1]),
-        )
+        worths = np.empty(len(points))
+        arguments = self._stack, self._terms, np.ascontiguousarray(points), worths, np.empty(points.shape[1])
         direct(acquisition.log_worths, *arguments)(*arguments)
-        return np.nan_to_num(arguments[3], nan=-np.inf)
+        return np.nan_to_num(worths, nan=-np.inf)
 
     def loss(self, point: Floats, gradient: Floats) -> float:
         """Minus the worth, for a minimiser."""
         worth = self._one(self._stack, self._terms, point, gradient, True)
         np.negative(gradient, out=gradient)
         return -worth
+
+
+def _in_levels(gain: Gain) -> tuple[Floats, Floats, Integers]:
+    """The levels, the stretches and the boxes of `acquisition.Terms`."""
+    count = len(gain.objectives)
+    if count < 2:
+        return gain.front.T.copy(), np.empty((0, 0)), np.empty((0, 0, 2), np.int64)
+    ends = np.stack(free_boxes(gain.front, gain.lowest, gain.highest), axis=2)
+    bottom = np.where(np.isfinite(gain.lowest), gain.lowest, gain.highest)
+    levels = np.sort(np.vstack([gain.front.clip(gain.lowest, gain.highest), bottom, gain.highest]).T.copy())
+    boxes = np.stack([levels[axis].searchsorted(ends[:, axis], "right") for axis in range(count)], axis=1)
+    stretches = np.array([each.stretches(own) for each, own in zip(gain.objectives, levels, strict=True)])
+    return levels, stretches, np.ascontiguousarray(boxes, np.int64)

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from typing import Final
 
 import numpy as np
 
 from rayindex.core import bfgs
 from rayindex.core.jit import Floats, direct
+
+SMALL_STEPS: Final = 3  # in a row, that end it: one may only be a short step across a narrow valley
 
 
 def minimise(
@@ -24,8 +27,7 @@ def minimise(
     state = bfgs.State(*vectors, np.eye(size), np.array([math.inf, first_step, 0]))  # type: ignore[call-arg]
     advance, small = direct(bfgs.advance, state, 0.0, gradient), 0
     for _ in range(calls):
-        # One small step may only be a short one across a narrow valley.
         small = 0 if advance(state, function(state.trial, gradient), gradient) > tolerance else small + 1
-        if small == 3:
+        if small == SMALL_STEPS:
             break
     return state.best

@@ -1,9 +1,10 @@
 """A Gaussian process with a Matern 5/2 kernel, on points of the unit cube (Rasmussen and Williams, 2006).
 
-Its mean and variance have closed forms. A length for each axis, a power for each size, a nugget, and the output's warp
-are the most probable ones.
+Its mean and variance have closed forms, and the output's warp is the likeliest one. `tuning.py` finds the rest.
 """
 
+import copy
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -15,21 +16,10 @@ from scipy.spatial.distance import cdist
 from rayindex.core import gaussian
 from rayindex.core.gaussian import Stack
 from rayindex.core.jit import Floats, direct
-from rayindex.surrogates.minimiser import minimise
-from rayindex.surrogates.warps import OutputWarps
+from rayindex.surrogates.tuning import Hyperparameters, tuned, untuned
+from rayindex.surrogates.warps import OutputWarps, is_at_floor
 
-LENGTH = 0.5  # times the root of the dimension, as distances grow (Hvarfner and others, 2024)
-LENGTH_SPREAD = 1.0  # of its logarithm: wide enough to find an axis that hardly matters
-POWER, POWER_SPREAD = 0.5, 0.6  # between the logarithm and no change, since sizes act as ratios about as often as not
-NUGGETS = 1e-10, 1.0  # of the variance. The least keeps the matrix definite
-EXACT_NUGGET, NOISY_NUGGET, NUGGET_SPREAD = 1e-8, 1e-2, 4.0  # so wide that kinks and rounding can pass for noise
-CALLS, LEAST_GAIN = 50, 0.02  # of a tuning; a smaller gain in the log posterior changes no prediction
-
-
-class Settings(NamedTuple):
-    lengths: Floats
-    powers: Floats
-    nugget: float
+Settings = Hyperparameters  # as a pickled model of an earlier release names them
 
 
 class Process:
@@ -39,35 +29,30 @@ class Process:
         """`ratios` holds high over low for each axis that is a size, and 1 for any other."""
         self.ratios, self._is_size = ratios, ratios > 1
         self._has_limit, self._warp_count = has_limit, None if warps else 1
-        dimension, nugget = len(ratios), math.log(NOISY_NUGGET if is_noisy else EXACT_NUGGET)
-        counts = dimension, dimension, 1
-        self._prior = np.repeat([math.log(LENGTH * dimension**0.5), POWER, nugget], counts)
-        self._precision = np.repeat([LENGTH_SPREAD, POWER_SPREAD, NUGGET_SPREAD], counts) ** -2.0
-        self._bounds = np.repeat([(-5.0, 5.0), (-1.5, 2.0), np.log(NUGGETS)], counts, axis=0).T
-        self.settings = _unpacked(self._prior)
+        self._is_noisy = is_noisy
+        self.settings = untuned(len(ratios), is_noisy)
 
     def tune(self, points: Floats, values: Floats) -> Self:
-        """Always from the prior, so that the settings depend on these points alone."""
-        data, spreads = (np.ascontiguousarray(points), *self._warped(values)), self._precision**-0.5
-
-        def in_spreads(offset: Floats, gradient: Floats) -> float:
-            loss, slopes = self.loss(self._prior + spreads * offset, *data)
-            np.multiply(slopes, spreads, out=gradient)
-            return loss
-
-        low, high = (self._bounds - self._prior) / spreads
-        offset = minimise(in_spreads, 0 * spreads, low, high, 1.0, CALLS, LEAST_GAIN)
-        self.settings = _unpacked(self._prior + spreads * offset)
+        misfit = functools.partial(self.misfit, np.ascontiguousarray(points), *self._warped(values))
+        self.settings = tuned(misfit, len(self.ratios), self._is_noisy)
         return self
 
     def fit(self, points: Floats, values: Floats, pending: Floats | None = None) -> Self:
         """At `pending` points the prediction is taken for the value, which only lowers the variance round them."""
-        count, known = len(points), np.vstack([points] if pending is None else [points, pending])
+        known = np.vstack([points] if pending is None else [points, pending])
         self.scaled = self._scaled(known, self.settings.powers, self.settings.lengths)
         self.inverse_root = _inverse_root(_correlations(self.scaled)[0], self.settings.nugget)
-        found = _profile(self.inverse_root[:count, :count], *self._warped(values))
-        _, self._chosen, self.mean, self.variance, self.weights = found
-        return self
+        return self._take(values)
+
+    def sharing(self, values: Floats) -> Self:
+        """A process of another output at the same points. It shares this one's settings, and so most of its work."""
+        return copy.copy(self)._take(values)
+
+    def pending_outcomes(self, points: Floats, draws: Floats) -> Floats:
+        """Warped values at the last of the points that it was fitted with, for each column of standard normal draws."""
+        root = self.inverse_root[-len(points) :, -len(points) :]
+        offsets: Floats = self.variance**0.5 * lapack.dtrtrs(root, draws, lower=True)[0]
+        return self.predict(points)[:, None] + offsets
 
     def predict(self, points: Floats) -> Floats:
         return np.asarray(posteriors(stacked([self]), points)[0, :, 0])
@@ -95,25 +80,43 @@ class Process:
         warped, slopes = (each[:, self._chosen] for each in self._warps(self._grid))
         return np.asarray(np.interp(np.append(levels[0], (levels[1:] + levels[:-1]) / 2), warped, 1 / slopes))
 
-    def loss(self, packed: Floats, points: Floats, warped: Floats, log_slopes: Floats) -> tuple[float, Floats]:
-        """Minus the logarithm of the settings' posterior under the best warp, and its gradient."""
-        lengths, powers, nugget = _unpacked(packed)
-        correlations, slopes = _correlations(scaled := self._scaled(points, powers, lengths))
+    def misfit(
+        self, points: Floats, warped: Floats, log_slopes: Floats, settings: Hyperparameters
+    ) -> tuple[float, Floats]:
+        """Under the best warp; see `tuning.Misfit`."""
+        lengths, powers, nugget = settings
+        scaled = self._scaled(points, powers, lengths)
+        correlations, slopes = _correlations(scaled)
         inverse_root = _inverse_root(correlations, nugget)
-        loss, _, _, variance, weights = _profile(inverse_root, warped, log_slopes)
-        by_entry = inverse_root.T @ inverse_root - np.outer(weights / variance, weights)
+        found = _profile(inverse_root, warped, log_slopes)
+        by_entry = inverse_root.T @ inverse_root - np.outer(found.weights / found.variance, found.weights)
         pulls = by_entry * (slopes + slopes.T)
         by_point = scaled @ pulls - scaled * pulls.sum(axis=0)
         rates = (self._scaled(points, powers + 1e-5, lengths) - scaled) / 1e-5 if self._is_size.any() else 0
         parts = -(by_point * scaled).sum(axis=1), (by_point * rates).sum(axis=1), [nugget * by_entry.trace() / 2]
-        gradient = np.concatenate(parts)
-        off = packed - self._prior
-        return loss + float(self._precision @ off**2) / 2, gradient + self._precision * off
+        return found.loss, np.concatenate(parts)
+
+    def log_likelihood(self, points: Floats, values: Floats) -> float:
+        """The density of some values in their own units, under the settings and the best warp."""
+        loss, _ = self.misfit(np.ascontiguousarray(points), *self._warped(values), self.settings)
+        return -loss - len(values) * (math.log(self._warps.unit) + math.log(2 * math.pi * math.e) / 2)
+
+    def surprises(self) -> Floats:
+        """How many standard deviations each value lies above what the others predict."""
+        return np.asarray(self.weights / np.sqrt(self.variance * (self.inverse_root**2).sum(axis=0)))
+
+    def _take(self, values: Floats) -> Self:
+        found = _profile(self.inverse_root[: len(values), : len(values)], *self._warped(values))
+        self._chosen, self.mean, self.variance, self.weights = found.warp, found.mean, found.variance, found.weights
+        return self
 
     def _warped(self, values: Floats) -> tuple[Floats, Floats]:
         self._warps, self._grid = OutputWarps(values, self._has_limit), np.sort(values)
         warped, slopes = self._warps(values)
-        return warped[:, : self._warp_count], np.log(slopes[:, : self._warp_count]).sum(axis=0)
+        # Equal values at an end are likeliest under the warp that is steepest there, however badly it suits the rest.
+        is_free = ~(is_at_floor(values) | is_at_floor(-values))
+        log_slopes = np.log(slopes[is_free] if is_free.any() else slopes)[:, : self._warp_count]
+        return warped[:, : self._warp_count], len(values) * log_slopes.mean(axis=0)
 
     def _scaled(self, points: Floats, powers: Floats, lengths: Floats) -> Floats:
         arguments = np.ascontiguousarray(points), self.ratios, powers, lengths, np.empty(points.shape[::-1])
@@ -122,40 +125,42 @@ class Process:
 
 
 def stacked(processes: Sequence[Process]) -> Stack:
-    counts = np.array([len(each.inverse_root) for each in processes])
-    count, size, ratios = len(counts), counts.max(), processes[0].ratios
-    points, roots, weights = (
-        np.zeros((count, len(ratios), size)),
-        np.empty((count, size, size)),
-        np.zeros((count, size)),
+    owners = list({id(each.inverse_root): each for each in processes}.values())
+    numbers = {id(each.inverse_root): number for number, each in enumerate(owners)}
+    counts, ratios = np.array([len(each.inverse_root) for each in owners]), processes[0].ratios
+    size = counts.max()
+    points, roots = np.zeros((len(owners), len(ratios), size)), np.empty((len(owners), size, size))
+    for number, (each, count) in enumerate(zip(owners, counts.tolist(), strict=True)):
+        points[number, :, :count], roots[number, :count, :count] = each.scaled, each.inverse_root
+    weights = np.zeros((len(processes), size))
+    for row, each in zip(weights, processes, strict=True):
+        row[: len(each.weights)] = each.weights
+    return Stack(
+        counts=counts,
+        points=points,
+        inverse_roots=roots,
+        lengths=np.array([each.settings.lengths for each in owners]),
+        powers=np.array([each.settings.powers for each in owners]),
+        scratch=np.empty((len(owners), gaussian.SCRATCH_ROWS, max(size, len(ratios)))),
+        kernels=np.array([numbers[id(each.inverse_root)] for each in processes]),
+        weights=weights,
+        priors=np.array([(each.mean, each.variance**0.5) for each in processes]),
+        ratios=ratios,
     )
-    for number, (each, own) in enumerate(zip(processes, counts.tolist(), strict=True)):
-        points[number, :, :own], roots[number, :own, :own] = each.scaled, each.inverse_root
-        weights[number, : len(each.weights)] = each.weights
-    lengths, powers = (np.array([each.settings[place] for each in processes]) for place in (0, 1))
-    priors = np.array([(each.mean, each.variance) for each in processes])
-    return Stack(counts, points, roots, weights, lengths, powers, priors, ratios, np.empty((5, max(size, len(ratios)))))
 
 
 def posteriors(stack: Stack, points: Floats) -> Floats:
-    """By process and by point: the mean, and the standard deviation without noise."""
-    points, unused = np.ascontiguousarray(points), np.empty((2, points.shape[1]))
+    """By output and by point: the mean, and the standard deviation without noise."""
+    points, unused, count = np.ascontiguousarray(points), np.empty((2, points.shape[1])), len(stack.kernels)
     posterior = direct(gaussian.posterior, stack, 0, unused[0], unused, False)
-    found = [
-        [posterior(stack, number, point, unused, False) for point in points] for number in range(len(stack.counts))
-    ]
-    return np.reshape(found, (len(stack.counts), len(points), 2))
+    found = [[posterior(stack, output, point, unused, False) for point in points] for output in range(count)]
+    return np.reshape(found, (count, len(points), 2))
 
 
 def with_gradients(stack: Stack, number: int, point: Floats) -> tuple[Floats, Floats]:
     """One process's mean and standard deviation, and a row of slopes for each."""
     arguments = stack, number, np.ascontiguousarray(point), np.empty((2, len(point))), True
     return np.array(direct(gaussian.posterior, *arguments)(*arguments)), arguments[3]
-
-
-def _unpacked(packed: Floats) -> Settings:
-    dimension = len(packed) // 2
-    return Settings(np.exp(packed[:dimension]), packed[dimension:-1], math.exp(packed[-1]))
 
 
 def _correlations(scaled: Floats) -> tuple[Floats, Floats]:
@@ -175,8 +180,17 @@ def _inverse_root(correlations: Floats, nugget: float) -> Floats:
     raise np.linalg.LinAlgError("the correlations are not definite")
 
 
-def _profile(inverse_root: Floats, warped: Floats, log_slopes: Floats) -> tuple[float, int, float, float, Floats]:
-    """The likeliest warp's loss and place, with its mean, variance and weights."""
+class _Profile(NamedTuple):
+    """The fit under the likeliest warp."""
+
+    loss: float
+    warp: int  # its place among the candidates
+    mean: float
+    variance: float
+    weights: Floats
+
+
+def _profile(inverse_root: Floats, warped: Floats, log_slopes: Floats) -> _Profile:
     ones, white = inverse_root.sum(axis=1), inverse_root @ warped
     means = ones @ white / (ones @ ones)
     white -= ones[:, None] * means
@@ -184,4 +198,4 @@ def _profile(inverse_root: Floats, warped: Floats, log_slopes: Floats) -> tuple[
     losses = len(ones) / 2 * np.log(variances) - log_slopes
     best = int(losses.argmin())
     loss = losses[best] - np.log(inverse_root.diagonal()).sum()
-    return float(loss), best, float(means[best]), float(variances[best]), white[:, best] @ inverse_root
+    return _Profile(float(loss), best, float(means[best]), float(variances[best]), white[:, best] @ inverse_root)

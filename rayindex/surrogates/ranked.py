@@ -1,7 +1,7 @@
 """A quadratic fitted to an evolution strategy's latest trials, after lq-CMA-ES (Hansen, 2019)."""
 
 import math
-from typing import Self
+from typing import Final, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -9,9 +9,9 @@ from scipy.linalg import cho_factor, cho_solve
 from rayindex.core import trust_region
 from rayindex.core.jit import Floats, direct
 
-MOST_TERMS = 500  # of a surrogate, which is 30 variables; a fit takes the cube of this
-TRIALS_A_TERM = 1.1  # at least, or the fit only interpolates
-BEST_WEIGHT = 2  # extra, for the best trial; less than lq-CMA-ES's 19, since relative errors favour it already
+MOST_TERMS: Final = 500  # of a surrogate, which is 30 variables; a fit takes the cube of this
+TRIALS_A_TERM: Final = 1.1  # at least, or the fit only interpolates
+BEST_WEIGHT: Final = 2  # extra, for the best trial; less than lq-CMA-ES's 19, since relative errors favour it already
 
 
 def term_count(dimension: int) -> int:

@@ -1,13 +1,14 @@
 """Sobol's shares of a function's variance, by the estimators of Saltelli and others (2010)."""
 
 from collections.abc import Callable
+from typing import Final
 
 import numpy as np
 from scipy.stats import qmc
 
 from rayindex.core.jit import Floats
 
-DRAWS = 2048  # the shares are then good to about 0.01
+DRAWS: Final = 2048  # the shares are then good to about 0.01
 
 
 def shares(function: Callable[[Floats], Floats], dimension: int) -> Floats:

@@ -6,7 +6,7 @@ The curvatures are drawn towards their mean. The misfit, and how hard they are d
 
 import math
 from functools import cached_property
-from typing import Self
+from typing import Final, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -14,9 +14,11 @@ from scipy.linalg import cho_factor, cho_solve
 from rayindex.core.jit import Floats
 from rayindex.surrogates.ranked import term_count
 
-MISFITS = (0.003, 0.03, 0.3, 3, 30, 1e3, 1e6)  # from a quadratic that holds for radii, to values with next to no noise
-RIDGES = (1e-5, 1e-2, 1)  # from curvatures that the trials fix, to ones that are about equal
-HIDDEN_CURVATURE = 0.5  # of a curvature's error, added to it, so that a flat direction does not throw the centre far
+# From a quadratic that holds for radii, to values with next to no noise.
+MISFITS: Final = (0.003, 0.03, 0.3, 3, 30, 1e3, 1e6)
+RIDGES: Final = (1e-5, 1e-2, 1)  # from curvatures that the trials fix, to ones that are about equal
+# Of a curvature's error, added to it, so that a flat direction does not throw the centre far.
+HIDDEN_CURVATURE: Final = 0.5
 
 
 class Surface:
@@ -34,7 +36,9 @@ class Surface:
         origin = values[squares.argmin()]
         size = abs(values - origin).max() + 1e-300
         values = (values - origin) / size
-        free, best = dimension + 2 - self._is_on_equality, math.inf
+        # The terms that are not drawn in: the value, the slopes, and off an equality the mean curvature.
+        free = dimension + 1 if self._is_on_equality else dimension + 2
+        best = math.inf
         for misfit in MISFITS:
             weights = 1 / (1 + misfit * squares**3)
             weighted = terms.T * weights
@@ -47,7 +51,8 @@ class Surface:
                 variance = max(total - coefficients @ pulls, 1e-14 * total, 1e-300) / freedom
                 # Minus twice the logarithm of the restricted likelihood.
                 score = freedom * math.log(variance) - np.log(weights).sum() - np.log(prior[free:]).sum()
-                if (score := score + 2 * np.log(factor[0].diagonal()).sum()) < best:
+                score += 2 * np.log(factor[0].diagonal()).sum()
+                if score < best:
                     best, self.misfit, self._factor, found = score, misfit, factor, coefficients * size
                     self.scatter = math.sqrt(variance) * size
         self.value, self.gradient = float(origin + found[0]), found[1 : dimension + 1]

@@ -1,13 +1,22 @@
 """Rising maps of an output, under which a simulator looks more like a smooth field."""
 
+from typing import Final
+
 import numpy as np
+from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats
 
 # Where a logarithm has its pole, in distances from the extreme value to the median: from a sharp bend to a slight one.
-POLES = np.array([0.03, 0.15, 0.6, 2.5])
-KNEES = (0.15, 0.5)  # quantiles of a constraint's size, beyond which it is compressed on both sides
-TINY = 1e-12  # of the values' range
+POLES: Final = np.array([0.03, 0.15, 0.6, 2.5])
+KNEES: Final = (0.15, 0.5)  # quantiles of a constraint's size, beyond which it is compressed on both sides
+TINY: Final = 1e-12  # of the values' range
+
+
+def is_at_floor(values: Floats) -> NDArray[np.bool_]:
+    """Which values share the least one, as where a loss is zero or an output saturates. None does if it is alone."""
+    is_least = values - values.min() <= TINY * np.ptp(values)
+    return np.asarray(is_least & (1 < is_least.sum() < len(values)))
 
 
 class OutputWarps:
@@ -22,7 +31,9 @@ class OutputWarps:
         self._poles = np.append(low - POLES * (middle - low) - TINY, high + POLES[1:] * (high - middle) + TINY)
         self._sides = np.where(self._poles < low, 1.0, -1.0)
         sizes = np.sort(abs(ordered)) / self.unit
-        self._knees = np.array([sizes[int(each * len(sizes))] + TINY for each in KNEES * has_limit])
+        self._knees = np.empty(0)
+        if has_limit:
+            self._knees = np.array([sizes[int(each * len(sizes))] + TINY for each in KNEES])
 
     def __call__(self, values: Floats) -> tuple[Floats, Floats]:
         """The warped values, and their slopes for each `unit` of the output."""

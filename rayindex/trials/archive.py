@@ -1,13 +1,15 @@
 """The trials that no other dominates."""
 
+from typing import Final
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.model.trial import REPEAT
+from rayindex.problem.trial import REPEAT
 from rayindex.trials.observations import Observations
 
-LARGEST = 1e150  # so that a range can be squared
+LARGEST: Final = 1e150  # so that a range can be squared
 
 
 class Archive:

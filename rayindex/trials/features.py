@@ -1,14 +1,16 @@
 """How a model sees the points of the unit cube."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.model.space import Space, is_ordered
+from rayindex.problem.space import Space, is_ordered
 from rayindex.trials.unit_cube import box_of
 
-SIZE_RATIO = 1.5  # of a positive variable's bounds; below it, a power changes nothing
-MOST_SIZE_RATIO = 100  # above it, the lower bound is as good as zero
-MOST_CHOICES = 20  # that each get an axis, to bound the time
+SIZE_RATIO: Final = 1.5  # of a positive variable's bounds; below it, a power changes nothing
+MOST_SIZE_RATIO: Final = 100  # above it, the lower bound is as good as zero
+MOST_CHOICES: Final = 20  # that each get an axis, to bound the time
 
 
 class Features:

@@ -1,15 +1,15 @@
 """The trials of a run, as the user sees them."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rayindex.model.problem import Task
-from rayindex.model.space import Point
-from rayindex.model.trial import LOADED, PEER_SHIFT, Batch, stage_names
+from rayindex.problem.problem import Task
+from rayindex.problem.space import Point
+from rayindex.problem.trial import PEER_SHIFT, Batch, stage_names
+from rayindex.trials import views
 from rayindex.trials.observations import Observations
 
 
@@ -31,6 +31,7 @@ class Trial(_Fields):
     outputs: dict[str, Any]  # all that the functions gave by name
     failure: str  # why it failed, if it did
     level: Any  # of `fidelity`; without that, None
+    seed: int | None  # that a problem file's simulator was given
 
 
 class History(Sequence[Trial]):
@@ -68,7 +69,7 @@ class History(Sequence[Trial]):
             peer=int(one.peer[0]),
         )
         trial.stage, trial.outputs, trial.failure = one.stage[0], self.outputs_of(number), one.failure[0]
-        trial.level = one.level[0]
+        trial.level, trial.seed = one.level[0], one.seed[0]
         return trial
 
     def take(self, which: slice | NDArray[np.int64]) -> "History":
@@ -78,10 +79,13 @@ class History(Sequence[Trial]):
     def as_rows(self) -> list[dict[str, Any]]:
         """The trials as dictionaries of plain values, without `constraints`."""
         names: tuple[str, ...] = ("x", "fun", "feasible", "failed", "function", "value", "peer", "stage")
-        names += ("level", "cost") * (self.task.space.level is not None)
+        if self.task.space.level is not None:
+            names += ("level", "cost")
+        if self.task.seed_name:
+            names += ("seed",)
         columns = [getattr(self, name).tolist() for name in names]
         rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-        for number, row in enumerate(rows) if self.batch.details else ():
+        for number, row in enumerate(rows):
             if (details := self.batch.details_of(number)) is not None:
                 kept = {"outputs": self.outputs_of(number), "failure": details.failure}
                 row |= {name: value for name, value in kept.items() if value}
@@ -89,15 +93,17 @@ class History(Sequence[Trial]):
 
     def outputs_of(self, number: int) -> dict[str, Any]:
         """All that a trial's runs gave by name."""
-        if (details := self.batch.details_of(number)) is None:
-            return {}
-        unnamed = [each.column for each in self.task.constraints if not each.name]
-        return copy.deepcopy({name: value for name, value in details.outputs.items() if name not in unnamed})
+        return self.table.outputs_of(number)
 
     @property
     def failure(self) -> NDArray[np.object_]:
         found = map(self.batch.details.get, self.batch.rows["name"].tolist())
         return np.array([details.failure if details else "" for details in found], object)
+
+    @property
+    def seed(self) -> NDArray[np.object_]:
+        found = map(self.batch.details.get, self.batch.rows["name"].tolist())
+        return np.array([details.seed if details else None for details in found], object)
 
     @property
     def x(self) -> Point:
@@ -111,23 +117,17 @@ class History(Sequence[Trial]):
 
     @property
     def cost(self) -> Point:
-        """By its level, or 1 without levels. Results that the user loaded cost nothing."""
-        return np.asarray(self.task.space.costs_of(self.batch.points) * (self.batch.rows["source"] != LOADED))
+        return self.table.costs()
 
     @property
     def is_at_last_level(self) -> NDArray[np.bool_]:
-        level = self.task.space.level
-        return np.ones(len(self), bool) if level is None else np.asarray(self.batch.points[:, -1] == level.high)
+        return views.is_at_last_level(self.table)
 
     @property
     def at_last_level(self) -> "History":
         """Those from which the answer is taken: all, unless there are levels."""
-        if self.task.space.level is None:
-            return self
-        (rows, points, outputs, details), is_kept = self.batch, self.is_at_last_level
-        return History(
-            Batch(rows[is_kept], points[is_kept, :-1], outputs, details), self.task.at_last_level, self._stages
-        )
+        last = views.at_last_level(self.table)
+        return History(last.batch, last.task, self._stages)
 
     @property
     def value(self) -> Point:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayindex.core import store
 from rayindex.core.jit import Floats, Integers, Records, direct, enlarged
-from rayindex.model.trial import (
+from rayindex.problem.trial import (
     NO_DETAILS,
     NO_OUTPUTS,
     Batch,
@@ -132,6 +132,15 @@ class Ledger:
         self.count, self.whole_at = 0, None
         self.details.clear()
         self.merge(kept)
+
+    def fail(self, row: int, details: Details) -> None:
+        """Turn a trial into a failure. Whatever has read it must be built anew."""
+        rows = self.store.rows
+        rows["index"][row], rows["value"][row], rows["size"][row] = 0, np.nan, 0
+        name = int(rows["name"][row])
+        self.details[name] = details
+        if self.whole_at == name:
+            self.whole_at = None
 
     def mark_for_retry(self, names: Sequence[int]) -> None:
         for name in names:

@@ -1,10 +1,11 @@
-"""With `fidelity`: the last level's trials as a ledger of their own, which is all that most stages and results see."""
+"""With `fidelity`: what a peer's search knows of the levels. Most stages see only the last one's trials."""
 
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.model.problem import Task
+from rayindex.problem.problem import Task
 from rayindex.trials.ledger import Ledger, point_key
+from rayindex.trials.packed import PackedView
 
 
 class Levels:
@@ -14,20 +15,18 @@ class Levels:
         assert task.space.level is not None and task.space.level.costs is not None
         self.task, self.whole, self.costs = task, whole, task.space.level.costs
         self.number = len(self.costs) - 1  # of the last level
-        self.last = last = Ledger(len(task.space) - 1)
-        last.stages, last.marks, last.details = whole.stages, whole.marks, whole.details
+        self._view = PackedView(whole, len(task.space) - 1)
+        self.last = self._view.ledger
         self.rows: list[int] = []  # in the whole ledger, of each row of the last level's
         self.blocked: dict[tuple[int, bytes], Floats] = {}  # points begun at other levels
         self._read = 0
 
-    def update(self, count: int | None = None) -> None:
+    def update(self) -> None:
         batch = self.whole.all()
-        count = len(batch.rows) if count is None else count
-        for row in (self._read + np.flatnonzero(batch.points[self._read : count, -1] == self.number)).tolist():
-            name, _, _, _, _, _, source, stage = batch.rows[row].item()
-            self.last.append(name, 0, source, stage, batch.points[row, :-1].copy(), (*batch.outcome_of(row)[:3], None))
+        for row in (self._read + np.flatnonzero(batch.points[self._read :, -1] == self.number)).tolist():
+            self._view.add(batch, row)
             self.rows.append(row)
-        self._read = max(count, self._read)
+        self._read = len(batch.rows)
 
     def update_claims(self) -> None:
         """Points at other levels stay among those taken, since they too show how many workers there are."""

@@ -1,37 +1,49 @@
-"""Makes one trial of a point's replicates. An exact value is the mean of one."""
+"""The view that makes one design of a point's replicates; and which given results are replicates at all."""
 
 import math
 import warnings
 from collections.abc import Iterable
-from numbers import Real
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from rayindex.model.constraints import Residuals
-from rayindex.model.judge import Judge
-from rayindex.model.space import Point
-from rayindex.model.trial import LOADED, Batch, Details, Outcome, trial_name
+from rayindex.problem.constraints import Residuals
+from rayindex.problem.judge import Judge
+from rayindex.problem.space import Point
+from rayindex.problem.trial import LOADED, Batch, Details, Outcome, trial_name
 from rayindex.trials.ledger import Ledger, next_incarnation, point_key
-from rayindex.trials.observations import Observations, is_same_outcome
-from rayindex.trials.repeats import Repeats
+from rayindex.trials.observations import MEASURED, Evidence, Observations, is_same_outcome
+from rayindex.trials.repeats import Estimate, Mean, Repeats
+from rayindex.trials.views import Joined, of_designs
 
-MEAN_IS_USED = (
+EQUAL_REPEATS: Final = "{} equal repeats"
+MEAN_IS_USED: Final = (
     "Values at the same point differ (first at {}), and their mean is used. If they scatter, set noisy=True "
     "(noisy = true under [solver]); if one is wrong, correct it with tell --replace (replace=True)."
 )
 
 
-def means_of(table: Observations, groups: Iterable[list[int]], tolerance: float) -> Ledger:
-    """A trial for each group of rows, with the name of its first."""
-    batch, repeats, judge = table.batch, Repeats(table), Judge(table.task, tolerance)
-    ledger = Ledger(batch.points.shape[1])
-    for rows in groups:
-        name, source, stage = (int(batch.rows[field][rows[0]]) for field in ("name", "source", "stage"))
-        worked = _worked(table, rows) or rows
-        outcome = _mean(table, repeats, judge, worked) if _differ(table, worked) else batch.outcome_of(worked[0])
-        ledger.append(name, 0, source, stage, batch.points[rows[0]], outcome)
-    return ledger
+def pooled(table: Observations, tolerance: float) -> Observations:
+    """A row for each distinct point, with the means of its trials that have worked. `tolerance` is an equality's."""
+    groups = table.by_point()
+    if len(groups) == len(table):
+        return table
+    repeats = Repeats(table)
+    joined = {place: mean_of(table, repeats, rows, rows, tolerance) for place, rows in enumerate(groups) if rows[1:]}
+    return of_designs(table, np.array([rows[0] for rows in groups]), joined)
+
+
+def mean_of(table: Observations, repeats: Repeats, rows: list[int], counted: list[int], tolerance: float) -> Joined:
+    """The design whose trials are `rows`, with the means of those among them that are `counted`."""
+    worked = _worked(table, counted)
+    estimate, evidence = repeats.estimate(worked or counted), MEASURED
+    if len(worked) > 1:
+        # Under noise, equal repeats may be one draw made again and again.
+        words = EQUAL_REPEATS if table.task.is_noisy and not estimate.varies else "mean of {}"
+        evidence = Evidence(words, len(worked))
+    if _differ(table, worked):
+        return Joined(rows, _mean(table, estimate, tolerance), evidence, estimate)
+    return Joined(rows, table.batch.outcome_of(estimate.rows[0]), evidence, estimate)
 
 
 def remark_on_means(table: Observations, groups: Iterable[list[int]]) -> str:
@@ -71,15 +83,23 @@ def warn_of_means(table: Observations) -> None:
 
 
 def averaged(outputs: list[dict[str, Any]]) -> dict[str, Any]:
-    """Numbers are averaged; anything else is the last trial's."""
-    merged = {name: value for each in outputs for name, value in each.items()}
-    for name in merged:
-        values = [each[name] for each in outputs if each.get(name) is not None]
-        if values and all(isinstance(each, dict) for each in values):
-            merged[name] = averaged(values)
-        elif values and all(isinstance(each, Real) and not isinstance(each, bool) for each in values):
-            merged[name] = values[0] if len(set(values)) == 1 else sum(values) / len(values)
-    return merged
+    """Numbers are averaged, also in vectors of one length; anything else is the last trial's."""
+    names = dict.fromkeys(name for each in outputs for name in each)
+    return {name: _average([each[name] for each in outputs if each.get(name) is not None]) for name in names}
+
+
+def _average(values: list[Any]) -> Any:
+    if not values:
+        return None
+    if all(each == values[0] for each in values):
+        return values[0]
+    if all(isinstance(each, dict) for each in values):
+        return averaged(values)
+    if all(isinstance(each, list) for each in values) and len(set(map(len, values))) == 1:
+        return [_average([each for each in entries if each is not None]) for entries in zip(*values, strict=True)]
+    if all(type(each) in (int, float) and abs(each) < 1e308 for each in values):
+        return Mean.of(values).value
+    return values[-1]
 
 
 def _worked(table: Observations, rows: list[int]) -> list[int]:
@@ -90,13 +110,16 @@ def _differ(table: Observations, rows: list[int]) -> bool:
     return any(not is_same_outcome(*map(table.batch.outcome_of, (rows[0], row))) for row in rows[1:])
 
 
-def _mean(table: Observations, repeats: Repeats, judge: Judge, rows: list[int]) -> Outcome:
-    estimate, fit = repeats.estimate(rows), table.task.fit
+def _mean(table: Observations, estimate: Estimate, tolerance: float) -> Outcome:
+    task, rows = table.task, estimate.rows
     objectives = np.array([each.value for each in estimate.objectives]) if estimate.objectives else None
     groups = [Residuals(means, inequalities) for means, _, inequalities in estimate.constraints]
     details = Details(averaged([each.outputs for each in map(table.batch.details_of, rows) if each]))
     vectors = [each.whole for each in map(table.misfit, rows) if each and each.whole is not None]
-    if fit is not None and len(vectors) == len(rows):
-        total, misfit = fit.judge(np.mean(vectors, axis=0), table.task.label)
+    if task.is_noisy:
+        # The objective is then the mean of the sums of squares, since its error is theirs.
+        details = details._replace(misfit=table.misfit(rows[-1]))
+    elif task.fit is not None and len(vectors) == len(rows):
+        total, misfit = task.fit.judge(np.mean(vectors, axis=0), task.label)
         objectives, details = np.array([total]), details._replace(misfit=misfit)
-    return judge.outcome(groups, objectives, details)
+    return Judge(task, tolerance).outcome(groups, objectives, details)

@@ -1,21 +1,22 @@
 """One problem's trials as a table. It is the only reader of their packed outputs."""
 
+import copy
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.model.constraints import Residuals
-from rayindex.model.fit import Misfit
-from rayindex.model.problem import Task
-from rayindex.model.trial import Batch, Outcome
+from rayindex.problem.constraints import Residuals
+from rayindex.problem.fit import Misfit
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import LOADED, Batch, Outcome
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.unit_cube import in_unit_cube
 
-MOST_CACHED = 2000  # rows; a descent reads the same few again and again
+MOST_CACHED: Final = 2000  # rows; a descent reads the same few again and again
 
 
 def split_outputs(outputs: Floats) -> Iterator[Residuals]:
@@ -35,8 +36,24 @@ def is_same_outcome(first: Outcome, second: Outcome) -> bool:
     return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0, equal_nan=True) for a, b in pairs)
 
 
+class Evidence(NamedTuple):
+    """What a value rests on."""
+
+    words: str  # with a place for the count
+    trials: int = 1
+
+    def __str__(self) -> str:
+        return self.words.format(self.trials)
+
+
+MEASURED: Final = Evidence("measured")
+
+
 class Observations:
-    """Of a batch, or of a ledger as it grows. Objectives are signed so that lower is better, a column for each."""
+    """A row for each run of the simulator, in a batch or in a ledger as it grows. `views.py` makes other tables of it.
+
+    Objectives are signed so that lower is better, with a column for each.
+    """
 
     def __init__(self, task: Task, trials: Ledger | Batch) -> None:
         self.task = task
@@ -48,6 +65,16 @@ class Observations:
     def batch(self) -> Batch:
         return self._trials if isinstance(self._trials, Batch) else self._trials.all()
 
+    def __len__(self) -> int:
+        return len(self._trials.rows)
+
+    def trials_of(self, row: int) -> list[int]:
+        """All the trials that a row stands for, its own first."""
+        return [row]
+
+    def evidence_of(self, row: int) -> Evidence:
+        return MEASURED
+
     def is_feasible(self, start: int = 0) -> NDArray[np.bool_]:
         rows = self.batch.rows[start:]
         return np.asarray((rows["index"] == self.objective_index) & ~np.isnan(rows["value"]))
@@ -57,6 +84,15 @@ class Observations:
         if math.isnan(value):
             return "retry" if details and details.is_to_be_retried else "failed"
         return "feasible" if index == self.objective_index else "infeasible"
+
+    def costs(self) -> Floats:
+        """By each trial's level, or 1 without levels, for each attempt. Results that the user loaded cost nothing."""
+        rows, points, _, details = self.batch
+        attempts = (rows["source"] != LOADED).astype(int)
+        for row, name in enumerate(rows["name"].tolist() if details else ()):
+            if name in details:
+                attempts[row] += details[name].retries
+        return np.asarray(self.task.space.costs_of(points) * attempts)
 
     def units(self, rows: Integers) -> Floats:
         return in_unit_cube(self.task.space, self.batch.points[rows])
@@ -98,6 +134,13 @@ class Observations:
 
     def misfit(self, row: int) -> Misfit | None:
         return details.misfit if (details := self.batch.details_of(row)) else None
+
+    def outputs_of(self, row: int) -> dict[str, Any]:
+        """A copy of all that a trial's runs gave by name."""
+        if (details := self.batch.details_of(row)) is None:
+            return {}
+        unnamed = [each.column for each in self.task.constraints if not each.name]
+        return copy.deepcopy({name: value for name, value in details.outputs.items() if name not in unnamed})
 
     def named(self, row: int) -> dict[str, Any]:
         """All that a trial's runs gave by name, and every constraint's value as its function gave it."""

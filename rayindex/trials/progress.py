@@ -1,13 +1,15 @@
 """How far a ledger has got in each stream of trials, and what it can add to another's."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.jit import Integers
 from rayindex.core.store import rows_between
-from rayindex.model.trial import STREAM_SHIFT, Batch
+from rayindex.problem.trial import STREAM_SHIFT, Batch
 from rayindex.trials.ledger import Ledger
 
-MOST_ROWS = 20_000  # in one answer
+MOST_ROWS: Final = 20_000  # in one answer
 
 
 class StreamProgress:

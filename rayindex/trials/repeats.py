@@ -2,19 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats
-from rayindex.model.trial import CONFIRMING, GIVEN, LOADED, REPEAT
+from rayindex.problem.trial import CONFIRMING, GIVEN, LOADED, REPEAT
 from rayindex.trials.ledger import point_key
 from rayindex.trials.observations import Observations
 
-SIGNIFICANT_Z = 2.5  # standard errors; chance gives more once in some 100 one-sided tests
-MULTIPLE_TEST_Z = 3.5  # the same, for the best of several tests
-MOST_NOISE_RATIO = 4  # times the latest noise: such repeats are from where the values, and their noise, were larger
-NOISE_FREEDOM = 15  # the latest repeats, from which the noise is known to a fifth; older ones may lie elsewhere
+SIGNIFICANT_Z: Final = 2.5  # standard errors; chance gives more once in some 100 one-sided tests
+MULTIPLE_TEST_Z: Final = 3.5  # the same, for the best of several tests
+# Times the latest noise: such repeats are from where the values, and their noise, were larger.
+MOST_NOISE_RATIO: Final = 4
+NOISE_FREEDOM: Final = 15  # the latest repeats, from which the noise is known to a fifth; older ones may lie elsewhere
+ROUNDING: Final = 1e-14  # of a mean: sums taken in another order, as by threads, give such an error with no noise
+
+
+def is_scatter(means: Floats | float, errors: Floats | float) -> NDArray[np.bool_]:
+    """Whether the values behind each mean have differed."""
+    return np.asarray(errors > ROUNDING * np.abs(means))
 
 
 class Mean(NamedTuple):
@@ -34,6 +42,10 @@ class Mean(NamedTuple):
     def scatter(self) -> float:
         return self.error * math.sqrt(self.size)
 
+    @property
+    def varies(self) -> bool:
+        return bool(is_scatter(self.value, self.error))
+
     def is_significantly_below(self, other: "Mean") -> bool:
         """By the larger scatter, since that of a few values is often far too small."""
         error = max(self.scatter, other.scatter) * math.sqrt(1 / self.size + 1 / other.size)
@@ -46,10 +58,18 @@ class Estimate(NamedTuple):
     rows: list[int]
     objectives: list[Mean]  # none, if no trial gave them
     constraints: list[tuple[Floats, Floats, int]]  # the residuals' means, their errors, and the inequalities' count
+    counts: list[int]  # for each constraint, the trials that have reached it
 
     @property
     def objective(self) -> Mean:
         return self.objectives[0] if self.objectives else Mean.of([])
+
+    @property
+    def varies(self) -> bool:
+        """Whether any objective or constraint has differed among the trials."""
+        return any(each.varies for each in self.objectives) or any(
+            is_scatter(means, errors).any() for means, errors, _ in self.constraints
+        )
 
     def violation(self, tolerance: float, z: float = SIGNIFICANT_Z) -> tuple[int, float] | None:
         """The first constraint whose mean is beyond its limit by more than so many errors, and how far that is."""
@@ -73,22 +93,33 @@ class Repeats:
         self.given: list[list[int]] = []
         self._table = table
         self._read = 0
+        self._disregarded: set[int] = set()
         self._estimates: dict[int, Estimate] = {}
 
-    def update(self, count: int | None = None) -> None:
-        sources = self._table.batch.rows["source"][self._read : count]
+    def follow(self, table: Observations) -> None:
+        """Read on in a longer table that begins with the same rows."""
+        self._table = table
+        self.update()
+
+    def update(self) -> None:
+        sources = self._table.batch.rows["source"][self._read :]
         for place in np.flatnonzero(sources >= REPEAT).tolist():
             key = self.key(row := self._read + place)
-            for groups in (self.by_point, self.confirming)[: 1 + (sources[place] == CONFIRMING)]:
-                groups[key] = [*groups.pop(key, ()), row]
+            self.by_point[key] = [*self.by_point.pop(key, ()), row]
+            if sources[place] == CONFIRMING:
+                self.confirming[key] = [*self.confirming.pop(key, ()), row]
         self._read += len(sources)
         if np.isin(sources, (GIVEN, LOADED)).any() or (self.given and (sources >= REPEAT).any()):
-            is_users = np.isin(self._table.batch.rows["source"][: self._read], (GIVEN, LOADED))
-            points = ([row for row in rows if row < self._read] for rows in self._table.by_point())
-            self.given = [rows for rows in points if is_users[rows].any()]
+            is_users = np.isin(self._table.batch.rows["source"], (GIVEN, LOADED))
+            self.given = [rows for rows in self._table.by_point() if is_users[rows].any()]
             self.by_point |= {
                 self.key(rows[0]): rows for rows in self.given if len(rows) > 1 and is_users[rows[1:]].any()
             }
+
+    def disregard(self, rows: set[int]) -> None:
+        """Leave these trials' objectives out of the means and the noise, where their point has others."""
+        if rows != self._disregarded:
+            self._disregarded, self._estimates = rows, {}
 
     def key(self, row: int) -> bytes:
         return point_key(self._table.batch.points[row], 0)[1]
@@ -101,14 +132,16 @@ class Repeats:
         if rows and (known := self._estimates.get(rows[0])) is not None and known.rows == rows:
             return known
         groups = list(map(self._table.residuals, rows))
-        values = [each.tolist() for each in map(self._table.objectives_of, rows) if each is not None]
-        constraints = []
+        believed = [row for row in rows if row not in self._disregarded] or rows
+        values = [each.tolist() for each in map(self._table.objectives_of, believed) if each is not None]
+        constraints, counts = [], []
         for index in range(max(map(len, groups), default=0)):
             found = [own[index] for own in groups if len(own) > index]
             rises = np.array([residuals for residuals, _ in found]) - found[0][0]
             errors = rises.std(axis=0, ddof=int(len(found) > 1)) / math.sqrt(len(found))
             constraints.append((found[0][0] + rises.mean(axis=0), errors, found[0][1]))
-        estimate = Estimate(rows, [Mean.of(column) for column in zip(*values, strict=True)], constraints)
+            counts.append(len(found))
+        estimate = Estimate(rows, [Mean.of(column) for column in zip(*values, strict=True)], constraints, counts)
         self._estimates.update(dict.fromkeys(rows[:1], estimate))
         return estimate
 
@@ -130,57 +163,3 @@ class Repeats:
             if len(rows) > 2 and len(constraints) > index and constraints[index][1].any():
                 return constraints[index][1] * math.sqrt(len(rows))
         return None
-
-    def answer(self, tolerance: float, best_trial: int | None) -> Estimate | None:
-        """The confirmed point, unless one of the user's own is significantly better.
-
-        With none confirmed, it is the point whose mean has the lowest upper bound.
-        """
-        confirmed, noise = self._confirmed(tolerance), self.noise()
-        groups = [*self.given]
-        if confirmed is None:
-            most = max(map(len, self.by_point.values()), default=0)
-            groups += [rows for rows in self.by_point.values() if 2 * len(rows) > most]
-            # One trial cannot show that it meets noisy constraints in the mean.
-            if best_trial is not None and not (self.by_point and self._table.objective_index):
-                groups += [[best_trial]] * (self.key(best_trial) not in {self.key(rows[0]) for rows in groups})
-
-        def rank(estimate: Estimate) -> tuple[int, float]:
-            value, _, size = estimate.objective
-            bound = value + SIGNIFICANT_Z * noise / math.sqrt(max(size, 1))
-            index, value = estimate.violation(tolerance) or (self._table.objective_index, bound)
-            return -index, value
-
-        best = min(
-            (each for each in map(self.estimate, groups) if not math.isnan(rank(each)[1])), key=rank, default=None
-        )
-        if confirmed is None or best is None:
-            return confirmed or best
-        own, other = best.objective, confirmed.objective
-        is_feasible = best.is_feasible(tolerance, 0)
-        is_better = (
-            is_feasible and own.value + MULTIPLE_TEST_Z * noise * math.sqrt(1 / own.size + 1 / other.size) < other.value
-        )
-        return best if is_better or self.key(best.rows[0]) == self.key(confirmed.rows[0]) else confirmed
-
-    def _confirmed(self, tolerance: float) -> Estimate | None:
-        """The latest confirmed point, since it was chosen from the most trials; unless another is clearly better.
-
-        To take the lowest of means that differ only by chance would be to believe in luck again.
-        """
-        confirmed = list(map(self.estimate, self.confirming.values()))
-        most = max((len(each.rows) for each in confirmed), default=0)
-        # A few repeats can refute nothing, so they get the benefit of the doubt only while there are no more.
-        feasible = [
-            each for each in confirmed if each.is_feasible(tolerance, SIGNIFICANT_Z * (2 * len(each.rows) > most))
-        ]
-        if not feasible:
-            return None
-        most = max(len(each.rows) for each in feasible)
-        latest = [each for each in feasible if 2 * len(each.rows) > most][-1]
-        better = [
-            each
-            for each in feasible
-            if each.objective.size > 2 and each.objective.is_significantly_below(latest.objective)
-        ]
-        return min(better, key=lambda each: each.objective.value, default=latest)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rayindex.core.box import Box, all_to_unit, new_box
 from rayindex.core.jit import Floats
-from rayindex.model.space import Space
+from rayindex.problem.space import Space
 
 
 def box_of(space: Space) -> Box:

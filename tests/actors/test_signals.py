@@ -52,7 +52,7 @@ def test_a_signal_leaves_no_simulator_and_no_folder(study, workers, number):
     eventually(lambda: all(is_gone(pid) and not folder.exists() for pid, folder in hung.items()))
 
 
-def test_an_answer_to_a_peer_of_a_view_yet_to_come_is_dropped():
+def test_an_answer_to_a_peer_of_a_membership_yet_to_come_is_dropped():
     posted, mailbox = [], Mailbox()
     mailbox.handles = {0: types.SimpleNamespace(post=types.SimpleNamespace(remote=posted.append))}
     pace = types.SimpleNamespace(note_message=lambda _: None)

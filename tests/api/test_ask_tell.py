@@ -29,7 +29,8 @@ def test_rounded_points_do_not_stall_the_search(rounding, dimension, batch, tria
             told.append(tuple(x))
     result = optimizer.result()
     assert result.fun < 1e-4 and not optimizer.outstanding and "given" not in result.stages
-    assert tuple(result.x) in told and (rounding == "single" or len(set(told)) > 0.99 * trials)
+    # A descent's last steps are finer than single precision, so a few come back as points already told.
+    assert tuple(result.x) in told and len(set(told)) > (0.95 if rounding == "single" else 0.99) * trials
 
 
 def test_a_point_rounded_past_a_bound_is_matched_and_a_far_one_is_not():

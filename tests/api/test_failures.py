@@ -69,7 +69,7 @@ def test_failures_that_belong_to_their_points_cost_few_checks():
             lambda x: calls.append(1) or (x @ x if x[0] > 0.6 else np.nan), SQUARE, max_trials=200, seed=seed
         )
         assert result.success and result.ntrials == 200
-    assert len(calls) <= 2005
+    assert len(calls) - 2000 <= 20  # a check for each 100 trials, though most of the box fails
 
 
 def test_a_retried_trial_counts_once():

@@ -42,6 +42,15 @@ def test_the_answer_is_of_the_last_level_and_the_cost_is_counted(workers):
     assert result.status == rayindex.Status.MAX_TRIALS and result.levels["coarse"] > result.levels["fine"]
 
 
+def test_of_four_levels_only_those_that_can_pay_are_opened():
+    def wave(x, level):
+        return (x[0] - 0.7) ** 2 * np.sin(9 * x[0]) + 0.01 * (3 - level) * x[0]
+
+    levels = {"name": "level", "levels": [0, 1, 2, 3], "costs": [0.05, 0.1, 0.5, 1]}
+    runs = [rayindex.minimize(wave, [(0, 1)], fidelity=levels, max_cost=10, seed=seed).levels for seed in range(3)]
+    assert all(each.get("2", 0) == 0 and each["0"] >= 4 and each["3"] >= 6 for each in runs)
+
+
 def test_it_beats_one_level_at_the_same_cost():
     def fine(x):
         return simulate(x, "fine")
@@ -92,17 +101,38 @@ def test_a_front_holds_only_the_last_level():
     assert front.fun.tolist() == [both(**each, mesh="fine").tolist() for each in front.params]
 
 
-def test_it_goes_with_integers_linear_constraints_noise_and_tolerances():
-    random = np.random.default_rng(0)
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_it_goes_with_integers_and_linear_constraints(seed):
     limit = LinearConstraint([1, 1, 1], 1.5, np.inf)
-    result = solve(constraints=[limit], integrality=[True, False, False], x0=[1, 0.3, 0.3])
-    assert (result.trials.x.sum(axis=1) >= 1.5).all() and result.trials.level[0] == "fine" and result.x[0] % 1 == 0
-    noisy = rayindex.minimize(
-        lambda x, mesh: x @ x + 0.01 * random.normal(), BOX, fidelity=MESH, max_cost=400, noisy=True
-    )
-    assert noisy.cost <= 400 and noisy.x @ noisy.x < 1
-    robust = solve(tolerances=0.05, max_cost=600)
-    assert robust.confirmed and robust.x.sum() - 0.15 >= 1.5 and robust.fun < 0.35
+    result = solve(constraints=[limit], integrality=[True, False, False], x0=[2, 1, 1], seed=seed)
+    assert (result.trials.x.sum(axis=1) >= 1.5).all() and result.trials.level[0] == "fine"
+    assert result.x[0] in (0, 1) and result.fun < 0.52  # the least are 0.495 with 0, and 0.49 with 1
+
+
+def test_it_goes_with_noise():
+    def solved(seed):
+        random = np.random.default_rng(seed)
+
+        def noisy(x, mesh):
+            return simulate(x, mesh)["objective"] + 0.01 * random.normal()
+
+        return rayindex.minimize(noisy, BOX, fidelity=MESH, max_cost=400, noisy=True, seed=seed)
+
+    results = [solved(seed) for seed in range(3)]
+    true = [simulate(each.x, "fine")["objective"] for each in results]
+    assert max(each.cost for each in results) <= 400
+    assert np.median(true) < 0.04  # the coarse level's best design has 0.12
+    assert [each.fun for each in results] == pytest.approx(true, abs=0.04)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_it_goes_with_tolerances(seed):
+    result = solve(tolerances=0.05, max_cost=600, seed=seed)
+    assert result.confirmed and result.x.sum() - 0.15 >= 1.5
+    assert result.fun == pytest.approx(3 * 0.3**2, rel=0.03)  # the design is at 0.55, and its worst variant at 0.6
 
 
 def test_a_dictionary_holds_the_level_and_only_functions_that_ask_get_it():
@@ -227,7 +257,7 @@ def test_the_command_tell_needs_the_level(study):
         ({"fidelity": "mesh"}, "expected names with values"),
         ({"fidelity": None}, "max_cost goes with fidelity"),
         ({"max_cost": 5}, "one trial at the last level costs 10"),
-        ({"method": "index"}, "knows nothing of fidelity"),
+        ({"method": "index"}, "cannot be used with fidelity"),
     ],
 )
 def test_bad_input(keywords, message):

@@ -8,7 +8,7 @@ import pytest
 
 import rayindex
 from rayindex.api.keywords import SingleKeywords
-from rayindex.model.options import OPTIONS
+from rayindex.problem.options import OPTIONS
 
 SPACE = {"width": (1, 5), "kind": {"choices": ["cast", "rolled"]}}
 

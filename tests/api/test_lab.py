@@ -159,6 +159,21 @@ def test_however_coarse_the_dials_nothing_stays_outstanding(bounds, dial, batch)
     assert lab.result().fun < 0.05
 
 
+def test_a_chain_of_points_that_each_took_anothers_leaves_none_outstanding():
+    starts = [
+        [1.9988, 1.18, 2.4967],
+        [2.0, 1.2546, 2.5],
+        [2.0914, 1.2038, 2.5227],
+        [2.0016, 1.1563, 2.4488],
+        [1.98, 1.1682, 2.5626],
+        [2.017, 1.2791, 2.4374],
+    ]
+    lab = Optimizer([(0.5, 3)] * 3, x0=starts)
+    for x in [np.floor(10 * lab.ask()) / 10 for _ in starts][::-1]:
+        lab.tell(x, x.sum())
+    assert not lab.outstanding
+
+
 def test_what_is_clearly_another_point_settles_nothing():
     lab = Optimizer({"a": (0, 10), "k": {"low": 1e-6, "high": 1, "log": True}}, x0={"a": 4.321, "k": 1.2e-5})
     lab.ask()

@@ -98,14 +98,15 @@ def test_a_side_that_holds_few_floats_ends_the_run(minimize):
     assert result.ntrials == 5 and "Every point" in result.message
 
 
+@pytest.mark.parametrize("method", ["auto", "index"])
 @pytest.mark.parametrize("dimension", [1, 13, 128])
 @pytest.mark.slow
-def test_one_to_128_variables(minimize, dimension):
-    result = minimize(lambda x: np.sum((x - 0.2) ** 2), [(-1, 1)] * dimension, max_trials=300)
+def test_one_to_128_variables(method, dimension):
+    result = rayindex.minimize(lambda x: np.sum((x - 0.2) ** 2), [(-1, 1)] * dimension, method=method, max_trials=300)
     assert len(np.unique(result.trials.x, axis=0)) == 300
     at_random = ((np.random.default_rng(0).uniform(-1, 1, (300, dimension)) - 0.2) ** 2).sum(axis=1)
     # In many variables the curve alone is as good as chance; the default method must be far better.
-    assert result.fun < (at_random.min() / 2 if "descent" in result.stages else np.quantile(at_random, 0.02))
+    assert result.fun < (at_random.min() / 2 if method == "auto" else np.quantile(at_random, 0.02))
 
 
 @pytest.mark.slow
@@ -263,6 +264,7 @@ def test_mistakes_are_named(minimize, keywords, message):
         minimize(**keywords)
 
 
+@pytest.mark.slow
 def test_one_worker_never_imports_ray():
     script = (
         "import sys, rayindex\n"

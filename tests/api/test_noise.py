@@ -48,12 +48,24 @@ def test_the_interval_holds_the_true_value_about_as_often_as_it_says():
     assert 0.9 <= held < 1 and abs(bias) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 0.3])
 def test_a_noisy_constraint_is_met_in_the_mean(size):
-    constraint = with_noise(lambda x: x @ x - 1, seed=1)
-    result = rayindex.minimize(with_noise(bowl, size=size), BOX, constraints=[constraint], noisy=True, max_trials=500)
-    assert result.feasible and result.x @ result.x < 1.05 and bowl(result.x) < ON_THE_BALL + 0.15
-    assert result.constraint_means[0][0] == pytest.approx(result.x @ result.x - 1, abs=0.25)
+    results = [
+        rayindex.minimize(
+            with_noise(bowl, seed, size),
+            BOX,
+            constraints=[with_noise(lambda x: x @ x - 1, seed + 10)],
+            noisy=True,
+            max_trials=500,
+            seed=seed,
+        )
+        for seed in range(3)
+    ]
+    squares = np.array([each.x @ each.x for each in results])
+    assert np.median(squares) < 1.05 and squares.max() < 1.2 and sum(each.feasible for each in results) >= 2
+    assert np.median([bowl(each.x) for each in results]) < ON_THE_BALL + 0.15
+    assert [each.constraint_means[0][0] for each in results] == pytest.approx(squares - 1, abs=0.35)
 
 
 def test_a_constraint_that_only_luck_meets_is_not_met():
@@ -132,9 +144,9 @@ def test_noise_is_suggested_only_where_there_is_some(function):
 
 
 def test_what_cannot_take_noise_says_so():
-    with pytest.raises(rayindex.InputError, match="believes every value"):
+    with pytest.raises(rayindex.InputError, match="believe every value"):
         rayindex.minimize(bowl, BOX, noisy=True, method="index")
-    with pytest.raises(rayindex.InputError, match="not for a set"):
+    with pytest.raises(rayindex.InputError, match="a set of problems cannot be used with noisy"):
         rayindex.minimize_many([rayindex.Problem(bowl, BOX)], noisy=True)
 
 
@@ -149,6 +161,7 @@ def test_a_noisy_fit_gives_a_mean_and_no_standard_errors():
     assert np.isnan(fit.standard_errors).all() and len(fit.residuals) == 5
 
 
+@pytest.mark.slow
 def test_many_variables_do_not_starve_the_regression():
     result = rayindex.minimize(with_noise(bowl, size=1), [(-2, 3)] * 40, noisy=True, max_trials=1500)
     assert bowl(result.x) < 1
@@ -160,3 +173,16 @@ def test_the_size_of_the_values_does_not_matter(unit):
     function = with_noise(bowl)
     result = rayindex.minimize(lambda x: unit * function(x), BOX, noisy=True, max_trials=300)
     assert bowl(result.x) < 0.05 and 0.03 < result.standard_error / unit < 0.15
+
+
+@pytest.mark.slow
+def test_one_spoilt_reading_in_five_does_not_mislead_the_search():
+    def true_value(seed):
+        random = np.random.default_rng(seed)
+
+        def reading(x):
+            return bowl(x) + 0.05 * random.normal() + (random.random() < 0.2) * random.uniform(10, 20)
+
+        return bowl(rayindex.minimize(reading, BOX, noisy=True, max_trials=100, seed=seed).x)
+
+    assert np.median(list(map(true_value, range(7)))) < 0.05

@@ -49,9 +49,11 @@ def test_features_combine(driver, kind, is_noisy, variables):
     result = solved(driver, kind, is_noisy, variables)
     x = np.atleast_2d(result.x)
     assert result.feasible and result.ntrials == (200 if is_noisy else 120)
-    assert (variables != "constrained" or (x[:, 0] <= 1.5).all()) and (
-        variables != "integers" or not (x[:, 0] % 1).any()
-    )
+    assert len(x) >= (3 if kind == "front" else 1)
+    if variables == "constrained":
+        assert (x[:, 0] <= 1.5).all()
+    if variables == "integers":
+        assert not (x[:, 0] % 1).any()
     if kind == "front":
         true = np.array([TRUTH[kind](each) for each in x])
         reach = {"free": np.linspace(0.2, 2.2, 9), "constrained": np.linspace(0.2, 1.5, 9), "integers": [0, 1, 2]}

@@ -6,8 +6,8 @@ import pytest
 
 import rayindex
 from rayindex.api.driving import drive, open_run
-from rayindex.model.status import Status
-from rayindex.results.result import ResultBuilder
+from rayindex.problem.status import Status
+from rayindex.results.builder import ResultBuilder
 
 
 @pytest.mark.parametrize("count", [3, 10, 30])

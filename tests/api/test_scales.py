@@ -73,6 +73,29 @@ def test_the_trials_give_the_scale_that_no_start_does(x0, workers):
     assert found.x == pytest.approx([2e6, 0.3], 1e-3)
 
 
+@pytest.mark.slow
+def test_the_scale_is_found_when_another_stage_runs_ahead():
+    def loss(x):
+        return (x[0] / 2e6 - 1) ** 2 + (x[1] - 0.3) ** 2
+
+    runs = (
+        rayindex.minimize(loss, [(0, 1e20), (0, 1)], max_trials=800, workers=4, engine="local", seed=seed)
+        for seed in range(20)
+    )
+    assert sum(each.x == pytest.approx([2e6, 0.3], 1e-3) for each in runs) >= 19
+
+
+@pytest.mark.slow
+def test_a_rescaled_descent_does_not_crawl_along_a_step():
+    wished = np.array([0.28, 0.05, 0.22, 0.12, 0.25, 0.08])
+    rules = [optimize.LinearConstraint(np.ones(6), 1, 1), lambda x: (x > 1e-6).sum() - 3]
+    keywords = {"constraints": rules, "max_trials": 600}
+    runs = (
+        rayindex.minimize(lambda x: ((x - wished) ** 2).sum(), [(0, 1)] * 6, seed=seed, **keywords) for seed in range(6)
+    )
+    assert np.mean([sum(each.stage == "rescale" for each in run.trials) for run in runs]) < 175
+
+
 def test_a_gap_with_no_weight_is_left_out(tmp_path):
     t, y, weights = np.arange(1.0, 6), np.array([2.1, 3.9, np.nan, 8.2, 9.9]), [1, 1, 0, 1, 1]
     best, covariance = optimize.curve_fit(lambda t, k: k * t, t, y, nan_policy="omit")

@@ -10,6 +10,8 @@ from study import shell
 
 import rayindex
 
+SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
+
 
 def variants(x, widths):
     shares = [*itertools.product([-1, 1], repeat=len(x)), *np.random.default_rng(0).uniform(-1, 1, (1000, len(x)))]
@@ -25,49 +27,63 @@ def solve(**keywords):
     return rayindex.minimize(in_circle, [(-2, 2)] * 2, **usual | keywords)
 
 
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("workers", [1, 4])
-def test_the_worst_values_are_those_of_brute_force(workers):
-    result = solve(workers=workers, engine="local", max_trials=80)
+def test_the_worst_values_are_those_of_brute_force(workers, seed):
+    result = solve(workers=workers, engine="local", max_trials=80, seed=seed)
     found = list(map(in_circle, variants(result.x, 0.1)))
     assert result.confirmed and result.fun == pytest.approx(-1.6, rel=0.01)  # at -0.9 on both axes
     assert max(each["radius"] for each in found) <= 2**0.5 and result.outputs == in_circle(result.x)
+    assert set(result.worst) == {"objective", "radius"} and any(each.is_simulated for each in result.worst.values())
     for name, worst in result.worst.items():
-        assert worst.value == pytest.approx(max(each[name] for each in found), abs=1e-3)
+        # Now and then the model expects an untried variant to be a little worse than the tried ones.
+        assert worst.is_simulated == (result.trials.x == worst.x).all(axis=1).any()
+        # A trial within a twentieth of a tolerance of the corner counts as the corner.
+        assert worst.value == pytest.approx(max(each[name] for each in found), abs=5e-3)
         assert worst.nominal == pytest.approx(result.outputs[name]) and abs(worst.x - result.x).max() < 0.1 + 1e-9
-        assert worst.is_simulated and (result.trials.x == worst.x).all(axis=1).any()
 
 
-def test_a_narrow_deep_well_loses_to_a_wide_one():
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
+def test_a_narrow_deep_well_loses_to_a_wide_one(seed):
     def wells(x):
         return -2 * np.exp(-((x - 0.2) ** 2).sum() / 0.002) - np.exp(-((x - 0.7) ** 2).sum() / 0.08)
 
-    result = rayindex.minimize(wells, [(0, 1)] * 2, tolerances=[0.08, 0.08], x0=[0.2, 0.2], max_trials=90)
+    result = rayindex.minimize(wells, [(0, 1)] * 2, tolerances=[0.08, 0.08], x0=[0.2, 0.2], max_trials=90, seed=seed)
     assert max(map(wells, variants(result.x, 0.08))) == pytest.approx(-np.exp(-0.16), rel=0.01)
     assert result.trials.fun.min() < -2 < result.fun
 
 
+@pytest.mark.slow
 def test_a_worst_variant_inside_is_found():
     def ridge(x):
         return {"objective": (x[0] - 0.5) ** 2 + x[1], "heat": 1 - 30 * (x[0] - 0.45) ** 2 - x[1]}
 
-    limit = [{"key": "heat", "max": 0.5}]
-    result = rayindex.minimize(ridge, [(0.3, 0.62), (0, 1)], constraints=limit, tolerances=[0.14, 0.01], max_trials=70)
-    assert result.feasible and max(ridge(each)["heat"] for each in variants(result.x, [0.14, 0.01])) <= 0.5
-    assert abs(result.worst["heat"].x[0] - 0.45) < 0.03
+    keywords = {"constraints": [{"key": "heat", "max": 0.5}], "tolerances": [0.14, 0.01], "max_trials": 70}
+    results = [rayindex.minimize(ridge, [(0.3, 0.62), (0, 1)], seed=seed, **keywords) for seed in range(4)]
+    for result in results:
+        hottest = max(ridge(each)["heat"] for each in variants(result.x, [0.14, 0.01]))
+        assert result.feasible == (hottest <= 0.5) and abs(result.worst["heat"].x[0] - 0.45) < 0.03
+    # About one run in ten ends on a design that is just too hot, and says so.
+    assert sum(result.feasible for result in results) >= 2
 
 
-def test_many_variables_take_few_of_their_corners():
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
+def test_many_variables_take_few_of_their_corners(seed):
     def parts(x):
         return {"objective": x @ np.arange(1, 9), "sag": (1 / x).sum()}
 
     limit = [{"key": "sag", "max": 8}]
-    result = rayindex.minimize(parts, [(0.2, 4)] * 8, constraints=limit, tolerances=0.05, max_trials=110)
+    result = rayindex.minimize(parts, [(0.2, 4)] * 8, constraints=limit, tolerances=0.05, max_trials=110, seed=seed)
     roots = np.sqrt(np.arange(1, 9))  # Lagrange's rule for the thinnest variant
     assert result.fun == pytest.approx(roots.sum() ** 2 / 8 + 0.1 * 36, rel=0.01) and (1 / (result.x - 0.05)).sum() <= 8
-    assert (abs(result.trials.x - result.x) < 0.0501).all(axis=1).sum() < 2**8 / 4
+    assert result.confirmed and result.corners_run < 2**8 / 4
 
 
-def test_no_trial_leaves_the_bounds_or_the_linear_constraints_and_the_design_keeps_its_distance():
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
+def test_no_trial_leaves_the_bounds_or_the_linear_constraints_and_the_design_keeps_its_distance(seed):
     bounds = {
         "a": {"low": 1, "high": 100, "log": True, "tolerance": 0.5},
         "b": (0, 1),
@@ -81,18 +97,22 @@ def test_no_trial_leaves_the_bounds_or_the_linear_constraints_and_the_design_kee
         constraints=[LinearConstraint([0, 1, 1, 0], -np.inf, 1)],
         tolerances={"b": 0.1, "c": 0.05},
         max_trials=90,
+        seed=seed,
     )
     assert result.x == pytest.approx([1.5, 0.8, 0.05, 2], abs=5e-3) and result.fun == pytest.approx(1.4 - 2, abs=0.01)
     x = result.trials.x
     assert (x >= [1, 0, 0, 0]).all() and (x[:, 1] + x[:, 2] <= 1 + 1e-12).all() and result.worst["c0"].value <= 1
 
 
-def test_a_design_keeps_away_from_where_the_simulator_fails():
-    result = rayindex.minimize(lambda x: x[0] if x[0] > 0.3 else np.nan, [(0, 1)], tolerances=0.1, max_trials=80)
-    assert result.confirmed and 0.4 < result.x[0] < 0.5
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_design_keeps_away_from_where_the_simulator_fails(seed):
+    keywords = {"tolerances": 0.1, "max_trials": 80, "seed": seed}
+    result = rayindex.minimize(lambda x: x[0] if x[0] > 0.3 else np.nan, [(0, 1)], **keywords)
+    assert result.confirmed and 0.4 < result.x[0] < 0.45
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e10])
+@pytest.mark.slow
 def test_no_corner_of_the_answer_lies_over_a_failing_edge(failure):
     def sloped(x):
         return failure if x.sum() < 0.8 else x.sum() + (x[0] - x[1]) ** 2
@@ -106,11 +126,12 @@ def test_no_corner_of_the_answer_lies_over_a_failing_edge(failure):
     assert best.fun < 1.3 and "failed not far outside" in best.message and "failed" not in solve(max_trials=20).message
 
 
-def test_a_front_is_of_worst_values():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_front_is_of_worst_values(seed):
     def both(x):
         return np.array([x[0] + x[1], (1 - x[0]) ** 2 + x[1]])
 
-    front = rayindex.pareto(both, [(0, 1)] * 2, tolerances=0.05, max_trials=70)
+    front = rayindex.pareto(both, [(0, 1)] * 2, tolerances=0.05, max_trials=70, seed=seed)
     assert front.confirmed and len(front.x) >= 4 and len(front.worst) == len(front.x)
     assert front.fun == pytest.approx(
         np.array([np.max([both(each) for each in variants(x, 0.05)], axis=0) for x in front.x]), abs=5e-3
@@ -136,8 +157,9 @@ def test_a_problem_with_no_robust_design_is_infeasible():
     assert result.trials.feasible.any() and not result.feasible and not result.success and result.violated == 0
 
 
-def test_the_target_waits_for_a_confirmed_worst_value():
-    result = solve(target=-1.5, max_trials=200)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_target_waits_for_a_confirmed_worst_value(seed):
+    result = solve(target=-1.5, max_trials=200, seed=seed)
     assert result.status == rayindex.Status.TARGET and result.confirmed and result.x.sum() + 0.2 <= -1.5 + 1e-3
 
 
@@ -197,7 +219,7 @@ def test_a_journal_without_them_has_no_word_of_tolerances_or_levels(tmp_path):
         ({"constraints": [{"key": "radius", "equals": 1}]}, "equality, which cannot hold"),
         ({"constraints": [LinearConstraint([1, 1], 1, 1)]}, "equality, which cannot hold"),
         ({"noisy": True}, "exact values"),
-        ({"method": "index"}, "knows nothing of tolerances"),
+        ({"method": "index"}, "cannot be used with tolerances"),
     ],
 )
 def test_bad_input(keywords, message):

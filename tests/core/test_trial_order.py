@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rayindex.core import trial_order
-from rayindex.model.trial import ROW
+from rayindex.problem.trial import ROW
 from rayindex.trials.ledger import Ledger
 
 TRIALS = st.lists(st.tuples(st.integers(0, 2), st.sampled_from([math.nan, -1.0, 0.0, 0.5, 1e200])), min_size=1)

@@ -4,7 +4,9 @@ import json
 import os
 import re
 import runpy
+import shlex
 import sys
+import tomllib
 
 import psutil
 import pytest
@@ -17,7 +19,7 @@ from rayindex import Strategy, stages
 from rayindex.cli.main import main
 from rayindex.dashboard.editor import Editor
 from rayindex.dashboard.routes import Dashboard
-from rayindex.files.problem_file import read_problem_file
+from rayindex.files.problem_file.reader import read_problem_file
 
 SCRIPT = 'echo "<script>" > page.html; while [ -e "$GATE" ]; do sleep 0.05; done; echo $1'
 OWN = (
@@ -196,6 +198,7 @@ def test_a_failed_check_names_its_stage(server, changes, message):
     assert message in found["error"] and found["stage"] == "probe"
 
 
+@pytest.mark.slow
 def test_the_file_and_the_source_take_the_trials_of_the_graph_built_by_hand(tmp_path, monkeypatch):
     file = write_problem(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
@@ -274,6 +277,40 @@ def test_a_run_that_cannot_start_shows_why(tmp_path):
         assert "no-such-program" in eventually(lambda: server.call("status")["trouble"])
 
 
+def run_to_its_end(server, budget):
+    server.call("start", budget)
+    eventually(lambda: server.call("status")["phase"] == "idle")
+    return server.call("status")
+
+
+@pytest.mark.slow
+def test_the_budget_is_what_is_typed_or_else_the_last_runs_or_else_the_files(study):
+    write_problem(study.folder)
+    study.edit("problem.toml", 'keep = "all"', 'max_trials = 5\nengine = "local"')
+    with serving("problem.toml") as server:
+        assert server.call("status")["budget"] == {"max_trials": 5, "max_cost": None, "workers": None}
+        study.solve("--journal=problem.jsonl", "--max-trials=12", "--workers=3", "--target=2")
+        status = server.call("status")
+        assert status["trials"] < 12 and status["budget"] == {"max_trials": 12, "max_cost": None, "workers": 3}
+        graph = server.call("strategy")["graph"]
+        graph["stages"][-1]["peers"] = "2"
+        assert server.call("check", {"graph": graph})["error"] == ""
+    with serving("problem.toml") as server:
+        assert run_to_its_end(server, {})["trials"] == 12
+        status = run_to_its_end(server, {"max_trials": 14})
+        assert status["trials"] == 14 and status["budget"] == {"max_trials": 14, "max_cost": None, "workers": 3}
+        study.run("ask", "problem.toml", "--journal=problem.jsonl")
+        assert server.call("status")["budget"] == {"max_trials": 5, "max_cost": None, "workers": None}
+
+
+def test_the_cost_of_the_last_run_is_its_budget_too(study):
+    levels = "[fidelity]\nname = 'mesh'\nlevels = [1, 2]\ncosts = [1, 4]\n"
+    study.write("problem.toml", f"[variables]\na = [0, 1]\n[objective]\nformula = 'a + 1 / mesh'\n{levels}")
+    study.solve("--journal=problem.jsonl", "--max-cost=20")
+    with serving("problem.toml") as server:
+        assert server.call("status")["budget"] == {"max_trials": None, "max_cost": 20, "workers": 1}
+
+
 def test_a_journal_of_ask_and_tell_is_followed_through_corrections_and_cannot_be_started(tmp_path):
     lab = rayindex.Optimizer([(0, 1)], journal=tmp_path / "lab.jsonl")
     with serving(tmp_path / "lab.jsonl") as server:
@@ -286,7 +323,24 @@ def test_a_journal_of_ask_and_tell_is_followed_through_corrections_and_cannot_be
         assert all(server.request("POST", f"/api/{name}", {})[0] == 404 for name in ("start", "stop", "save"))
 
 
-def test_without_the_extra_the_message_says_how_to_install_it(study, monkeypatch):
+def test_a_longer_copy_that_went_on_differently_is_another_journal(tmp_path):
+    path, other = tmp_path / "lab.jsonl", tmp_path / "other.jsonl"
+    rayindex.Optimizer([(0, 1)], journal=path).tell([0.1], 11.0)
+    other.write_bytes(path.read_bytes())
+    for x in (0.3, 0.4):
+        rayindex.Optimizer([(0, 1)], journal=other).tell([x], 33.0)
+    with serving(path) as server:
+        source = server.call("status")["source"]
+        rayindex.Optimizer([(0, 1)], journal=path).tell([0.2], 22.0)
+        assert server.call("trial?number=2")["x"] == [0.2] and server.call("status")["source"] == source
+        path.write_bytes(other.read_bytes())
+        assert server.call("trial?number=2")["x"] == [0.3] and server.call("status")["source"] != source
+
+
+def test_without_the_extra_the_message_says_how_to_install_it(study, monkeypatch, pytestconfig):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     study.run("dashboard", "problem.toml", code=2)
-    assert 'pip install "rayindex[dashboard]"' in study.err
+    command = study.err[study.err.index("pip install") :]
+    project = tomllib.loads((pytestconfig.rootpath / "pyproject.toml").read_text())["project"]
+    assert shlex.split(command)[2:] == project["optional-dependencies"]["dashboard"]
+    assert command in (pytestconfig.rootpath / "docs" / "dashboard.md").read_text()

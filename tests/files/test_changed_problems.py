@@ -75,6 +75,7 @@ def test_a_new_limit_judges_old_results_again(again, study, text, limit, right):
     ],
     ids=["dropped", "added", "objective", "variable", "bounds", "step", "choices"],
 )
+@pytest.mark.slow
 def test_old_results_outlast_other_changes(again, study, old, new, right, loaded):
     result = again(ONE_RUN, old, new)
     assert result["fun"] == pytest.approx(right, rel=1e-3)

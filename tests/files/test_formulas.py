@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from study import shell
 
-from rayindex.files.formulas import Names
-from rayindex.model.formula import NoValue, evaluate, parse
-from rayindex.model.space import make_space
+from rayindex.files.problem_file.formulas import Names
+from rayindex.problem.formula import NoValue, evaluate, parse
+from rayindex.problem.space import make_space
 
 VARIABLES = """[variables]
 x = [2.5, 2.5]
@@ -134,6 +134,14 @@ def test_a_formula_gives_what_python_does_and_a_linear_one_its_coefficients(text
     assert linear is None or linear @ [a, b, 1] == pytest.approx(right, abs=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("text", "coefficients"),
+    [("a", [1, 0, 0]), ("2 * a - (b - 3) / 0.5", [2, -2, 6]), ("-(a + b) * sqrt(4)", [-2, -2, 0])],
+)
+def test_a_linear_formula_is_known_to_be_one(text, coefficients):
+    assert Names(make_space({"a": [0, 3], "b": [-3, 0]}), [], []).read(text, "it").linear.tolist() == coefficients
+
+
 def test_a_result_that_is_not_finite_fails_its_trial(study):
     study.write(
         "problem.toml", '[variables]\nx = [-1, 1]\n[formulas]\nroot = "sqrt(x)"\n[objective]\nformula = "root + 1"\n'
@@ -244,6 +252,7 @@ def test_start_from_works_the_formulas_out_again(study, earlier):
     study.edit("problem.toml", '"2 * span"', '"sag[0] + half"')
     result = study.solve("--max-trials", 1, "--start-from", earlier)
     assert result["nloaded"] == 6 and len(calls()) == 14
+    assert {trial["fun"] is None for trial in result["trials"]} == {False, True}
     for trial in result["trials"]:
         [span] = trial["x"]
         assert trial["outputs"]["reach"] == pytest.approx(1.5 * span, 1e-4)

@@ -24,6 +24,7 @@ def test_a_brief_export_has_each_value_once(study):
     study.solve("--max-trials", 6, "--journal", "run.jsonl")
     study.run("export", "run.jsonl", "all.csv")
     study.run("export", "run.jsonl", "brief.csv", "--brief")
+    assert len(study.rows("all.csv")) == 6
     for whole, brief in zip(study.rows("all.csv"), study.rows("brief.csv"), strict=True):
         assert brief.items() < whole.items() and {"fun0", "fun1", "g0"} <= whole.keys() - brief.keys()
         assert float(brief["a"]) == float(brief["mass"]) == pytest.approx(-float(brief["sag"]))

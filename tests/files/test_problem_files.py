@@ -11,7 +11,7 @@ import pytest
 from ray_checks import eventually
 
 from rayindex.cli.main import main
-from rayindex.files.problem_file import read_problem_file
+from rayindex.files.problem_file.reader import read_problem_file
 
 VARIABLES = '[variables]\nx = [-1, 1]\nkind = { choices = ["plain", "crème"] }\n'
 MODEL = """
@@ -153,6 +153,7 @@ def test_init_writes_a_file_that_runs_and_never_overwrites(tmp_path, capsys):
     assert main(["init", str(tmp_path)]) == 2 and "exists already" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_ctrl_c_prints_the_best_point_and_how_to_resume(tmp_path):
     (tmp_path / "problem.toml").write_text("[variables]\nx = [0, 1]\n" + shell("sleep 0.05; echo $1", "{x}"))
     journal = tmp_path / "my run.jsonl"

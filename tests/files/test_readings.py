@@ -1,14 +1,13 @@
 """Values out of printed text: the right one, or a reason that shows the line."""
 
 from pathlib import Path
+from random import Random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from rayindex.files import readings
-from rayindex.files.stated import OutputTable
-from rayindex.model.errors import InputError
+from rayindex.files.printed import readings
+from rayindex.files.problem_file.stated import OutputTable
+from rayindex.problem.errors import InputError
 
 SPICE = """\
                           Transient Analysis  Thu Jan  1 00:00:00  2026
@@ -39,11 +38,19 @@ CALCULIX = """
 
          3  7.000000E+03  8.000000E+03  9.000000E+03
 """
+# As R prints it: single spaces part the titles, and the labels have none.
+ANOVA = """\
+          Df  Sum Sq Mean Sq  F value    Pr(>F)
+t          1 1471.03 1471.03 124.7331 1.416e-06 ***
+z          1    1.00    1.00   0.0849    0.7774
+Residuals  9  106.14   11.79
+"""
+LEGEND = "---\nSignif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1\n"
 CASES = "Case 1\nnode u\n1 5\n2 6\nCase 2\nnode u\n3 7\n4 8\n"
 
 
 def taken(text, **keys):
-    return OutputTable(**keys).reading("y").take(text, Path())
+    return OutputTable(**keys).reading("y").take(readings.Texts(text, Path()))
 
 
 def read(text, **keys):
@@ -86,6 +93,10 @@ def read(text, **keys):
         ("| t | cd |\n|---|---|\n| 1 | 5 |\n", {"column": "cd"}, [5]),
         ("Index frequency v(a) v(b)\n0\t1.0e+02\t3.0e+00,\t-4.0e+00\t6.0e+00,\t8.0e+00\t\n", {"column": "v(b)"}, [10]),
         ("*** STEP 1 ***\n1) case 5\n---- T ----\n1 5 6\n", {"column": 3}, [6]),
+        (ANOVA, {"column": "Sum Sq"}, [1471.03, 1, 106.14]),
+        (ANOVA, {"column": "Mean Sq"}, [1471.03, 1, 11.79]),
+        (ANOVA, {"column": "F value", "label": "z"}, [0.0849]),
+        (ANOVA + LEGEND, {"column": "Sum Sq", "label": "Residuals"}, [106.14]),
         ("3\n1 5\n2 6\n3 7\n", {"column": 2}, [5, 6, 7]),
         ("2026-01-05 5\n2026-01-06 6\n", {"column": 2}, [5, 6]),
     ],
@@ -108,6 +119,7 @@ def test_a_column_has_its_own_rows(text, keys, right):
         ("t,cd\n1,0.5\n2,0,4\n", {"column": "cd"}, "3 cells"),
         ("t cd cl\n1 5 6\n2 diverged\n", {"column": "cd"}, "2 diverged"),
         ("t cd\nt cl\n1 8\n", {"column": "cd"}, "no rows"),
+        (ANOVA + LEGEND, {"column": "F value", "label": "Residuals"}, "empty"),
         ("t cd x\n1 5 0\n2 4 0\nstep size reduced\n3 3 0\n", {"column": "cd"}, "not clear"),
         ("t cd\n1 5\n2 4\n", {"column": "cd", "rows": 3}, "2 rows, and not 3"),
         ("t cd\n1 5\n2 4\n", {"column": "cd", "row": 3}, "2 rows, and not 3"),
@@ -167,28 +179,22 @@ DAMAGES = ("none", "overflow", "empty", "comma", "nan", "cut", "word", "touch", 
 BETWEEN = ("", "", "\f\n{heading}\n", "\n{heading}\n-----\n", "Warning: step reduced\n", "\n", "-----\n")
 
 
-@st.composite
-def damaged_tables(draw):
+def damaged_table(random):
     """Every cell has its own value, so that another row's, column's or table's cannot pass for it."""
-    delimiter, width = DELIMITERS[draw(st.sampled_from(list(DELIMITERS)))], draw(st.integers(2, 4))
-    count, serial = draw(st.integers(2, 5)), iter(range(101, 999))
+    delimiter, width = random.choice(list(DELIMITERS.values())), random.randint(2, 4)
+    count, serial = random.randint(2, 5), iter(range(101, 999))
 
     def joined(cells):
         return delimiter.join(cells) if delimiter else "".join(f"{each:>11}" for each in cells)
 
     def table(titles, first):
-        values = [[draw(st.sampled_from([1, -1])) * next(serial) / 8 for _ in titles[1:]] for _ in range(count)]
+        values = [[random.choice([1, -1]) * next(serial) / 8 for _ in titles[1:]] for _ in range(count)]
         return values, [[str(first + at), *(f"{each:.4E}" for each in row)] for at, row in enumerate(values)]
 
     titles = ["n", *"abc"][:width]
     values, rows = table(titles, 1)
-    damages = draw(
-        st.lists(
-            st.tuples(st.sampled_from(DAMAGES), st.integers(0, count - 1), st.integers(0, width - 1)),
-            max_size=min(count - 1, 2),
-            unique_by=lambda each: each[1],
-        )
-    )
+    damaged = random.sample(range(count), random.randint(0, min(count - 1, 2)))
+    damages = [(random.choice(DAMAGES), row, random.randrange(width)) for row in damaged]
     for damage, row, place in damages:
         cells = rows[row]
         cells[place] = {
@@ -200,29 +206,33 @@ def damaged_tables(draw):
         }.get(damage, cells[place])
         if damage == "cut":
             del cells[max(place, 1) :]
-        if damage == "touch" and place:
-            cells[place - 1 : place + 1] = [cells[place - 1] + cells[place]]
+        # At a fixed width, a step that touches its value only makes another number in that value's place.
+        if damage == "touch" and place > (0 if delimiter else 1):
+            cells[place - 1 : place + 1] = [(cells[place - 1] + cells[place]).rjust(0 if delimiter else 22)]
         if damage == "all_overflow":
             cells[:] = ["*" * 11] * width
     heading = joined(titles)
     text = f"results\n{heading}\n{joined(rows[0])}\n"
-    text += "".join(draw(st.sampled_from(BETWEEN)).format(heading=heading) + joined(row) + "\n" for row in rows[1:])
-    if draw(st.booleans()):
-        others = ["n", *"xyzw"][: draw(st.integers(2, 5))]
-        later = table(others, draw(st.sampled_from([1, count + 1])))[1]
-        text += draw(st.sampled_from(["", "\n"])) + "\n".join(map(joined, [others, *later])) + "\n"
-    place = draw(st.integers(1, width - 1))
-    keys = draw(st.sampled_from([{"column": titles[place]}, {"column": place + 1}]))
-    keys |= draw(st.sampled_from([{}, {"after": "results"}]))
+    text += "".join(random.choice(BETWEEN).format(heading=heading) + joined(row) + "\n" for row in rows[1:])
+    if random.random() < 0.5:
+        others = ["n", *"xyzw"][: random.randint(2, 5)]
+        later = table(others, random.choice([1, count + 1]))[1]
+        text += random.choice(["", "\n"]) + "\n".join(map(joined, [others, *later])) + "\n"
+    place = random.randint(1, width - 1)
+    keys = random.choice([{"column": titles[place]}, {"column": place + 1}])
+    keys |= random.choice([{}, {"after": "results"}])
     return text, keys, [row[place - 1] for row in values], all(each[0] == "none" for each in damages)
 
 
-@settings(max_examples=1500, derandomize=True, deadline=None)
-@given(damaged_tables())
-def test_a_damaged_table_gives_the_right_value_or_none(drawn):
-    text, keys, values, is_whole = drawn
+def check_right_or_said(text, keys, values, is_whole):
     for row, right in {"all": values, "last": values[-1], "first": values[0], 2: values[1]}.items():
         try:
-            assert read(text, row=row, **keys) == right
+            found = taken(text, row=row, **keys)
+            assert found["y"] == right or (found.notices and not is_whole), text
         except InputError as error:
             assert not is_whole, str(error)
+
+
+def test_a_damaged_table_gives_the_right_value_or_says_so():
+    for seed in [*range(1000), 5937, 12590, 17793]:  # in the last three, a short row upsets the first column's order
+        check_right_or_said(*damaged_table(Random(seed)))

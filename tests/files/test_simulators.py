@@ -183,7 +183,8 @@ def test_a_key_that_never_comes_ends_the_run_and_costs_no_budget(study, key, tri
     assert message in study.solve("--journal", "run.jsonl", code=2)
     assert json.loads(study.run("show", "run.jsonl", "--json"))["ntrials"] == trials
     study.edit("problem.toml", key, "bandwidth")
-    assert all(trial["failed"] == (trial["x"][0] >= 0.5) for trial in study.solve("--journal", "run.jsonl")["trials"])
+    outcomes = {(trial["x"][0] >= 0.5, trial["failed"]) for trial in study.solve("--journal", "run.jsonl")["trials"]}
+    assert outcomes == {(True, True), (False, False)}
 
 
 @pytest.mark.parametrize("flags", [[], ["--trial-timeout", 30], ["--workers", 3, "--engine", "local"]], ids=range(3))
@@ -240,8 +241,8 @@ def test_ngspice_sizes_the_amplifier(study, shared_ray, workers):
     outputs = result["outputs"]
     assert 5 <= outputs["bias"] <= 8 and outputs["gain"] >= 26 and outputs["bandwidth"] >= 1.5e6
     assert result["fun"] == outputs["power"]
-    # On Ray the trials depend on timing, so only the seeded run is held to a figure.
-    assert workers > 1 or result["fun"] < 0.015  # the middle of the box takes 0.028, and misses the bias
+    # The best known is 0.0089. The middle of the box takes 0.028, and misses the bias.
+    assert result["fun"] < (0.012 if workers == 1 else 0.018)  # on Ray the trials depend on timing
     assert f"Rtop vcc base {result['params']['R1']}\n" in Path("runs/best/amp.cir").read_text()
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import rayindex
 from rayindex.cli.main import main
-from rayindex.files.problem_file import read_problem_file
+from rayindex.files.problem_file.reader import read_problem_file
 
 MODEL = """
 def cost(x, y):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rayindex import InputError
-from rayindex.files.toml_writing import replace_table
+from rayindex.files.problem_file.toml_writing import as_toml, replace_table
 
 TABLE = {
     "base": "empty",
@@ -23,19 +23,24 @@ FORMS = {
     + TAIL,
     "inline": HEAD + "strategy = { without = ['jump'] } # 5\n" + TAIL,
     "dotted": HEAD + "strategy.base = 'auto' # 5\nstrategy.without = 'jump'\n" + TAIL,
+    "nested": HEAD
+    + "[[strategy.stages]] # 5\nuse = 'descent'\noptions.a = '#0' # 6\n# 7\n[[strategy.stages]]\nuse = 'index'\n"
+    + "[strategy.stages.options] # 8\nb = [\n  [1] # 9\n]\n"
+    + TAIL,
     "apart": HEAD + "[strategy]\n" + TAIL + "[[strategy.edges]] # 5\nafter = 'a'\nstage = 'b'",
 }
 
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
-    ("encoding", "ending"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\n")]
+    ("encoding", "ending"),
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\n"), ("utf-8", "\r")],
 )
 def test_every_comment_and_all_else_stays(tmp_path, form, encoding, ending):
     (file := tmp_path / "problem.toml").write_bytes(FORMS[form].replace("\n", ending).encode(encoding))
     replace_table(file, "strategy", TABLE, lambda: None)
     raw = (once := file.read_bytes()).decode(encoding)
-    assert set(re.findall(r"\r?\n", raw)) == {ending}
+    assert set(re.findall(r"\r\n|\r|\n", raw)) == {ending}
     text = raw.replace(ending, "\n")
     assert sorted(re.findall(r"# \d+", text)) == sorted(re.findall(r"# \d+", FORMS[form]))
     assert (
@@ -46,6 +51,18 @@ def test_every_comment_and_all_else_stays(tmp_path, form, encoding, ending):
     assert form != "tables" or '# 9\nuse = "descent"  # 10\n' in text
     replace_table(file, "strategy", TABLE, lambda: None)
     assert file.read_bytes().decode(encoding).split() == once.decode(encoding).split()
+
+
+def test_an_array_of_tables_stays_apart_where_it_was_written_so(tmp_path):
+    others = "[[constraints]]\nkey='a'\n\n[solver]\r\nseed = 0x1\n", "\n[[constraints]]\nkey   = 'b'  # last\n"
+    (file := tmp_path / "problem.toml").write_bytes("[strategy]\nbase = 'auto'\n".join(others).encode())
+    replace_table(file, "strategy", {"base": "empty"}, lambda: None)
+    assert file.read_bytes().decode() == '[strategy]\nbase = "empty"\n'.join(others)
+
+
+@pytest.mark.parametrize("value", [1e-7, -3, True, "a\x1b\n", [], {}, [{"a b": [1, {"c": 2.5}]}, {"d": "#"}]])
+def test_a_value_is_one_line(value):
+    assert "\n" not in as_toml(value) and tomllib.loads(f"v = {as_toml(value)}") == {"v": value}
 
 
 @given(st.dictionaries(st.text(), st.one_of(st.text(), st.floats(allow_nan=False), st.booleans()), min_size=1))

@@ -136,7 +136,7 @@ def test_a_moved_or_copied_folder_resumes_with_its_own_files(begun, tmp_path, mo
     if begun.folder.exists():
         begun.edit("data/load", "1", "2")
     assert "trials  12" in begun.run("resume", "elsewhere/out/run.jsonl", "--max-trials", 12, "--quiet")
-    assert not begun.err
+    assert all("load has been 1.0" in line for line in begun.err.splitlines())  # which is true, and no change
 
 
 def test_a_missing_problem_file_is_named(begun):

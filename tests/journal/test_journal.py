@@ -118,7 +118,7 @@ def test_an_edit_that_keeps_the_values_costs_one_check(path):
     [
         (lambda lines: ["x,y\n", "1,2\n"], "not a rayindex journal"),
         (lambda lines: ["my notes"], "not a rayindex journal"),
-        (lambda lines: [lines[0].replace('"version": 3', '"version": 9'), *lines[1:]], "version 9"),
+        (lambda lines: [lines[0].replace('"version": 4', '"version": 9'), *lines[1:]], "version 9"),
         (lambda lines: [*lines[:4], "garbage\n", *lines[4:]], "line 5 is damaged"),
         (lambda lines: [*lines[:4], lines[4].replace('"x": [', '"x": [1, '), *lines[5:]], "line 5 is damaged"),
     ],

@@ -49,6 +49,7 @@ def test_many_minima(problem):
 
 @pytest.mark.parametrize("name", ["strongin", "welded-beam", "spring", "pressure-vessel", "speed-reducer"])
 @pytest.mark.parametrize("is_vector", [False, True])
+@pytest.mark.slow
 def test_corners_of_constraints_are_reached_without_calling_past_a_violation(name, is_vector):
     problem = problems.get(name)
 

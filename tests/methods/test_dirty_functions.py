@@ -10,7 +10,7 @@ import rayindex
 from rayindex.methods.stages.descent.edge import parting_surface
 from rayindex.methods.stages.descent.precision import last_place
 from rayindex.methods.strategy.stand_ins import new_stand_in
-from rayindex.model.trial import DIFFERENCE, GLOBAL
+from rayindex.problem.trial import DIFFERENCE, GLOBAL, PROBE
 
 TURN = np.linalg.qr(np.random.default_rng(3).normal(size=(5, 5)))[0]
 ROUNDINGS = {"none": float, "six digits": lambda value: float(f"{value:.6g}"), "float32": np.float32}
@@ -59,19 +59,19 @@ def test_a_stand_in_keeps_its_value_in_the_result():
 
 
 @pytest.mark.parametrize(
-    ("twins", "source", "has_probes", "expected"),
+    ("twins", "source", "expected"),
     [
-        ([0.2, 0.4], GLOBAL, True, 0.01),
-        ([0.2, 0.4], DIFFERENCE, False, 0.01),
-        ([0.2, 0.4], DIFFERENCE, True, None),
-        ([0.2, 0.2 + 1e-8], GLOBAL, False, None),
+        ([0.2, 0.4], GLOBAL, 0.01),
+        ([0.2, 0.4], DIFFERENCE, 0.01),
+        ([0.2, 0.4], PROBE, None),
+        ([0.2, 0.2 + 1e-8], GLOBAL, None),
     ],
 )
-def test_a_true_value_that_comes_twice_is_no_stand_in(twins, source, has_probes, expected):
+def test_a_true_value_that_comes_twice_is_no_stand_in(twins, source, expected):
     points = np.array([0.9, 0.3, 0.301, 0.302, 0.303, *twins])[:, None]
     rows = np.zeros(7, [("value", float), ("index", int), ("source", int)])
     rows["value"], rows["source"] = ((points[:, 0] - 0.3) ** 2).round(7), [GLOBAL] * 5 + [source] * 2
-    assert new_stand_in(rows, points, [], lambda row: np.arange(7), has_probes, 3) == expected
+    assert new_stand_in(rows, points, [], lambda row: np.arange(7), 3) == expected
 
 
 @pytest.mark.parametrize("failure", [np.nan, 1e20])

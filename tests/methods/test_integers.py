@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 
 import rayindex
 from rayindex.integrations.ranges import Range
-from rayindex.model.space import is_ordered
+from rayindex.problem.space import is_ordered
 
 SEEDS = range(6)
 WEIGHTS = np.array([6.7, 3.4, 1.4, 1.1, 8.3, 9.2, 6.5, 7.6, 5.9, 9.4, 8.9, 2.3])
@@ -102,7 +102,7 @@ def test_any_mixture_is_searched_without_repeats_and_within_its_limits(kinds, ca
         function, variables, constraints=constraints, max_trials=120, workers=workers, engine="local"
     )
     assert result.ntrials == 120 and len(np.unique(result.trials.x, axis=0)) == 120
-    assert not constraints or min(x[-1] for x in seen) >= 7
+    assert min(x[-1] for x in seen) >= (7 if constraints else 1)
     for values, kind in zip(zip(*seen, strict=True), kinds, strict=False):
         assert all(
             each in kind["choices"] if "choices" in kind else kind["low"] <= each <= kind["high"] for each in values
@@ -110,10 +110,10 @@ def test_any_mixture_is_searched_without_repeats_and_within_its_limits(kinds, ca
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("violation", [-1, 1])
-def test_flat_constraints_of_a_large_size_do_not_overflow(violation):
-    constraint = [lambda x: [violation * 1e9, -1e10]]
-    result = rayindex.minimize(
-        lambda x: x @ x, [(-4, 5)] * 3, integrality=[1, 1, 0], constraints=constraint, max_trials=80
-    )
-    assert result.maxcv == 1e9 if violation > 0 else result.fun < 1e-9
+def test_flat_constraints_of_a_large_size_do_not_overflow():
+    def solve(value):
+        keywords = {"integrality": [1, 1, 0], "constraints": [lambda x: [value, -1e10]], "max_trials": 80}
+        return rayindex.minimize(lambda x: x @ x, [(-4, 5)] * 3, **keywords)
+
+    assert solve(1e9).maxcv == 1e9
+    assert solve(-1e9).fun < 1e-9

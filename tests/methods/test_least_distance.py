@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rayindex.methods.least_distance import Rows, independent, shortest
+from rayindex.methods.least_distance import LinearRows, independent, shortest
 
 
 def by_every_active_set(rows):
@@ -23,7 +23,7 @@ def by_every_active_set(rows):
 def test_the_step_is_the_shortest_over_all_active_sets(seed, dimension, count, equalities):
     random = np.random.default_rng(seed)
     is_equality = np.arange(count) < min(equalities, dimension - 1)
-    rows = Rows(random.normal(size=count), random.normal(size=(count, dimension)), is_equality)
+    rows = LinearRows(random.normal(size=count), random.normal(size=(count, dimension)), is_equality)
     expected, found = by_every_active_set(rows), shortest(rows)
     assert (found is None) == (expected is None)
     if found is not None:
@@ -35,5 +35,5 @@ def test_the_step_is_the_shortest_over_all_active_sets(seed, dimension, count, e
 
 def test_repeated_and_implied_equalities_do_no_harm():
     slopes = np.array([[1.0, 1, 0], [2, 2, 0], [0, 0, 1], [1, 1, 1]])
-    assert shortest(Rows(-slopes @ [1, 1, 3], slopes, np.ones(4, bool)))[0] == pytest.approx([1, 1, 3])
+    assert shortest(LinearRows(-slopes @ [1, 1, 3], slopes, np.ones(4, bool)))[0] == pytest.approx([1, 1, 3])
     assert len(independent(slopes * [[1e8], [1], [1e-8], [1]], 1e-4)) == 2

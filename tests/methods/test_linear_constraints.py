@@ -10,8 +10,8 @@ from scipy.optimize import LinearConstraint, linprog
 
 import rayindex
 from rayindex.methods.polytope import Polytope
-from rayindex.model.problem import make_task
-from rayindex.model.status import Status
+from rayindex.problem.problem import make_task
+from rayindex.problem.status import Status
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -15,7 +15,7 @@ from rayindex.actors.evaluation_loop import EvaluationLoop
 from rayindex.actors.mailbox import Mailbox
 from rayindex.actors.recovery_log import RecoveryLog, discard
 from rayindex.api.driving import open_run
-from rayindex.methods import defaults
+from rayindex.methods.stages.model.account import model_horizon
 from rayindex.methods.stages.model.chooser import Chooser
 from rayindex.runtime.simulation import Conditions, Simulation
 from rayindex.surrogates.process import Process
@@ -86,6 +86,7 @@ def test_it_uses_earlier_results_at_once():
 
 
 @pytest.mark.parametrize(("form", "volume"), [(1, 1.21 - 1 / 3), (2, 1.21 - 2 / 3)])
+@pytest.mark.slow
 def test_zdt_in_six_variables_is_covered_in_100_trials(form, volume):
     fronts = [
         rayindex.pareto(rayindex.problems.get("zdt", form=form, dim=6), max_trials=100, seed=seed) for seed in range(3)
@@ -94,11 +95,48 @@ def test_zdt_in_six_variables_is_covered_in_100_trials(form, volume):
 
 
 @pytest.mark.parametrize("count", [3, 4, 5])
-def test_it_serves_up_to_four_objectives(count):
+@pytest.mark.slow
+def test_it_serves_many_objectives(count):
     corners = np.eye(5)[:count]
-    front = rayindex.pareto(lambda x: ((x - corners) ** 2).sum(axis=1), [(-2, 2)] * 5, max_trials=50)
-    assert ("model" in front.stages) == (count <= 4)
-    assert count > 4 or np.median(abs(front.x.sum(axis=1) - 1)) < 0.3  # the true front is the corners' simplex
+    fronts = [
+        rayindex.pareto(lambda x: ((x - corners) ** 2).sum(axis=1), [(-2, 2)] * 5, max_trials=50, seed=seed)
+        for seed in range(3)
+    ]
+    assert all(front.stages["model"]["trials"] > 30 for front in fronts)
+    # The true front is the corners' simplex. The nearest point of it, for each design:
+    points = np.vstack([front.x for front in fronts])
+    on_plane = points[:, :count] - (points[:, :count].sum(axis=1, keepdims=True) - 1) / count
+    assert np.median(np.linalg.norm(points - on_plane.clip(0, 1) @ corners, axis=1)) < 0.12
+    assert len(points) > 3 * 15
+
+
+def test_a_front_is_covered_inside_its_rim():
+    def sphere(x):
+        (a, b), radius = x[:2] * np.pi / 2, 1 + ((x[2:] - 0.5) ** 2).sum()
+        return radius * np.array([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)])
+
+    fronts = [rayindex.pareto(sphere, [(0, 1)] * 6, max_trials=80, seed=seed) for seed in range(3)]
+    assert np.median([moocore.hypervolume(each.fun, ref=1.1) for each in fronts]) > 0.65 * (1.1**3 - np.pi / 6)
+
+
+def test_two_targets_are_met_in_forty_trials():
+    def outputs(x):
+        return bars(x) | {"product": x[0] * x[1]}
+
+    targets = [{"key": "stretch", "equals": 4}, {"key": "product", "equals": 1}]
+    assert median_of(outputs, BOX, 40, "auto", constraints=targets) < 4.3
+
+
+@pytest.mark.slow
+def test_two_variables_are_found_among_thirty():
+    assert median_of(lambda x: np.sin(5 * x[3]) + (x[3] - x[17]) ** 2, [(0, 1)] * 30, 45, "auto") < -0.999
+
+
+def test_each_of_many_limits_is_modelled():
+    angles = np.linspace(0, np.pi / 2, 60)
+    sides = np.array([np.cos(angles), np.sin(angles)]).T
+    # The sides of a polygon round the unit circle.
+    assert median_of(lambda x: -x.sum(), [(0, 2)] * 2, 20, constraints=lambda x: sides @ x - 1) < -1.41
 
 
 def test_a_batch_holds_different_points():
@@ -123,6 +161,18 @@ def test_peers_that_choose_at_the_same_moment_choose_differently():
     assert np.median(gaps) > 5e-3
 
 
+@pytest.mark.parametrize("workers", [8, pytest.param(16, marks=pytest.mark.slow)])
+def test_later_rounds_go_on_gaining_with_every_worker_on_the_model(workers):
+    keywords = {"constraints": {"key": "stretch", "max": 8}, "workers": workers, "engine": "local"}
+    runs = [
+        rayindex.minimize(bars, [(0.1, 3)] * 8, max_trials=7 * workers, seed=seed, **keywords).trials
+        for seed in range(3)
+    ]
+    gaps = np.median([np.fmin.accumulate(np.where(each.feasible, each.fun - 8, np.nan)) for each in runs], axis=0)
+    assert np.mean([each.stage[3 * workers :] == "model" for each in runs]) > 0.9
+    assert gaps[-1] < 0.05 and not gaps[3 * workers] < 5 * gaps[-1]
+
+
 def test_a_broken_fit_ends_nothing(monkeypatch):
     monkeypatch.setattr(Process, "fit", lambda *_: 1 / 0)
     with pytest.warns(RuntimeWarning, match="the model failed"):
@@ -143,7 +193,7 @@ def test_odd_values_break_no_fit(values):
 def test_it_steps_back_on_a_long_run():
     trials = rayindex.minimize(bars, BOX, constraints=LIMIT, max_trials=1000).trials
     own = np.flatnonzero(trials.stage == "model")
-    assert own[-1] <= defaults.model_horizon(4) and np.mean(trials.stage == "index") > 0.1
+    assert own[-1] <= model_horizon(4) and np.mean(trials.stage == "index") > 0.1
 
 
 def test_a_new_process_fits_once_and_asks_what_a_steady_one_does(tmp_path, monkeypatch):
@@ -175,7 +225,7 @@ def test_an_actor_lets_go_of_its_peer_while_it_fits(monkeypatch):
         return compute(*given)
 
     monkeypatch.setattr(Chooser, "best_points", interrupted)
-    peer = plan.new_peer(0, observer.first_view(), plan.new_ledger(), 0, defers_jobs=True)
+    peer = plan.new_peer(0, observer.first_membership(), plan.new_ledger(), 0, defers_jobs=True)
     mailbox.start(peer)
     EvaluationLoop(peer, plan.new_evaluator(), mailbox, log).run(100, None)
     discard(log.path)

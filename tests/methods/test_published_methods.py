@@ -99,7 +99,7 @@ def test_bisection_reports_the_published_minima():
     ("keywords", "message"), [({"constraints": sum}, "constraints"), ({"integrality": 1}, "integer")]
 )
 def test_box_methods_refuse_before_the_first_trial(method, keywords, message):
-    with pytest.raises(InputError, match=f"cannot take {message}"):
+    with pytest.raises(InputError, match=f"cannot be used with {message}"):
         rayindex.minimize(lambda x: 1 / 0, [(0, 5)], method=method, **keywords)
 
 

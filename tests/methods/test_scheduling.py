@@ -7,19 +7,18 @@ import numpy as np
 import pytest
 
 from rayindex import Problem, Strategy
-from rayindex.methods import defaults
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.strategy.edges import Edges
 from rayindex.methods.strategy.placement import Placement
 from rayindex.methods.strategy.runner import Runner
 from rayindex.methods.strategy.scheduler import Scheduler
-from rayindex.methods.strategy.sharing import Sharing
+from rayindex.methods.strategy.sharing import LIMITS, Sharing
 from rayindex.methods.strategy.traits import with_traits
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.options import IndexOptions
-from rayindex.model.problem import make_task
-from rayindex.model.status import Status
-from rayindex.model.trial import NO_OUTPUTS
+from rayindex.problem.options import IndexOptions
+from rayindex.problem.problem import make_task
+from rayindex.problem.status import Status
+from rayindex.problem.trial import NO_OUTPUTS
 from rayindex.trials.ledger import Ledger
 
 TASK = make_task(Problem(sum, [(0, 1)] * 2))
@@ -42,7 +41,10 @@ def peer(strategy, number=0, peers=1):
     numbered = dict(enumerate(runners.values()))
     placement.enter(range(peers), numbered)
     return SimpleNamespace(
-        workspace=workspace, runners=runners, enter=lambda view: placement.enter(view, numbered), placement=placement
+        workspace=workspace,
+        runners=runners,
+        enter=lambda membership: placement.enter(membership, numbered),
+        placement=placement,
     )
 
 
@@ -70,7 +72,7 @@ def test_stages_get_their_shares_of_the_index_searchs_trials():
 
 
 def test_the_index_search_keeps_its_part_whatever_the_shares():
-    assert spend([1e6], 3000, is_covered=True)["index"] == pytest.approx(3000 / (1 + defaults.LIMITS[0]), rel=0.05)
+    assert spend([1e6], 3000, is_covered=True)["index"] == pytest.approx(3000 / (1 + LIMITS[0]), rel=0.05)
 
 
 def test_without_the_index_search_stages_take_turns_by_their_shares():
@@ -78,7 +80,7 @@ def test_without_the_index_search_stages_take_turns_by_their_shares():
 
 
 @pytest.mark.parametrize("members", [[0, 1, 2, 3], [0, 2, 3], [3]])
-def test_in_any_view_one_peer_runs_a_shared_stage_and_a_placed_one_has_a_host(members):
+def test_in_any_membership_one_peer_runs_a_shared_stage_and_a_placed_one_has_a_host(members):
     strategy = Strategy().add(wander, peers=1).add(shared)
     peers = [peer(strategy, number, 4) for number in members]
     assert sum(len(each.enter(members)) for each in peers) == 1

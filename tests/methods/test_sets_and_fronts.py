@@ -106,7 +106,7 @@ def test_mistakes_and_an_empty_front():
         rayindex.pareto(sum, [(0, 1)])
     with pytest.raises(InputError, match=r"use rayindex\.pareto"):
         rayindex.solve(problems.get("zdt"))
-    with pytest.raises(InputError, match="x0 has no meaning"):
+    with pytest.raises(InputError, match="cannot be used with x0"):
         rayindex.minimize_many(MIXED, x0=[0, 0])
     with pytest.raises(InputError, match="target has 2 entries"):
         rayindex.minimize_many(MIXED, target=[0, 1])

@@ -8,8 +8,8 @@ from scipy.optimize import rosen
 
 import rayindex
 from rayindex import Strategy, problems, stages
-from rayindex.model.status import Status
 from rayindex.peer.pace import Pace
+from rayindex.problem.status import Status
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.simulation import Conditions, Death, Simulation
@@ -121,6 +121,7 @@ def test_other_workers_shorten_a_descent_under_constraints():
 
 
 @pytest.mark.parametrize("value", [9.0, np.nan, 1e300])
+@pytest.mark.slow
 def test_the_shared_stage_bears_flat_failing_and_huge_values(value):
     result = rayindex.minimize(
         lambda x: x @ x if x[0] > 0.6 else value, [(-1, 1)] * 5, workers=8, engine="local", max_trials=600

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import rayindex
 from rayindex import Strategy
-from rayindex.model.status import Status
+from rayindex.problem.status import Status
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.simulation import Conditions, Death, Simulation

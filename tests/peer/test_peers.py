@@ -13,11 +13,11 @@ from scipy.spatial import KDTree
 import rayindex
 from rayindex import stages
 from rayindex.methods.index import IndexSearch
-from rayindex.model.status import Status
-from rayindex.model.trial import NO_OUTPUTS, empty_batch, trial_name
 from rayindex.peer.messages import Membership, News
 from rayindex.peer.relay import Relay
-from rayindex.results.result import ResultBuilder
+from rayindex.problem.status import Status
+from rayindex.problem.trial import NO_OUTPUTS, empty_batch, trial_name
+from rayindex.results.builder import ResultBuilder
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import make_plan, read_settings
 from rayindex.runtime.simulation import Conditions, Death, Simulation
@@ -67,18 +67,18 @@ def test_fewer_trials_than_peers():
 
 @pytest.mark.parametrize("size", [2, 8, 9, 65, 200])
 def test_the_relay_reaches_each_peer_once_in_few_hops(size):
-    view = Membership(0, (0,) * size)
+    membership = Membership(0, (0,) * size)
     origin = size // 3
     ledger = Ledger(1)
     ledger.append(trial_name(origin, 0, 0), 0, 0, 0, np.zeros(1), (0, 0.0, NO_OUTPUTS, None))
     reached, wave, hops = [origin], [origin], -1
     while wave:
-        wave = [peer for each in wave for peer, _ in Relay(each, view).spread(ledger, 0, empty_batch(1))]
+        wave = [peer for each in wave for peer, _ in Relay(each, membership).spread(ledger, 0, empty_batch(1))]
         reached += wave
         hops += 1
     assert sorted(reached) == list(range(size))
     assert hops <= math.ceil(math.log(size, 8) - 1e-9)
-    assert len(Relay(0, view).neighbours) <= 7 * math.ceil(math.log(size, 8) - 1e-9)
+    assert len(Relay(0, membership).neighbours) <= 7 * math.ceil(math.log(size, 8) - 1e-9)
 
 
 def test_blocks_keep_peers_on_one_curve_apart(monkeypatch):
@@ -184,6 +184,7 @@ def test_no_integer_point_is_evaluated_twice(conditions, workers):
 
 @pytest.mark.parametrize("workers", [4, 16])
 @pytest.mark.parametrize("slopes", [[1.0], [1.0, -2.0], [1.0, 1.0, 3.0]])
+@pytest.mark.slow
 def test_peers_that_descend_into_one_corner_pay_for_it_once(workers, slopes):
     bounds = [(0, 1)] * len(slopes)
     result = rayindex.minimize(lambda x: x @ slopes, bounds, workers=workers, engine="local", max_trials=400)

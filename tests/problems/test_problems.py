@@ -119,6 +119,7 @@ def test_strongins_example():
 @pytest.mark.parametrize("base", ["gkls", "grishagin"])
 @pytest.mark.parametrize("placement", ["inside", "outside", "boundary"])
 @pytest.mark.parametrize(("number", "count", "active", "share"), [(1, 1, 1, 0.7), (30, 2, 2, 0.3), (77, 4, 2, 0.05)])
+@pytest.mark.slow
 def test_generated_constraints_by_brute_force(base, placement, number, count, active, share):
     problem = problems.get(
         "gcgen", base=base, number=number, constraints=count, share=share, placement=placement, active=active

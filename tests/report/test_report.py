@@ -32,7 +32,9 @@ def test_the_monitor_fits_80_by_24_with_100_workers_and_shows_names_as_text():
     console.print(panel(observer.snapshot(), 80, 24))
     text = console.file.getvalue()
     assert len(text.splitlines()) < 24 and max(map(len, text.splitlines())) == 80
-    assert all(part in text for part in ("[/bold]", "[red]x\\x1b[2J", "200 of 200", " 77 ", "+89", "stages   index"))
+    assert all(
+        part in text for part in ("[/bold]", "[red]x\\x1b[2J", "200 of 200", " 77 ", "+89", "stages   ", "index")
+    )
 
 
 def test_rates_and_the_time_left_leave_out_the_start_up():

@@ -5,6 +5,7 @@ import os
 import shutil
 
 import pytest
+from ray_checks import eventually
 from selenium import webdriver
 from selenium.webdriver import ActionChains
 
@@ -19,7 +20,10 @@ def new_browser():
         pytest.skip("it needs chromium and chromedriver")
     options = webdriver.ChromeOptions()
     options.binary_location = programs[0]
-    for flag in ["headless", "window-size=1366,1000", *OFFLINE.split(), *["no-sandbox"] * (os.geteuid() == 0)]:
+    flags = ["headless", "window-size=1366,1000", *OFFLINE.split()]
+    if os.geteuid() == 0:
+        flags.append("no-sandbox")
+    for flag in flags:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     return webdriver.Chrome(options, webdriver.ChromeService(programs[1]))
@@ -27,6 +31,19 @@ def new_browser():
 
 def find(parent, selector):
     return parent.find_elements("css selector", selector)
+
+
+def text(browser, selector):
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(each => each.textContent).join(' ')", selector
+    )
+
+
+def click(browser, selector):
+    def usable():
+        return [each for each in find(browser, selector) if each.is_enabled() and each.is_displayed()]
+
+    eventually(usable, 30)[0].click()
 
 
 def requested(browser):

@@ -1,6 +1,7 @@
 """Box halving with Strongin's characteristic, then Nelder-Mead from each of the best basins."""
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -11,14 +12,16 @@ from rayindex.methods.boxes.halving import BasinList, Halving
 from rayindex.methods.boxes.lockstep import Lockstep, Program, side_by_side
 from rayindex.methods.boxes.nelder_mead import nelder_mead
 from rayindex.methods.method import PeerIdentity
-from rayindex.model.options import BisectionOptions
-from rayindex.model.problem import Task
-from rayindex.model.trial import GLOBAL, LOCAL
+from rayindex.problem.options import BisectionOptions
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import GLOBAL, LOCAL
 from rayindex.trials.ledger import Ledger
 
-FIRST_DIAGONAL = 0.02  # without eps, the two phases repeat with ever smaller ones
-FIRST_BOXES = 50  # for each variable
-SPLITS_BETWEEN_MERGES = 2
+FIRST_DIAGONAL: Final = 0.02  # without eps, the two phases repeat with ever smaller ones
+LEAST_DIAGONAL: Final = 1e-12  # at which they end; both are shares of the cube's diagonal
+RELIABILITY_GROWTH: Final = 1.5  # with each halving of the diagonal: the same r would only dig where the record is
+FIRST_BOXES: Final = 50  # for each variable, before the first descents
+SPLITS_BETWEEN_MERGES: Final = 2  # by each of several workers, before their lists of boxes are merged
 
 
 class Bisection(Lockstep):
@@ -48,11 +51,10 @@ class Bisection(Lockstep):
                 self._is_fine |= count == len(self._boxes.corners)
             self.source, self.stage = LOCAL, 1
             yield from side_by_side(self._descend(point) for _, point in list(self._halving.basins.entries))
-            if options.eps or diagonal < 1e-12:
+            if options.eps or diagonal < LEAST_DIAGONAL:
                 return
-            # A finer search with the same r would only dig where the record is.
             if self._is_fine:
-                diagonal, reliability = diagonal / 2, reliability * 1.5
+                diagonal, reliability = diagonal / 2, reliability * RELIABILITY_GROWTH
 
     def _deal(self, reliability: float) -> None:
         """Merge the workers' lists, and give each one box from the head."""

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from typing import Final
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from rayindex.core.jit import Floats
 from rayindex.methods.boxes.box_list import BoxList, cut, equal_parts
 from rayindex.methods.boxes.lockstep import Lockstep, Program, side_by_side
 from rayindex.methods.method import PeerIdentity
-from rayindex.model.errors import InputError
-from rayindex.model.options import DiagonalOptions
-from rayindex.model.problem import Task
-from rayindex.model.trial import Batch
+from rayindex.problem.errors import InputError
+from rayindex.problem.options import DiagonalOptions
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import Batch
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.unit_cube import box_of
 
-NARROWEST = 1e-13
+NARROWEST: Final = 1e-13  # of a segment, or of the cube's diagonal; nothing narrower is divided
+LEAST_PROOF: Final = 10  # trials: a few equal values make Q zero, and prove nothing unless the level was given
 
 
 class Segment:
@@ -80,9 +82,9 @@ class Diagonal(Lockstep):
 
     def _along_segment(self) -> Program[None]:
         segment, places, error = Segment(self._options, self._sign), [0.5, 0.0, 1.0], math.inf
-        # A few equal values make Q zero, and prove nothing unless the level was given.
-        while error > (self._options.eps or -1) or (self._options.level is None and len(segment.places) < 10):
-            for place, value in zip(places, (yield [np.array([place]) for place in places]), strict=True):
+        while error > (self._options.eps or -1) or (self._options.level is None and len(segment.places) < LEAST_PROOF):
+            values = yield [np.array([place]) for place in places]
+            for place, value in zip(places, values, strict=True):
                 segment.add(place, value)
             places, error = segment.survey(self.peers)
 

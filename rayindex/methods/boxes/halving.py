@@ -37,21 +37,23 @@ class Halving:
 
     def begin(self, parts: list[tuple[Floats, Floats]]) -> Program[None]:
         """Give each owner, from 0, its first box."""
-        for owner, (part, value) in enumerate(zip(parts, (yield from self._evaluate(parts)), strict=True)):
+        values = yield from self._evaluate(parts)
+        for owner, (part, value) in enumerate(zip(parts, values, strict=True)):
             self.boxes.add(*part, value, value, 1.0, owner)
 
     def best(self, owner: int, reliability: float) -> int:
         return best_halved(self.boxes.records, owner, reliability * (self._steepest or 1.0), self._record)
 
     def size(self, number: int) -> float:
-        return float(self.boxes.records[number].tolist()[0])
+        return float(self.boxes.records["diagonal"][number])
 
     def halve(self, number: int, owner: int) -> Program[None]:
-        parent = self.boxes.records[number].tolist()[1]
+        parent = float(self.boxes.records["value"][number])
         low, high = self.boxes.take(number)
         halves = cut(low, high)
         distance = (high - low).max() / 4 / math.sqrt(len(low))
-        for half, value in zip(halves, (yield from self._evaluate(halves)), strict=True):
+        values = yield from self._evaluate(halves)
+        for half, value in zip(halves, values, strict=True):
             self._steepest = max(self._steepest, abs(value - parent) / distance)
             self.boxes.add(*half, value, parent, distance, owner)
 

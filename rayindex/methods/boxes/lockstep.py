@@ -8,7 +8,7 @@ or a run that resumes, replays the program over the trials it has.
 import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterable
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from rayindex.core.box import to_user
 from rayindex.core.jit import Floats
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
-from rayindex.model.problem import Task
-from rayindex.model.status import Status
-from rayindex.model.trial import GLOBAL, Batch
+from rayindex.problem.problem import Task
+from rayindex.problem.status import Status
+from rayindex.problem.trial import GLOBAL, Batch
 from rayindex.trials.ledger import Ledger, point_key
 from rayindex.trials.unit_cube import box_of
 
@@ -26,8 +26,8 @@ Returned = TypeVar("Returned")
 # Yields points of the unit cube, and is sent their values, with infinity for a failure.
 Program = Generator[list[Floats], list[float], Returned]
 
-LARGEST = 1e150  # the methods square differences of values
-MOST_IDLE_BATCHES = 1000  # in a row with no new point, before the box counts as used up
+LARGEST: Final = 1e150  # the methods square differences of values
+MOST_IDLE_BATCHES: Final = 1000  # in a row with no new point, before the box counts as used up
 
 
 def bounded(value: float) -> float:
@@ -37,7 +37,8 @@ def bounded(value: float) -> float:
 def side_by_side(programs: Iterable[Program[Any]]) -> Program[None]:
     asking = {program: batch for program in programs if (batch := next(program, None)) is not None}
     while asking:
-        values = iter((yield [point for batch in asking.values() for point in batch]))
+        told = yield [point for batch in asking.values() for point in batch]
+        values = iter(told)
         for program, batch in list(asking.items()):
             try:
                 asking[program] = program.send([next(values) for _ in batch])

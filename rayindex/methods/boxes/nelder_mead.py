@@ -1,12 +1,14 @@
 """The simplex method of Nelder and Mead (1965) in the unit cube, as a program that can be paused."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.methods.boxes.lockstep import Program
 
-SMALLEST = 1e-6
-STEPS_FOR_EACH_VARIABLE = 200
+SMALLEST: Final = 1e-6  # side of the simplex in the unit cube, at which it ends
+STEPS_FOR_EACH_VARIABLE: Final = 200  # at most
 
 
 def nelder_mead(start: Floats, size: float) -> Program[Floats]:

@@ -1,17 +1,21 @@
 """Trials ranked by Germeier's convolution, for a weight that can change at no cost in evaluations."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
-from rayindex.methods.defaults import AUGMENTATION
 from rayindex.methods.method import PeerIdentity
 from rayindex.methods.strategy.ranking import Samples
-from rayindex.model.problem import Task
-from rayindex.model.trial import PEER_SHIFT
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import PEER_SHIFT
 from rayindex.trials.archive import LARGEST, Archive
 from rayindex.trials.ledger import Ledger
+
+# The weight of the objectives' sum, which keeps a descent from stopping where only the largest cannot be lowered.
+AUGMENTATION: Final = 0.01
 
 
 class Convolution(Samples):

@@ -7,23 +7,25 @@ follow the front as it moves.
 
 import dataclasses
 from collections.abc import Callable
+from typing import Final
 
 import numpy as np
 
-from rayindex.methods.defaults import MOST_WEIGHTS
 from rayindex.methods.index import IndexSearch
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
-from rayindex.model.options import IndexOptions
-from rayindex.model.problem import Task
-from rayindex.model.trial import Batch
+from rayindex.problem.options import IndexOptions
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import Batch
 from rayindex.trials.archive import Archive, spread_out
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.observations import Observations
 
+MOST_WEIGHTS: Final = 100  # scoring a trial takes time in proportion
+
 
 class FrontSearch(Method):
-    """The index search on a copy of the ledger whose values are distances behind the front."""
+    """The index search, on an interval database whose values are distances behind the front."""
 
     def __init__(
         self,

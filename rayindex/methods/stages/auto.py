@@ -1,7 +1,7 @@
 """The graph of `method="auto"`. Where several stages have credit, the one added first goes first."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Final
 
 from rayindex.methods.stages.coarse.stage import coarse
 from rayindex.methods.stages.descent.stages import descent, gauss_newton, is_new_basin, is_rough, polish
@@ -18,7 +18,7 @@ from rayindex.methods.stages.rescale import rescale
 from rayindex.methods.stages.robust.stage import robust
 from rayindex.methods.stages.sensitivity import sensitivity
 
-SEEDING = ("index", "line_search", "cmaes", "faces", "model")
+SEEDING: Final = ("index", "line_search", "cmaes", "faces", "model")
 # Each stage with its keywords for `Strategy.add`. All but the index search are left out where they do not suit.
 STAGES: dict[Callable[..., Any], dict[str, Any]] = {
     index: {},

@@ -10,15 +10,15 @@ from rayindex.methods.boxes.box_list import equal_parts
 from rayindex.methods.boxes.halving import BasinList, Halving
 from rayindex.methods.boxes.lockstep import Program, bounded
 from rayindex.methods.stages.steps import first_row
-from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.search import Search, StageRun
 from rayindex.methods.strategy.traits import with_traits
-from rayindex.model.errors import InputError, check
-from rayindex.model.options import BisectionOptions
-from rayindex.model.trial import GLOBAL, PEER_SHIFT
+from rayindex.problem.errors import InputError, check
+from rayindex.problem.options import BisectionOptions
+from rayindex.problem.trial import GLOBAL, PEER_SHIFT
 
 
 @with_traits(needs=("one objective", "no constraints", "continuous variables"), source=GLOBAL)
-def bisection(search: Search, r: float = 3.0, eps: float = 0.01) -> Run:
+def bisection(search: Search, r: float = 3.0, eps: float = 0.01) -> StageRun:
     """Halve boxes until the most promising has a diagonal below `eps`, and return the best trial.
 
     Each of the stage's peers takes an equal part of the box. A higher `r` searches more evenly.
@@ -52,7 +52,7 @@ def basins(search: Search, count: int = 10, radius: float = 0.1) -> list[Any]:
 
 
 @with_traits(needs=("one objective",))
-def nelder_mead(search: Search, size: float = 0.025) -> Run:
+def nelder_mead(search: Search, size: float = 0.025) -> StageRun:
     """Run the simplex method from the start, list the minimum, and return it. `size` is the first simplex's side."""
     if not 0 < size <= 0.5:
         raise InputError(f"option 'size' is a share of the box's side, above 0 and at most 0.5; got {size!r}")
@@ -62,7 +62,7 @@ def nelder_mead(search: Search, size: float = 0.025) -> Run:
     return best
 
 
-def _best_of(search: Search, program: Program[Any]) -> Run:
+def _best_of(search: Search, program: Program[Any]) -> StageRun:
     """Run a program, and return the best of its trials."""
     best: list[Any] = []
     try:

@@ -2,19 +2,25 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
 from rayindex.methods.index import IndexSearch
 from rayindex.methods.method import Method
 from rayindex.methods.pareto.index import FrontSearch
 from rayindex.methods.polytope import Polytope
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.status import Status
-from rayindex.model.trial import Batch
+from rayindex.problem.status import Status
+from rayindex.problem.trial import Batch
+
+MOST_PASSES: Final = 8  # over points that break a linear constraint, for each trial; each takes memory
+# Points of a lattice that are checked one by one against linear constraints, in about a second.
+MOST_LISTED: Final = 100_000
+DRAWS_BEFORE_LISTING: Final = 10  # in a row that find only tried points, after which a small lattice is listed
+MOST_DRAWS: Final = 300  # in a row that find only tried points, in any other space; at most 1% or so are then left
 
 
 class ConfinedSearch(Method):
@@ -26,13 +32,13 @@ class ConfinedSearch(Method):
         self._ledger = workspace.ledger
         self._space = workspace.task.space
         self._random = workspace.random
-        self._passes = 1 if polytope.rows.is_equality.any() else defaults.MOST_PASSES
-        self._is_listable = self._space.size is not None and self._space.size <= defaults.MOST_LISTED
+        self._passes = 1 if polytope.rows.is_equality.any() else MOST_PASSES
+        self._is_listable = self._space.size is not None and self._space.size <= MOST_LISTED
         self._lattice: list[Floats] | None = None  # its points not yet tried, once they are hard to find
 
     def propose(self) -> Proposal | None:
-        if self._polytope.is_empty:
-            self._lattice = [self._polytope.least_violating()] if self._lattice is None else self._lattice
+        if self._polytope.is_empty and self._lattice is None:
+            self._lattice = [self._polytope.least_violating()]
         if self._lattice is not None:
             return self._from_lattice(self._lattice)
         for _ in range(self._passes):
@@ -43,7 +49,7 @@ class ConfinedSearch(Method):
                 return proposal
             self._search.pass_over()
         assert proposal is not None
-        count = defaults.DRAWS_BEFORE_LISTING if self._is_listable else defaults.MOST_DRAWS
+        count = DRAWS_BEFORE_LISTING if self._is_listable else MOST_DRAWS
         for outside in itertools.chain([proposal.point], itertools.islice(self._draws(), count)):
             point = self._polytope.nearest(self._polytope.folded(outside))
             if point is not None and self._ledger.is_free(point):

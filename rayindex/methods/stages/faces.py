@@ -4,17 +4,20 @@ The curve only visits the inside. A descent reaches a bound by itself, but not a
 feasible pocket that a bound cuts off can be tiny.
 """
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.store import ABSENT
-from rayindex.methods import defaults
-from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.search import Search, StageRun
 from rayindex.methods.strategy.traits import automatic
-from rayindex.model.trial import GLOBAL
+from rayindex.problem.trial import GLOBAL
+
+FACE_SHARE: Final = 0.04  # small, since few problems have a feasible pocket that only a face shows
 
 
-@automatic(needs=("one objective",), source=GLOBAL, share=defaults.FACE_SHARE, repeats=True, hands_on_leaders=True)
-def faces(search: Search) -> Run:
+@automatic(needs=("one objective",), source=GLOBAL, share=FACE_SHARE, repeats=True, hands_on_leaders=True)
+def faces(search: Search) -> StageRun:
     """Try a point of the box's surface. As a start it repeats, and hands on those that lead their neighbourhood."""
     random, dimension = search.workspace.random, search.samples.dimension
     point = random.random(dimension)

@@ -1,6 +1,7 @@
 """Three ways to better a front: fill its gaps, push it forward, and vary one variable of a point on it."""
 
 from collections.abc import Callable, Generator
+from typing import Final
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,48 +9,79 @@ from scipy.spatial.distance import cdist
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
-from rayindex.methods import defaults
 from rayindex.methods.pareto.convolution import Convolution
 from rayindex.methods.stages.descent.descent import Descent
-from rayindex.methods.stages.line_search import Line
+from rayindex.methods.stages.line_search import AxisLine
 from rayindex.methods.stages.steps import Step, in_user_units, pause
-from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.search import Search, StageRun
 from rayindex.methods.strategy.traits import automatic
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.trial import LOCAL
+from rayindex.problem.trial import LOCAL
 from rayindex.trials.archive import spread_out
 
+# --- Credit for each trial of the index search. Reaching the front and covering it count alike
+
+FRONT_DESCENT_SHARE: Final = 3.0
+FILL_SHARE: Final = 3.0
+VARY_SHARE: Final = 2.0
+
+# --- Pushing the front forward. Radii are in the unit cube
+
+RESTORING_RADIUS: Final = 0.1  # of a descent that seeks the first feasible point
+FIRST_PUSH_RADIUS: Final = 0.2  # of the first descent at each end
+PUSH_RADII: Final = (-2, -0.7)  # powers of ten, from which a later descent's is drawn
+END_AIM: Final = 10  # sides of the front, by which the other objectives may rise while an end is pushed
+PUSHES_AVOIDED: Final = 30  # the latest, from which the next keeps away
+LEAST_PROGRESS: Final = 1e-3  # of the front's size, in N + 4 trials; finer gains do not show on a front
+# One push in so many goes to an end of the front, with a sweep; sweeps are costly, and the ends are a small part.
+PUSHES_AN_END: Final = 5
+SWEPT_AXES: Final = 3  # at a front's end, so that the cost does not grow with N
+SMOOTH_SWEEP: Final = 6  # trials on a line: enough to show a ripple
+RIPPLED_SWEEP: Final = 24  # trials on a line that has shown one: enough to find a narrow dip
+
+# --- Filling its gaps
+
+MOST_ANCHORS: Final = 400  # points of the front among which gaps are sought, in time that goes with their square
+MOST_REMEMBERED: Final = 2000  # gaps aimed at, to bound the time of a search for the next
+POINTS_A_FILL: Final = 8  # one more gap is filled at a time for so many points of the front
+
+# --- Varying its points
+
+STRIDES: Final = (-1.5, -0.3)  # powers of ten, from which the size of a change in the unit cube is drawn
+MOST_STRIDES: Final = 4  # along one axis
+BORROWED: Final = 0.3  # of varied values, from another point of the front: what suits one often suits its neighbours
+
 Points = Generator[Step, int, None]
-ON_A_FRONT = {"needs": ("several objectives",), "record_bonus": 0, "repeats": True, "hands_on_leaders": True}
+ON_A_FRONT: Final = {"needs": ("several objectives",), "record_bonus": 0, "repeats": True, "hands_on_leaders": True}
 
 
-@automatic(source=LOCAL, share=defaults.FRONT_DESCENT_SHARE, **ON_A_FRONT)
-def front_descent(search: Search) -> Run:
+@automatic(source=LOCAL, share=FRONT_DESCENT_SHARE, **ON_A_FRONT)
+def front_descent(search: Search) -> StageRun:
     """Descend from a point of the front. As a start it repeats, and hands on its trials that join the front."""
     while search.samples.record == ABSENT:
         yield from pause(search)
-    yield from in_user_units(search, search.workspace.shared(Moves).push())
+    yield from in_user_units(search, search.workspace.shared(FrontMoves).push())
 
 
-@automatic(share=defaults.FILL_SHARE, **ON_A_FRONT)
-def fill_gaps(search: Search) -> Run:
+@automatic(share=FILL_SHARE, **ON_A_FRONT)
+def fill_gaps(search: Search) -> StageRun:
     """Try points between neighbours on the front. As a start it repeats, and hands on those that join it."""
-    moves = search.workspace.shared(Moves)
+    moves = search.workspace.shared(FrontMoves)
     while len(moves.archive.rows) < 2:
         yield from pause(search)
     yield from in_user_units(search, moves.fill())
 
 
-@automatic(share=defaults.VARY_SHARE, **ON_A_FRONT)
-def vary(search: Search) -> Run:
+@automatic(share=VARY_SHARE, **ON_A_FRONT)
+def vary(search: Search) -> StageRun:
     """Change each variable of a point on the front. As a start it repeats, and hands on trials that join it."""
-    moves = search.workspace.shared(Moves)
+    moves = search.workspace.shared(FrontMoves)
     while not len(moves.archive.rows):
         yield from pause(search)
     yield from in_user_units(search, moves.vary())
 
 
-class Moves:
+class FrontMoves:
     """The steps of the three stages, with their memory of where they have been."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -60,7 +92,7 @@ class Moves:
         self._filled: list[Floats] = []  # values aimed at
         self._pushed: list[Floats] = []
         self._starts: set[int] = set()
-        self._lines: dict[tuple[int, int], Line] = {}  # by objective and axis
+        self._lines: dict[tuple[int, int], AxisLine] = {}  # by objective and axis
 
     def push(self) -> Points:
         """Descend from a point of the front: the ends first, and now and again; else where none has lately."""
@@ -71,17 +103,17 @@ class Moves:
         count = archive.values.shape[1]
         # The ends come twice at first: a small budget should reach them before it pays for sweeps.
         is_first = len(self._pushed) < count
-        turn = (len(self._pushed) - count * (not is_first)) % (defaults.PUSHES_AN_END * count)
+        turn = len(self._pushed) if is_first else (len(self._pushed) - count) % (PUSHES_AN_END * count)
         samples.sides = archive.frame()[1]
         if turn < count:
             place = int(archive.values[:, turn].argmin())
-            samples.aim = archive.values[place] + 10 * samples.sides * (np.arange(count) != turn)
+            samples.aim = archive.values[place] + np.where(np.arange(count) == turn, 0, END_AIM * samples.sides)
         else:
-            distances = self._distances(archive.values, self._pushed[-30:])
+            distances = self._distances(archive.values, self._pushed[-PUSHES_AVOIDED:])
             place = int((distances * random.uniform(0.5, 1, len(distances))).argmax())
             samples.aim = archive.values[place]
         self._pushed.append(archive.values[place])
-        radius = 0.2 if is_first else 10 ** random.uniform(-2, -0.7)
+        radius = FIRST_PUSH_RADIUS if is_first else 10 ** random.uniform(*PUSH_RADII)
         start = int(archive.rows[place])
         if turn < count and not is_first:
             start = yield from self._sweep(start, turn)
@@ -91,21 +123,21 @@ class Moves:
         def has_stalled() -> bool:
             heights.append(samples.rank(descent.centre)[1])
             earlier = heights[: -samples.dimension - 4]
-            return bool(earlier) and heights[-1] > earlier[-1] - defaults.LEAST_PROGRESS
+            return bool(earlier) and heights[-1] > earlier[-1] - LEAST_PROGRESS
 
         yield from _until(has_stalled, descent.steps())
 
     def _sweep(self, row: int, end: int) -> Generator[Floats, int, int]:
         """Search along a few axes, and return the best trial: the front may go on beyond a gap."""
         samples, random = self._samples, self._random
-        for axis in random.permutation(samples.dimension)[: defaults.SWEPT_AXES].tolist():
+        for axis in random.permutation(samples.dimension)[:SWEPT_AXES].tolist():
             point = samples.points[row].copy()
             # A narrow dip takes more trials than one sweep has, so the next goes on with the same line.
             line = self._lines.get((end, axis))
             if line is None or not line.serves(point[axis]):
-                line = self._lines[end, axis] = Line(point[axis])
-            for count in range(defaults.RIPPLED_SWEEP):
-                if count >= defaults.SMOOTH_SWEEP and not line.is_rippled:
+                line = self._lines[end, axis] = AxisLine(point[axis])
+            for count in range(RIPPLED_SWEEP):
+                if count >= SMOOTH_SWEEP and not line.is_rippled:
                     break
                 point[axis] = position = line.next_position(random.random())
                 tried = yield point
@@ -121,14 +153,15 @@ class Moves:
         self._starts.add(start)
         if self.archive.rows.size or self._samples.rank(start)[0] > 0:
             return
-        yield from _until(lambda: bool(self.archive.rows.size), Descent(self._samples, start, 0.1).steps())
+        yield from _until(lambda: bool(self.archive.rows.size), Descent(self._samples, start, RESTORING_RADIUS).steps())
 
     def fill(self) -> Points:
         """Between neighbours on the front, the variables in between usually give the values in between."""
         archive, random = self.archive, self._random
-        anchors = spread_out(archive.normalised(archive.values), defaults.MOST_ANCHORS)
+        anchors = spread_out(archive.normalised(archive.values), MOST_ANCHORS)
         values, points = archive.values[anchors], self._samples.points[archive.rows[anchors]]
-        apart = cdist(*[archive.normalised(values)] * 2)
+        places = archive.normalised(values)
+        apart = cdist(places, places)
         # Each point is paired with the nearest that beats it in each objective.
         pairs = []
         for column in values.T:
@@ -140,10 +173,10 @@ class Moves:
         # Having been aimed at counts as filled, so that a true gap of the front is not tried for ever.
         room = np.minimum(self._distances(aims, list(archive.values)), self._distances(aims, self._filled) / 2)
         normalised = archive.normalised(aims)
-        for _ in range(1 + len(archive.rows) // 8):
+        for _ in range(1 + len(archive.rows) // POINTS_A_FILL):
             best = int((room * random.uniform(0.8, 1, len(room))).argmax())
             room = np.minimum(room, np.linalg.norm(normalised - normalised[best], axis=1))
-            self._filled = [*self._filled[-defaults.MOST_REMEMBERED :], aims[best]]
+            self._filled = [*self._filled[-MOST_REMEMBERED:], aims[best]]
             yield points[first[best]] + shares[best] * (points[second[best]] - points[first[best]])
 
     def vary(self) -> Points:
@@ -151,11 +184,11 @@ class Moves:
         samples, random = self._samples, self._random
         row = int(random.choice(self.archive.rows))
         for axis in random.permutation(samples.dimension).tolist():
-            point, stride = samples.points[row].copy(), random.normal() * 10 ** random.uniform(-1.5, -0.3)
-            if random.random() < defaults.BORROWED:
+            point, stride = samples.points[row].copy(), random.normal() * 10 ** random.uniform(*STRIDES)
+            if random.random() < BORROWED:
                 stride = samples.points[random.choice(self.archive.rows), axis] - point[axis] or stride
             # What helps is worth doing again, twice as far; what does not at first, the other way.
-            for attempt in range(4):
+            for attempt in range(MOST_STRIDES):
                 point[axis] = samples.points[row, axis] + stride
                 tried = yield point
                 if tried != row and samples.is_no_worse(tried, row):

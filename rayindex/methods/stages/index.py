@@ -1,6 +1,7 @@
 """The index search as a stage."""
 
-from rayindex.methods import defaults
+from typing import Final
+
 from rayindex.methods.index import IndexSearch
 from rayindex.methods.method import Method
 from rayindex.methods.pareto.index import FrontSearch
@@ -8,10 +9,16 @@ from rayindex.methods.proposal import Proposal
 from rayindex.methods.reliability import adapt_reliability
 from rayindex.methods.stages.confined import ConfinedSearch
 from rayindex.methods.strategy.request import WAIT, NoWait
-from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.reviews import next_review, opening
+from rayindex.methods.strategy.search import Search, StageRun
 from rayindex.methods.strategy.traits import automatic
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.trial import GLOBAL
+from rayindex.problem.trial import GLOBAL
+
+# A *wobble* is the share of an interval by which its split is moved at random.
+WOBBLE: Final = 0.1  # exact halves of the curve are corners of its cells, and would put trials on a few planes
+PLATEAU_WOBBLE: Final = 0.49  # on a plateau: anywhere in the interval, since a thin slab can lie between all the halves
+CROSSING: Final = 1  # the published 2 draws trials to the constraints' boundaries, which here are the descents' work
 
 
 class AdaptiveIndexSearch(IndexSearch):
@@ -26,8 +33,8 @@ class AdaptiveIndexSearch(IndexSearch):
     def _start(self) -> None:
         workspace = self._workspace
         super().__init__(workspace.task, workspace.options, workspace.identity, workspace.ledger)
-        self.wobble = max(self.wobble, defaults.WOBBLE)
-        self.state.database.levels["crossing"] = defaults.CROSSING
+        self.wobble = max(self.wobble, WOBBLE)
+        self.state.database.levels["crossing"] = CROSSING
         self._stand_ins = len(workspace.ledger.store.stand_ins)
         self._next_review, self._is_flat = 0, False
 
@@ -40,16 +47,16 @@ class AdaptiveIndexSearch(IndexSearch):
         # As a volume, and in favour of more variables; as a length they would take nearly all the trials.
         volume = self._dimension**2 * max(super().priority(), 0.0) ** self._dimension
         # Over its trials, since a rough function's volumes stay large long after its minimum is found.
-        return volume / (self._ledger.count + defaults.opening(self._dimension))
+        return volume / (self._ledger.count + opening(self._dimension))
 
     def _review_if_due(self) -> None:
         if self._stand_ins != len(self._ledger.store.stand_ins):
             self._start()  # a value that stands for a failure has gone into mu
         if self._is_flat != (is_flat := self._workspace.samples.is_flat):
             self._is_flat, self._next_review = is_flat, 0
-            self.state.progress["wobble"] = defaults.PLATEAU_WOBBLE if is_flat else self.wobble
+            self.state.progress["wobble"] = PLATEAU_WOBBLE if is_flat else self.wobble
         if self._adapts and self._ledger.count >= self._next_review:
-            self._next_review = defaults.next_review(self._ledger.count)
+            self._next_review = next_review(self._ledger.count)
             adapt_reliability(self.state.database, is_flat)
 
 
@@ -64,7 +71,7 @@ def _on_the_curve(workspace: Workspace) -> IndexSearch | FrontSearch:
         return AdaptiveIndexSearch(workspace)
 
     def tune(search: IndexSearch) -> None:
-        search.wobble = max(search.wobble, defaults.WOBBLE)
+        search.wobble = max(search.wobble, WOBBLE)
         if workspace.options.r is None:
             search.priority()  # reads the trials
             adapt_reliability(search.state.database)
@@ -73,7 +80,7 @@ def _on_the_curve(workspace: Workspace) -> IndexSearch | FrontSearch:
 
 
 @automatic(source=GLOBAL, hands_on_leaders=True, covering=_covering)
-def index(search: Search) -> Run:
+def index(search: Search) -> StageRun:
     """Cover the box by the index method, without end. Hand on each trial that leads its neighbourhood."""
     method = search.workspace.shared(_covering)
     while True:

@@ -7,22 +7,30 @@ parabolas as in Baudiš and Pošík (2015).
 
 import bisect
 import math
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.store import ABSENT
-from rayindex.methods import defaults
 from rayindex.methods.stages import shares
 from rayindex.methods.stages.steps import Steps, first_row, in_user_units
 from rayindex.methods.stages.streak import Streak
 from rayindex.methods.strategy.ranking import Samples
-from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.search import Search, StageRun
 from rayindex.methods.strategy.traits import automatic
 
-NARROWEST = 1e-9
+LINE_WINDOW: Final = 8  # trials a variable over which its gains are judged: a line takes about so many to its next dip
+LINE_BONUS: Final = 2  # trials a variable of credit for a record: two rounds of the axes, to find the next
+MOST_LINE_POINTS: Final = 100  # on one line before it is begun afresh: the other variables have moved by then
+SAME_BASIN: Final = 0.02  # in the unit cube; a variable that moves further has left what its line knew
+PARABOLA_SHARE: Final = 0.7  # of steps; the rest divide intervals, which keeps the search global
+LINE_FLOOR: Final = 0.003  # STEP's aim below the record, as a share of the line's range; at 0 it would only dig there
+LINE_ROUNDS: Final = 20  # over all axes with no gain, after which a search from a given start ends
+NARROWEST: Final = 1e-9  # in the unit cube; no parabola is put through nearer trials
+LEAST_DIP: Final = 1e-5  # of the line's range; a parabola's vertex must lie so far below the centre to be tried
 
 
-class Line:
+class AxisLine:
     """Positions along one axis, with how far each lies above the centre."""
 
     def __init__(self, centre: float) -> None:
@@ -32,7 +40,7 @@ class Line:
     def serves(self, centre: float) -> bool:
         """Whether it is worth going on with, now that the search is at this position."""
         lowest = self.positions[self.heights.index(min(self.heights))]
-        return abs(centre - lowest) <= defaults.SAME_BASIN and len(self.positions) <= defaults.MOST_LINE_POINTS
+        return abs(centre - lowest) <= SAME_BASIN and len(self.positions) <= MOST_LINE_POINTS
 
     @property
     def is_rippled(self) -> bool:
@@ -51,11 +59,11 @@ class Line:
         finite = [height for height in self.heights if height < math.inf]
         top = max(finite) or 1.0
         heights = [min(height / top, 1.0) for height in self.heights]
-        vertex = _best_vertex(self.positions, heights) if chance < defaults.PARABOLA_SHARE else None
+        vertex = _best_vertex(self.positions, heights) if chance < PARABOLA_SHARE else None
         if vertex is not None:
             return vertex
         # The interval that needs the least curvature to dip below the centre; the ends count as level.
-        roots = [math.sqrt(height + defaults.LINE_FLOOR) for height in (heights[0], *heights, heights[-1])]
+        roots = [math.sqrt(height + LINE_FLOOR) for height in (heights[0], *heights, heights[-1])]
         edges = [0.0, *self.positions, 1.0]
         ease = [(edges[at + 1] - edges[at]) / (roots[at] + roots[at + 1]) for at in range(len(edges) - 1)]
         best = ease.index(max(ease))
@@ -64,7 +72,7 @@ class Line:
 
 def _best_vertex(positions: list[float], heights: list[float]) -> float | None:
     """The lowest vertex of a parabola through three neighbours around a minimum, if below the centre."""
-    best, lowest = None, -1e-5
+    best, lowest = None, -LEAST_DIP
     for at in range(1, len(positions) - 1):
         if heights[at - 1] > heights[at] < heights[at + 1]:
             left, right = positions[at] - positions[at - 1], positions[at + 1] - positions[at]
@@ -77,34 +85,34 @@ def _best_vertex(positions: list[float], heights: list[float]) -> float | None:
     return best
 
 
-@automatic(needs=("one objective",), share=shares.line_search, record_bonus_a_variable=defaults.LINE_BONUS)
-def line_search(search: Search) -> Run:
+@automatic(needs=("one objective",), share=shares.line_search, record_bonus_a_variable=LINE_BONUS)
+def line_search(search: Search) -> StageRun:
     """Search along each axis through the start, and return the best trial.
 
     As a start of the graph it follows the record without end, and hands on its own when their gains slow.
     """
     row = yield from first_row(search)
-    streak = Streak(search, defaults.LINE_WINDOW * search.dimension) if search.start_row == ABSENT else None
+    streak = Streak(search, LINE_WINDOW * search.dimension) if search.start_row == ABSENT else None
     steps = _along_axes(search.samples, search.workspace.random, row, streak)
     return (yield from in_user_units(search, steps))
 
 
 def _along_axes(samples: Samples, random: np.random.Generator, centre: int, streak: Streak | None) -> Steps:
     is_endless = streak is not None
-    lines = [Line(position) for position in samples.points[centre].tolist()]
+    lines = [AxisLine(position) for position in samples.points[centre].tolist()]
     idle_rounds = 0
-    while is_endless or idle_rounds < defaults.LINE_ROUNDS:
+    while is_endless or idle_rounds < LINE_ROUNDS:
         idle_rounds += 1
         for axis in random.permutation(samples.dimension).tolist():
             if is_endless and samples.rank(samples.record) < samples.rank(centre):
                 moves = abs(samples.points[samples.record] - samples.points[centre])
                 is_other_function = samples.rank(samples.record)[0] != samples.rank(centre)[0]
                 centre = samples.record
-                for moved in np.flatnonzero((moves > defaults.SAME_BASIN) | is_other_function).tolist():
-                    lines[moved] = Line(samples.points[centre, moved])
+                for moved in np.flatnonzero((moves > SAME_BASIN) | is_other_function).tolist():
+                    lines[moved] = AxisLine(samples.points[centre, moved])
             point = samples.points[centre].copy()
-            if len(lines[axis].positions) > defaults.MOST_LINE_POINTS:
-                lines[axis] = Line(point[axis])
+            if len(lines[axis].positions) > MOST_LINE_POINTS:
+                lines[axis] = AxisLine(point[axis])
             point[axis] = position = lines[axis].next_position(random.random())
             row = yield point
             if streak is not None:

@@ -1,26 +1,32 @@
 """What the ready stages share: they work in the unit cube, on rows of the ledger."""
 
 from collections.abc import Generator
-from typing import Any, cast
+from typing import Any, Final, cast
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.methods.dealer import SPARE, URGENT
 from rayindex.methods.strategy.request import WAIT, Offer
-from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.search import Search, StageRun
 
 # Yields a point of the unit cube, and is sent the row of its trial; or a list of them, to offer to other workers.
 # See `batch` too.
 Step = Floats | list[Floats]
 Steps = Generator[Step, int, int | None]
 
+# Times that a step which breaks a constraint is pulled back. Each must halve the violation, so this is a thousandfold.
+MOST_CORRECTIONS: Final = 10
+
 
 def batch(points: Floats) -> Generator[Step, Any, list[int]]:
     """Try the rows of an array, on many workers if there are any, and return their trials' rows."""
-    return (yield points) if len(points) else []
+    if not len(points):
+        return []
+    rows: list[int] = yield points
+    return rows
 
 
-def in_user_units(search: Search, steps: Steps) -> Run:
+def in_user_units(search: Search, steps: Steps) -> StageRun:
     to_user = search.samples.cube.to_user
     try:
         unit = next(steps)
@@ -31,24 +37,27 @@ def in_user_units(search: Search, steps: Steps) -> Run:
                 yield Offer(list(map(to_user, unit)), len(unit), urgency=urgency)
                 unit = next(steps)
             elif unit.ndim == 2:
-                unit = steps.send(cast(Any, [trial.row for trial in (yield list(map(to_user, unit)))]))
+                trials = yield list(map(to_user, unit))
+                unit = steps.send(cast(Any, [trial.row for trial in trials]))
             else:
-                unit = steps.send((yield to_user(unit)).row)
+                trial = yield to_user(unit)
+                unit = steps.send(trial.row)
     except StopIteration as end:
         return None if end.value is None else search.trial(end.value)
     finally:
         steps.close()
 
 
-def pause(search: Search) -> Run:
+def pause(search: Search) -> StageRun:
     """Leave it to the index search to find something to work from; without that, try a point at random."""
     workspace = search.workspace
-    yield (
-        WAIT if workspace.is_covered else search.samples.cube.to_user(workspace.random.random(search.samples.dimension))
-    )
+    if workspace.is_covered:
+        yield WAIT
+    else:
+        yield search.samples.cube.to_user(workspace.random.random(search.samples.dimension))
 
 
-def first_row(search: Search) -> Run:
+def first_row(search: Search) -> StageRun:
     """Return the row of the start, or else of the record once there is one."""
     if search.start_row != ABSENT:
         return search.start_row

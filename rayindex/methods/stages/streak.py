@@ -4,10 +4,12 @@ While it is still gaining fast, a descent from each record would cost more than 
 """
 
 from collections import deque
+from typing import Final
 
 from rayindex.core.store import ABSENT
-from rayindex.methods import defaults
 from rayindex.methods.strategy.search import Search
+
+SLOWED: Final = 0.02  # of a streak's whole gain, in its latest window; a descent then gains faster
 
 
 class Streak:
@@ -28,7 +30,7 @@ class Streak:
             self._best = row
         if self._best == samples.record:
             latest.append(value)
-            is_slow = latest[0] - value <= defaults.SLOWED * (self._before[1] - value)
+            is_slow = latest[0] - value <= SLOWED * (self._before[1] - value)
             if -index == samples.objective_index == -self._before[0] and not (is_slow and len(latest) == latest.maxlen):
                 return
             self._search.hand_on(self._search.trial(self._best))

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rayindex.methods.strategy.parts import Edge, Stage, refusal
-from rayindex.model.errors import InputError, StageError, suggest
-from rayindex.model.problem import Task
+from rayindex.problem.errors import InputError, StageError, suggest
+from rayindex.problem.problem import Task
 
 
 def check_graph(stages: Sequence[Stage], edges: Sequence[Edge], tasks: Sequence[Task], workers: int | None) -> None:

@@ -2,21 +2,26 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.box import NOT_A_NUMBER, snap, to_unit, to_user
 from rayindex.core.jit import Floats, direct
-from rayindex.methods import defaults
-from rayindex.methods.least_distance import Rows
+from rayindex.methods.least_distance import LinearRows
 from rayindex.methods.polytope import polytope_of
-from rayindex.model.problem import Task
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import Batch
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.unit_cube import box_of
 
+SIZE_FACTOR: Final = 2  # a variable that cannot be zero is scaled by twice its value, since such sizes act as ratios
+# Exchanges of two integers that are checked against linear constraints at one time, to bound the time.
+MOST_EXCHANGES: Final = 200
+
 
 class Cube:
-    def __init__(self, task: Task, ledger: Ledger, tolerance: float) -> None:
+    def __init__(self, task: Task, trials: Ledger | Batch, tolerance: float) -> None:
         self.box = box_of(task.space)
         self.dimension, axes = task.space.dimension, self.box.axes
         # For each axis, about how far apart its values are; 0 if it is continuous.
@@ -30,8 +35,10 @@ class Cube:
         # For each constraint, whether every point that a stage asks for is moved to meet it.
         self.is_enforced = [self._is_confined and each.matrix is not None for each in task.constraints]
         # For each axis, whether it is an integer that a linear constraint ties to a continuous variable.
-        self.is_tied = self.polytope.is_tied[self.columns] & self._is_confined if self.polytope else self.spacing < 0
-        self._ledger = ledger
+        self.is_tied = np.zeros(len(self.columns), bool)
+        if self.polytope is not None and self._is_confined:
+            self.is_tied = self.polytope.is_tied[self.columns]
+        self._trials = trials
         vector = np.empty(0)
         self._to_user = direct(to_user, self.box, vector, vector)
         self._snap = direct(snap, self.box, vector)
@@ -56,13 +63,14 @@ class Cube:
         return self.to_unit(self.to_user(unit))
 
     def to_unit(self, point: Floats) -> Floats:
-        self._to_unit(self.box, point, unit := np.empty(self.dimension))
+        unit = np.empty(self.dimension)
+        self._to_unit(self.box, point, unit)
         return unit
 
     def integer_neighbours(self, row: int, axis: int) -> Iterator[Floats]:
         limits = self.box.axes[axis]
         for change in (-1, 1):
-            point = self._ledger.points[row].copy()
+            point = self._trials.points[row].copy()
             point[limits["column"]] += change
             if limits["low"] <= point[limits["column"]] <= limits["high"]:
                 yield self.to_unit(point)
@@ -71,7 +79,7 @@ class Cube:
         """A trial's point with one choice after another, which may be its own, in a random order."""
         count = round(1 / self.spacing[axis])
         for choice in random.permutation(count)[:most].tolist():
-            point = self.to_unit(self._ledger.points[row])
+            point = self.to_unit(self._trials.points[row])
             point[axis] = (choice + 0.5) / count
             yield point
 
@@ -83,24 +91,25 @@ class Cube:
         if self.polytope is None or not self.is_tied.any():
             return
         axes = self.box.axes[self.integer_axes]
-        start = self._ledger.points[row]
+        start = self._trials.points[row]
         ups, downs = ([None, *axes["column"][start[axes["column"]] != axes[end]].tolist()] for end in ("high", "low"))
         pairs = [pair for pair in itertools.product(ups, downs) if pair[0] != pair[1]]
-        for place in random.permutation(len(pairs))[: defaults.MOST_EXCHANGES].tolist():
+        for place in random.permutation(len(pairs))[:MOST_EXCHANGES].tolist():
             point = start.copy()
             for column, change in zip(pairs[place], (1, -1), strict=True):
-                point[column or 0] += change * (column is not None)
+                if column is not None:
+                    point[column] += change
             if (found := self.polytope.completed(point)) is not None:
                 yield self.to_unit(found)
 
     def count_pinned(self, row: int) -> int:
-        return self.polytope.count_pinned(self._ledger.points[row]) if self.polytope and self.is_tied.any() else 0
+        return self.polytope.count_pinned(self._trials.points[row]) if self.polytope and self.is_tied.any() else 0
 
-    def linear_rows(self, row: int) -> Rows:
+    def linear_rows(self, row: int) -> LinearRows:
         """The linear constraints, for steps in the cube from a trial. On a log scale, to first order."""
         if self.polytope is None or not self._is_confined:
-            return Rows(np.empty(0), np.empty((0, self.dimension)), np.empty(0, bool))
-        point, axes = self._ledger.points[row], self.box.axes
+            return LinearRows(np.empty(0), np.empty((0, self.dimension)), np.empty(0, bool))
+        point, axes = self._trials.points[row], self.box.axes
         rows, rates = self.polytope.rows.at(point), axes["span"] * np.where(axes["log"], point[axes["column"]], 1)
         return rows._replace(slopes=rows.slopes[:, axes["column"]] * rates)
 
@@ -108,8 +117,8 @@ class Cube:
         """How far along each axis is a long way from a trial. A size that cannot be zero changes by factors."""
         axes = self.box.axes
         is_size = (axes["low"] * axes["high"] > 0) & (axes["log"] == 0) & (axes["span"] > 0)
-        shares = abs(self._ledger.points[row][axes["column"]]) / np.where(is_size, axes["span"], 1)
-        return np.where(is_size, np.clip(defaults.SIZE_FACTOR * shares, 1e-6, 1), 1)
+        shares = abs(self._trials.points[row][axes["column"]]) / np.where(is_size, axes["span"], 1)
+        return np.where(is_size, np.clip(SIZE_FACTOR * shares, 1e-6, 1), 1)
 
     def _confine(self, point: Floats) -> None:
         assert self.polytope is not None

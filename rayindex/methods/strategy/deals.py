@@ -2,16 +2,18 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import Final
 
 from rayindex.core.box import CORNER
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
 from rayindex.methods.dealer import FIRM
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.request import Offer, Request
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.trial import CLUSTERED, PEER_SHIFT
+from rayindex.problem.trial import CLUSTERED, PEER_SHIFT
 from rayindex.trials.ledger import point_key
+
+OWN_POINTS: Final = 2  # of a batch stay with its peer: a busy helper would take as long, first finishing its own trial
 
 
 class Deals:
@@ -25,15 +27,11 @@ class Deals:
 
     def share_out(self, request: Request, pay: Callable[[Floats, bool], Proposal]) -> None:
         """Deal a batch's new points out in turn, this peer's own part apart."""
-        if (
-            len(request.points) <= defaults.OWN_POINTS
-            or len(self.helpers) < 2
-            or self._workspace.dealer.has_short_trials
-        ):
+        if len(request.points) <= OWN_POINTS or len(self.helpers) < 2 or self._workspace.dealer.has_short_trials:
             return
         ledger = self._workspace.ledger
         new = list({point_key(each[0], 0): each for each in request.unsent if ledger.is_free(each[0])}.values())
-        kept = max(defaults.OWN_POINTS, len(new) // len(self.helpers))
+        kept = max(OWN_POINTS, len(new) // len(self.helpers))
         request.unsent = deque(new[:kept])
         self._deal([pay(*each) for each in new[kept:]], self.helpers[1:], FIRM)
 
@@ -47,7 +45,7 @@ class Deals:
         ]
         helpers = self._soonest_free(offer.helpers, is_own_peer_free)
         if offer.is_first_for_all and ledger.is_free(offer.points[0]) and not self._workspace.dealer.has_short_trials:
-            proposals[:1] *= len(helpers)
+            proposals = proposals[:1] * len(helpers) + proposals[1:]
         self._deal(proposals, helpers, offer.urgency)
 
     def withdraw(self) -> None:

@@ -16,9 +16,15 @@ def as_text(stages: Sequence[Stage], edges: Sequence[Edge]) -> str:
     def draw(branches: list[tuple[str, str]], indent: str) -> None:
         for place, (name, condition) in enumerate(branches, 1):
             is_last, is_new = place == len(branches), name not in drawn
-            notes = [f"when {condition}"] * bool(condition)
-            notes += _notes(by_name[name]) if is_new and name in by_name else ["see above" if not is_new else "unknown"]
-            lines.append(f"{indent}{'└' if is_last else '├'}─▶ {name}" + f"  ({'; '.join(notes)})" * bool(notes))
+            notes = [f"when {condition}"] if condition else []
+            if not is_new:
+                notes.append("see above")
+            elif name in by_name:
+                notes += _notes(by_name[name])
+            else:
+                notes.append("unknown")
+            line = f"{indent}{'└' if is_last else '├'}─▶ {name}"
+            lines.append(f"{line}  ({'; '.join(notes)})" if notes else line)
             drawn.add(name)
             if is_new:
                 after = [(edge.second, edge.label) for edge in edges if edge.first == name]
@@ -53,9 +59,12 @@ def as_data(stages: Sequence[Stage], edges: Sequence[Edge]) -> dict[str, Any]:
 
 
 def _notes(stage: Stage) -> list[str]:
-    notes = [f"with {' and '.join(stage.needs)}"] * bool(stage.is_optional and stage.needs)
+    notes = []
+    if stage.is_optional and stage.needs:
+        notes.append(f"with {' and '.join(stage.needs)}")
     if stage.peers is not None:
-        notes.append(f"on peer{'s' * (len(stage.peers) > 1)} {', '.join(map(str, stage.peers))}")
+        noun = "peers" if len(stage.peers) > 1 else "peer"
+        notes.append(f"on {noun} {', '.join(map(str, stage.peers))}")
     return notes
 
 

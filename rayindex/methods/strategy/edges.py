@@ -32,7 +32,7 @@ class Edges:
             self._runners[edge.second].enqueue(row, edge)
 
     def send_again(self) -> None:
-        """In a new view, since whoever had a trial may have died."""
+        """In a new membership, since whoever had a trial may have died."""
         sent, self._sent, self.outgoing = self._sent, {}, []
         for number, row in sent:
             self._send(number, row)

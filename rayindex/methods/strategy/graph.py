@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Final
 
 import cloudpickle
 
@@ -14,11 +14,11 @@ from rayindex.methods.stages import auto
 from rayindex.methods.strategy import checks, drawing
 from rayindex.methods.strategy.parts import Edge, Stage
 from rayindex.methods.strategy.traits import NEEDS, traits_of, unwrapped
-from rayindex.model.errors import InputError, name_of, suggest
-from rayindex.model.problem import Problem, Task, make_task
-from rayindex.model.settings import Graph
+from rayindex.problem.errors import InputError, name_of, suggest
+from rayindex.problem.problem import Problem, Task, make_task
+from rayindex.problem.settings import Graph
 
-RESERVED = ("given", "loaded")  # what `trials.stage` says of the user's own points
+RESERVED: Final = ("given", "loaded")  # what `trials.stage` says of the user's own points
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,8 +95,9 @@ class Strategy(Graph):
                 raise InputError(f"stage {name!r}: unknown need {need!r}; {suggest(str(need), NEEDS)}")
         stage = Stage(name, function, after is None, dict(options or {}), _places(peers, name), share, wanted, optional)
         strategy = dataclasses.replace(self, stages=(*self.stages, stage))
-        for first in () if after is None else _several(after):
-            strategy = strategy.connect(first, name, when=when)
+        if after is not None:
+            for first in _several(after):
+                strategy = strategy.connect(first, name, when=when)
         return strategy
 
     def connect(self, first: str, second: str, *, when: Callable[..., Any] | None = None) -> "Strategy":

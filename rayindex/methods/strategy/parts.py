@@ -9,8 +9,8 @@ from typing import Any
 
 from rayindex.methods.strategy.search import Search
 from rayindex.methods.strategy.traits import NEEDS, Traits, traits_of, unwrapped
-from rayindex.model.errors import name_of
-from rayindex.model.problem import Task
+from rayindex.problem.errors import name_of
+from rayindex.problem.problem import Task
 
 
 @dataclass(frozen=True)

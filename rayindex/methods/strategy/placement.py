@@ -9,7 +9,7 @@ from rayindex.methods.strategy.runner import Runner
 
 
 class Placement:
-    """One peer's view of where the stages are, given who is in the run."""
+    """One peer's picture of where the stages are, given who is in the run."""
 
     def __init__(self, identity: PeerIdentity, deals: bool) -> None:
         """`deals` is whether stages may deal points out to other workers."""
@@ -19,7 +19,7 @@ class Placement:
         self._begun: set[str] = set()  # the starts that this peer has taken on
 
     def enter(self, members: Sequence[int], runners: Mapping[int, Runner]) -> list[Runner]:
-        """Start and stop this peer's stages for a new view. Return the shared ones that run here."""
+        """Start and stop this peer's stages for a new membership. Return the shared ones that run here."""
         self._members, self._turns, own, dealing = members, Counter(), self._identity.number, []
         owners = {number: self.owner(each.stage, number) for number, each in runners.items() if each.traits.is_shared}
         for number, runner in runners.items():
@@ -30,7 +30,8 @@ class Placement:
             if stage.is_start and own in ([owners[number]] if is_shared else self.hosts(stage)):
                 runner.is_due |= stage.name not in self._begun
                 self._begun.add(stage.name)
-                dealing += [runner] * is_shared
+                if is_shared:
+                    dealing.append(runner)
             elif is_shared and stage.name in self._begun:
                 self._begun.remove(stage.name)
                 runner.stop()
@@ -71,4 +72,5 @@ class Placement:
         if first.peers == second.peers and (second.peers is None or own in hosts):
             return None
         self._turns[second.name] += 1
-        return None if (peer := hosts[(own + self._turns[second.name]) % len(hosts)]) == own else peer
+        peer = hosts[(own + self._turns[second.name]) % len(hosts)]
+        return None if peer == own else peer

@@ -1,37 +1,40 @@
 """How a peer's trials rank: each against another, in their neighbourhoods, and for the record."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core import neighbours, start_points, trial_order
 from rayindex.core.jit import Floats, Integers, direct
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import LARGEST, WORST, Rank
-from rayindex.methods import defaults
 from rayindex.methods.method import PeerIdentity
-from rayindex.methods.strategy.cube import Cube
-from rayindex.methods.strategy.stand_ins import new_stand_in
-from rayindex.model.problem import Task
-from rayindex.model.trial import LOCAL, PEER_SHIFT
+from rayindex.methods.strategy.reviews import next_review
+from rayindex.methods.strategy.scaled import FIRST_STAND_IN_LOOKS, Scaled
+from rayindex.methods.strategy.spoilt import MOST_JUDGED, SpoiltReadings
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import LOCAL, PEER_SHIFT
 from rayindex.trials.ledger import Ledger
-from rayindex.trials.observations import Observations
 from rayindex.trials.repeats import Repeats
 
+PLATEAU: Final = 0.1  # of the scattered trials, that tie with the record; among a few integers fewer do by chance
+STAND_IN_LOOKS: Final = 3  # trials with one value, at each review
+# Noises; a smaller one earns a stage no credit, or whichever tries most near the bottom would get all.
+SIGNIFICANT_GAIN: Final = 2
 
-class Samples(Observations):
+
+class Samples(Scaled):
     """The observations as the stages of one peer see them: ranked, and as `points` of the unit cube."""
 
     has_one_aim = True  # whether all descents lower the same function
 
     def __init__(self, task: Task, identity: PeerIdentity, ledger: Ledger, tolerance: float) -> None:
-        super().__init__(task, ledger)
+        super().__init__(task, ledger, tolerance)
         self.ledger = ledger
-        self.tolerance = tolerance  # of an equality
-        self.cube = Cube(task, ledger, tolerance)
-        self.dimension = task.space.dimension
         self.repeats = Repeats(self)
+        self.spoilt = SpoiltReadings()
         self.noise = 0.0  # the standard deviation of the objective, as far as repeats have shown it
         self._significant = ABSENT  # the latest record that beat the one such before by more than the noise
-        self._stand_ins: list[float] = []
         self._next_review = 0
         self._plateau: int | None = None  # the record, if it lies on one
         near = start_points.new_neighbourhood(self.cube.box, identity.number, identity.peers, PEER_SHIFT, LOCAL)
@@ -51,8 +54,9 @@ class Samples(Observations):
         if row == ABSENT and self.task.is_noisy:
             self._review_noise()
         if row == ABSENT and self.ledger.count >= self._next_review:
-            self._find_stand_ins(defaults.STAND_IN_LOOKS if self._next_review else defaults.FIRST_STAND_IN_LOOKS)
-            self._next_review = min(defaults.next_review(self.ledger.count), 2 * self.ledger.count)
+            self.find_stand_ins(self.nearest, STAND_IN_LOOKS if self._next_review else FIRST_STAND_IN_LOOKS)
+            self.ledger.store = self.ledger.store._replace(stand_ins=np.array(self.stand_ins, float))
+            self._next_review = min(next_review(self.ledger.count), 2 * self.ledger.count)
             self._find_plateau()
         return row
 
@@ -77,27 +81,9 @@ class Samples(Observations):
     def rank(self, row: int) -> Rank:
         if row == ABSENT:
             return WORST
-        _, value, _, _, index, _, _, _ = self.ledger.store.rows.item(row)
-        return WORST if value in self._stand_ins else trial_order.rank(index, value)
-
-    def reached(self, rows: Integers) -> Integers:
-        """For each trial, the index of the last function that gave a value."""
-        trials = self.ledger.store.rows.take(rows)
-        has_failed = np.isnan(trials["value"])
-        for value in self._stand_ins:
-            has_failed |= trials["value"] == value
-        return np.asarray(trials["index"] - has_failed)
-
-    def known(self, rows: Integers) -> Integers:
-        """As `reached`, but counting what one run gave of the functions after a violated one."""
-        reached = self.reached(rows)
-        if self.task.shares_runs:
-            for place in np.flatnonzero(reached == self.ledger.store.rows["index"][rows]).tolist():
-                if reached[place] < self.objective_index:
-                    objectives = self.objectives_of(row := int(rows[place]))
-                    is_known = objectives is not None and objectives[0] not in self._stand_ins
-                    reached[place] = len(self.residuals(row)) - 1 + is_known
-        return reached
+        rows = self.ledger.store.rows
+        value = rows["value"].item(row)
+        return WORST if value in self.stand_ins else trial_order.rank(rows["index"].item(row), value)
 
     def standing(self, row: int) -> Rank:
         """The rank for the problem as a whole, whatever a descent is aiming at just now."""
@@ -120,17 +106,28 @@ class Samples(Observations):
         return int(self.ledger.store.rows[row]["stage"])
 
     def nearest(self, unit: Floats, count: int) -> Integers:
-        rows = np.empty(count, np.int64)
-        return rows[: self._nearest(self._neighbourhood.tree, unit, rows, np.empty(count))]
+        """Without the spoilt ones, of which a local model would make a slope."""
+        rows = np.empty(count + min(len(self.spoilt.rows), count + 1), np.int64)
+        rows = rows[: self._nearest(self._neighbourhood.tree, unit, rows, np.empty(len(rows)))]
+        return self.spoilt.without(rows)[:count]
+
+    def scattered(self, count: int) -> Integers:
+        """Of the first so many trials, those that cover the box."""
+        return np.flatnonzero(self.ledger.rows["source"][:count] < LOCAL)
 
     def seed_radius(self, row: int) -> float:
         return self._seed_radius(self._neighbourhood, self.ledger.store, row, self.source(row) < LOCAL)
 
     def _review_noise(self) -> None:
+        if self.has_one_aim and self.spoilt.is_due(count := self.ledger.count):
+            rows = np.flatnonzero(self.known(np.arange(count)) == self.objective_index)[-MOST_JUDGED:]
+            if len(rows):
+                self.spoilt.review(count, rows, self.points[rows], self.objective_at(rows)[0])
+                self.repeats.disregard(self.spoilt.rows)
         self.repeats.update()
         self.noise = self.repeats.noise()
         index, value = self.rank(self.record)
-        if (index, value + defaults.SIGNIFICANT_GAIN * self.noise) < self.rank(self._significant):
+        if (index, value + SIGNIFICANT_GAIN * self.noise) < self.rank(self._significant):
             self._significant = self.record
 
     def _find_plateau(self) -> None:
@@ -140,17 +137,5 @@ class Samples(Observations):
             ties = np.count_nonzero(
                 is_scattered & (rows["value"] == record["value"]) & (rows["index"] == record["index"])
             )
-            is_wide = ties >= max(2, defaults.PLATEAU * np.count_nonzero(is_scattered))
+            is_wide = ties >= max(2, PLATEAU * np.count_nonzero(is_scattered))
             self._plateau = self.record if is_wide else None
-
-    def _find_stand_ins(self, looks: int) -> None:
-        ledger, count = self.ledger, 2 * self.dimension + 6
-        points, has_probes = self.points, self.task.space.has_tolerances
-        while len(self._stand_ins) < defaults.MOST_STAND_INS:
-            value = new_stand_in(
-                ledger.rows, points, self._stand_ins, lambda row: self.nearest(points[row], count), has_probes, looks
-            )
-            if value is None:
-                return
-            self._stand_ins.append(value)
-            ledger.store = ledger.store._replace(stand_ins=np.array(self._stand_ins))

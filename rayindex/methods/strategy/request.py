@@ -2,19 +2,19 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from rayindex.core.box import CORNER, NOT_A_NUMBER
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
 from rayindex.methods.dealer import USUAL
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 from rayindex.trials.ledger import Ledger, point_key
 
-WAIT = object()  # a stage yields it to be asked again later
+OFFERS_REMEMBERED: Final = 50  # a trial that takes longer than so many offers is too stale to learn from
+WAIT: Final = object()  # a stage yields it to be asked again later
 
 
 class NoWait(NamedTuple):
@@ -65,13 +65,15 @@ class Watch:
             else:
                 self._labels.setdefault(point_key(point, 0), []).append(label)
         # Most are replaced before anyone takes them.
-        if len(self._labels) > 2 * (kept := defaults.OFFERS_REMEMBERED * max(len(offer.points), 1)):
+        kept = OFFERS_REMEMBERED * max(len(offer.points), 1)
+        if len(self._labels) > 2 * kept:
             self._labels = dict(list(self._labels.items())[-kept:])
 
     def take(self) -> list[tuple[Any, int]] | None:
         ledger = self._ledger
-        for row in range(self._read, ledger.count) if self._labels else ():
-            self._come += [(label, row) for label in self._labels.pop(point_key(ledger.store.points[row], 0), ())]
+        if self._labels:
+            for row in range(self._read, ledger.count):
+                self._come += [(label, row) for label in self._labels.pop(point_key(ledger.store.points[row], 0), ())]
         self._read = ledger.count
         if len(self._come) < (self.enough or 0):
             return None

@@ -2,22 +2,27 @@
 
 import heapq
 from collections.abc import Callable, Generator, Iterable
-from typing import Any
+from typing import Any, Final
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
-from rayindex.methods import defaults
 from rayindex.methods.method import Deferred
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.deals import Deals
 from rayindex.methods.strategy.parts import Edge, Stage
 from rayindex.methods.strategy.request import WAIT, Job, NoWait, Offer, Request, Watch
-from rayindex.methods.strategy.search import Run, Search, TrialView
+from rayindex.methods.strategy.search import Search, StageRun, TrialView
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.errors import RAISED_BY_STAGE
-from rayindex.model.trial import LOCAL
+from rayindex.problem.errors import RAISED_BY_STAGE
+from rayindex.problem.trial import LOCAL
 from rayindex.trials.history import Trial
+
+LEADER_ALLOWANCE: Final = 100  # free trials a variable for a descent that holds the record: finishing it comes first
+PAUSE_AFTER: Final = 50  # steps in a row to points already tried; they cost no trial, but they do cost time
+# Steps in a row to points already tried, beyond twice the trials there are: no replay is that long, so it is a loop.
+END_AFTER: Final = 1000
+MOST_QUEUED: Final = 10_000  # starts for one stage; it takes the best first, and would never reach the rest
 
 
 class Runner:
@@ -39,7 +44,7 @@ class Runner:
         self._queue: list[tuple[Rank, int, int, Edge]] = []
         self._started: set[int] = set()
         self._search: Search | None = None
-        self._run: Run | None = None
+        self._run: StageRun | None = None
         self._request: Request | None = None
         self._best = ABSENT  # the last record that this run has made
         self._allowance = 0
@@ -61,8 +66,8 @@ class Runner:
     def enqueue(self, row: int, edge: Edge) -> None:
         self.enqueued += 1
         heapq.heappush(self._queue, (self._workspace.samples.standing(row), row, self.enqueued, edge))
-        if len(self._queue) > 2 * defaults.MOST_QUEUED:
-            self._queue = heapq.nsmallest(defaults.MOST_QUEUED, self._queue)
+        if len(self._queue) > 2 * MOST_QUEUED:
+            self._queue = heapq.nsmallest(MOST_QUEUED, self._queue)
 
     def propose(self) -> Proposal | None:
         """The stage's next new point; None if it is waiting for trials or has nothing to do."""
@@ -145,14 +150,16 @@ class Runner:
     def _begin(self) -> bool:
         """Start a run from the best trial in the queue whose edge's condition holds now."""
         while self.is_due or self._queue:
-            row, edge = (ABSENT, None) if self.is_due else heapq.heappop(self._queue)[1::2]
+            row, edge = ABSENT, None
+            if not self.is_due:
+                _, row, _, edge = heapq.heappop(self._queue)
             self.is_due = False
             search = Search(self._workspace, self.stage.name, row, self.place, self._hand_on)
             if edge is None or (row not in self._started and edge.admits(search)):
                 self._started.add(row)
                 self._search, self._run = search, _run_of(self.stage, search)
                 is_descent = self.traits.source == LOCAL
-                self._allowance = is_descent * defaults.LEADER_ALLOWANCE * self._workspace.samples.dimension
+                self._allowance = LEADER_ALLOWANCE * self._workspace.samples.dimension if is_descent else 0
                 return True
         return False
 
@@ -181,13 +188,13 @@ class Runner:
     def _is_looping(self) -> bool:
         """Count a step, and say whether the stage has gone too long among points already tried."""
         self._free_steps += 1
-        if self._free_steps < defaults.PAUSE_AFTER:
+        if self._free_steps < PAUSE_AFTER:
             return False
         workspace = self._workspace
         if self.traits.is_automatic and workspace.is_covered:
             self._free_steps, self.credit = 0, min(self.credit, 0) - 1
             return True
-        if self._free_steps > defaults.END_AFTER + 2 * workspace.ledger.count:
+        if self._free_steps > END_AFTER + 2 * workspace.ledger.count:
             self._free_steps, self.is_due = 0, False
             self._end()
             return True
@@ -196,13 +203,17 @@ class Runner:
     def _reward(self, rows: list[int]) -> None:
         record = self._workspace.samples.record
         if record != self._best and record in rows:
-            self.credit += self._bonus * self._workspace.samples.is_record_significant
+            if self._workspace.samples.is_record_significant:
+                self.credit += self._bonus
             self._best = record
 
     def _holds_record(self) -> bool:
         record, request = self._workspace.samples.record, self._request
-        if record != self._best and request is not None and not request.is_single:
-            self._reward([record] if request.among(self._workspace.ledger.points[[record]]) else [])
+        if record == self._best:
+            return True
+        # Part of a batch may have come back.
+        if request is not None and not request.is_single and request.among(self._workspace.ledger.points[[record]]):
+            self._reward([record])
         return record == self._best
 
     def _pay(self, point: Floats, is_corner: bool) -> Proposal:
@@ -218,12 +229,12 @@ class Runner:
         return Proposal(point, self.traits.source, self._number, is_contested=is_contested, is_inferred=is_inferred)
 
 
-def _run_of(stage: Stage, search: Search) -> Run:
+def _run_of(stage: Stage, search: Search) -> StageRun:
     result = stage.function(search, **stage.options)
     # A plain function makes no trial; it only chooses what to hand on.
     return result if isinstance(result, Generator) else _returning(result)
 
 
-def _returning(result: Any) -> Run:
+def _returning(result: Any) -> StageRun:
     yield from ()
     return result

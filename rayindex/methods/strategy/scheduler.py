@@ -2,10 +2,10 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import Final
 
 from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
-from rayindex.methods import defaults
 from rayindex.methods.dealer import FIRM
 from rayindex.methods.method import Handover, Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
@@ -15,12 +15,15 @@ from rayindex.methods.strategy.placement import Placement
 from rayindex.methods.strategy.runner import Runner
 from rayindex.methods.strategy.sharing import Sharing
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.options import IndexOptions
-from rayindex.model.problem import Task
-from rayindex.model.status import Status
-from rayindex.model.trial import GIVEN, LOADED, LOCAL, PEER_SHIFT, Batch
+from rayindex.problem.options import IndexOptions
+from rayindex.problem.problem import Task
+from rayindex.problem.status import Status
+from rayindex.problem.trial import GIVEN, LOADED, LOCAL, PEER_SHIFT, Batch
 from rayindex.trials.ledger import Ledger, point_key
 from rayindex.trials.levels import Levels
+
+MOST_PENDING: Final = 128  # the latest points under way, that the models allow for; each adds to a fit's time
+COUNTED_ROUNDS: Final = 4  # with ask and tell, the rounds of asks after which the workers are counted afresh
 
 
 class Scheduler(Method):
@@ -82,7 +85,7 @@ class Scheduler(Method):
     def block(self, blocks: Batch) -> None:
         blocked = self._workspace.blocked
         blocked.update((point_key(point, 0), point) for point in blocks.points)
-        while len(blocked) > defaults.MOST_PENDING:
+        while len(blocked) > MOST_PENDING:
             del blocked[next(iter(blocked))]
         if (covering := self._covering()) is not None:
             covering.block(blocks)
@@ -176,7 +179,7 @@ class Scheduler(Method):
         self._most_outstanding = max(self._most_outstanding, len(workspace.ledger.taken) + 1)
         workspace.workers = max(workspace.workers, self._most_outstanding)
         self._asks += 1
-        if self._asks >= 4 * workspace.workers:
+        if self._asks >= COUNTED_ROUNDS * workspace.workers:
             workspace.workers, self._most_outstanding, self._asks = self._most_outstanding, 1, 0
 
     def _explore(self) -> Proposal | None:

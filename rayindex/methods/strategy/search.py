@@ -11,11 +11,11 @@ from rayindex.core.jit import Floats
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import Rank
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 from rayindex.trials.history import History, Trial
 
 # Yields a point or a batch, and is sent the trial or a list of them.
-Run = Generator[Any, Any, Any]
+StageRun = Generator[Any, Any, Any]
 
 
 class TrialView:

@@ -5,12 +5,16 @@ and stands far above its neighbours. The search then takes it for a failure; the
 """
 
 from collections.abc import Callable
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers, Records
-from rayindex.methods import defaults
-from rayindex.model.trial import DIFFERENCE
+from rayindex.problem.trial import PROBE
+
+STAND_IN_RISE: Final = 20  # times the usual rise of its neighbours; 99999 is 50 among Rosenbrock's values
+STAND_IN_DISTANCE: Final = 1e-4  # in the unit cube: nearer trials can have one true value, if that is rounded
+STAND_IN_TRIALS: Final = 2000  # the latest, among which one is sought, to bound the time
 
 
 def new_stand_in(
@@ -18,22 +22,21 @@ def new_stand_in(
     points: Floats,
     known: list[float],
     neighbours: Callable[[int], Integers],
-    has_probes: bool,
     most: int,
 ) -> float | None:
     """It looks at the neighbours of the latest so many trials with a value."""
-    first = max(len(rows) - defaults.STAND_IN_TRIALS, 0)
+    first = max(len(rows) - STAND_IN_TRIALS, 0)
     latest = rows["value"][first:]
-    if has_probes:
+    is_probe = rows["source"][first:] == PROBE
+    if is_probe.any():
         # Round a minimum, the probes of a design's tolerances are alike, and far above the designs.
-        is_probe = rows["source"][first:] == DIFFERENCE
         latest = np.where(is_probe & (latest < np.nanmax(latest[~is_probe], initial=-np.inf)), np.nan, latest)
     values, counts = np.unique(latest[~np.isnan(latest) & ~np.isin(latest, known)], return_counts=True)
     repeated = values[counts > 1]
     # The highest, and the commonest.
     for value in {*repeated[-2:].tolist(), *repeated[counts[counts > 1].argsort()[-2:]].tolist()}:
         same = first + np.flatnonzero(latest == value)
-        if np.ptp(points[same], axis=0).max() < defaults.STAND_IN_DISTANCE:
+        if np.ptp(points[same], axis=0).max() < STAND_IN_DISTANCE:
             continue
         for row in same[-most:].tolist():
             near = rows[neighbours(row)]
@@ -45,4 +48,4 @@ def new_stand_in(
 
 def _stands_out(value: float, lowest: float, usual: float) -> bool:
     # Above their size too: among trials that are very near each other, any step is many times their spread.
-    return value - lowest > max(defaults.STAND_IN_RISE * (usual - lowest), abs(lowest))
+    return value - lowest > max(STAND_IN_RISE * (usual - lowest), abs(lowest))

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from rayindex.methods.method import Method
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.problem import Task
-from rayindex.model.trial import CLUSTERED
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import CLUSTERED
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -11,9 +11,9 @@ from rayindex.methods.method import PeerIdentity
 from rayindex.methods.pareto.convolution import Convolution
 from rayindex.methods.proposal import Proposal
 from rayindex.methods.strategy.ranking import Samples
-from rayindex.model.options import IndexOptions
-from rayindex.model.problem import Task
-from rayindex.model.trial import LOADED
+from rayindex.problem.options import IndexOptions
+from rayindex.problem.problem import Task
+from rayindex.problem.trial import LOADED
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.levels import Levels
 
@@ -43,6 +43,22 @@ class Workspace:
         self.rounded: Callable[[Floats], Floats] = np.asarray
         self._shared: dict[object, Any] = {}
 
+    @property
+    def budget(self) -> int:
+        """Of the whole run, in trials at the last level."""
+        last_cost = 1.0 if self.levels is None else self.levels.costs[-1]
+        return int(min(self.identity.max_trials, self.identity.max_cost / last_cost))
+
+    @property
+    def trials_left(self) -> int:
+        """At the last level, those under way included."""
+        if self.levels is None:
+            return self.last_row - self.ledger.count
+        whole = self.levels.whole.all()
+        costs = self.levels.task.space.costs_of(whole.points[whole.rows["source"] != LOADED])
+        affordable = (self.identity.max_cost - costs.sum()) / self.levels.costs[-1]
+        return int(min(self.identity.max_trials - len(costs), affordable))
+
     def pending(self) -> Floats:
         """The points under way, in the unit cube."""
         self.blocked = {key: point for key, point in self.blocked.items() if self.ledger.find(point) is None}
@@ -51,7 +67,7 @@ class Workspace:
         )
 
     def mark(self, mark: int) -> None:
-        """List a minimum, or retract one. Under tolerances a mark means a confirmed design, which no descent finds."""
+        """List a minimum, or retract one. Under tolerances a mark means a screened design, which no descent finds."""
         if not self.task.space.has_tolerances:
             self.ledger.marks.add(mark)
 

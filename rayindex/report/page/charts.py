@@ -3,18 +3,21 @@
 import html
 import json
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.model.space import Space, Variable
+from rayindex.problem.space import Space, Variable
 from rayindex.report.summary import plain
 from rayindex.results.markup import Html, shown, tag
 
-MOST_DOTS = 2000  # in one trace: each is an element of the page, so that no chart needs WebGL
-MOST_IN_HOVER = 20  # variables
-BLUE, GREY, RED, ORANGE = "#1f6fb2", "#b4bcc4", "#c8372d", "#e08a1e"
+MOST_DOTS: Final = 2000  # in one trace: each is an element of the page, so that no chart needs WebGL
+MOST_IN_HOVER: Final = 20  # variables
+BLUE: Final = "#1f6fb2"
+GREY: Final = "#b4bcc4"
+RED: Final = "#c8372d"
+ORANGE: Final = "#e08a1e"
 
 
 def label(value: object, longest: int = 60) -> str:

@@ -1,9 +1,9 @@
 "use strict";
-// A scatter plot, parallel coordinates and a table of the trials, linked by one set of filters.
+// A scatter plot, parallel coordinates and a table of the designs, linked by one set of filters.
 // The parallel coordinates are plain lines: plotly's own need WebGL, which remote desktops often lack.
 
 const MOST_LINES = 500, MOST_DOTS = 1500, PAGE = 10;
-const COLOURS = ["#e0571e", "#2b7bba", "#aab2ba", "#7a1f1a", "#d9c58f"]; // by state
+const COLOURS = ["#e0571e", "#2b7bba", "#9cc7e8", "#aab2ba", "#c9b6d6", "#7a1f1a", "#d9c58f"]; // by state
 const PICKED = "#111";
 
 function unpacked(text) {
@@ -68,6 +68,7 @@ class Axis {
 /** The inputs that limit one axis. They outlast the axis, which is made anew as a run grows. */
 class Filter {
   constructor(parent, axis, update) {
+    this.name = axis.name;
     this.label = add(parent, "label");
     add(this.label, "span", { textContent: axis.name, title: axis.name });
     if (axis.choices) {
@@ -78,10 +79,17 @@ class Filter {
     }
   }
 
-  get limits() {
-    if (this.select) return this.range ?? (this.select.selectedIndex ? Array(2).fill(this.select.selectedIndex - 1) : null);
-    const read = (input, usual) => (input.value.trim() && Number.isFinite(+input.value) ? +input.value : usual);
-    return this.inputs.some((each) => each.value) ? [read(this.inputs[0], -Infinity), read(this.inputs[1], Infinity)] : null;
+  /** A test of a value; null, if nothing is asked. It marks a field that cannot be read. */
+  read() {
+    this.errors = [];
+    if (this.select) {
+      const range = this.range ?? (this.select.selectedIndex ? Array(2).fill(this.select.selectedIndex - 1) : null);
+      return range && ((value) => range[0] <= value && value <= range[1]);
+    }
+    const { holds, errors } = readFilter(...this.inputs.map((each) => each.value));
+    this.inputs.forEach((input, end) => input.setCustomValidity((input.title = errors[end])));
+    this.errors = errors.filter(Boolean).map((error) => `The filter on ${this.name} cannot be read. ${error}`);
+    return this.inputs.some((each) => each.value.trim()) ? holds : null;
   }
 
   set limits(range) {
@@ -93,8 +101,9 @@ class Filter {
 class Explorer {
   /** `onPick` gets a trial's number, and `onExport` those of the selection. */
   constructor(root, { onPick, onExport } = {}) {
-    Object.assign(this, { onPick, filters: new Map(), page: 0, picked: null, sorting: null });
-    add(root, "p", { className: "hint", textContent: "Drag a box in either chart, or type limits under the table, to select trials. Click a point or a row to pick one." });
+    Object.assign(this, { onPick, filters: new Map(), page: 0, picked: null, sorting: null, opened: new Set() });
+    add(root, "p", { className: "hint", textContent: "Drag a box in either chart, or type limits under the table, to select designs. Click a point or a row to pick one." });
+    this.note = add(root, "p", { className: "hint note" });
     const charts = add(root, "div", { className: "charts" }), left = add(charts, "div");
     const chooser = add(left, "div", { className: "axes" });
     this.choosers = ["across", "up"].map((textContent) => add(add(chooser, "label", { textContent }), "select", { onchange: () => this.update() }));
@@ -102,15 +111,18 @@ class Explorer {
     this.parallel = add(charts, "div", { className: "plot" });
     const actions = add(root, "div", { className: "actions" });
     this.state = add(add(actions, "label", { textContent: "show" }), "select", { onchange: () => this.select() });
-    ["all trials", "the feasible ones"].forEach((textContent) => add(this.state, "option", { textContent }));
+    ["all designs", "the feasible ones"].forEach((textContent) => add(this.state, "option", { textContent }));
     add(actions, "button", { className: "clear", textContent: "Clear the selection", onclick: () => this.clear() });
-    if (onExport) add(actions, "button", { className: "export", textContent: "Export it as CSV", onclick: () => onExport(this.rows.map((row) => this.numbers[row])) });
+    if (onExport) this.exporter = add(actions, "button", { className: "export", textContent: "Export it as CSV", onclick: () => onExport(this.rows.map((row) => this.numbers[row])) });
     this.matches = add(root, "div", { className: "matches" });
     this.inputs = add(root, "div", { className: "filters" });
+    this.trouble = add(root, "p", { className: "warning filter-trouble", hidden: true });
   }
 
   async show(data) {
-    Object.assign(this, { data, states: unpacked(data.states), numbers: unpacked(data.numbers) });
+    Object.assign(this, { data, states: unpacked(data.states), numbers: unpacked(data.numbers), evidence: unpacked(data.evidence) });
+    this.inside = { ...data.inside, numbers: unpacked(data.inside.numbers), values: data.inside.values.map(unpacked) };
+    this.note.textContent = data.note;
     this.axes = data.axes.map((each) => new Axis(each, this.states));
     if (!this.axes.length) return;
     if (data.isFront && this.state.length < 3) add(this.state, "option", { textContent: "the front" });
@@ -170,11 +182,14 @@ class Explorer {
   }
 
   update() {
-    const limits = this.axes.map((axis, place) => [axis.values, this.filterOf(place).limits]).filter(([, range]) => range);
+    const tests = this.axes.map((axis, place) => [axis.values, this.filterOf(place).read()]).filter(([, holds]) => holds);
+    const errors = [...this.filters.values()].flatMap((filter) => filter.errors);
+    Object.assign(this.trouble, { textContent: errors.join(" "), hidden: !errors.length });
+    if (this.exporter) this.exporter.disabled = errors.length > 0;
     const worst = [Infinity, 1, 0][this.state.selectedIndex], others = [];
     this.rows = [];
     this.states.forEach((state, row) => {
-      const isIn = state <= worst && limits.every(([values, [low, high]]) => low <= values[row] && values[row] <= high);
+      const isIn = state <= worst && tests.every(([values, holds]) => holds(values[row]));
       (isIn ? this.rows : others).push(row);
     });
     this.list();
@@ -194,7 +209,7 @@ class Explorer {
       type: "scatter", mode: "markers", name, showlegend: false, hoverinfo: "text",
       x: rows.map((row) => across.values[row]), y: rows.map((row) => up.values[row]),
       customdata: rows.map((row) => this.numbers[row]),
-      text: rows.map((row) => `trial ${this.numbers[row]}, ${this.data.stateNames[this.states[row]]}`),
+      text: rows.map((row) => `trial ${this.numbers[row]}, ${this.data.stateNames[this.states[row]]}, ${this.data.evidenceNames[this.evidence[row]]}`),
       marker: color === PICKED ? { color, size: 14, symbol: "circle-open" } : { color, size: color === COLOURS[0] ? 9 : 6 },
     }));
     const line = { color: "#555", dash: "dash", width: 1 };
@@ -229,7 +244,7 @@ class Explorer {
   }
 
   list() {
-    const { axes, data, matches, sorting } = this, columns = [this.numbers, ...axes.map((axis) => axis.values)];
+    const { axes, data, matches, sorting } = this, columns = [this.numbers, this.states, this.evidence, ...axes.map((axis) => axis.values)];
     let rows = this.rows;
     if (sorting && columns[sorting.column]) {
       const key = (row) => (Number.isNaN(columns[sorting.column][row]) ? Infinity : sorting.sign * columns[sorting.column][row]);
@@ -237,22 +252,41 @@ class Explorer {
     }
     const start = (this.page = Math.min(this.page, Math.max(Math.ceil(rows.length / PAGE) - 1, 0))) * PAGE;
     const order = sorting ? "" : data.isFront ? ", those on the front first" : ", the best first";
-    const sample = data.total > this.states.length ? ` This page holds the best and an even sample of all ${counted(data.total, "trial")}.` : "";
+    const sample = data.total > this.states.length ? ` This page holds the best and an even sample of all ${counted(data.total, "design")}.` : "";
     const shown = rows.length ? ` Here are ${start + 1} to ${Math.min(start + PAGE, rows.length)}${order}. ` : " ";
     matches.replaceChildren();
-    const head = add(matches, "p", { textContent: `${rows.length.toLocaleString("en")} of ${counted(this.states.length, "trial")} selected.${sample}${shown}` });
+    const head = add(matches, "p", { textContent: `${rows.length.toLocaleString("en")} of ${counted(this.states.length, "design")} selected.${sample}${shown}` });
     for (const [textContent, step, disabled] of [["Previous", -1, !start], ["Next", 1, start + PAGE >= rows.length]]) {
       add(head, "button", { textContent, disabled, onclick: () => this.list((this.page += step)) });
     }
     const table = add(matches, "table"), titles = add(table, "tr");
-    ["trial", ...axes.map((axis) => axis.name)].forEach((name, column) => {
+    ["trial", "design", "evidence", ...axes.map((axis) => axis.name)].forEach((name, column) => {
       const sign = sorting?.column === column ? sorting.sign : 0;
       add(titles, "th", { textContent: name + ["", " ▲", " ▼"].at(sign), onclick: () => this.list((this.sorting = sign < 0 ? null : { column, sign: sign ? -1 : 1 })) });
     });
     for (const row of rows.slice(start, start + PAGE)) {
       const number = this.numbers[row];
       const line = add(table, "tr", { className: number === this.picked ? "picked" : "", onclick: () => this.pick(number) });
-      [number, ...axes.map((axis) => axis.text(axis.values[row], 5)), data.stateNames[this.states[row]]].forEach((textContent) => add(line, "td", { textContent }));
+      const cells = [number, data.stateNames[this.states[row]], data.evidenceNames[this.evidence[row]], ...axes.map((axis) => axis.text(axis.values[row], 5))];
+      cells.forEach((textContent) => add(line, "td", { textContent }));
+      this.listInside(table, line, number);
+    }
+  }
+
+  /** A button in a design's line opens its trials below it. */
+  listInside(table, line, number) {
+    const trials = this.inside.byDesign[number], isOpen = this.opened.has(number);
+    if (!trials) return;
+    const onclick = (event) => {
+      event.stopPropagation();
+      isOpen ? this.opened.delete(number) : this.opened.add(number);
+      this.list();
+    };
+    add(line.cells[2], "button", { className: "open", textContent: isOpen ? "▾" : "▸", title: `Its ${counted(trials.length, "trial")}`, onclick });
+    for (const trial of isOpen ? trials : []) {
+      const at = this.inside.numbers.indexOf(trial), own = add(table, "tr", { className: "inside", onclick: () => this.pick(trial) });
+      const values = this.axes.map((axis, place) => axis.text(this.inside.values[place][at], 5));
+      [trial, `one run, ${this.inside.statuses[at]}`, "measured", ...values].forEach((textContent) => add(own, "td", { textContent }));
     }
   }
 }

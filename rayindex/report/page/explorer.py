@@ -1,133 +1,115 @@
-"""The trials as columns for `explorer.js`, which links a scatter plot, parallel coordinates and a table."""
+"""The designs as columns for `explorer.js`, which links a scatter plot, parallel coordinates and a table."""
 
 import math
-from array import array
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from rayindex.core.jit import Floats
-from rayindex.core.trial_order import best_first
+from rayindex.core.jit import Floats, Integers
 from rayindex.journal.fit_lines import packed
-from rayindex.model.constraints import Constraint
-from rayindex.model.outputs import OBJECTIVE_KEYS, flattened
+from rayindex.problem.problem import Task
 from rayindex.report.page import charts
-from rayindex.results.design import objective_names, titled
+from rayindex.results.labels import objective_titles, titled
 from rayindex.results.markup import shown
-from rayindex.trials.history import History
-from rayindex.trials.ledger import point_key
+from rayindex.results.output_columns import OutputColumns, numbers_of
+from rayindex.results.result import Result, standings_of
+from rayindex.results.standings import Standing, Standings
+from rayindex.trials.observations import MEASURED
 
-MOST_VARIABLES, MOST_OUTPUTS = 24, 10
-STATES = ANSWER, FEASIBLE, INFEASIBLE, FAILED, COARSE = range(5)
-
-
-class Outputs:
-    """A column for each output that is a number. It reads each trial once, so a growing run stays quick."""
-
-    def __init__(self) -> None:
-        self.named: dict[str, array[float]] = {}
-        self.objectives: list[array[float]] = []  # also of infeasible trials, where their run gave them
-        self._read = 0
-
-    def update(self, trials: History) -> "Outputs":
-        task, table = trials.task, trials.table
-        limited = {each.column: each for each in task.constraints if each.column}
-        others = {*OBJECTIVE_KEYS, *task.objective_columns, *task.space.column("name").tolist()} - set(limited)
-        self.named = self.named or {name: array("d") for name in list(limited)[:MOST_OUTPUTS]}
-        for row in range(self._read, len(trials)):
-            found = {name: _number(value, limited.get(name)) for name, value in flattened(table.named(row))}
-            for name, value in found.items():
-                if len(self.named) < MOST_OUTPUTS and name not in self.named and name not in others and value == value:
-                    self.named[name] = array("d", [math.nan] * row)
-            for name, column in self.named.items():
-                column.append(found.get(name, math.nan))
-            objectives = table.objectives_of(row)
-            values = [] if objectives is None else (objectives * task.signs).tolist()
-            self.objectives = self.objectives or [array("d", [math.nan] * row) for _ in values]
-            for place, column in enumerate(self.objectives):
-                column.append(values[place] if values else math.nan)
-        self._read = max(self._read, len(trials))
-        return self
-
-    def columns(self) -> dict[str, Floats]:
-        """Those that vary."""
-        found = {name: np.array(each) for name, each in self.named.items()}
-        return {name: each for name, each in found.items() if np.fmax.reduce(each) > np.fmin.reduce(each)}
+MOST_VARIABLES: Final = 24
+MOST_INSIDE: Final = 50_000  # trials that are listed inside designs, those of the best first
 
 
-def _number(value: Any, constraint: Constraint | None) -> float:
-    """Of a constraint's vector, the entry that is nearest to its limit."""
-    if (
-        isinstance(value, list)
-        and value
-        and constraint is not None
-        and all(type(each) in (int, float) for each in value)
-    ):
-        layout = constraint.layout(len(value))
-        return (
-            float(value[layout.places[layout.residuals(np.array(value, float)).argmax()]])
-            if len(layout.places)
-            else math.nan
-        )
-    return float(value) if type(value) in (int, float) and abs(value) < 1e308 else math.nan
+def explorer_data(result: Result, outputs: OutputColumns, most_cells: float = math.inf) -> dict[str, Any]:
+    """The designs come best first. If they are too many, it holds the best and an even sample of the rest."""
+    standings, task = standings_of(result), result.trials.task
+    axes, of_trials = _axes(task, result.trials.batch.points, outputs.update(result.trials.table))
+    of_designs = _with_designs_values(axes, of_trials, standings)
+    most, order = int(min(most_cells / (len(axes) + 3), 2 * len(result.trials))), standings.order
+    rows = np.append(order[: most // 2], charts.evenly(order[most // 2 :], most // 2))
+    designs = {row: standings.derived[row] for row in rows.tolist() if row in standings.derived}
+    evidence = {str(MEASURED): 0}
+    kinds = np.zeros(len(result.trials))
+    for row, design in designs.items():
+        kinds[row] = evidence.setdefault(str(design.evidence), len(evidence))
+    return {
+        "axes": [_described(axis) | {"values": packed(of_designs[at, rows])} for at, axis in enumerate(axes)],
+        "states": packed(standings.standing[rows]),
+        "stateNames": [each.describe(task.is_vector) for each in Standing],
+        "evidence": packed(kinds[rows]),
+        "evidenceNames": list(evidence),
+        "numbers": packed(rows + 1),
+        "total": len(order),
+        "isFront": task.is_vector,
+        "note": _note(task, bool(designs)),
+        "inside": _inside(standings, list(designs), of_trials),
+    }
 
 
-def explorer_data(result: Any, outputs: Outputs, most_cells: float = math.inf) -> dict[str, Any]:
-    """The rows come best first. If they are too many, it holds the best and an even sample of the rest."""
-    trials: History = result.trials
-    task, points = trials.task, trials.batch.points
-    states = np.select(
-        [~trials.is_at_last_level, trials.failed, ~trials.feasible], [COARSE, FAILED, INFEASIBLE], FEASIBLE
-    )
-    states[_answer_rows(result, np.flatnonzero(states == FEASIBLE).tolist())] = ANSWER
-    order = best_first(trials.batch.rows)
-    order = order[states[order].argsort(kind="stable")]
+def _axes(task: Task, points: Floats, outputs: OutputColumns) -> tuple[list[dict[str, Any]], Floats]:
+    """With a row of the trials' values for each."""
+    axes, values = list[dict[str, Any]](), list[Floats]()
     free = [place for place, each in enumerate(task.space.variables) if each.low < each.high]
-    named = outputs.update(trials).columns()
-    most = int(
-        min(most_cells / (min(len(free), MOST_VARIABLES) + len(named) + len(outputs.objectives) + 2), 2 * len(order))
-    )
-    rows, axes = np.append(order[: most // 2], charts.evenly(order[most // 2 :], most // 2)), []
-    for place in free[: MOST_VARIABLES - 1] + free[MOST_VARIABLES - 1 :][-1:]:
+    if len(free) > MOST_VARIABLES:
+        free = [*free[: MOST_VARIABLES - 1], free[-1]]  # the last may be the level
+    for place in free:
         variable = task.space.variables[place]
         choices = variable.choices and list(map(shown, variable.choices))
-        values = charts.along_axis(variable, points[rows, place])
-        axes.append(_axis(titled(variable.name, variable.unit), values, "variable", choices=choices, log=variable.log))
-    limits = {
-        each.column: [end for end in (*each.lower, *each.upper) if math.isfinite(end)]
-        for each in task.constraints
-        if len(each.lower) == 1
-    }
-    axes += [
-        _axis(titled(name, task.unit_of(name)), values[rows], "output", limits=limits.get(name, []))
-        for name, values in named.items()
-    ]
-    names = objective_names(trials, len(outputs.objectives) or 1)
-    axes += [
-        _axis(name, np.array(values)[rows], "objective")
-        for name, values in zip(names, outputs.objectives, strict=False)
-    ]
-    answer = "on the front" if task.is_vector else "the answer"
+        axes.append({"name": titled(variable.name, variable.unit), "kind": "variable"})
+        axes[-1] |= {"choices": choices, "log": variable.log}
+        values.append(charts.along_axis(variable, points[:, place]))
+    for name, column in outputs.varying().items():
+        limited = [each for each in task.constraints if each.column == name and len(each.lower) == 1]
+        ends = [end for each in limited for end in (*each.lower, *each.upper) if math.isfinite(end)]
+        axes.append({"name": titled(name, task.unit_of(name)), "kind": "output", "limits": ends, "key": name})
+        values.append(column)
+    titles = objective_titles(task, len(outputs.objectives))
+    for place, objective in enumerate(outputs.objectives):
+        axes.append({"name": titles[place], "kind": "objective", "key": place})
+        values.append(np.array(objective))
+    return axes, np.reshape([each[: len(points)] for each in values], (len(axes), len(points)))
+
+
+def _described(axis: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in axis.items() if name != "key"} | {"name": shown(axis["name"])}
+
+
+def _with_designs_values(axes: list[dict[str, Any]], of_trials: Floats, standings: Standings) -> Floats:
+    """In place of those of their first trials."""
+    values = of_trials.copy()
+    for row, design in standings.derived.items():
+        named, objectives = numbers_of(design.table, design.row), design.objectives
+        for at, axis in enumerate(axes):
+            if axis["kind"] == "output":
+                values[at, row] = named.get(axis["key"], math.nan)
+            elif axis["kind"] == "objective":
+                values[at, row] = math.nan if objectives is None else objectives[axis["key"]]
+    return values
+
+
+def _inside(standings: Standings, rows: list[int], of_trials: Floats) -> dict[str, Any]:
+    """The trials of the designs that have several: their numbers by design, and their own values."""
+    by_design, room = {}, MOST_INSIDE
+    for row in rows:
+        if 1 < len(trials := standings.design(row).trials) <= room:
+            by_design[row + 1] = [each + 1 for each in trials]
+            room -= len(trials)
+    numbers: Integers = np.unique(np.array([each for own in by_design.values() for each in own], np.int64))
+    table = standings.answer.trials.table
     return {
-        "axes": axes,
-        "states": packed(states[rows]),
-        "numbers": packed(rows + 1),
-        "total": len(trials),
-        "isFront": task.is_vector,
-        "stateNames": [answer, "feasible", "infeasible", "failed", "coarser level"],
+        "byDesign": by_design,
+        "numbers": packed(numbers),
+        "values": [packed(each) for each in of_trials[:, numbers - 1]],
+        "statuses": list(map(table.status, (numbers - 1).tolist())),
     }
 
 
-def _answer_rows(result: Any, feasible: list[int]) -> list[int]:
-    """One trial for each design of the answer, so that they count as the result's do; under noise, all replicates."""
-    task, points = result.trials.task, result.trials.batch.points
-    answers = task.space.at_last_level(np.atleast_2d(result.x)) if result.feasible else ()
-    by_design: dict[tuple[int, bytes], list[int]] = {point_key(point, 0): [] for point in answers}
-    for row in feasible:
-        if (rows := by_design.get(point_key(points[row], 0))) is not None and (task.is_noisy or not rows):
-            rows.append(row)
-    return [row for rows in by_design.values() for row in rows]
-
-
-def _axis(name: str, values: Floats, kind: str, **more: Any) -> dict[str, Any]:
-    return {"name": shown(name), "values": packed(values), "kind": kind} | more
+def _note(task: Task, has_derived: bool) -> str:
+    if task.space.has_tolerances:
+        return (
+            "Objectives and constraints are at their worst within the tolerances, and other outputs are nominal. An "
+            "unconfirmed design may be worse than its tried variants show."
+        )
+    if task.is_noisy:
+        return "A design that was tried several times has its means. One that was measured once may owe much to luck."
+    return "A design that was tried several times has its means." if has_derived else ""

@@ -1,14 +1,19 @@
 """The strategy's graph as a drawing, with each stage's trials and records."""
 
-from typing import Any
+from typing import Any, Final
 
-from rayindex.model.errors import counted
+from rayindex.problem.errors import counted
+from rayindex.report.page.layout import arrange
 from rayindex.results.markup import Html, joined, table, tag
 
-WIDTH, HEIGHT = 170, 46  # of a stage, in pixels
-ACROSS, DOWN = 240, 60  # from one to the next
-START = 90  # left of the stages
-ARROW = Html(
+# Of a stage, in pixels.
+WIDTH: Final = 170
+HEIGHT: Final = 46
+# From one to the next.
+ACROSS: Final = 240
+DOWN: Final = 60
+START: Final = 90  # left of the stages
+ARROW: Final = Html(
     '<marker id="head" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="7" markerHeight="7" orient="auto">'
     '<path d="M0 0L8 4L0 8z"/></marker>'
 )
@@ -27,26 +32,21 @@ def strategy(graph: dict[str, Any] | None, counts: Counts) -> Html:
     return joined(tag("p", note), tag("div", drawn, table(["stage", "trials", "records"], rows), class_="row"))
 
 
-def _columns(graph: dict[str, Any], counts: Counts) -> list[list[str]]:
-    """The starts, then each other stage after all that lead to it; in a cycle, after the first."""
-    edges = [(each["from"], each["to"]) for each in graph["edges"]]
-    columns = [[each["name"] for each in graph["stages"] if each["start"]]]
-    placed = set(columns[0])
-    while reached := list(dict.fromkeys(to for at, to in edges if at in placed and to not in placed)):
-        ready = [name for name in reached if not any(at in reached and at != to == name for at, to in edges)]
-        columns.append(ready or reached[:1])
-        placed.update(columns[-1])
-    # A stage that makes no trial itself has taken part if nothing else can have started one that did.
-    fed = {to for at, to in edges if at in counts}
-    names = {*counts, *(at for at, to in edges if to in counts and to not in fed)}
-    return [kept for column in columns if (kept := [name for name in column if name in names])]
+def _taking_part(graph: dict[str, Any], edges: list[tuple[str, str]], counts: Counts) -> list[str]:
+    """A stage that makes no trial itself has taken part if nothing else can have started one that did."""
+    fed = {second for first, second in edges if first in counts}
+    names = {*counts, *(first for first, second in edges if second in counts and second not in fed)}
+    return [each["name"] for each in graph["stages"] if each["name"] in names]
 
 
 def _drawing(graph: dict[str, Any], counts: Counts) -> Html:
-    columns, parts = _columns(graph, counts), [ARROW]
-    places = {name: (START + x * ACROSS, y * DOWN) for x, column in enumerate(columns) for y, name in enumerate(column)}
+    starts = [each["name"] for each in graph["stages"] if each["start"]]
+    edges = [(each["from"], each["to"]) for each in graph["edges"]]
+    cells = arrange(_taking_part(graph, edges, counts), starts, edges)
+    places = {name: (START + column * ACROSS, row * DOWN) for name, (column, row) in cells.items()}
+    parts = [ARROW]
     parts += [tag("circle", cx=20, cy=HEIGHT // 2, r=20), tag("text", "start", x=7, y=HEIGHT // 2 + 4)]
-    for x, y in (places[each["name"]] for each in graph["stages"] if each["start"] and each["name"] in places):
+    for x, y in (places[name] for name in starts if name in places):
         curve = f"M40 {HEIGHT // 2}C60 {HEIGHT // 2} 40 {y + HEIGHT // 2} {x} {y + HEIGHT // 2}"
         parts.append(tag("path", d=curve, class_="edge", marker_end="url(#head)"))
     for edge in graph["edges"]:
@@ -64,5 +64,6 @@ def _drawing(graph: dict[str, Any], counts: Counts) -> Html:
             tag("text", name[:20], x=x + 10, y=y + 19, class_="name"),
             tag("text", f"{counted(own['trials'], 'trial')}, {counted(own['records'], 'record')}", x=x + 10, y=y + 36),
         ]
-    width, height = START + (len(columns) - 1) * ACROSS + WIDTH + 2, max(map(len, columns), default=0) * DOWN
+    width = max((x for x, _ in places.values()), default=0) + WIDTH + 2
+    height = max((y for _, y in places.values()), default=0) + DOWN
     return tag("svg", *parts, viewBox=f"-1 -1 {width} {height}", style=f"max-width:{width}px", class_="graph")

@@ -1,31 +1,36 @@
 """What matters? Each variable's effect near the best design, and its share of each output over the box."""
 
 import warnings
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from rayindex.model.errors import InputError
+from rayindex.problem.errors import InputError
 from rayindex.report.effects import MOVE, Effect, effects
 from rayindex.report.page import charts
-from rayindex.report.page.explorer import Outputs
-from rayindex.results.design import objective_names
+from rayindex.results.labels import objective_names, objective_titles
 from rayindex.results.markup import Html, joined, table, tag
 from rayindex.results.model import Model
 from rayindex.results.model_data import OBJECTIVE
+from rayindex.results.output_columns import OutputColumns
+from rayindex.results.progress import best_by_choice
+from rayindex.results.result import modelled_trials, standings_of
 from rayindex.trials.history import History
 
-GOOD, ROUGH = 0.25, 1.0  # an error as a share of its effect
-MOST_BARS = 20
-MOST_OUTPUTS = 8  # each takes a second or two to fit
+# An error as a share of its effect.
+GOOD: Final = 0.25
+ROUGH: Final = 1.0
+MOST_CHOICES: Final = 6  # of one variable
+MOST_BARS: Final = 20
+MOST_OUTPUTS: Final = 8  # each takes a second or two to fit
 
 
 def influence(result: Any) -> Html:
-    trials: History = result.trials
+    trials: History = modelled_trials(result)
     near = Html()
     if result.feasible and not trials.task.is_vector:
         if found := effects(trials, result.x):
-            near = joined(_effects(found, objective_names(trials)[0]), _on_constraints(result))
+            near = joined(_effects(found, objective_titles(trials.task)[0]), _on_constraints(result))
         elif any(each.choices is None and each.low < each.high for each in trials.task.space.variables):
             near = tag("p", "Too few trials lie near the best to tell the variables' effects.")
         near = joined(near, _choices(result))
@@ -40,11 +45,9 @@ def influence(result: Any) -> Html:
 def output_titles(result: Any) -> dict[str, str]:
     """The model calls the objectives by their places."""
     if not result.trials.task.is_vector:
-        return {OBJECTIVE: objective_names(result.trials, has_units=False)[0]}
+        return {OBJECTIVE: objective_names(result.trials.task)[0]}
     count = len(result.trials.fun.T)
-    return {
-        f"{OBJECTIVE}[{at}]": name for at, name in enumerate(objective_names(result.trials, count, has_units=False))
-    }
+    return {f"{OBJECTIVE}[{at}]": name for at, name in enumerate(objective_names(result.trials.task, count))}
 
 
 def shares(model: Model, outputs: list[str], titles: dict[str, str]) -> Html:
@@ -66,7 +69,7 @@ def shares(model: Model, outputs: list[str], titles: dict[str, str]) -> Html:
         for name, each in found.items()
         if each.doubt
     )
-    header = ["variable", *(name + " (unreliable)" * bool(each.doubt) for name, each in found.items())]
+    header = ["variable", *(f"{name} (unreliable)" if each.doubt else name for name, each in found.items())]
     return joined(
         tag("h3", "Over the whole box"),
         tag("p", method),
@@ -76,13 +79,12 @@ def shares(model: Model, outputs: list[str], titles: dict[str, str]) -> Html:
 
 
 def _on_constraints(result: Any) -> Html:
-    trials: History = result.trials
+    trials: History = modelled_trials(result)
     limited = {each.column: each.name or each.label for each in trials.task.constraints}
-    columns = (
-        {limited[name]: values for name, values in Outputs().update(trials).columns().items() if name in limited}
-        if limited
-        else {}
-    )
+    if not limited:
+        return Html()
+    varying = OutputColumns().update(trials.table).varying()
+    columns = {limited[name]: values for name, values in varying.items() if name in limited}
     found = {
         name: {each.variable.name: each for each in effects(trials, result.x, values)}
         for name, values in columns.items()
@@ -138,16 +140,14 @@ def _trust(effect: Effect, largest: float) -> str:
 
 
 def _choices(result: Any) -> Html:
-    """Each choice's best trial, in which the other variables may differ too."""
-    trials, rows = result.trials, []
-    sign = trials.task.signs[0]
-    signed = np.where(trials.feasible, sign * trials.fun, np.inf)
-    for place, variable in enumerate(trials.task.space.variables):
-        column, own = trials.batch.points[:, place], []
-        for number, choice in enumerate(variable.choices or ()):
-            values = signed[column == number]
-            own.append((float(values.min(initial=np.inf)), choice, len(values)))
-        for value, choice, count in sorted(own, key=lambda each: each[0])[:6] if len(own) > 1 else ():
-            rows.append([variable.name, choice, sign * value if value < np.inf else "none feasible", count])
-    note = tag("p", "The best trial with each of the leading choices. One with few trials may do better than it shows.")
-    return joined(note, table(["variable", "choice", "best", "trials"], rows)) if rows else Html()
+    """Each choice's best design, in which the other variables may differ too."""
+    standings, rows = standings_of(result), []
+    for variable, choices in best_by_choice(standings):
+        for choice, first, count in choices[:MOST_CHOICES]:
+            if first is None:
+                rows.append([variable.name, choice, "none feasible", "", count])
+            else:
+                value, evidence = float(standings.feasible_fun[first, 0]), standings.design(first).evidence
+                rows.append([variable.name, choice, value, evidence, count])
+    note = "The best design with each of the leading choices. One with few trials may do better than it shows."
+    return joined(tag("p", note), table(["variable", "choice", "best", "evidence", "trials"], rows)) if rows else Html()

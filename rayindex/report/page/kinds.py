@@ -1,34 +1,37 @@
 """What only a front, a set or a fit has."""
 
 import itertools
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from rayindex.model.fit import Series
+from rayindex.problem.fit import Series
 from rayindex.report.page import charts
-from rayindex.results.design import objective_names
+from rayindex.results.labels import objective_titles
 from rayindex.results.markup import Html, joined, table, tag
+from rayindex.results.progress import curve
+from rayindex.results.result import standings_of
 from rayindex.results.result_set import ResultSet
 
-MOST_PAIRS = 6  # of objectives
-MOST_SERIES = 12
-MOST_CORRELATED = 12  # parameters, in the table
+MOST_PAIRS: Final = 6  # of objectives
+MOST_SERIES: Final = 12
+MOST_CORRELATED: Final = 12  # parameters, in the table
 
 
 def front(result: Any) -> Html:
     trials, count = result.trials, result.fun.shape[1]
-    names, pairs = objective_names(trials, count), list(itertools.combinations(range(count), 2))[:MOST_PAIRS]
+    names, pairs = objective_titles(trials.task, count), list(itertools.combinations(range(count), 2))[:MOST_PAIRS]
     on_front = charts.evenly(np.arange(len(result.x)), charts.MOST_DOTS // len(pairs))
-    others, drawn = trials.fun[charts.evenly(np.flatnonzero(trials.feasible))], []
+    values, drawn = standings_of(result).feasible_fun, []
+    others = values[charts.evenly(np.flatnonzero(~np.isnan(values[:, 0])))]
     texts = [
-        charts.hover(trials.task.space, result.x[row], zip(names, result.fun[row].tolist(), strict=True))
+        charts.hover(trials.task.space.designs, result.x[row], zip(names, result.fun[row].tolist(), strict=True))
         for row in on_front
     ]
     for pair in pairs:
         (x, y), (front_x, front_y) = others[:, pair].T, result.fun[on_front][:, pair].T
         traces = [
-            charts.dots(x, y, "trials", charts.GREY, hoverinfo="skip"),
+            charts.dots(x, y, "designs", charts.GREY, hoverinfo="skip"),
             charts.dots(front_x, front_y, "front", charts.RED, 7, text=texts, hoverinfo="text"),
         ]
         axes = []
@@ -46,11 +49,11 @@ def set_progress(results: ResultSet) -> Html:
     traces, rows = [], []
     for place, result in enumerate(results):
         trials, numbers = result.trials, np.flatnonzero(results.order == place) + 1
-        signed = np.clip(trials.task.signs[0] * trials.fun, -1e300, 1e300)
-        best = np.fmin.accumulate(signed)
-        if not len(records := np.flatnonzero(signed == best)):
+        if not result.feasible:
             rows.append([trials.task.name, len(trials), "none feasible", ""])
             continue
+        _, _, values, best = curve(standings_of(result))
+        records = np.flatnonzero(values == best)
         left = (best[records] - best[-1]) / ((best[records[0]] - best[-1]) or 1)
         rows.append([trials.task.name, len(trials), int(records[np.argmax(left <= 1e-3)]) + 1, len(result.minima)])
         kept = charts.evenly(np.arange(len(records)), max(20_000 // len(results), 5))

@@ -3,20 +3,20 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from rayindex.model.errors import counted
+from rayindex.problem.errors import counted
 from rayindex.report.page import charts
-from rayindex.results.design import describe_point, titled
+from rayindex.results.labels import describe_point, titled
 from rayindex.results.markup import Html, joined, shown, table, tag
 from rayindex.results.snapshot import WorkerState
 from rayindex.trials.history import History
 from rayindex.trials.unit_cube import box_of, in_unit_cube
 
-NUMBERS = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
-MOST_REASONS = 15
+NUMBERS: Final = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
+MOST_REASONS: Final = 15
 
 
 def failures(results: Sequence[Any]) -> Html:
@@ -24,7 +24,7 @@ def failures(results: Sequence[Any]) -> Html:
     counts = []
     for result in results:
         trials: History = result.trials
-        problem = trials.task.name * (len(results) > 1)
+        problem = trials.task.name if len(results) > 1 else ""
         alike = defaultdict(list)  # reasons that differ only in their numbers are one
         for row in np.flatnonzero(trials.failed).tolist():
             details = trials.batch.details_of(row)
@@ -34,7 +34,7 @@ def failures(results: Sequence[Any]) -> Html:
             row, reason = found[-1]
             where = _region(trials, [each for each, _ in found])
             rows.append(
-                [len(found), problem, tag("pre", reason), where, describe_point(result, x=trials.batch.points[row])]
+                [len(found), problem, tag("pre", reason), where, describe_point(trials.task, trials.batch.points[row])]
             )
         ended = np.bincount(trials.function[~trials.failed], minlength=len(trials.task.constraints))
         counts += [

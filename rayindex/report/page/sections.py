@@ -1,21 +1,22 @@
 """The sections that the report and the dashboard share, each under the question that it answers."""
 
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from rayindex.journal.view import JournalView
-from rayindex.model.errors import counted
+from rayindex.problem.errors import counted
 from rayindex.report.page import graph, kinds, running
 from rayindex.report.page.progress import progress
 from rayindex.report.panel import clock, describe_cost
-from rayindex.results.design import design_tables, objective_names, problem_tables, set_table
-from rayindex.results.levels import at_last_level
+from rayindex.results.design_tables import design_tables, problem_tables, set_table
+from rayindex.results.headline import describe_value
+from rayindex.results.labels import objective_names
 from rayindex.results.markup import Html, joined, tag
-from rayindex.results.result import describe_value
+from rayindex.results.result import answer_of
 
-ASKED = "What was asked?"
-MANY_FAILED = 0.1  # of the trials; from there on the reader is told at once
+ASKED: Final = "What was asked?"
+MANY_FAILED: Final = 0.1  # of the trials; from there on the reader is told at once
 
 
 def each_of(result: Any) -> list[Any]:
@@ -31,7 +32,9 @@ def state(view: JournalView, result: Any) -> Html:
     count, failed = sum(len(each.trials) for each in results), sum(int(each.trials.failed.sum()) for each in results)
     took = f" in {clock(np.nanmax(seconds))}" if np.isfinite(seconds).any() else ""
     cost = f", at a cost of {describe_cost(results[0].cost, None, results[0].levels)}" if "levels" in results[0] else ""
-    message = results[0].message.partition(". ")[0] if isinstance(result, list) else result.message
+    message = results[0].message
+    if isinstance(result, list):  # the rest of it is about the first problem alone
+        message = f"{message.partition('. ')[0].removesuffix('.')}. {view.reason}"
     warning = f'{failed:,} of {counted(count, "trial")} failed. "What failed?" gives the reasons.'
     return joined(
         tag("p", f"{counted(count, 'trial')}{took}{cost}. ", message, class_="state"),
@@ -43,25 +46,19 @@ def answer(view: JournalView, result: Any, most_designs: int) -> dict[str, Html]
     """What was found, what was asked, and whether to go on."""
     if isinstance(result, list):
         return {"What are the best designs?": set_table(result), "Each problem's progress": kinds.set_progress(result)}  # type: ignore[arg-type]
-    last, task = at_last_level(result), result.trials.task
-    seconds = np.array(view.timing.seconds)[: len(result.trials)][result.trials.is_at_last_level]
-    drawn = (
-        Html()
-        if not result.feasible
-        else kinds.front(last)
-        if task.is_vector
-        else kinds.fit(last)
-        if task.fit
-        else Html()
-    )
-    tables = tag("div", design_tables(result, most_designs), class_="tables")
+    task, drawn = result.trials.task, Html()
+    if result.feasible and task.is_vector:
+        drawn = kinds.front(result)
+    elif result.feasible and task.fit:
+        drawn = kinds.fit(result)
+    tables = tag("div", design_tables(result, answer_of(result), most_designs), class_="tables")
     count = max(len(result.trials.fun.T), len(task.signs), len(task.objective_columns)) if task.is_vector else 1
     return {
         "Which designs are on the front?" if task.is_vector else "What is the best design?": joined(
             _headline(result), *((drawn, tables) if task.is_vector else (tables, drawn))
         ),
         ASKED: tag("div", problem_tables(result.trials, count), class_="tables"),
-        "Would more trials help?": progress(last, seconds),
+        "Would more trials help?": progress(result, np.array(view.timing.seconds)[: len(result.trials)]),
     }
 
 
@@ -78,11 +75,12 @@ def course(view: JournalView, result: Any) -> dict[str, Html]:
 
 
 def _headline(result: Any) -> Html:
+    task = result.trials.task
     if not result.feasible:
-        text = "None is feasible yet." + " This one came nearest." * (result.violated is not None)
-    elif result.trials.task.is_vector:
-        text = f"A front of {counted(len(result.x), 'design')}: none is beaten in every objective by another trial."
+        has_nearest = result.violated is not None and not task.is_vector
+        text = "None is feasible yet. This one came nearest." if has_nearest else "None is feasible yet."
+    elif task.is_vector:
+        text = f"A front of {counted(len(result.x), 'design')}: none of them beats another in every objective."
     else:
-        text = f"{objective_names(result.trials, has_units=False)[0]} = {describe_value(result, 6)}"
-        text += f" at worst{', as predicted' * (not result.confirmed)}" if "worst" in result else ""
+        text = f"{objective_names(task)[0]} = {describe_value(result, answer_of(result), 6)}"
     return tag("p", text, class_="best")

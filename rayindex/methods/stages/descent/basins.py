@@ -1,15 +1,19 @@
 """Keeps what this peer's descents have found, and follows a descent up where it needs that."""
 
 from collections.abc import Generator
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.trial_order import WORST
-from rayindex.methods import defaults
 from rayindex.methods.stages.descent.phases import End, descend
+from rayindex.methods.stages.descent.quadratics import MOST_MODEL_TRIALS
+from rayindex.methods.stages.descent.radii import BLIND_FIRST_STEP, EXACT_RADIUS, POLISH_FIRST_STEP
 from rayindex.methods.stages.steps import Step, Steps
 from rayindex.methods.strategy.workspace import Workspace
-from rayindex.model.trial import retraction
+from rayindex.problem.trial import retraction
+
+ROUGH_ERROR: Final = 2  # trust radii from a rough end, within which its true minimum may lie
 
 
 class Basins:
@@ -26,7 +30,7 @@ class Basins:
 
     def polish(self, row: int) -> Steps:
         replaces = row if row in self.rough else None
-        radius = self.rough.pop(row, defaults.POLISH_FIRST_STEP)
+        radius = self.rough.pop(row, POLISH_FIRST_STEP)
         end = yield from descend(self._samples, row, radius, is_thorough=True)
         self._note(end, replaces)
         return end.row
@@ -48,7 +52,7 @@ class Basins:
                 start = yield neighbour
                 if samples.rank(start) == WORST:
                     continue
-                end = yield from descend(samples, start, defaults.BLIND_FIRST_STEP, moves_integers=False)
+                end = yield from descend(samples, start, BLIND_FIRST_STEP, moves_integers=False)
                 self._note(end._replace(is_minimum=False))
                 if samples.rank(end.row) < samples.rank(row):
                     return (yield from self._step_integers(end.row))
@@ -66,7 +70,7 @@ class Basins:
         if end.is_minimum:
             self.minima.append(row)
             if -samples.rank(row)[0] == samples.objective_index:
-                if end.radius >= defaults.EXACT_RADIUS:
+                if end.radius >= EXACT_RADIUS:
                     self.rough[row] = end.radius
                 if row not in self.rough or not self._has_better_near(end):
                     self._workspace.mark(samples.name(row))
@@ -74,6 +78,6 @@ class Basins:
     def _has_better_near(self, end: End) -> bool:
         """Then a rough end may be on the side of a known basin, and is not listed before it is polished."""
         samples, point = self._samples, self._samples.points[end.row]
-        near = samples.nearest(point, defaults.MOST_MODEL_TRIALS)
-        is_near = np.linalg.norm(samples.points[near] - point, axis=1) < defaults.ROUGH_ERROR * end.radius
+        near = samples.nearest(point, MOST_MODEL_TRIALS)
+        is_near = np.linalg.norm(samples.points[near] - point, axis=1) < ROUGH_ERROR * end.radius
         return samples.best_of(np.append(end.row, near[is_near])) != end.row

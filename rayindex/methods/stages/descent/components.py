@@ -1,11 +1,19 @@
-"""Which components of each constraint a descent models. Of thousands, only the few near their limits can matter."""
+"""Which components of each constraint a descent follows. Of thousands, only the few near their limits can matter."""
+
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats, Integers
 from rayindex.core.trial_order import LARGEST
-from rayindex.methods import defaults
 from rayindex.methods.strategy.ranking import Samples
+
+WORST_KEPT: Final = 3  # of a long vector's components, from each trial
+
+
+def most_components(dimension: int) -> int:
+    """Of one constraint, that get a quadratic. At most N meet at a corner, and the next few are kept in sight."""
+    return 4 * dimension + 30
 
 
 class Components:
@@ -13,7 +21,7 @@ class Components:
 
     def __init__(self, samples: Samples) -> None:
         self._samples = samples
-        self._most = defaults.most_components(samples.dimension)
+        self._most = most_components(samples.dimension)
         self._watched: dict[int, dict[int, None]] = {}  # by function, the latest last
         self._noted: set[int] = set()
 
@@ -32,7 +40,7 @@ class Components:
                 # Neighbours in a vector are often alike, so each of a few blocks gives its worst as well.
                 blocks = np.array_split(np.arange(len(values)), self._samples.dimension + 1)
                 worst = [int(block[0] + heights[block[0] : block[-1] + 1].argmax()) for block in blocks]
-                for place in sorted(worst, key=heights.__getitem__)[-defaults.WORST_KEPT :]:
+                for place in sorted(worst, key=heights.__getitem__)[-WORST_KEPT:]:
                     watched.pop(place, None)
                     watched[place] = None
                 while len(watched) > self._most:

@@ -6,16 +6,24 @@ They lean away from the constraints, since a trial past one gives no later funct
 """
 
 from collections.abc import Callable, Generator
+from typing import Final
 
 import numpy as np
 from scipy.linalg import null_space
 
 from rayindex.core.jit import Floats, Integers
-from rayindex.methods import defaults
-from rayindex.methods.least_distance import Rows, between, joined, shortest
+from rayindex.methods.least_distance import LinearRows, between, joined, shortest
 from rayindex.methods.stages.descent.components import Components
+from rayindex.methods.stages.descent.precision import LEAST_NOISES
 from rayindex.methods.stages.steps import Step, batch
 from rayindex.methods.strategy.ranking import Samples
+
+# The shortest and longest steps, in the unit cube. Shorter ones are lost in the point's own rounding, and longer ones
+# are not local.
+DIFFERENCE_STEPS: Final = 1e-11, 0.02  # for slopes
+CURVATURE_STEPS: Final = 1e-8, 0.05  # for second differences
+MOST_PROBINGS: Final = 4  # of one direction; with a fifth of all trials failing, one in 600 is then lost
+LEANING: Final = 0.1  # of a difference step, inside a constraint whose slope may have turned that much
 
 
 class Slopes:
@@ -52,10 +60,10 @@ class Slopes:
         """Try steps of about this length. Return whether enough of them gave values."""
         count = self.basis.shape[1]
         reach = abs(self.basis).max(axis=0)
-        wanted = np.diag(np.clip(length * reach, *defaults.DIFFERENCE_STEPS) / reach * random.choice([-1, 1], count))
+        wanted = np.diag(np.clip(length * reach, *DIFFERENCE_STEPS) / reach * random.choice([-1, 1], count))
         limits = self.limits(before)
         wanted = np.concatenate([wanted, -wanted]) if is_central else wanted
-        for attempt in range(defaults.MOST_PROBINGS):
+        for attempt in range(MOST_PROBINGS):
             steps = _leaning(wanted, limits, self.tolerance)
             rows = yield from batch(self.point + steps @ self.basis.T)
             self._probes += [row for row in rows if row != self.centre]
@@ -66,7 +74,8 @@ class Slopes:
             if not is_lost.any():
                 return True
             wanted, limits = wanted[is_lost] * (-0.9 if attempt < 2 else -0.5), self.limits()
-        return bool(2 * len(wanted) < count * (1 + is_central))
+        probes: int = 2 * count if is_central else count
+        return len(wanted) < probes / 2
 
     def curvature_ratios(self, noise: float) -> Floats:
         """After central differences: the objective's curvature along each axis of the basis, where 1 was expected."""
@@ -86,7 +95,7 @@ class Slopes:
         bends = 0 if curvature is None else ((offsets @ curvature) * offsets).sum(axis=1) / 2
         return np.asarray(inverse @ (values[1:] - values[0] - bends))
 
-    def function(self, index: int, source: "Slopes | None" = None) -> Rows:
+    def function(self, index: int, source: "Slopes | None" = None) -> LinearRows:
         """A constraint's components, with the slopes that were found at `source` if it is given."""
         places, inequalities = self.components.chosen(self.centre, index)
         values = self.components.values([self.centre], index, places)[0]
@@ -94,9 +103,9 @@ class Slopes:
             slopes = self._slopes(index, places)
         else:
             slopes = source._slopes(index, places) @ (source.to_basis.T @ self.basis)
-        return Rows(values, slopes, np.arange(len(places)) >= inequalities)
+        return LinearRows(values, slopes, np.arange(len(places)) >= inequalities)
 
-    def limits(self, source: "Slopes | None" = None) -> Rows:
+    def limits(self, source: "Slopes | None" = None) -> LinearRows:
         """The bounds, the linear constraints, and the others that hold at the centre."""
         known = self._known._replace(slopes=self._known.slopes @ self.basis)
         return joined(known, *(self.function(index, source) for index in range(self.index)))
@@ -118,14 +127,15 @@ class Slopes:
     def hessian(self, length: float, noise: float, rise: Callable[[int], float]) -> Generator[Step, int, Floats | None]:
         """The Hessian, in the cube's own axes, of what `rise` gives for a trial; with every eigenvalue's size."""
         reach = abs(self.basis).max(axis=0)
-        wanted = np.diag(np.clip(length * reach, *defaults.CURVATURE_STEPS) / reach)
+        wanted = np.diag(np.clip(length * reach, *CURVATURE_STEPS) / reach)
         # Sums of steps that lean inwards do so too.
         steps = _leaning(2 * wanted, self.limits(), np.inf) / 2
         first, second = np.triu_indices(len(steps))
         all_steps = np.concatenate([steps, steps[first] + steps[second]])
         rises, shares = np.full(len(all_steps), np.nan), np.ones(len(all_steps))
-        for attempt in range(defaults.MOST_PROBINGS):
-            if len(lost := np.flatnonzero(np.isnan(rises))) > len(rises) / 2 and attempt:
+        for attempt in range(MOST_PROBINGS):
+            lost = np.flatnonzero(np.isnan(rises))
+            if attempt > 0 and len(lost) > len(rises) / 2:
                 return None
             shares[lost] = 0.9**attempt
             rows = yield from batch(self.point + shares[lost, None] * all_steps[lost] @ self.basis.T)
@@ -141,7 +151,7 @@ class Slopes:
         if np.isnan(diagonal).any():
             return None
         bends, axes = np.linalg.eigh(np.nan_to_num(hessian))
-        least = max(defaults.LEAST_NOISES * 3 * noise, 1e-14 * abs(bends).max())
+        least = max(LEAST_NOISES * 3 * noise, 1e-14 * abs(bends).max())
         back = self.to_basis @ np.linalg.pinv(steps) @ axes
         return np.asarray(back * np.maximum(abs(bends), least) @ back.T)
 
@@ -176,11 +186,13 @@ class Differences:
         """None if no variable can move, or if too many trials fail."""
         before, slopes = self._latest, Slopes(self.samples, self._components, centre, curvature)
         self._latest = slopes
-        is_sound = slopes.basis.shape[1] > 0 and (yield from slopes.measure(length, before, self._random, is_central))
+        if slopes.basis.shape[1] == 0:
+            return None
+        is_sound = yield from slopes.measure(length, before, self._random, is_central)
         return slopes if is_sound else None
 
 
-def _leaning(steps: Floats, limits: Rows, tolerance: float) -> Floats:
+def _leaning(steps: Floats, limits: LinearRows, tolerance: float) -> Floats:
     """Each step or its opposite, tilted inwards enough to keep the inequalities, and cut to an equality's band."""
     # An equality is a band, and near a side of it that side is an inequality.
     signs = np.where(limits.is_equality, np.sign(limits.values), 1)
@@ -191,9 +203,9 @@ def _leaning(steps: Floats, limits: Rows, tolerance: float) -> Floats:
     is_near = (sizes > 0) & (values + 4 * sizes * abs(steps).max(initial=0) > 0)
     if is_near.any():
         room, normals = -values[is_near] / sizes[is_near], slopes[is_near] / sizes[is_near, None]
-        inward = shortest(Rows(np.ones(len(normals)), normals, np.zeros(len(normals), bool)))
+        inward = shortest(LinearRows(np.ones(len(normals)), normals, np.zeros(len(normals), bool)))
         # The slopes may be those of the point before, hence the margin.
-        margins = defaults.LEANING * np.linalg.norm(steps, axis=1, keepdims=True)
+        margins = LEANING * np.linalg.norm(steps, axis=1, keepdims=True)
         ahead, behind = (np.maximum(sign * steps @ normals.T + margins - room, 0).max(axis=1) for sign in (1, -1))
         steps = np.where((ahead <= behind)[:, None], steps, -steps)
         if inward is not None:

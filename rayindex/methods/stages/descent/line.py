@@ -8,12 +8,12 @@ import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.core.trial_order import WORST
-from rayindex.methods import defaults
-from rayindex.methods.least_distance import Rows, shortest
+from rayindex.methods.least_distance import LinearRows, shortest
 from rayindex.methods.stages.descent.differences import Slopes
-from rayindex.methods.stages.descent.sqp import solvable
+from rayindex.methods.stages.descent.radii import LARGEST_RADIUS
+from rayindex.methods.stages.descent.sqp import OVERSHOOT, solvable
 from rayindex.methods.stages.descent.step_length import StepLengths
-from rayindex.methods.stages.steps import Step
+from rayindex.methods.stages.steps import MOST_CORRECTIONS, Step
 
 
 class Move(NamedTuple):
@@ -28,7 +28,7 @@ def along(slopes: Slopes, step: Floats, lengths: StepLengths) -> Generator[Step,
     is_hindered = has_failed = False
     start = index, value = samples.rank(best)
     limits, bend = solvable(slopes.limits(), slopes), 0 * step
-    length: float | None = min(1.0, defaults.LARGEST_RADIUS / (abs(slopes.basis @ step).max() + 1e-300))
+    length: float | None = min(1.0, LARGEST_RADIUS / (abs(slopes.basis @ step).max() + 1e-300))
     while length is not None:
         # Past a limit, the line goes on along it.
         back = shortest(limits.at(length * step)) if length > 1 else None
@@ -50,8 +50,8 @@ def along(slopes: Slopes, step: Floats, lengths: StepLengths) -> Generator[Step,
 def _try(slopes: Slopes, step: Floats) -> Generator[Step, int, int]:
     """Evaluate a step. While it breaks a constraint that held, and by less each time, pull it back."""
     samples, violations = slopes.samples, dict[int, float]()
-    rows: Rows | None = None
-    for _ in range(defaults.MOST_CORRECTIONS):
+    rows: LinearRows | None = None
+    for _ in range(MOST_CORRECTIONS):
         row = yield slopes.point + slopes.basis @ step
         slopes.components.note(row)
         index, violation = rank = samples.rank(row)
@@ -67,8 +67,8 @@ def _try(slopes: Slopes, step: Floats) -> Generator[Step, int, int]:
         misses = np.where(is_known, values - rows.values, 0)
         # Broyden's update, since the slopes here are not the centre's.
         turn = np.outer(misses * was_known, move / (move @ move + 1e-300))
-        rows, was_known = Rows(rows.values + misses, rows.slopes + turn, rows.is_equality), is_known
-        margins = np.maximum(margins / 2, defaults.OVERSHOOT * rows.values) * ~rows.is_equality
+        rows, was_known = LinearRows(rows.values + misses, rows.slopes + turn, rows.is_equality), is_known
+        margins = np.maximum(margins / 2, OVERSHOOT * rows.values) * ~rows.is_equality
         if (back := shortest(solvable(rows._replace(values=rows.values + margins), slopes))) is None:
             break
         step = step + back[0]

@@ -2,10 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import Final
 
 import numpy as np
 
-DOUBLE = 4e-16  # two units of rounding: even a short sum loses that much
+DOUBLE: Final = 4e-16  # two units of rounding: even a short sum loses that much
+LEAST_NOISES: Final = 10  # a promise of fewer units of rounding is itself rounding
+LEAST_RISE: Final = 2  # noises across a region; in a smaller one, neither a descent nor a regression sees anything
+# Values may be rougher than their digits show. After a step that fails, their noise is taken to be so many times
+# as large, which makes the differences 30 times as long.
+ROUGHER: Final = 1e3
+MOST_ROUGHNESS: Final = 1e9  # three such steps, which cover values of six digits
 
 
 def last_place(values: Sequence[float]) -> float:

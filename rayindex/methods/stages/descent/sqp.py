@@ -1,25 +1,29 @@
 """The linear algebra of sequential quadratic programming. Steps are in a basis where the curvature is 1."""
 
 import math
+from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
-from rayindex.methods.least_distance import Rows, independent, joined, shortest
+from rayindex.methods.least_distance import LinearRows, independent, joined, shortest
 from rayindex.methods.stages.descent.differences import Slopes
 
+OVERSHOOT: Final = 0.1  # of a violation, inside its constraint; aiming at the limit misses on the same side each time
+# An equality whose gradient, taken by differences, is within this angle of the others' is implied by them.
+EXACT_DEPENDENCE: Final = 1e-4
 
-def solvable(rows: Rows, slopes: Slopes) -> Rows:
+
+def solvable(rows: LinearRows, slopes: Slopes) -> LinearRows:
     """With a margin for rounding, and with equalities that others imply made void."""
     in_cube = rows.slopes @ slopes.to_basis.T
     sizes = abs(in_cube).max(axis=1)
     is_kept = ~rows.is_equality
     equalities = np.flatnonzero(rows.is_equality & (sizes > slopes.tolerance))
-    is_kept[equalities[independent(in_cube[equalities], defaults.EXACT_DEPENDENCE)]] = True
+    is_kept[equalities[independent(in_cube[equalities], EXACT_DEPENDENCE)]] = True
     margins = np.where(rows.is_equality, 0, 1e-13 * sizes)
     margins[: 2 * len(slopes.point)] = 0  # a bound is met exactly
-    return Rows((rows.values + margins) * is_kept, rows.slopes * is_kept[:, None], rows.is_equality)
+    return LinearRows((rows.values + margins) * is_kept, rows.slopes * is_kept[:, None], rows.is_equality)
 
 
 def newton_step(slopes: Slopes, gradient: Floats) -> tuple[Floats, Floats] | None:
@@ -45,16 +49,17 @@ def shortened(slopes: Slopes, gradient: Floats, found: tuple[Floats, Floats], re
     return found
 
 
-def towards(aim: Rows, limits: Rows, worst: float, slopes: Slopes) -> tuple[Floats, float] | None:
+def towards(aim: LinearRows, limits: LinearRows, worst: float, slopes: Slopes) -> tuple[Floats, float] | None:
     """The shortest step that takes off as much of the worst residual as the limits allow, and how much that is."""
-    inside = aim._replace(values=aim.values + np.where(aim.is_equality, 0, defaults.OVERSHOOT * worst))
+    inside = aim._replace(values=aim.values + np.where(aim.is_equality, 0, OVERSHOOT * worst))
     whole = solvable(joined(limits, inside), slopes)
     if (found := shortest(whole)) is not None:
         return found[0], worst
     opposite = aim.only(aim.is_equality)
     values, rates = np.append(aim.values, -opposite.values), np.concatenate([aim.slopes, -opposite.slopes])
     for share in 0.5 ** np.arange(1, 20, 1.5):
-        if (found := shortest(joined(limits, Rows(values - (1 - share) * worst, rates, values > np.inf)))) is not None:
+        lowered = LinearRows(values - (1 - share) * worst, rates, np.zeros(len(values), bool))
+        if (found := shortest(joined(limits, lowered))) is not None:
             return found[0], share * worst
     return None
 

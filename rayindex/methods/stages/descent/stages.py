@@ -1,40 +1,52 @@
 """The stages that descend, and the conditions on the edges that lead to them."""
 
+from typing import Final
+
 from rayindex.core.trial_order import WORST
-from rayindex.methods import defaults
 from rayindex.methods.stages import shares
 from rayindex.methods.stages.descent.basins import Basins
+from rayindex.methods.stages.descent.radii import (
+    BLIND_FIRST_STEP,
+    FIRST_STEP,
+    FIT_FIRST_STEP,
+    LEAST_FIRST_STEP,
+    LONGEST_FIRST_STEP,
+    LONGEST_FIT_STEP,
+)
 from rayindex.methods.stages.steps import first_row, in_user_units
-from rayindex.methods.strategy.search import Run, Search, TrialView
+from rayindex.methods.strategy.search import Search, StageRun, TrialView
 from rayindex.methods.strategy.traits import automatic
-from rayindex.model.trial import LOCAL
+from rayindex.problem.trial import LOCAL
+
+POLISH_BONUS: Final = 2  # trials of credit for a record: a rough minimum that overtakes it is worth going on with
 
 
 @automatic(needs=("one objective",), source=LOCAL, share=shares.descent, has_head_start=True)
-def descent(search: Search) -> Run:
-    """Descend from the start on quadratic models, and return the bottom of its basin."""
-    return (yield from _explore(search, defaults.FIRST_STEP, defaults.LONGEST_FIRST_STEP))
+def descent(search: Search) -> StageRun:
+    """Descend from the start on quadratics, and return the bottom of its basin."""
+    return (yield from _explore(search, FIRST_STEP, LONGEST_FIRST_STEP))
 
 
 @automatic(needs=("residuals",), source=LOCAL, share=shares.descent, has_head_start=True)
-def gauss_newton(search: Search) -> Run:
-    """Descend from the start on a model of each of a fit's residuals, and return the bottom of its basin."""
-    return (yield from _explore(search, defaults.FIT_FIRST_STEP, defaults.LONGEST_FIT_STEP))
+def gauss_newton(search: Search) -> StageRun:
+    """Descend from the start on an interpolant of each of a fit's residuals, and return the bottom of its basin."""
+    return (yield from _explore(search, FIT_FIRST_STEP, LONGEST_FIT_STEP))
 
 
-def _explore(search: Search, first_step: float, longest: float) -> Run:
-    samples, row = search.samples, (yield from first_row(search))
+def _explore(search: Search, first_step: float, longest: float) -> StageRun:
+    samples = search.samples
+    row = yield from first_row(search)
     if samples.rank(row) == WORST:
         return None
-    radius = min(first_step * samples.seed_radius(row), longest) or defaults.BLIND_FIRST_STEP
+    radius = min(first_step * samples.seed_radius(row), longest) or BLIND_FIRST_STEP
     if samples.task.constraints and samples.source(row) >= LOCAL:
-        radius = max(radius, defaults.LEAST_FIRST_STEP)
+        radius = max(radius, LEAST_FIRST_STEP)
     steps = search.workspace.shared(Basins).explore(row, radius)
     return (yield from in_user_units(search, steps))
 
 
-@automatic(needs=("one objective",), source=LOCAL, share=shares.polish, record_bonus=defaults.POLISH_BONUS)
-def polish(search: Search) -> Run:
+@automatic(needs=("one objective",), source=LOCAL, share=shares.polish, record_bonus=POLISH_BONUS)
+def polish(search: Search) -> StageRun:
     """Descend from the start to full accuracy, even if it is behind the record, and return the minimum."""
     row = yield from first_row(search)
     if search.samples.rank(row) == WORST:

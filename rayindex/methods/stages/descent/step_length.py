@@ -2,8 +2,18 @@
 
 import bisect
 import math
+from typing import Final, NamedTuple
 
-from rayindex.methods import defaults
+
+class Thoroughness(NamedTuple):
+    tolerance: float  # the share of a line's gain that is left untaken
+    most_misses: int  # trials that may miss before it ends
+
+
+EXACT_SEARCH: Final = Thoroughness(0.03, 2)  # a looser search spoils the curvature, and a tighter one wastes trials
+LOOSE_SEARCH: Final = Thoroughness(0.3, 0)  # along a constraint, where each length takes several trials
+MOST_LENGTHS: Final = 10  # on one line: enough to shorten a step a thousandfold past failures
+BACK_FROM_FAILURE: Final = 0.3  # the share of a length that gave no value, which is tried next
 
 
 class StepLengths:
@@ -14,7 +24,7 @@ class StepLengths:
 
     def __init__(self, slope: float, noise: float, is_exact: bool) -> None:
         self._slope, self._noise = slope, noise
-        self._tolerance, self._most_misses = defaults.EXACT_SEARCH if is_exact else defaults.LOOSE_SEARCH
+        self._tolerance, self._most_misses = EXACT_SEARCH if is_exact else LOOSE_SEARCH
         self._lengths, self._heights = [0.0], [0.0]
         self._misses = 0  # trials that were not the best so far
 
@@ -30,18 +40,19 @@ class StepLengths:
         lengths.insert(place, length)
         heights.insert(place, height)
         best = heights.index(min(heights))
-        if is_repeat or len(lengths) > defaults.MOST_LENGTHS:
+        if is_repeat or len(lengths) > MOST_LENGTHS:
             return None
         if best == 0:
             self._misses = 1
-            vertex = self._from_slope()[0] if heights[1] < math.inf else defaults.BACK_FROM_FAILURE * lengths[1]
+            vertex = self._from_slope()[0] if heights[1] < math.inf else BACK_FROM_FAILURE * lengths[1]
             shorter = min(max(vertex, 0.1 * lengths[1]), 0.5 * lengths[1])
             return shorter if -self._slope * shorter > self._noise else None
         is_last = best == len(lengths) - 1
-        self._misses += best != place
+        if best != place:
+            self._misses += 1
         if not is_last and (heights[best + 1] == math.inf or self._misses > self._most_misses):
             return None
-        vertex, bend = self._from_slope() if len(lengths) == 2 else self._through(best - is_last)
+        vertex, bend = self._from_slope() if len(lengths) == 2 else self._through(best - 1 if is_last else best)
         if bend * (vertex - lengths[best]) ** 2 < -self._tolerance * heights[best]:
             return None
         if is_last:

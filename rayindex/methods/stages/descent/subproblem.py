@@ -1,21 +1,25 @@
-"""Chooses a step from the models: inside the trust region, and keeping the constraints met so far."""
+"""Chooses a step from the quadratics: inside the trust region, and keeping the constraints met so far."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from rayindex.core import trust_region
 from rayindex.core.jit import Floats, direct
-from rayindex.methods import defaults
 from rayindex.methods.least_distance import independent
-from rayindex.methods.stages.descent.models import Model
+from rayindex.methods.stages.descent.quadratics import Quadratic
 
-Quadratic = tuple[float, Floats, Floats]  # value, gradient, Hessian
+# An equality whose fitted gradient is within this angle of the others' is implied by them.
+QUADRATIC_DEPENDENCE: Final = 0.02
+MOST_PASSES: Final = 5  # of Gauss-Newton's method for one step, which needs several to bend along a curved valley
+LEAST_PASS_GAIN: Final = 0.01  # of what all passes have gained; one that gains less is the last
+
+Expansion = tuple[float, Floats, Floats]  # value, gradient, Hessian
 
 
-class Region(NamedTuple):
+class TrustRegion(NamedTuple):
     """The steps s with s' metric s <= 1 and lower <= s <= upper."""
 
     metric: Floats
@@ -24,8 +28,8 @@ class Region(NamedTuple):
     resolution: float  # a shorter step is lost in rounding
 
 
-def lowest(kept: list[Model], aim: Model, region: Region) -> Floats:
-    """Lower a model's worst component, keeping the others satisfied."""
+def lowest(kept: list[Quadratic], aim: Quadratic, region: TrustRegion) -> Floats:
+    """Lower a quadratic's worst component, keeping the others satisfied."""
     if not aim.is_quadratic:
         return _lowest_by_passes(kept, aim, region)
     if not aim.is_smooth:
@@ -39,11 +43,11 @@ def lowest(kept: list[Model], aim: Model, region: Region) -> Floats:
     return _solve(lambda step: ((slope + bend @ step / 2) @ step, slope + bend @ step), 0 * step, limits, region)
 
 
-def _lowest_by_passes(kept: list[Model], aim: Model, region: Region) -> Floats:
-    """Gauss-Newton's method on the model, which bends the step along a curved valley."""
+def _lowest_by_passes(kept: list[Quadratic], aim: Quadratic, region: TrustRegion) -> Floats:
+    """Gauss-Newton's method on a fit's sum of squares, which bends the step along a curved valley."""
     step = np.zeros(len(region.lower))
     value = aim.worst(step)
-    for number in range(defaults.MOST_PASSES_ON_A_MODEL):
+    for number in range(MOST_PASSES):
         wanted = lowest(kept, aim.near(step), region)
         # The first is taken whole even if it overshoots: the next pass brings it back to the valley's floor.
         for share in (1, 0.5, 0.25):
@@ -53,12 +57,12 @@ def _lowest_by_passes(kept: list[Model], aim: Model, region: Region) -> Floats:
         else:
             break
         step, gain, value = tried, value - lower, lower
-        if 0 <= gain < defaults.LEAST_PASS_GAIN * (aim.values[0] - value):
+        if 0 <= gain < LEAST_PASS_GAIN * (aim.values[0] - value):
             break
     return step
 
 
-def nearest_allowed(kept: list[Model], wanted: Floats, region: Region) -> Floats:
+def nearest_allowed(kept: list[Quadratic], wanted: Floats, region: TrustRegion) -> Floats:
     step = np.minimum(np.maximum(wanted, region.lower), region.upper)
     if not kept or (limits := _Limits(kept, region)).hold_at(step):
         return step
@@ -68,19 +72,23 @@ def nearest_allowed(kept: list[Model], wanted: Floats, region: Region) -> Floats
 class _Limits:
     """The constraints of a subproblem, each scaled to change by about 1 across the region."""
 
-    def __init__(self, models: list[Model], region: Region) -> None:
-        self.below: list[Quadratic] = []
-        self.zero: list[Quadratic] = []
-        for model in models:
-            for place, size in enumerate(model.sizes().tolist()):
-                value, gradient, hessian = model.values[place], model.gradients[place], model.hessians[place]
+    def __init__(self, quadratics: list[Quadratic], region: TrustRegion) -> None:
+        self.below: list[Expansion] = []
+        self.zero: list[Expansion] = []
+        for quadratic in quadratics:
+            for place, size in enumerate(quadratic.sizes().tolist()):
+                value, gradient, hessian = (
+                    quadratic.values[place],
+                    quadratic.gradients[place],
+                    quadratic.hessians[place],
+                )
                 if size <= 1e-300 or value < -(len(gradient) + 1) * size:
                     continue  # it is flat, or out of reach
-                if place >= model.inequalities:
+                if place >= quadratic.inequalities:
                     self.zero.append((value / size, gradient / size, hessian / size))
                     continue
-                # Aim inside by the model's recent error: a step just outside yields no later value.
-                hessian = hessian + 2 * min(model.padding[place], size) * np.eye(len(gradient))
+                # Aim inside by the quadratic's recent error: a step just outside yields no later value.
+                hessian = hessian + 2 * min(quadratic.padding[place], size) * np.eye(len(gradient))
                 margin = region.resolution
                 if value > -margin * size and not hessian.any():
                     # Bounds and held variables may leave no room for it, as beside a switch that is off.
@@ -90,20 +98,22 @@ class _Limits:
         if len(self.zero) > 1:
             # SLSQP fails on an equality that others imply.
             slopes = np.array([slope for _, slope, _ in self.zero])
-            self.zero = [self.zero[place] for place in independent(slopes, defaults.MODEL_DEPENDENCE)]
+            self.zero = [self.zero[place] for place in independent(slopes, QUADRATIC_DEPENDENCE)]
 
     def hold_at(self, step: Floats) -> bool:
         return not self.zero and all(value + (slope + bend @ step / 2) @ step <= 0 for value, slope, bend in self.below)
 
 
-def _for_scipy(kind: str, rows: list[Quadratic]) -> dict[str, Any]:
+def _for_scipy(kind: str, rows: list[Expansion]) -> dict[str, Any]:
     values, gradients, hessians = (-np.array(part) for part in zip(*rows, strict=True))
-    model = Model(values, gradients, hessians, 0, values)
-    return {"type": kind, "fun": model.at, "jac": model.slopes}
+    quadratic = Quadratic(values, gradients, hessians, 0, values)
+    return {"type": kind, "fun": quadratic.at, "jac": quadratic.slopes}
 
 
-def _solve(objective: Callable[[Floats], tuple[Any, Floats]], start: Floats, limits: _Limits, region: Region) -> Floats:
-    metric, lower, upper, _ = region
+def _solve(
+    objective: Callable[[Floats], tuple[Any, Floats]], start: Floats, limits: _Limits, region: TrustRegion
+) -> Floats:
+    metric, lower, upper = region.metric, region.lower, region.upper
     # The region is a little wider here, so that a step to its rim still has room to be corrected.
     constraints = [_for_scipy("ineq", [*limits.below, (-0.55, np.zeros(len(start)), metric)])]
     if limits.zero:
@@ -117,7 +127,7 @@ def _solve(objective: Callable[[Floats], tuple[Any, Floats]], start: Floats, lim
         constraints=constraints,
         options={"ftol": 1e-11, "maxiter": 30},
     )
-    # Where the models contradict each other SLSQP gives up anywhere; the trial will judge its last point.
+    # Where the quadratics contradict each other SLSQP gives up anywhere; the trial will judge its last point.
     step: Floats = np.clip(np.nan_to_num(found.x), lower, upper)
     return np.clip(step / max(1.0, float(np.sqrt(step @ metric @ step)) / 1.1), lower, upper)
 
@@ -128,7 +138,7 @@ def _bordered(matrix: Floats) -> Floats:
     return bordered
 
 
-def _lowest_of_several(limits: _Limits, aim: Model, region: Region) -> Floats:
+def _lowest_of_several(limits: _Limits, aim: Quadratic, region: TrustRegion) -> Floats:
     """Minimise a further variable that bounds every component from above."""
     dimension = len(region.lower)
     for rows in (limits.below, limits.zero):
@@ -144,5 +154,7 @@ def _lowest_of_several(limits: _Limits, aim: Model, region: Region) -> Floats:
     # Of steps that do equally well, as along an equality, the shortest is safest.
     pull = np.append(np.full(dimension, 0.01), 0.0)
     last = np.eye(dimension + 1)[-1]
-    wider = Region(_bordered(region.metric), np.append(region.lower, -np.inf), np.append(region.upper, np.inf), 0.0)
+    wider = TrustRegion(
+        _bordered(region.metric), np.append(region.lower, -np.inf), np.append(region.upper, np.inf), 0.0
+    )
     return _solve(lambda step: (step[-1] + pull @ step**2 / 2, last + pull * step), 0 * last, limits, wider)[:-1]

@@ -1,20 +1,38 @@
 """Finds the points that are worth most."""
 
+from typing import Final, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
-from rayindex.methods.least_distance import Rows
+from rayindex.methods.least_distance import LinearRows
 from rayindex.methods.stages.model.region import Region
 from rayindex.surrogates.improvement import Worth
 from rayindex.surrogates.minimiser import minimise
 
 
+class Effort(NamedTuple):
+    """Of one ascent."""
+
+    calls: int  # at most
+    least_promise: float  # of a step, in the worth's logarithm
+
+
+# The draws are few, since they only pick the hills that are then climbed.
+FAR_DRAWS: Final = 40  # all over the region
+NEAR_DRAWS: Final = 80  # round the leading trial, and twice as many round several
+NEAR_SPREADS: Final = (-2, 0)  # powers of ten, times the radius, from which the spread of each of those is drawn
+ASCENTS: Final = 2  # from the best draws
+CROWDED_HELD: Final = 0.25  # the share of the axes that keep their drawn values while peers choose at once
+ASCENT: Final = Effort(60, 2e-3)
+ASCENT_WITH_LIMITS: Final = Effort(200, 1e-5)  # the worth has a narrow ridge along each, which takes many short steps
+
+
 def best_points(
     worth: Worth,
     region: Region,
-    linear: Rows,
+    linear: LinearRows,
     leaders: Floats,
     radius: float,
     is_crowded: bool,
@@ -26,21 +44,25 @@ def best_points(
     """
     dimension, reach = leaders.shape[1], np.maximum(radius, region.least_reach)
     low, high = np.clip([leaders.min(axis=0) - reach, leaders.max(axis=0) + reach], region.low, region.high)
-    far, near = defaults.FAR_DRAWS, defaults.NEAR_DRAWS * min(len(leaders), 2)
-    steps = np.minimum(reach, 0.5) * 10 ** random.uniform(-2, 0, (near, 1)) * random.normal(size=(near, dimension))
+    far, near = FAR_DRAWS, NEAR_DRAWS * min(len(leaders), 2)
+    spreads = np.minimum(reach, 0.5) * 10 ** random.uniform(*NEAR_SPREADS, (near, 1))
+    steps = spreads * random.normal(size=(near, dimension))
     steps *= random.random((near, dimension)) < random.uniform(0.2, 1.5, (near, 1))  # some move only a few axes
     around = leaders[random.integers(len(leaders), size=near)] + steps
     points = region.allowed(np.vstack([random.uniform(low, high, (far, dimension)), around]), low, high, linear)
     worths = worth(region.features(points))
-    is_fixed = region.is_choice | (random.permutation(dimension) < is_crowded * dimension / 4)
-    effort = defaults.ASCENT_WITH_LIMITS if worth.has_limits else defaults.ASCENT
+    held = CROWDED_HELD * dimension if is_crowded else 0
+    is_fixed = region.is_choice | (random.permutation(dimension) < held)
+    effort = ASCENT_WITH_LIMITS if worth.has_limits else ASCENT
 
     def ascended(start: Floats, is_held: NDArray[np.bool_]) -> Floats:
         ends = region.features(np.array([start, np.where(is_held, start, low), np.where(is_held, start, high)]))
         found = minimise(worth.loss, ends[0], ends[1], ends[2], min(radius, 0.5) / 10, *effort)
         return region.with_features(start, found)
 
-    starts = (-worths).argsort()[: defaults.ASCENTS].tolist() + [int(worths[:far].argmax())] * int(radius >= 1)
+    starts = (-worths).argsort()[:ASCENTS].tolist()
+    if radius >= 1:  # the whole box
+        starts.append(int(worths[:far].argmax()))
     tops = np.array([ascended(points[place], is_fixed) for place in dict.fromkeys(starts)])
     tops = region.allowed(tops, low, high, linear)
     if region.is_integer.any() and not region.is_integer.all():

@@ -3,21 +3,45 @@
 import functools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Final, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
-from rayindex.methods.least_distance import Rows
+from rayindex.methods.least_distance import LinearRows
 from rayindex.methods.stages.model.ascent import best_points
-from rayindex.methods.stages.model.outputs import Models
+from rayindex.methods.stages.model.equalities import corrected_trials
+from rayindex.methods.stages.model.known import KnownOutputs
+from rayindex.methods.stages.model.opening import MODEL_PEERS
+from rayindex.methods.stages.model.outputs import fit_outputs
 from rayindex.methods.stages.model.region import Region
-from rayindex.methods.stages.model.table import Table, table_of_first
+from rayindex.methods.stages.model.training_data import TrainingData, tables_to_fit
+from rayindex.methods.stages.model.worth import Prospects
 from rayindex.methods.strategy.request import Job
-from rayindex.methods.strategy.search import Run, Search
+from rayindex.methods.strategy.search import Search, StageRun
+from rayindex.surrogates.improvement import FULL_DOUBTS, Doubts
+from rayindex.surrogates.process import Process
 
+
+class Outlook(NamedTuple):
+    """How the model chooses."""
+
+    # Taken in turn, so that a round's members differ: a share of the way to the record's N + 1 neighbours, or no bound.
+    reaches: tuple[float | None, ...]
+    doubts: Doubts
+
+
+# Full doubts keep each trial on the safe side of the limits that the best design lies on.
+BOLD: Final = Outlook((None, 1.5, None, 0.7), Doubts(objectives=0.2, limits=0.5))
+# With no limits the descents finish a basin sooner than the model, which is left to find one; a front needs breadth.
+CAUTIOUS: Final = Outlook((None, 0.7, None, 0.4), FULL_DOUBTS)
+WIDE_TURNS: Final = 3  # in one of so many, a front may grow as far as the worst values; else it would shrink to one end
+MOST_CANDIDATES: Final = 30  # of the best, among which a free one is sought; later ones are no better than chance
+LEAST_MODEL_STEP: Final = 1e-7  # from a trial, in the unit cube; the models cannot tell nearer points apart
+# Ascents with known outputs, each after a fit to their values where the last ended. A stepped cost takes several.
+MOST_REFITS: Final = 6
+REFIT_POINTS: Final = 4  # of the best that an ascent gave
 _libraries = functools.cache(ThreadpoolController)
 
 
@@ -28,7 +52,7 @@ class Situation(NamedTuple):
     """All that a choice depends on, besides the trials and the seed."""
 
     pending: Floats
-    linear: Rows  # for steps from the cube's origin, with slopes of length 1
+    linear: LinearRows  # for steps from the cube's origin, with slopes of length 1
     turn: int
     is_crowded: bool  # whether other peers may be choosing from the same trials just now
 
@@ -39,30 +63,35 @@ class Chooser:
     def __init__(self, search: Search) -> None:
         self._search, self._workspace, self._samples = search, search.workspace, search.samples
         self.region = Region(search.samples)
-        self._models = Models(self.region, search.samples.task.is_noisy)
-        self._earlier: dict[int, Table] = {}
+        self._known = KnownOutputs(search.workspace, self.region)
 
-    def next_point(self) -> Run:
+    def next_point(self) -> StageRun:
         """Return a free point in the user's units, or None if the models give none."""
         samples, count = self._samples, self._workspace.ledger.count
         if (recorded := self._workspace.recorded) is not None:
             return recorded.point if recorded.stage == self._search.stage_number else None
-        if (mark := defaults.last_tuning(count)) not in self._earlier:
-            self._earlier = {mark: table_of_first(samples, mark)}
-        table, earlier = table_of_first(samples, count), self._earlier[mark]
+        table, earlier = tables_to_fit(samples, count)
         situation = self.situation(count, self._workspace.pending())
+        if table.is_equality.any() and not samples.task.is_noisy and not situation.is_crowded:
+            found = yield from computed(lambda: self._corrected_trials(table, earlier, situation))
+            for point in map(samples.cube.to_user, () if found is None else found):
+                if self.is_free(point):
+                    return point
         found = yield from computed(lambda: self.best_points(table, earlier, situation))
         known = np.vstack([table.points, situation.pending])
         return next(filter(self.is_free, self.new_points(found, known, self._workspace.pending())), None)
 
     def new_points(self, found: Floats | None, known: Floats, pending: Floats) -> Iterator[Floats]:
         """In the user's units, without those that are as good as known or pending."""
+        if found is None:
+            return
         cube = self._samples.cube
-        for unit in () if found is None else found[: defaults.MOST_CANDIDATES]:
-            told = self._workspace.rounded(point := cube.to_user(unit))
+        for unit in found[:MOST_CANDIDATES]:
+            point = cube.to_user(unit)
+            told = self._workspace.rounded(point)
             room, gap = (abs(each - cube.to_unit(told)).max(axis=1).min(initial=1) for each in (known, pending))
             # Another peer may have begun nearly the same point meanwhile.
-            if room > defaults.LEAST_MODEL_STEP and gap > room / 2:
+            if room > LEAST_MODEL_STEP and gap > room / 2:
                 yield point
 
     def is_free(self, point: Floats) -> bool:
@@ -75,29 +104,62 @@ class Chooser:
         values, slopes, is_equality = samples.cube.linear_rows(samples.record).at(-samples.points[samples.record])
         values = values + abs(slopes) @ self.region.tolerances
         sizes = np.linalg.norm(slopes, axis=1) + 1e-300
-        linear = Rows(values / sizes, slopes / sizes[:, None], is_equality)
+        linear = LinearRows(values / sizes, slopes / sizes[:, None], is_equality)
         peers, peer = min(workspace.workers, self._search.peers), self._search.peer
-        is_crowded = len(pending) < peers - 1 and peer != count % min(peers, defaults.model_peers(samples.dimension))
-        return Situation(pending, linear, count + len(pending) + peer * is_crowded, is_crowded)
+        is_crowded = len(pending) < peers - 1 and peer != count % min(peers, MODEL_PEERS)
+        turn = count + len(pending)
+        if is_crowded:
+            turn += peer
+        return Situation(pending, linear, turn, is_crowded)
 
-    def best_points(self, table: Table, earlier: Table, situation: Situation) -> Floats | None:
+    def best_points(self, table: TrainingData, earlier: TrainingData, situation: Situation) -> Floats | None:
         """The best first. The settings are tuned on the `earlier` table."""
+        processes = fit_outputs(table, earlier, situation.pending, self.region, self._samples.task.is_noisy)
+        if self._known.exist:
+            return self._with_known_outputs(table, processes, situation)
+        return self._ascended(table, processes, situation)
+
+    def _with_known_outputs(
+        self, table: TrainingData, processes: list[Process | None], situation: Situation
+    ) -> Floats | None:
+        """Only those that the formulas do not rule out."""
+        known, points, values = self._known, table.points[:0], table.values[:0]
+        for _ in range(MOST_REFITS):
+            exact = known.processes(table, points, values, situation.pending)
+            refitted = [exact.get(place, each) for place, each in enumerate(processes)]
+            if (found := self._ascended(table, refitted, situation)) is None:
+                return None
+            best = found[: 2 * MOST_CANDIDATES]
+            at_best = known.at(best[:REFIT_POINTS], table)
+            if known.could_gain(at_best[:1], table).all():
+                break
+            points, values = np.vstack([points, best[:REFIT_POINTS]]), np.vstack([values, at_best])
+        return np.asarray(best[known.could_gain(known.at(best, table), table)])
+
+    def _ascended(self, table: TrainingData, processes: list[Process | None], situation: Situation) -> Floats | None:
         pending, linear, turn, is_crowded = situation
-        is_wide = turn % defaults.WIDE_TURNS == 0
-        if (found := self._models.worth(table, earlier, pending, linear, is_wide)) is None:
-            return None
-        worth, leaders = found
-        radius, share = 1.0, defaults.MODEL_RADII[turn % len(defaults.MODEL_RADII)]
-        if share is not None and self._samples.has_one_aim:
-            distances = np.sort(abs(table.points - leaders[0]).max(axis=1))
-            radius = share * distances[: self._samples.dimension + 2][-1] + defaults.LEAST_MODEL_STEP
-        identity = self._workspace.identity
+        samples, identity = self._samples, self._workspace.identity
         random = np.random.default_rng([identity.seed, identity.number, turn, 3])
+        prospects = Prospects(table, processes, self.region, samples.task.is_noisy)
+        # Under tolerances the min-max steps go to the limits, and this choice has to look further afield.
+        is_bold = bool(prospects.limits) and samples.has_one_aim and not self.region.tolerances.any()
+        outlook = BOLD if is_bold else CAUTIOUS
+        worth = prospects.worth(pending, self.region.penalties(linear), turn % WIDE_TURNS == 0, outlook.doubts, random)
+        if worth is None:
+            return None
+        leaders, radius, reach = prospects.leaders, 1.0, outlook.reaches[turn % len(outlook.reaches)]
+        if reach is not None and samples.has_one_aim:
+            distances = np.sort(abs(table.points - leaders[0]).max(axis=1))
+            radius = reach * distances[: samples.dimension + 2][-1] + LEAST_MODEL_STEP
         points = best_points(worth, self.region, linear, leaders, radius, is_crowded, random)
         return np.asarray(points[np.isfinite(points).all(axis=1)])
 
+    def _corrected_trials(self, table: TrainingData, earlier: TrainingData, situation: Situation) -> Floats:
+        processes = fit_outputs(table, earlier, situation.pending[:0], self.region, is_noisy=False)
+        return corrected_trials(table, processes, situation.pending, self.region, situation.linear)
 
-def computed(compute: Callable[[], Any]) -> Run:
+
+def computed(compute: Callable[[], Any]) -> StageRun:
     """Return what a long computation on copied data gives. An actor answers its peers meanwhile."""
     found: list[Any] = []
     yield Job(lambda: found.append(guarded(compute)))

@@ -1,10 +1,24 @@
 """The points that the model tries before there is anything to fit."""
 
+from typing import Final
+
 import numpy as np
 
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
 from rayindex.methods.strategy.search import Search
+
+# Further points at once would be chosen from predictions alone, so any other peers run the other stages.
+MODEL_PEERS: Final = 64
+LONGEST_OPENING: Final = 10  # trials; in many variables, the model's own points show sooner which of them matter
+
+
+def model_opening(dimension: int, peers: int) -> int:
+    """A slope along each axis, and in few variables some curvature too; and three results with all peers at work."""
+    return max(min(dimension + 1, LONGEST_OPENING), 5, peers + 2)
+
+
+def can_model(dimension: int, trials: int, pending: int) -> bool:
+    return trials >= 3 and trials + pending >= model_opening(dimension, 1)
 
 
 def first_points(search: Search) -> list[Floats]:
@@ -14,10 +28,10 @@ def first_points(search: Search) -> list[Floats]:
     and any does better within linear constraints.
     """
     workspace, dimension = search.workspace, search.samples.dimension
-    peers = min(workspace.workers, search.peers, defaults.model_peers(dimension))
+    peers = min(workspace.workers, search.peers, MODEL_PEERS)
     if peers == 1 or search.peer >= peers or search.samples.cube.polytope is not None:
         return []
-    count = defaults.model_opening(dimension, peers)
+    count = model_opening(dimension, peers)
     random = np.random.default_rng([workspace.identity.seed, 4])
     cells = random.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T
     return [search.samples.cube.to_user((each + 0.5) / count) for each in cells[search.peer :: peers]]

@@ -1,16 +1,22 @@
 """Repeats points all along a noisy front, so that the result holds their means and not the luckiest draws."""
 
+import math
+
 import numpy as np
 
-from rayindex.methods import defaults
 from rayindex.methods.pareto.convolution import Convolution
 from rayindex.methods.strategy.request import WAIT, NoWait
-from rayindex.methods.strategy.search import Run, Search
-from rayindex.model.trial import CONFIRMING, REPEAT
+from rayindex.methods.strategy.search import Search, StageRun
+from rayindex.problem.trial import CONFIRMING, REPEAT
 from rayindex.trials.archive import spread_out
 
 
-def confirm_front(search: Search, rounds: list[tuple[int, int]]) -> Run:
+def front_repeats(size: int) -> int:
+    """Of each point, in a round of so many trials: as many points as repeats would leave the front too sparse."""
+    return max(3, math.isqrt(size) // 2)
+
+
+def confirm_front(search: Search, rounds: list[tuple[int, int]]) -> StageRun:
     """Each peer takes its own part of the points, so they need not agree."""
     ledger, size_of_space = search.workspace.ledger, search.workspace.task.space.size
     last_start, last_size = rounds[-1]
@@ -20,13 +26,17 @@ def confirm_front(search: Search, rounds: list[tuple[int, int]]) -> Run:
         is_last = ledger.count >= min(last_start, size_of_space or last_start)
         is_due = is_last or ledger.count >= due[0][0]
         size = min(last_size, ledger.count) if is_last else due[0][1]
-        times = defaults.front_repeats(size)
+        times = front_repeats(size)
         rows = _spread(search, max(size // times, 1)) if is_due else []
         if not rows:
             yield WAIT
             continue
-        due = due if is_last else due[1:]
-        for row in rows[search.peer :: search.peers] or rows[search.peer % len(rows) :][:is_last]:
+        own = rows[search.peer :: search.peers]
+        if not is_last:
+            due = due[1:]
+        elif not own:
+            own = [rows[search.peer % len(rows)]]  # there are more peers than points
+        for row in own:
             for _ in range(times):
                 yield NoWait(ledger.points[row].copy(), CONFIRMING)
 

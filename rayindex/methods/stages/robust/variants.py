@@ -5,20 +5,28 @@ A variant is given by its *shares*: for each variable with a tolerance, how much
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rayindex.core.jit import Floats
-from rayindex.methods import defaults
 from rayindex.methods.polytope import polytope_of
-from rayindex.model.problem import Task
-from rayindex.model.tolerances import narrowed
+from rayindex.problem.problem import Task
+from rayindex.problem.tolerances import is_chosen, narrowed
+from rayindex.problem.written_digits import half_last_digit
 from rayindex.surrogates.process import Process
 from rayindex.trials.features import Features
 from rayindex.trials.unit_cube import box_of
 
-EDGE = 1e-7  # of a tolerance: so much further out is still inside, by rounding
+ROUGH_CLIMB: Final = (1, 2, 1)  # steps in tolerances: to a corner, across to the opposite sides, and back to the middle
+THOROUGH_CLIMB: Final = (2, 2, 1, 2, 0.5, 0.25, 0.125)  # the short ones find a worst variant inside
+# The draws only pick the hills that are then climbed.
+VARIANT_DRAWS: Final = 64
+VARIANT_CLIMBS: Final = 4
+SAME_VARIANT: Final = 0.05  # of a tolerance, which allows for rounding
+EDGE: Final = 1e-7  # of a tolerance, and of a value: so much is lost in the unit cube, and in single precision
+DIGITS_SAMPLED: Final = 20  # the latest trials, whose digits show whether points come back rounded
 
 
 class Variants:
@@ -32,9 +40,19 @@ class Variants:
         space, linear = narrowed(task.space, task.constraints)
         self._low, self._high = space.column("low"), space.column("high")
         self._polytope = polytope_of(replace(task, space=space, constraints=linear), equality_tolerance)
+        self._is_chosen = is_chosen(task.space)[self._own["column"]]
+        self._rounding = np.full(len(self.axes), EDGE)  # in tolerances
+
+    def allow_for_rounding(self, points: Floats) -> None:
+        """Trials in the user's units. A corner that came back with fewer digits is still that corner."""
+        values = points[-DIGITS_SAMPLED:, self._own["column"]]
+        lost = np.array([min(map(half_last_digit, each.tolist()), default=0.0) for each in values.T])
+        lost += EDGE * abs(values).max(axis=0, initial=0)
+        self._rounding = np.minimum(EDGE + lost / self._widths, SAME_VARIANT)
 
     def at(self, designs: Floats, shares: Floats) -> Floats:
-        values = (self._values(designs) + shares * self._widths).clip(self._own["low"], self._own["high"])
+        centres = np.where(self._is_chosen, self._values(designs), self._low[self._own["column"]])
+        values = (centres + shares * self._widths).clip(self._own["low"], self._own["high"])
         values = np.where(self._own["log"], np.log(np.where(self._own["log"], values, 1)), values)
         variants = np.array(np.broadcast_to(designs, (*values.shape[:-1], designs.shape[-1])))
         variants[..., self.axes] = (values - self._own["origin"]) / self._own["span"]
@@ -55,25 +73,29 @@ class Variants:
     def shares_of(self, design: Floats, points: Floats) -> Floats:
         return np.asarray((self._values(points) - self._values(design)) / self._widths)
 
-    def holds(self, designs: Floats, points: Floats, slack: float = EDGE) -> NDArray[np.bool_]:
+    def holds(self, designs: Floats, points: Floats, slack: float = 0.0) -> NDArray[np.bool_]:
         """By design and by point, whether that is one of its variants, or at most so many tolerances further."""
         is_inside = np.ones((len(designs), len(points)), bool)
-        for own, others in zip(
-            (self._values(designs) / self._widths).T, (self._values(points) / self._widths).T, strict=True
-        ):
-            is_inside &= abs(own[:, None] - others) <= 1 + slack
+        scaled = ((self._values(each) / self._widths).T for each in (designs, points))
+        for own, others, rounding in zip(*scaled, self._rounding.tolist(), strict=True):
+            is_inside &= abs(own[:, None] - others) <= 1 + max(slack, rounding)
         for own, others in zip(*(np.delete(each, self.axes, axis=1).T for each in (designs, points)), strict=True):
             is_inside &= own[:, None] == others
         return is_inside
 
     def are_ruled_out(self, designs: Floats, failures: Floats) -> NDArray[np.bool_]:
         """A failure just outside counts too, since it stands in for a probe there."""
-        return np.asarray(self.holds(designs, failures, defaults.SAME_VARIANT).any(axis=1))
+        return np.asarray(self.holds(designs, failures, SAME_VARIANT).any(axis=1))
 
     def is_probed_by(self, designs: Floats, probes: Floats) -> NDArray[np.bool_]:
         """By design and by probe, whether that is one of its corners, or mostly so."""
         shares = self.shares_of(designs[:, None], probes)
-        return np.asarray(self.holds(designs, probes) & ((abs(abs(shares) - 1) < EDGE).mean(axis=2) > 0.5))
+        return np.asarray(self.holds(designs, probes) & (self._is_at_end(shares).mean(axis=2) > 0.5))
+
+    def corners_among(self, design: Floats, points: Floats) -> Floats:
+        """The shares of those of its corners at which there is a point."""
+        shares = self.shares_of(design, points[self.holds(design[None], points)[0]])
+        return np.unique(np.sign(shares[self._is_at_end(shares).all(axis=1)]), axis=0)
 
     def are_allowed(self, designs: Floats) -> NDArray[np.bool_]:
         """For designs in the user's units: whether all their variants meet the bounds and the linear constraints."""
@@ -90,22 +112,25 @@ class Variants:
     def roughly_worst(self, process: Process, designs: Floats) -> Floats:
         """For many designs at once: by how much the warped output is worse in each one's worst variant."""
         height, middle = self._height(process, 0), np.zeros((len(designs), len(self.axes)))
-        worst = self._climbed(height, designs, middle, defaults.ROUGH_CLIMB)[1]
+        worst = self._climbed(height, designs, middle, ROUGH_CLIMB)[1]
         return np.asarray(worst - height(designs))
 
     def worst(self, process: Process, design: Floats, deviations: float, hints: Floats) -> tuple[Floats, float]:
         """The shares at which the warped mean plus so many deviations is highest, and its height there."""
         height, random, size = self._height(process, deviations), np.random.default_rng(0), len(self.axes)
-        drawn = random.uniform(-1, 1, (defaults.VARIANT_DRAWS, size))
+        drawn = random.uniform(-1, 1, (VARIANT_DRAWS, size))
         starts = np.unique(np.vstack([np.sign(drawn), drawn[::2], hints.reshape(-1, size).clip(-1, 1)]), axis=0)
-        starts = starts[(-height(self.at(design, starts))).argsort(kind="stable")[: defaults.VARIANT_CLIMBS]]
-        shares, heights = self._climbed(height, np.tile(design, (len(starts), 1)), starts, defaults.THOROUGH_CLIMB)
+        starts = starts[(-height(self.at(design, starts))).argsort(kind="stable")[:VARIANT_CLIMBS]]
+        shares, heights = self._climbed(height, np.tile(design, (len(starts), 1)), starts, THOROUGH_CLIMB)
         return shares[heights.argmax()], float(heights.max())
 
     def effects(self, process: Process, design: Floats, shares: Floats) -> Floats:
         """By how much the warped mean falls from its worst variant, as each variable in turn goes to its middle."""
         heights = self._height(process, 0)(self.at(design, np.vstack([shares, shares * (1 - np.eye(len(shares)))])))
         return np.asarray(heights[0] - heights[1:])
+
+    def _is_at_end(self, shares: Floats) -> NDArray[np.bool_]:
+        return np.asarray(abs(abs(shares) - 1) <= self._rounding)
 
     def _values(self, points: Floats) -> Floats:
         values = self._own["origin"] + self._own["span"] * points[..., self.axes]

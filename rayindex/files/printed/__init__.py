@@ -1,0 +1,1 @@
+"""Reads values out of what a program has printed or written."""

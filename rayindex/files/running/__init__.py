@@ -1,0 +1,1 @@
+"""Runs the programs and functions that a problem file names."""

@@ -1,0 +1,243 @@
+"""Runs a user's programs for one trial, with no shell, in a scratch folder of their own."""
+
+import contextlib
+import math
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Final
+
+from rayindex.files.printed.measurements import Comparison
+from rayindex.files.printed.names import values_in
+from rayindex.files.printed.readings import Reading, Texts, read_text
+from rayindex.files.running.delimiters import BRACES
+from rayindex.files.running.inputs import Inputs
+from rayindex.files.running.placeholders import Placeholders
+from rayindex.journal.fingerprint import FILE
+from rayindex.problem.errors import InputError, TrialFailed
+from rayindex.problem.outputs import MISSING, Printed
+from rayindex.runtime.processes import check_posix, end_descendants, with_signals_unblocked
+from rayindex.runtime.run_folders import trial_folder
+from rayindex.runtime.watchdog import watching
+
+ERROR_LINES: Final = 15  # the last that a program printed, which a failure's message quotes
+LONGEST_LINE: Final = 200  # characters of each quoted line
+# In seconds. A scheduler signals a job's processes one by one. The run's own signal must come before the point is
+# called failed.
+SIGNAL_LAG: Final = 2.0
+# In a folder that is kept: each command as it was run, and what they printed.
+COMMANDS: Final = "rayindex-commands.txt"
+OUTPUT: Final = "rayindex-output.txt"
+ERRORS: Final = "rayindex-errors.txt"
+POLL: Final = 0.05  # seconds between looks at whether another case has failed
+SHELL_SIGNS: Final = {
+    r"<(\S+\.\w+)?": 'to feed a file to the program, give stdin = "FILE"',
+    r"[12&]?>>?(\S+\.\w+)?|2>&1": "what the program prints is read without it",
+    r"\||&&": 'give several commands as a list of lists, or run ["sh", "-c", "..."]',
+}
+
+
+class Command:
+    """One program, or several in order."""
+
+    def __init__(
+        self,
+        steps: Sequence[Sequence[str]],
+        inputs: Inputs,
+        placeholders: Placeholders,
+        env: dict[str, str],
+        timeout: float | None,
+        readings: Sequence[Reading | Comparison],
+        stdin: str | None = None,
+    ) -> None:
+        """`stdin` is one of the templates."""
+        check_posix("a command")
+        self.__name__ = " ".join(steps[0][:2])
+        self.inputs = inputs
+        self._steps = steps
+        self._placeholders = placeholders
+        self._env = env
+        self._timeout = timeout
+        self._readings = readings
+        self._stdin = stdin and inputs.place_of(stdin)
+        for words in steps:
+            for word in words:
+                placeholders.check(word, "the command", is_argument=True)
+                if word.startswith(placeholders.delimiters.opening) and placeholders.is_in(word):
+                    continue  # <<x>>.dat redirects nothing
+                for advice in (each for sign, each in SHELL_SIGNS.items() if re.fullmatch(sign, word)):
+                    warnings.warn(
+                        f"there is no shell, so {words[0]} gets {word!r} as an argument; {advice}", stacklevel=2
+                    )
+        for name, text in env.items():
+            placeholders.check(text, f"env's {name}", is_argument=True)
+        placeholders.warn_of_leftovers()
+        for number, (program, *_) in enumerate(steps):
+            # By an earlier step, or by a choice.
+            may_be_made = (number > 0 and "/" in program) or placeholders.delimiters.opening in program
+            if not (
+                may_be_made
+                or inputs.gives(program)
+                or program == "python"
+                or shutil.which(program, path=env.get("PATH"))
+            ):
+                raise InputError(f"cannot find the program {program!r}, beside the problem file or on the PATH")
+
+    @property
+    def rounds_points(self) -> bool:
+        return self._placeholders.are_rounded
+
+    @property
+    def identity(self) -> MappingProxyType[str, Any]:
+        files = {f"{FILE}{name}": digest for name, digest in self.inputs.digests().items()}
+        stated = {
+            "the command": repr(self._steps),
+            "env": repr(self._env),
+            "how outputs are read": repr(self._readings),
+        }
+        if self._placeholders.delimiters != BRACES:  # only then, so that journals from before the key still resume
+            stated["the delimiters"] = repr(tuple(self._placeholders.delimiters))
+        return MappingProxyType(stated | files | ({"stdin": self._stdin} if self._stdin else {}))
+
+    def __call__(self, values: dict[str, Any], case: str = "", stop: threading.Event | None = None) -> Printed:
+        """A case has a name for its folder, and is ended when `stop` is set."""
+        with tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True) as name, watching(name):
+            aside, kept = Path(name), trial_folder.get()
+            scratch = aside / "trial" if kept is None else kept / (case or f"run-{len(os.listdir(kept)) + 1}")
+            scratch.mkdir()
+            try:
+                self.inputs.fill(scratch, aside, values)
+                trouble = self._run_steps(scratch, aside, values, stop)
+                printed, errors = (read_text(aside / each) for each in (OUTPUT, ERRORS))
+                last_words = "\n".join([*_last_lines(printed, errors), *_last_lines(errors, printed)])
+                if trouble:
+                    raise TrialFailed(f"{trouble}\n{last_words}".strip())
+                return self._read(printed, scratch, last_words)
+            finally:
+                if kept is not None:
+                    for log in (COMMANDS, OUTPUT, ERRORS):
+                        with contextlib.suppress(OSError):
+                            shutil.move(aside / log, scratch / log)
+
+    def _read(self, printed: str, scratch: Path, last_words: str) -> Printed:
+        texts = Texts(printed, scratch)
+        answer, taken, failed = values_in(texts.page(None)), {}, {}
+        for reading in self._readings:
+            try:
+                taken[reading.name] = found = reading.take(texts)
+            except InputError as error:
+                failed[reading.name] = str(error)
+                continue
+            answer.update(found | answer)
+            answer.lines = found.lines | answer.lines
+            answer.counts |= found.counts
+            answer.occurrences |= found.occurrences
+            answer.layouts |= found.layouts
+            answer.notices |= found.notices
+        for name, found in taken.items():
+            answer[name], answer.lines[name] = found[name], found.lines.get(name, "")
+            answer.reasons.pop(name, None)
+        answer.reasons |= failed
+        for name in failed:
+            answer.pop(name, None)  # a value of that name from elsewhere must not pass for it
+        if not answer and answer.bare is MISSING:
+            last = printed.rstrip().rpartition("\n")[2].expandtabs()
+            trouble = f"printed {last!r:.200} last, not a number" if last else "printed nothing"
+            trouble = f"gave no value: {'; '.join(answer.reasons.values())}" if answer.reasons else trouble
+            raise TrialFailed(f"{trouble}\n{last_words}".strip())
+        answer.last_words = last_words
+        return answer
+
+    def _run_steps(self, scratch: Path, aside: Path, values: dict[str, Any], stop: threading.Event | None) -> str:
+        """Return what went wrong, if anything did."""
+        deadline = time.monotonic() + (self._timeout or math.inf)
+        env = {name: self._placeholders.in_argument(text, values) for name, text in self._env.items()}
+        for words in self._steps:
+            arguments = [self.inputs.argument(word, scratch, aside, values) for word in words]
+            if arguments[0] == "python" and not shutil.which("python"):
+                arguments[0] = sys.executable
+            elif self.inputs.gives(words[0]):
+                arguments[0] = str(scratch / arguments[0])
+            with (aside / COMMANDS).open("ab") as log:
+                settings = "".join(f"{name}={shlex.quote(text)} " for name, text in env.items())
+                fed = f" < {shlex.quote(self._stdin)}" if self._stdin else ""
+                log.write(f"{settings}{shlex.join(arguments)}{fed}\n".encode(errors="replace"))
+            if stop is not None and stop.is_set():
+                return "was not run"
+            if trouble := self._wait(self._start(arguments, scratch, aside, env), deadline, stop):
+                return f"{trouble} in {' '.join(words[:2])}" if len(self._steps) > 1 else trouble
+            self.inputs.collect(scratch, aside)
+        return ""
+
+    def _start(
+        self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str]
+    ) -> "subprocess.Popen[bytes]":
+        # Files, not pipes: a pipe stays open as long as any process that the program started.
+        with (aside / OUTPUT).open("ab") as output, (aside / ERRORS).open("ab") as errors, with_signals_unblocked():
+            if output.tell() > 0:
+                output.write(b"\n")  # the last command may have left its line open
+            output.flush()
+            try:
+                with open(scratch / self._stdin if self._stdin else os.devnull, "rb") as keys:
+                    return subprocess.Popen(
+                        arguments,
+                        cwd=scratch,
+                        env=os.environ | env | {"PWD": str(scratch)},
+                        stdin=keys,
+                        stdout=output,
+                        stderr=errors,
+                        start_new_session=True,
+                    )
+            except (OSError, ValueError) as error:
+                raise InputError(f"cannot run {arguments[0]}: {getattr(error, 'strerror', error)}") from None
+
+    def _wait(self, process: "subprocess.Popen[bytes]", deadline: float, stop: threading.Event | None) -> str:
+        try:
+            with watching(process.pid):
+                while process.returncode is None:
+                    if (left := deadline - time.monotonic()) <= 0 and process.poll() is None:
+                        return f"took longer than {self._timeout:g} seconds"
+                    if stop is not None and stop.is_set():
+                        return "was stopped"
+                    if stop is not None:
+                        left = min(left, POLL)
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(left if left < math.inf else None)
+            if process.returncode in (-signal.SIGTERM, 128 + signal.SIGTERM):
+                time.sleep(SIGNAL_LAG)
+            return _describe_exit(process.returncode)
+        finally:
+            if process.returncode is None:
+                end_descendants(process.pid)
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+def _describe_exit(code: int) -> str:
+    with contextlib.suppress(ValueError):
+        ending = signal.Signals(-code if code < 0 else code - 128)
+        named = f"{ending.name} ({signal.strsignal(ending)})"
+        return f"was ended by {named}" if code < 0 else f"exited with code {code}, as a shell does after {named}"
+    return f"exited with code {code}" if code else ""
+
+
+def _last_lines(text: str, other: str) -> list[str]:
+    """Of one stream. A program may give its reason on either, so they share the room."""
+    lines = [
+        line.expandtabs().replace("\f", "").rstrip()[:LONGEST_LINE]
+        for line in text[-(2**16) :].split("\n")
+        if line.strip()
+    ]
+    return lines[-(ERROR_LINES // 2 if other.strip() else ERROR_LINES) :]

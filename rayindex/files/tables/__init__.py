@@ -1,0 +1,1 @@
+"""People's tables: CSV files and workbooks of earlier results, and exports."""

@@ -1,1 +1,0 @@
-"""What a problem, a setting, a trial and a result are."""

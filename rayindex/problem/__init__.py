@@ -1,0 +1,1 @@
+"""What a problem, its settings and a trial are."""

@@ -1,0 +1,44 @@
+"""The rules of docs/architecture.md that the import checker cannot see."""
+
+import ast
+from collections import defaultdict
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+SOURCES = {
+    path.relative_to(ROOT).as_posix(): ast.parse(path.read_text())
+    for folder in ("rayindex", "actors", "problems")
+    for path in (ROOT / folder).rglob("*.py")
+}
+
+
+CALLS = {file: [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)] for file, tree in SOURCES.items()}
+
+
+def files_that_call(name):
+    return {
+        file
+        for file, called in CALLS.items()
+        if any(name in (getattr(each, "id", ""), getattr(each, "attr", "")) for each in called)
+    }
+
+
+def test_a_ledger_is_made_only_where_trials_arrive_and_for_an_interval_database():
+    arriving = {"rayindex/runtime/plan.py", "rayindex/journal/reader.py", "rayindex/files/tables/start_from.py"}
+    assert files_that_call("Ledger") == arriving | {"rayindex/trials/packed.py", "rayindex/methods/pareto/index.py"}
+
+
+def test_one_builder_makes_the_answer_and_no_view_ranks_trials():
+    assert files_that_call("Answer") == {"rayindex/results/builder.py"}
+    views = ("rayindex/report/", "rayindex/dashboard/", "rayindex/cli/", "rayindex/runtime/kept_folders.py")
+    for name in ("best_first", "best_so_far", "nondominated", "argmin", "nanargmin", "accumulate"):
+        assert not [file for file in files_that_call(name) if file.startswith(views)], name
+
+
+def test_no_two_classes_share_a_name():
+    files = defaultdict(list)
+    for file, tree in SOURCES.items():
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):
+                files[node.name].append(file)
+    assert len(files) > 100 and {name: each for name, each in files.items() if len(each) > 1} == {}
