@@ -1,5 +1,6 @@
 """Values out of printed text: the right one, or a reason that shows the line."""
 
+import itertools
 from pathlib import Path
 from random import Random
 
@@ -233,6 +234,17 @@ def check_right_or_said(text, keys, values, is_whole):
             assert not is_whole, str(error)
 
 
+# Tables with two damaged rows, which are too rare for the first thousand to hold.
+RARE_SEEDS = {
+    "a short row upsets the first column's order": [5937, 12590, 17793],
+    "a title stands over another cell than is counted": [23862, 106296],
+    "the last rows are short, and set off": [30274],
+    "a decimal comma": [32167, 38267, 40797, 46366],
+    "two rows begin with the same word for a failure": [63357, 83909, 98662, 104342],
+    "all rows of the first page are short": [54546, 122190, 127243, 154574, 164640, 200972, 212027, 212952],
+}
+
+
 def test_a_damaged_table_gives_the_right_value_or_says_so():
-    for seed in [*range(1000), 5937, 12590, 17793]:  # in the last three, a short row upsets the first column's order
+    for seed in itertools.chain(range(1000), *RARE_SEEDS.values()):
         check_right_or_said(*damaged_table(Random(seed)))

@@ -13,7 +13,8 @@ SPACES: Final = " "  # as a delimiter, it stands for any run of spaces and tabs
 _WHOLE: Final = rf"{numbers.IN_BRACKETS}(?!\S)|{numbers.AS_A_SUM}|{numbers.GROUPED.pattern}(?!\S)"
 WORD: Final = re.compile(rf"{_WHOLE}|\S+", re.IGNORECASE)
 WORD_OR_PAIR: Final = re.compile(rf"{numbers.AS_A_PAIR}|{_WHOLE}|\S+", re.IGNORECASE)
-FIELD: Final = re.compile(rf"{numbers.WITHOUT_LETTER}|{numbers.PLAIN}|-?nan", re.IGNORECASE)
+WITH_COMMA: Final = re.compile(rf"(?<![\d.]){numbers.WITH_COMMA}", re.IGNORECASE)
+FIELD: Final = re.compile(rf"{numbers.WITH_COMMA}|{numbers.WITHOUT_LETTER}|{numbers.PLAIN}|-?nan", re.IGNORECASE)
 PHRASE: Final = re.compile(r"\S+(?: \S+)*")
 
 
@@ -47,7 +48,7 @@ def phrases_of(text: str) -> list[Span]:
 
 def _fields(word: str) -> list[str]:
     """Fields of a fixed width touch where a minus sign takes the space between them."""
-    if "-" not in word[1:] or "." not in word:
+    if "-" not in word[1:] or not ("." in word or WITH_COMMA.search(word)):
         return [word]
     fields = FIELD.findall(word)
     return fields if "".join(fields) == word and all(each[0] == "-" for each in fields[1:]) else [word]
@@ -70,7 +71,7 @@ def delimiter_of(text: str) -> str:
     for delimiter in ";|":
         if delimiter in text:
             return delimiter
-    if "," not in text or "(" in text.partition(",")[0].lstrip()[:1]:
+    if "," not in WITH_COMMA.sub("", text) or "(" in text.partition(",")[0].lstrip()[:1]:
         return SPACES
     first, *rest = cells_of(text, ",")
     is_label = not any(map(is_numeric, first.split()[1:]))

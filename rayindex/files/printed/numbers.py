@@ -12,6 +12,8 @@ SCIENTIFIC: Final = rf"[+-]?{DECIMAL}[ed][+-]?\d+"
 UNSIGNED: Final = rf"(?:{DECIMAL}(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
 PLAIN: Final = rf"[+-]?{UNSIGNED}"
 WITHOUT_LETTER: Final = r"[+-]?\d*\.\d+[+-][1-3]\d\d(?![\d.ed])"  # Fortran drops the E of an exponent of three digits
+# No program prints 2625E+01, so the comma in 1,2625E+01 parts no cells.
+WITH_COMMA: Final = r"[+-]?\d,\d{2,}[ed][+-]\d+"
 IN_BRACKETS: Final = rf"\(\s*({PLAIN})\s*,\s*({PLAIN})\s*\)"
 AS_A_SUM: Final = rf"({PLAIN}) ?[+-] {{0,9}}({UNSIGNED})[ij]\b"
 AS_A_PAIR: Final = (

@@ -191,7 +191,11 @@ class Rows:
         if is_repeated and self._may_lack_first_cell(cells):
             order = _Order.UNKNOWN
         if len(cells) not in self._widths and self._is_other_shape(index, order, bool(new), is_repeated):
-            return False
+            # Where a table has titles, the next one would have some too.
+            if new or self._shape.width is None or order is _Order.BEGINS_AGAIN:
+                return False
+            self.breaks.append(Break(count, index, False, False))
+            return True
         if order is _Order.BEGINS_AGAIN and (new or is_repeated):
             return False
         if new:
@@ -253,7 +257,7 @@ class Rows:
 
     def _order(self, cells: list[str]) -> _Order:
         step, least, most = _key(cells) - self._last_key, self._least, self._most
-        is_first_again = cells[0] == self.rows[0].cells[0] and bool(cells[0].strip("*")) and "nan" not in cells[0]
+        is_first_again = cells[0] == self.rows[0].cells[0] and not _is_missing(cells[0])
         if least > most:  # there has been no step yet
             return _Order.BEGINS_AGAIN if is_first_again else _Order.COUNTS_ON if step > 0 else _Order.UNKNOWN
         if most <= 0:
@@ -265,6 +269,11 @@ class Rows:
             is_doubtful = len(self.rows) == 2 and len(self.rows[0].cells) != len(self.rows[1].cells)
             return _Order.UNKNOWN if is_doubtful and not is_first_again else _Order.BEGINS_AGAIN
         return _Order.COUNTS_ON if step <= LONGEST_STEP * most else _Order.UNKNOWN
+
+
+def _is_missing(cell: str) -> bool:
+    """Whether it is blank, or only says that there is no value."""
+    return not cell or (is_numeric(cell) and not re.search(r"\d", cell))
 
 
 def _is_word(cell: str) -> bool:

@@ -17,6 +17,7 @@ from rayindex.files.printed.titles import (
     Titles,
     ends_in_line,
     is_in_sentence,
+    is_second_over,
     spans_of,
     stands_over,
     ways_to_split,
@@ -71,8 +72,7 @@ class PrintedTable:
     def width(self) -> int:
         """How many cells a whole row has."""
         widths = [len(each.names) for each in self._titles(self.shape.heading[-1:])]
-        titled = self.shape.width if self.shape.delimiter != SPACES else None
-        return titled or next(filter(self._counts.get, [self.shape.width or 0, *widths]), max(self._counts))
+        return self.shape.width or next(filter(self._counts.get, widths), max(self._counts))
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -165,6 +165,8 @@ class PrintedTable:
 
     def _by_number(self, number: int) -> Column:
         is_counted = self.grid is None or (len(self._counts) == 1 and not self.shape.is_labelled)
+        if self._is_titled and not self.shape.is_labelled and self._grid_width < self.width:
+            is_counted = True  # the rows that stand in line all lack a cell
         if number > (self.width if is_counted else self._grid_width):
             raise InputError(f"the table at {self.page.shown(self.rows[0].line)}, has no column {number}")
         if is_counted and not self._is_titled and 2 * self._counts[self.width] <= self.likely_count > 1:
@@ -212,6 +214,8 @@ class PrintedTable:
         elif counted is None and is_in_sentence(spans[0], text):
             return None
         placed = Column(under[0], False, self.width) if len(under) == 1 else None
+        if under == [0] and not self.shape.is_labelled and is_second_over(spans[0], text, grid.columns[0]):
+            placed = None
         if counted and counted.at > 0 and under == [0]:  # one long cell has widened the first column
             return counted
         is_same = counted and placed and self._text_of(self.rows[0], counted) == self._text_of(self.rows[0], placed)
@@ -221,17 +225,24 @@ class PrintedTable:
             return placed
         if stands_over(text, grid, len(self._counts) > 1):
             is_whole_title = counted is not None and len(phrases_of(text.expandtabs())) == counted.width
+            if counted and placed and is_whole_title and not is_same and len(self.rows[0].cells) == counted.width:
+                return placed._replace(notice=self._both_ways(index, placed, counted))
             return placed or (counted if is_whole_title or len(under) > 1 else None)
         if counted is None and len(phrases_of(text.expandtabs())) > 1:
             return placed
         if counted and placed and not is_same and len(phrases_of(text.expandtabs())) not in (1, counted.width):
-            cells = [self._text_of(self.rows[0], each)[0] for each in (counted, placed)]
-            notice = (
-                f"is read by counting the titles in {self.page.shown(index)}, which gives {cells[0]} in "
-                f"{self.page.shown(self.rows[0].line)}; but the title stands over {cells[1]}. Give the column's number"
-            )
-            return counted._replace(notice=notice)
+            return counted._replace(notice=self._both_ways(index, counted, placed))
         return placed if is_same else counted
+
+    def _both_ways(self, titles: int, taken: Column, other: Column) -> str:
+        """Of a title whose place and whose count give different cells."""
+        ways = {True: "counting the titles", False: "what stands under its title"}
+        cells = [self._text_of(self.rows[0], each)[0] or "a blank" for each in (taken, other)]
+        return (
+            f"is read by {ways[taken.is_counted]} in {self.page.shown(titles)}, which gives {cells[0]} in "
+            f"{self.page.shown(self.rows[0].line)}; but {ways[other.is_counted]} gives {cells[1]}. "
+            "Give the column's number"
+        )
 
     def _stands_elsewhere(self, counted: Column, title: Span, titles: str) -> bool:
         """Whether the first row is in line with the titles, and has another cell under this one than is counted."""

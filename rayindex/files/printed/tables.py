@@ -7,9 +7,9 @@ from typing import Final, NamedTuple
 from rayindex.files.printed.cells import SPACES, are_numbers, cells_of, count_numbers, delimiter_of, phrases_of
 from rayindex.files.printed.numbers import factor_in, is_numeric
 from rayindex.files.printed.page import FAILURE, LEFT_OUT, MESSAGE, RULE, WRAPPED, Page, Place, Section, is_like
-from rayindex.files.printed.rows import Shape, is_overflow
+from rayindex.files.printed.rows import MOST_AHEAD, Shape, is_overflow
 from rayindex.files.printed.table import PrintedTable
-from rayindex.files.printed.titles import UNIT, Titles, pattern_of, ways_to_split
+from rayindex.files.printed.titles import UNIT, Titles, pattern_of, ways_to_split, without_comment_sign
 
 MOST_HEADING: Final = 10  # lines above a table that count as its heading
 MOST_LISTED: Final = 6  # tables in a message
@@ -244,7 +244,8 @@ class _Search:
         shape.width = None
         table = PrintedTable(page, first, self._section, shape)
         widths = {len(each.names) for each in ways_to_split(page.lines[index])}
-        if fitting := next((len(row.cells) for row in table.rows if len(row.cells) in widths - {1}), None):
+        fitting = next((len(row.cells) for row in table.rows if len(row.cells) in widths - {1}), None)
+        if fitting := fitting or self._width_further_down(first, shape):
             shape.width = fitting
             return PrintedTable(page, first, self._section, shape)
         return table if table.grid is not None else None
@@ -285,7 +286,26 @@ class _Search:
             may_be_same = titles.delimiter == shape.delimiter or (shape.delimiter == SPACES and len(text.split()) == 1)
             if titles.delimiter != SPACES and not is_prose and may_be_same:
                 return self._shape(first, first, titles.delimiter, len(titles.names), joins_pairs=False)
+        shape.width = self._width_further_down(first, shape)
         return shape
+
+    def _width_further_down(self, first: int, shape: Shape) -> int | None:
+        """The count of the titles, if the first row has fewer cells and a later row under the same titles has all."""
+        if shape.delimiter != SPACES or not shape.heading:
+            return None
+        lines = self._page.lines
+        titles = lines[shape.heading[-1]]
+        count = len(phrases_of(without_comment_sign(titles).expandtabs()))
+        if len(shape.cells(lines[first])) >= count:
+            return None
+        for text in lines[first + 1 : min(first + MOST_AHEAD, self._section.stop)]:
+            if RULE.fullmatch(text) or MESSAGE.match(text) or text.split() == titles.split():
+                continue
+            if not are_numbers(cells := shape.cells(text)):
+                break
+            if len(cells) == count:
+                return count
+        return None
 
     def _shape(self, first: int, titled: int, delimiter: str, width: int | None, joins_pairs: bool) -> Shape:
         """The heading is the paragraph of text above the first row, which reaches at least to the line `titled`."""

@@ -76,6 +76,12 @@ def is_in_sentence(title: Span, line: str) -> bool:
     return any(len(each.text.split()) > len(title.text.split()) + MOST_TOUCHING for each in phrases)
 
 
+def is_second_over(title: Span, line: str, column: Span) -> bool:
+    """Whether an earlier title stands over the column too, so that the titles' places say nothing."""
+    phrases = phrases_of(without_comment_sign(line).expandtabs())
+    return any(each.end < title.start and each.overlap(column) > 0 for each in phrases)
+
+
 def ends_in_line(line: str, grid: Grid) -> bool:
     """Whether a word ends with most of the columns. Such titles are laid out, though single spaces may part them."""
     ends = {word.end() for word in re.finditer(r"\S+", without_comment_sign(line).expandtabs())}
