@@ -11,7 +11,7 @@ from rayindex.results.model_data import LEAST_DISTANCE
 from rayindex.surrogates.calibrated import Calibrated, Estimates
 from rayindex.surrogates.logistic import Logistic
 
-MOST_ERROR: Final = 1.3  # of an output's usual spread: what its mean alone would get, with the widening
+MOST_ERROR: Final = 1.3  # of the error with no model, which a model that knows nothing gets with its widening
 # With more, the trials are so far apart beside the output's own lengths that those are guesses too, and so is any far
 # point that looks sure by them.
 MOST_IGNORANCE: Final = 0.55
@@ -60,11 +60,13 @@ class Places:
 
 
 def of_model(points: Floats, found: Estimates, model: Calibrated) -> Doubts:
+    is_far = model.is_far(points)
     return {
         "it is beyond the values seen": model.is_beyond_values(points, found.means),
         "it is too far from the trials": model.is_beyond_tests(points),
-        "it varies too fast for so few trials": model.is_far(points) & (model.ignorance > MOST_IGNORANCE),
-        "it is too uncertain": ~(found.errors < MOST_ERROR * model.usual_spread),
+        "it varies too fast for so few trials": is_far & (model.ignorance > MOST_IGNORANCE),
+        "the model failed its tests": is_far & (model.error > MOST_ERROR * model.spread),
+        "it is too uncertain": ~(found.errors < MOST_ERROR * model.baseline_errors(found.means)),
     }
 
 

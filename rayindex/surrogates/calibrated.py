@@ -17,6 +17,7 @@ FOLDS: Final = 5  # of the cross-validation
 REGIONS: Final = 6  # that are left out in turn, each round one of the trials that are furthest apart
 Z: Final = 1.645  # errors to each side of a 90% interval
 LIKE_TRIALS: Final = 25  # left-out ones that judge one point: enough for a 90% quantile, and still like it
+ERROR_WEIGHT: Final = 0.5  # of the expected error beside the distance, in their likeness: errors span more decades
 LEAST_SCALE: Final = 0.5  # left-out trials lie where the search went, and so may flatter the model
 REACH: Final = 3  # ranges of the values, beyond them, that a prediction may go; a warp's tail would go anywhere
 BEYOND: Final = 0.02  # of that range; so little past it is within what the nearest trials show
@@ -28,8 +29,8 @@ FAR: Final = 0.5  # from there on, both processes count alike
 # Parts of the variance. benchmarks/claims.py holds the intervals to 90% with them.
 DISAGREEMENT: Final = 0.5  # of the square of the two processes' difference
 PLAIN_MISSES: Final = 0.15  # of the square of the misses as they are: a warp can make a far point look sure
-# A search goes where it expects good values, so the box varies more than its trials do. An error as large as their
-# spread is widened by this share, and a smaller one in proportion.
+# A search goes where it expects good values, so the box varies more than its trials do. An error as large as the
+# baseline's is widened by this share, and a smaller one in proportion.
 WIDENING: Final = 0.5
 
 
@@ -69,7 +70,7 @@ class Calibrated:
         weights = self._tree.query(points, [min(len(points), FOLDS)])[0][:, 0] ** 2 + 1e-300
         self.spread = float(np.sqrt(np.average((values - np.average(values, weights=weights)) ** 2, weights=weights)))
         # A few wild values must not make every error look small.
-        low, high = np.quantile(values, [0.16, 0.84], weights=weights, method="inverted_cdf")
+        low, self._median, high = np.quantile(values, [0.16, 0.5, 0.84], weights=weights, method="inverted_cdf")
         self.usual_spread = min(float(high - low) / 2 or self.spread, self.spread)
         self.error = float(np.sqrt(np.average(self._folds.misses**2, weights=weights)))
         return self
@@ -85,16 +86,22 @@ class Calibrated:
         whole, sparse = (self._uncalibrated(each, points, not self._is_noisy) for each in (self.whole, self._sparse))
         share = farness / 2
         variances = (1 - share) * whole.errors**2 + share * sparse.errors**2
+        means = (1 - share) * whole.means + share * sparse.means
 
-        ratios = _like(whole.errors, self._folds.errors, self._folds.misses / self._folds.errors)
+        ratios = _like(_unlikeness(whole.errors, self._folds.errors), self._folds.misses / self._folds.errors)
         variances *= np.maximum(ratios, LEAST_SCALE) ** 2
         variances += farness * DISAGREEMENT * (whole.means - sparse.means) ** 2
+        # An output that spans decades misses by much where it is large, which says little of where it is small.
+        unlikeness = _unlikeness(distances, self._all.distances)
+        misses = _like(unlikeness + ERROR_WEIGHT * _unlikeness(whole.errors, self._all.errors), self._all.misses)
         # The larger the misses are beside the output's spread, the less a process knows where they are large.
-        misses = _like(distances, self._all.distances, self._all.misses)
         variances += farness * PLAIN_MISSES * misses**2 * np.minimum(misses / self.usual_spread, 1)
         errors = np.sqrt(variances)
-        errors *= 1 + WIDENING * np.minimum(errors / self.usual_spread, 1)
-        return Estimates((1 - share) * whole.means + share * sparse.means, errors)
+        return Estimates(means, errors * (1 + WIDENING * np.minimum(errors / self.baseline_errors(means), 1)))
+
+    def baseline_errors(self, means: Floats) -> Floats:
+        """Of giving the trials' median for each of these predictions, as one would with no model."""
+        return np.asarray(np.hypot(self.usual_spread, means - self._median))
 
     def is_beyond_values(self, points: Floats, means: Floats) -> NDArray[np.bool_]:
         """Also before the warp is undone, which may press all that is beyond them onto one value."""
@@ -141,9 +148,13 @@ class Calibrated:
         return Estimates(middle, np.maximum(errors, 1e-15 * (self._limits[1] - self._limits[0])))
 
 
-def _like(sizes: Floats, known_sizes: Floats, misses: Floats) -> Floats:
-    """For each size, the error whose interval holds nine in ten of the misses that are most like it in theirs."""
-    unlikeness = abs(np.log(sizes + 1e-300)[:, None] - np.log(known_sizes + 1e-300))
+def _unlikeness(sizes: Floats, known_sizes: Floats) -> Floats:
+    """Of each size to each known one."""
+    return np.asarray(abs(np.log(sizes + 1e-300)[:, None] - np.log(known_sizes + 1e-300)))
+
+
+def _like(unlikeness: Floats, misses: Floats) -> Floats:
+    """For each row, the error whose interval holds nine in ten of the misses that are most like it."""
     return np.asarray(np.quantile(misses[unlikeness.argsort(axis=1)[:, :LIKE_TRIALS]], 0.9, axis=1) / Z)
 
 

@@ -51,6 +51,31 @@ def test_the_intervals_hold_far_from_where_the_search_went_and_beside_its_failur
     assert len(held) > 500 and 0.8 < np.mean(held) < 0.99 and wrongly_met <= 5
 
 
+def test_a_large_value_may_have_a_large_error():
+    def steep(x):
+        return np.exp(12 * x[0] + 0.3 * np.sin(40 * x[1] * x[2]))
+
+    points = drawn(300, 3, seed=9) * [0.04, 1, 1] + [0.88, 0, 0]
+    supported, held = [], []
+    for seed in range(5):
+        mean, std, is_supported = model_of(drawn(80, 3, seed), steep).predict(points)["objective"]
+        supported.append(is_supported)
+        held += (abs(mean - list(map(steep, points))) <= 1.645 * std)[is_supported].tolist()
+    assert np.mean(supported) > 0.65 and np.mean(held) > 0.8
+
+
+def test_a_model_that_misses_the_trials_left_out_is_believed_only_beside_a_trial():
+    points = drawn(30, 2)
+    model = model_of(points, lambda x: np.sin(3 * x[0]) + x[1])
+    others = drawn(100, 2, seed=9) / 2 + 0.25
+    far = others[np.linalg.norm(others[:, None] - points, axis=2).min(axis=1).argmax()]
+    assert model.predict([far, points[0]])["objective"].is_supported.all()
+    fitted = model._fitted["objective"]
+    fitted.error = 2 * fitted.spread
+    with pytest.warns(UserWarning, match="the model failed its tests"):
+        assert model.predict([far, points[0]])["objective"].is_supported.tolist() == [False, True]
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_beyond_the_values_seen(sign):
     points = drawn(80, 2)
