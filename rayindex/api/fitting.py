@@ -29,7 +29,7 @@ def least_squares(
         weights: A factor on each squared residual, such as 1 / sigma**2.
         loss: "linear", or SciPy's "soft_l1", "huber", "cauchy" or "arctan", which make less of outliers.
         f_scale: The size of a weighted residual from which such a loss does so.
-        keywords: Those of `minimize`, but for `maximize`.
+        keywords: Those of `minimize`, but for `maximize` and `tolerances`.
 
     Returns:
         The result of `minimize`, whose `fun` is the sum of squares, and with: `cost`, half of that, as in SciPy;

@@ -33,17 +33,20 @@ class RunKeywords(TypedDict, total=False):
     options: Mapping[str, Any] | None
 
 
-class FitKeywords(RunKeywords, total=False):
+class LevelKeywords(TypedDict, total=False):
+    fidelity: Mapping[str, Any] | None
+    max_cost: float | None
+
+
+class FitKeywords(RunKeywords, LevelKeywords, total=False):
     x0: Any
     start_from: Any
     target: float | None
     noisy: bool
 
 
-class DesignKeywords(TypedDict, total=False):
+class DesignKeywords(LevelKeywords, total=False):
     tolerances: Any
-    fidelity: Mapping[str, Any] | None
-    max_cost: float | None
 
 
 class SingleKeywords(FitKeywords, DesignKeywords, total=False):

@@ -77,7 +77,7 @@ class JournalReader:
                 f"{lines.VERSION}, so upgrade it"
             ) from None
         self.header, self.offset, self._lines = header, len(text), 1
-        self.ledger = self.ledger or Ledger(width)
+        self.ledger = self.ledger or Ledger(width, has_levels=self.tasks[0].space.level is not None)
 
     def read_on(self, file: BinaryIO) -> None:
         """Read the records after those already read."""

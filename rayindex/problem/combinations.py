@@ -54,7 +54,6 @@ REFUSALS: Final = (
         "a fit has one objective, its sum of squares, which is minimised",
     ),
     Refusal(Feature.FIT, (Feature.TOLERANCES,), "a fit's parameters are estimated, and are not made to a drawing"),
-    Refusal(Feature.FIT, (Feature.LEVELS,), "a coarse level is corrected by its values, and not by its residuals"),
     Refusal(Feature.TOLERANCES, (Feature.NOISE,), "only exact values can confirm a worst case"),
     Refusal(
         Feature.PUBLISHED_METHOD,

@@ -72,7 +72,7 @@ def _lines(result: Result) -> list[str]:
     loaded = f", and {result.nloaded} loaded" if result.nloaded else ""
     lines.append(f"trials  {result.ntrials} ({result.nfev} reached the objective, {result.nfailed} failed){loaded}")
     if "levels" in result:
-        lines.append(f"cost    {describe_cost(result.cost, None, result.levels)}")
+        lines.append(f"cost    {describe_cost(result.trials.cost.sum(), None, result.levels)}")
     if result.last_failure not in result.message:
         lines += f"failed  last: {result.last_failure}".split("\n")
     if result.stages:

@@ -189,7 +189,7 @@ def _add_worst_cases(result: Result, answer: Answer) -> list[str]:
 def _add_levels(result: Result, answer: Answer) -> str:
     trials, level = answer.trials, answer.task.space.variables[-1]
     counts = Counter(trials.batch.points[trials.batch.rows["source"] != LOADED, -1].astype(int).tolist())
-    result["cost"] = float(trials.cost.sum())
+    result.setdefault("cost", float(trials.cost.sum()))  # a fit's is SciPy's
     result["levels"] = {shown(each): counts[number] for number, each in enumerate(level.choices or ())}
     if len(trials) and not trials.is_at_last_level.any():
         return f"No trial has been at the last level, {level.name} = {level.decode(level.high)!r}."

@@ -103,7 +103,7 @@ class RunSummary:
                 inherited=int(inherited.sum()),
                 outcomes=outcomes,
                 stages=self.stages(),
-                cost=result.cost if first.task.space.level else 0.0,
+                cost=float(result.trials.cost.sum()) if first.task.space.level else 0.0,
                 levels=result.levels if first.task.space.level else {},
                 workers=[
                     dataclasses.replace(

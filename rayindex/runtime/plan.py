@@ -73,7 +73,8 @@ class Plan(Planned):
         return catalogue.build_method(self.method, self.kind, self.tasks, self.targets, self.options, identity, ledger)
 
     def new_ledger(self, history: Batch | None = None) -> Ledger:
-        ledger = Ledger(max(len(task.space) for task in self.tasks), catalogue.stage_names(self.method, self.tasks))
+        width, stages = max(len(task.space) for task in self.tasks), catalogue.stage_names(self.method, self.tasks)
+        ledger = Ledger(width, stages, self.tasks[0].space.level is not None)
         if history is not None:
             ledger.merge(history)
         return ledger

@@ -38,8 +38,10 @@ class Marks:
 class Ledger:
     """Trials in order of arrival. A trial's *row* is its place here; its *name* is the same on every peer."""
 
-    def __init__(self, width: int, stages: Sequence[str] = ()) -> None:
+    def __init__(self, width: int, stages: Sequence[str] = (), has_levels: bool = False) -> None:
+        """With levels, a point's last entry is its own."""
         self.count = 0
+        self._has_levels = has_levels
         self.stages = list(stages)
         self.marks = Marks()
         self.details: dict[int, Details] = {}  # by name
@@ -103,7 +105,8 @@ class Ledger:
             return
         rows = [row for each in (name, self.whole_at) if each is not None and (row := self.find_name(each)) is not None]
         ranked = self.store.rows[rows][["value", "name"]].tolist()
-        self.whole_at, *beaten = (each for _, each in sorted(ranked))
+        levels = self.store.points[rows, -1] if self._has_levels else np.zeros(len(rows))
+        self.whole_at, *beaten = (each for _, (_, each) in sorted(zip((-levels).tolist(), ranked, strict=True)))
         for each in beaten:
             kept = self.details[each]
             self.details[each] = kept._replace(misfit=kept.misfit and kept.misfit._replace(whole=None))

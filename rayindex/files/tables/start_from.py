@@ -33,7 +33,7 @@ from rayindex.trials.ledger import Ledger
 
 
 def load_start_from(given: Any, task: Task, tolerance: float) -> Batch:
-    ledger, left_out = Ledger(len(task.space)), Counter[str]()
+    ledger, left_out = Ledger(len(task.space), has_levels=task.space.level is not None), Counter[str]()
     judge, first_outside, rounded = Judge(task, tolerance), "", 0
     origins: dict[bytes, Point] = {}  # of the rounded points, so that their replicates get the same values
     for earlier in without_copies(map(partial(with_seed, task), _read(given, task)), task):

@@ -27,6 +27,7 @@ STAGES: dict[Callable[..., Any], dict[str, Any]] = {
     **{stage: {} for stage in (confirm, race, regression, jump, line_search, cmaes)},
     polish: {"after": ("descent", "gauss_newton", "jump"), "when": is_rough, "needs": "no noise"},
     faces: {"needs": "constraints"},
-    **{stage: {} for stage in (sensitivity, rescale, front_descent, fill_gaps, vary, robust, coarse)},
+    **{stage: {} for stage in (sensitivity, rescale, front_descent, fill_gaps, vary, robust)},
+    coarse: {"needs": "no tolerances"},
     model: {"needs": "no tolerances"},
 }

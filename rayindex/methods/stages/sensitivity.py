@@ -52,16 +52,18 @@ def sensitivity_reserve(dimension: int, workers: int) -> int:
 def sensitivity(search: Search) -> StageRun:
     """Try points along each axis beside the best fit: once that has settled, and before the budget ends."""
     workspace, samples, ledger = search.workspace, search.samples, search.workspace.ledger
-    last_chance = workspace.last_row - sensitivity_reserve(samples.dimension, workspace.workers)
-    last_check = last_chance - CHECK_RESERVE * samples.dimension - 4 * (workspace.workers - 1)
-    deadlines = [each for each in (last_check, last_chance) if each >= SETTLING * samples.dimension]
+    # Counted in trials that are left, since those at cheaper levels take from the budget too.
+    last_chance = sensitivity_reserve(samples.dimension, workspace.workers)
+    last_check = last_chance + CHECK_RESERVE * samples.dimension + 4 * (workspace.workers - 1)
+    end = ledger.count + workspace.trials_left
+    deadlines = [each for each in (last_check, last_chance) if end - each >= SETTLING * samples.dimension]
     before, done, differences = math.inf, ABSENT, _Differences(search)
     while True:
         due = ledger.count + SETTLING * samples.dimension + 2 * workspace.workers
-        due = min([due, *(each for each in deadlines if each > ledger.count)])
-        while ledger.count < due:
+        deadline = max((each for each in deadlines if each < workspace.trials_left), default=-math.inf)
+        while ledger.count < due and workspace.trials_left > deadline:
             yield WAIT
-        is_late = ledger.count >= last_check and bool(deadlines)
+        is_late = workspace.trials_left <= last_check and bool(deadlines)
         index, value = samples.rank(record := samples.record)
         if -index != samples.objective_index:
             continue
@@ -84,7 +86,7 @@ def _has_room(search: Search) -> bool:
     """For Gauss and Newton's steps, and the differences where they end."""
     workspace = search.workspace
     needed = sensitivity_reserve(search.samples.dimension, workspace.workers) + 3
-    return workspace.ledger.count + needed <= workspace.last_row
+    return needed <= workspace.trials_left
 
 
 def _finish(search: Search, row: int, differences: "_Differences") -> StageRun:

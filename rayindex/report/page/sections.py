@@ -31,7 +31,11 @@ def state(view: JournalView, result: Any) -> Html:
     results, seconds = each_of(result), np.array(view.timing.seconds)
     count, failed = sum(len(each.trials) for each in results), sum(int(each.trials.failed.sum()) for each in results)
     took = f" in {clock(np.nanmax(seconds))}" if np.isfinite(seconds).any() else ""
-    cost = f", at a cost of {describe_cost(results[0].cost, None, results[0].levels)}" if "levels" in results[0] else ""
+    cost = (
+        f", at a cost of {describe_cost(results[0].trials.cost.sum(), None, results[0].levels)}"
+        if "levels" in results[0]
+        else ""
+    )
     message = results[0].message
     if isinstance(result, list):  # the rest of it is about the first problem alone
         message = f"{message.partition('. ')[0].removesuffix('.')}. {view.reason}"

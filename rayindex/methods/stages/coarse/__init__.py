@@ -1,1 +1,1 @@
-"""The stage that searches on a cheaper level, and chooses what is worth a trial at the last."""
+"""What the model's loop does with cheaper levels: it pairs them with the last, and corrects their values."""

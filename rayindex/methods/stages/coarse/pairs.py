@@ -76,6 +76,14 @@ class Pairs:
         rows = np.union1d(self.last, others)
         return table.with_values(values, table.has_failed, corrector.tolerance).take(rows), rows
 
+    def corrected_terms(self, terms: Floats) -> Floats:
+        """A fit's residuals, a row for each trial. This level's are moved by what the best pair's differ by."""
+        differences, sums = terms[self.fine] - terms[self.coarse], (terms[self.fine] ** 2).sum(axis=1)
+        usable = np.flatnonzero(np.isfinite(differences).all(axis=1))
+        found = terms.copy()
+        found[self.own] += differences[usable[sums[usable].argmin()]] if len(usable) else 0
+        return found
+
 
 class Corrector:
     """Keeps each output's correction for as long as its pairs and its range stay the same."""

@@ -1,4 +1,4 @@
-"""Takes the trials through the models to the next point."""
+"""Takes a table of trials through the models to the points that are worth most."""
 
 import functools
 import warnings
@@ -16,7 +16,7 @@ from rayindex.methods.stages.model.known import KnownOutputs
 from rayindex.methods.stages.model.opening import MODEL_PEERS
 from rayindex.methods.stages.model.outputs import fit_outputs
 from rayindex.methods.stages.model.region import Region
-from rayindex.methods.stages.model.training_data import TrainingData, tables_to_fit
+from rayindex.methods.stages.model.training_data import TrainingData
 from rayindex.methods.stages.model.worth import Prospects
 from rayindex.methods.strategy.request import Job
 from rayindex.methods.strategy.search import Search, StageRun
@@ -64,22 +64,6 @@ class Chooser:
         self._search, self._workspace, self._samples = search, search.workspace, search.samples
         self.region = Region(search.samples)
         self._known = KnownOutputs(search.workspace, self.region)
-
-    def next_point(self) -> StageRun:
-        """Return a free point in the user's units, or None if the models give none."""
-        samples, count = self._samples, self._workspace.ledger.count
-        if (recorded := self._workspace.recorded) is not None:
-            return recorded.point if recorded.stage == self._search.stage_number else None
-        table, earlier = tables_to_fit(samples, count)
-        situation = self.situation(count, self._workspace.pending())
-        if table.is_equality.any() and not samples.task.is_noisy and not situation.is_crowded:
-            found = yield from computed(lambda: self._corrected_trials(table, earlier, situation))
-            for point in map(samples.cube.to_user, () if found is None else found):
-                if self.is_free(point):
-                    return point
-        found = yield from computed(lambda: self.best_points(table, earlier, situation))
-        known = np.vstack([table.points, situation.pending])
-        return next(filter(self.is_free, self.new_points(found, known, self._workspace.pending())), None)
 
     def new_points(self, found: Floats | None, known: Floats, pending: Floats) -> Iterator[Floats]:
         """In the user's units, without those that are as good as known or pending."""
@@ -154,7 +138,8 @@ class Chooser:
         points = best_points(worth, self.region, linear, leaders, radius, is_crowded, random)
         return np.asarray(points[np.isfinite(points).all(axis=1)])
 
-    def _corrected_trials(self, table: TrainingData, earlier: TrainingData, situation: Situation) -> Floats:
+    def corrected_trials(self, table: TrainingData, earlier: TrainingData, situation: Situation) -> Floats:
+        """Those that nearly meet the equalities, moved onto them."""
         processes = fit_outputs(table, earlier, situation.pending[:0], self.region, is_noisy=False)
         return corrected_trials(table, processes, situation.pending, self.region, situation.linear)
 

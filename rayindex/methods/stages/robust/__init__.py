@@ -1,1 +1,1 @@
-"""The stage that finds the design whose worst variant within the tolerances is best."""
+"""What the model's loop does under tolerances: it sees each design's worst variant, and tries the variants."""

@@ -59,11 +59,7 @@ def gather(samples: Scaled, variants: Variants, screened: list[int]) -> TriedDes
     marked = np.flatnonzero(np.isin(batch.rows["name"], screened))
     rows = _pool(samples, variants, marked)
     nominal, is_allowed = table_of(samples, rows, MOST_ROBUST_LIMITS), variants.are_allowed(batch.points[rows])
-    is_inside, values = variants.holds(nominal.points, nominal.points), nominal.values
-    for column in values.T:
-        column[:] = np.maximum(column, np.where(is_inside, np.nan_to_num(column, nan=-np.inf), -np.inf).max(axis=1))
-    has_failed = variants.are_ruled_out(nominal.points, nominal.points[nominal.has_failed])
-    tried = restricted(nominal.with_values(values, has_failed, samples.tolerance), is_allowed)
+    tried = _worst_tried(nominal, variants, is_allowed, samples.tolerance)
     is_screened = np.isin(rows, marked) & tried.is_feasible
     missing = np.full(len(rows), least_corners(len(variants.axes)))
     missing[is_screened] = [corners_missing(samples, variants, row) for row in rows[is_screened].tolist()]
@@ -87,6 +83,33 @@ def gather(samples: Scaled, variants: Variants, screened: list[int]) -> TriedDes
     standing = is_allowed[kept], is_screened[kept], missing[kept]
     probes = nominal.points[np.isin(batch.rows["source"][rows], (PROBE, GIVEN, LOADED))]
     return TriedDesigns(rows[kept], *tables, *standing, probes, last_gain, margins)
+
+
+def expected_designs(
+    table: TrainingData, rows: Integers, is_marked: NDArray[np.bool_], variants: Variants, samples: Scaled
+) -> TriedDesigns:
+    """Of a table whose values are partly corrected ones, which can confirm nothing. `rows` are its own in `samples`."""
+    count, most = len(rows), most_modelled(table.points.shape[1])
+    is_allowed = variants.are_allowed(samples.batch.points[rows, :-1])
+    tried = _worst_tried(table, variants, is_allowed, samples.tolerance)
+    kept = rows_around(table.points, np.append(tried.leaders, count - 1), most)
+    tuned_on = min(last_tuning(count), count)
+    tuned = rows_around(table.points[:tuned_on], np.array([tuned_on - 1]), most)
+    tables = table.take(kept), table.take(tuned), tried.take(kept)
+    missing = np.full(len(kept), least_corners(len(variants.axes)))
+    standing = is_allowed[kept], (is_marked & tried.is_feasible)[kept], missing
+    margins = np.where(np.arange(len(table.columns)) < table.objectives.shape[1], 0, ROBUST_MARGIN)
+    return TriedDesigns(rows[kept], *tables, *standing, table.points[:0], -1, margins)
+
+
+def _worst_tried(
+    nominal: TrainingData, variants: Variants, is_allowed: NDArray[np.bool_], tolerance: float
+) -> TrainingData:
+    is_inside, values = variants.holds(nominal.points, nominal.points), nominal.values
+    for column in values.T:
+        column[:] = np.maximum(column, np.where(is_inside, np.nan_to_num(column, nan=-np.inf), -np.inf).max(axis=1))
+    has_failed = variants.are_ruled_out(nominal.points, nominal.points[nominal.has_failed])
+    return restricted(nominal.with_values(values, has_failed, tolerance), is_allowed)
 
 
 def corners_missing(samples: Scaled, variants: Variants, row: int) -> int:
