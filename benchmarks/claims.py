@@ -1,6 +1,6 @@
 """Checks by brute force what the results claim.
 
-    python benchmarks/claims.py [predictions | tolerances | fits | noise] [PROBLEM ...] [--seeds 5] [--set-aside]
+    python benchmarks/claims.py [predictions | tolerances | fits | noise | both] [PROBLEM ...] [--seeds 5] [--set-aside]
 
 It needs what designs.py needs. Without --set-aside it leaves out the problems that are kept for the final figures.
 """
@@ -92,6 +92,27 @@ def noisy_means(name, seed):
     return {"with an interval": (1, 1), "held": (low <= job.simulate(result.x)[0] <= high, 1)}
 
 
+def noisy_confirmations(name, seed):
+    """Both together: tolerances of 2% of the ranges, and noise of 2% on every output, with 40 + 20 N trials."""
+    job, random = ALL_JOBS[name], np.random.default_rng(seed)
+    usual = np.nanmedian([abs(job.simulate(job.from_unit(each))[0]) for each in random.random((20, job.dimension))])
+    noises, widths = 0.02 * np.append(usual, np.ones(job.constraints)), [0.02 * (b - a) for a, b, *_ in job.variables]
+    noisy = type(job)(lambda point: job.simulate(point) + random.normal(0, noises), job.variables, job.constraints)
+    result = solved(noisy, 40 + 20 * job.dimension, seed, noisy=True, tolerances=widths)
+    if not result.confirmed:
+        return {"confirmed": (0, 1)}
+    corners = result.x + np.array(list(itertools.product([-1, 1], repeat=job.dimension))) * widths
+    worst = np.nan_to_num(list(map(job.simulate, corners)), nan=np.inf).max(axis=0)
+    low, high = result.interval
+    return {
+        "confirmed": (1, 1),
+        "a corner breaks a limit": (worst[1:].max() > 0, 1),
+        "by over 1%": (worst[1:].max() > 0.01, 1),
+        "held at the stated variant": (low <= job.simulate(result.worst["objective"].x)[0] <= high, 1),
+        "held at the worst corner": (low <= worst[0] <= high, 1),
+    }
+
+
 def fits(name, seed):
     """Eight data sets for each seed, since one gives only a few intervals."""
     verdicts = [each for number in range(8) for each in claims_fits.checked(name, 8 * seed + number)]
@@ -126,6 +147,7 @@ KINDS = {
     "tolerances": (confirmations, FORMULAS | {name: JOBS[name] for name in LIMITS}),
     "fits": (fits, claims_fits.PROBLEMS),
     "noise": (noisy_means, FORMULAS | {name: JOBS[name] for name in LIMITS}),
+    "both": (noisy_confirmations, FORMULAS),
 }
 
 

@@ -2,6 +2,7 @@
 
 Usage: fits.py [SEEDS [SOLVER ...]]. Every call of the residuals counts, and a run that has not got there in
 300 (N + 1) calls counts as so many. With the solver "errors", it compares standard errors with NIST's instead.
+The solver "levels" has a coarse level too, whose calls count a tenth.
 """
 
 import contextlib
@@ -79,6 +80,17 @@ def ours(residuals, box, budget, seed):
     rayindex.least_squares(residuals, box, max_trials=budget, seed=seed)
 
 
+def with_levels(residuals, box, budget, seed):
+    """The coarse level has each parameter off by 2%, and residuals that are 5% too large."""
+    errors = 1 + 0.02 * (-1.0) ** np.arange(len(box))
+
+    def at_level(x, level):
+        return residuals(x) if level == "fine" else 1.05 * residuals(x * errors, cost=0.1)
+
+    fidelity = {"name": "level", "levels": ["coarse", "fine"], "costs": [0.1, 1]}
+    rayindex.least_squares(at_level, box, fidelity=fidelity, max_cost=budget, seed=seed)
+
+
 def restarted(solve):
     """From uniform points, in the unit cube. A value that is not finite becomes a large one."""
 
@@ -106,23 +118,24 @@ def dfols_run(residuals, start, budget):
     dfols.solve(residuals, start, bounds=(0 * start, 0 * start + 1), maxfun=budget, do_logging=False)
 
 
-SOLVERS = {"rayindex": ours, "scipy": restarted(scipy_run), "dfols": restarted(dfols_run)}
+SOLVERS = {"rayindex": ours, "levels": with_levels, "scipy": restarted(scipy_run), "dfols": restarted(dfols_run)}
 
 
 def calls(solver, residuals, box, least, seed):
     """How many it took, and whether it got there."""
-    budget, sums = 300 * (len(box) + 1), []
+    budget, spent, is_there = 300 * (len(box) + 1), 0, False
 
-    def counted(x):
+    def counted(x, cost=1):
+        nonlocal spent, is_there
         values = residuals(x)
-        sums.append(values @ values)
-        if sums[-1] <= 1.01 * least or len(sums) == budget:
+        spent, is_there = spent + cost, cost == 1 and bool(values @ values <= 1.01 * least)
+        if is_there or spent >= budget:
             raise Finished
         return values
 
     with contextlib.suppress(Finished):
         solver(counted, box, budget, seed)
-    return len(sums), bool(sums[-1] <= 1.01 * least)
+    return spent, is_there
 
 
 def compare_errors(seeds):
@@ -147,5 +160,5 @@ def compare_calls(seeds, names):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    seeds, names = range(int(sys.argv[1]) if sys.argv[1:] else 10), sys.argv[2:] or list(SOLVERS)
+    seeds, names = range(int(sys.argv[1]) if sys.argv[1:] else 10), sys.argv[2:] or ["rayindex", "scipy", "dfols"]
     compare_errors(seeds) if names == ["errors"] else compare_calls(seeds, names)

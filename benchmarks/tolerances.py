@@ -1,10 +1,11 @@
 """Designs that survive tolerances, checked by brute force on real simulators.
 
-    python benchmarks/tolerances.py [JOB ...] [--seeds 3]
+    python benchmarks/tolerances.py [JOB ...] [--seeds 3] [--levels]
 
 It needs what designs.py needs. The plain search's trials are those to within 1% of the nominal optimum, as a mean over
 the seeds, and the search with tolerances gets three times as many. Its answer is then simulated at every corner and at
-1,000 inner points. The robust optimum is found without rayindex's models, and kept in a file.
+1,000 inner points. The robust optimum is found without rayindex's models, and kept in a file. With --levels, the jobs
+that have a coarse level in fidelity.py get half of that budget, with that level and without.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import multiprocessing
 from pathlib import Path
 
 import designs
+import fidelity
 import numpy as np
 from design_jobs import JOBS
 from design_rivals import SOLVERS
@@ -108,15 +110,45 @@ def checked(name, budget, seed, inner):
     return worst[0], worst[1:].max(), result.fun, result.confirmed
 
 
+def gap_with_levels(name, seed, has_levels):
+    """Of the answer's true worst objective to the robust optimum; infinite unless it is rightly confirmed."""
+    jobs, budget = {"coarse": fidelity.at_level(name, 0), "fine": JOBS[name]}, budget_of(name) // 2
+
+    def simulate(values):
+        return outputs_of(jobs[values.pop("level", "fine")])(values)
+
+    keywords = {"fidelity": fidelity.FIDELITY, "max_cost": 10 * budget} if has_levels else {"max_trials": budget}
+    keywords["constraints"] = [{"key": f"limit{at}"} for at in range(JOBS[name].constraints)]
+    result = rayindex.minimize(simulate, JOBS[name].bounds, tolerances=TOLERANCES[name], seed=seed, **keywords)
+    if not result.confirmed:
+        return np.inf
+    worst, best = (
+        simulated(name, result.x, variants(name, 0)).max(axis=0),
+        json.loads(KEPT.read_text())[name]["optimum"],
+    )
+    return (worst[0] - best) / abs(best) if worst[1:].max() <= 0 else np.inf
+
+
+def compare_levels(pool, seeds):
+    for name in ("controller", "solar"):  # those whose fine level is the job itself
+        for has_levels in (True, False):
+            gaps = pool.starmap(gap_with_levels, [(name, seed, has_levels) for seed in seeds])
+            print(f"{name}, {'two levels' if has_levels else 'one level'}:", *(f"{each:.2%}" for each in sorted(gaps)))
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("jobs", nargs="*", default=list(TOLERANCES))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--inner", type=int, default=1000)
     parser.add_argument("--processes", type=int, default=2)
+    parser.add_argument("--levels", action="store_true")
     options = parser.parse_args()
     kept, seeds = json.loads(KEPT.read_text()) if KEPT.exists() else {}, range(options.seeds)
     with multiprocessing.Pool(options.processes) as pool:
+        if options.levels:
+            compare_levels(pool, seeds)
+            return
         for name in options.jobs:
             if name not in kept:
                 plain = pool.starmap(plain_trials, [(name, seed) for seed in range(5)])

@@ -54,7 +54,6 @@ REFUSALS: Final = (
         "a fit has one objective, its sum of squares, which is minimised",
     ),
     Refusal(Feature.FIT, (Feature.TOLERANCES,), "a fit's parameters are estimated, and are not made to a drawing"),
-    Refusal(Feature.TOLERANCES, (Feature.NOISE,), "only exact values can confirm a worst case"),
     Refusal(
         Feature.PUBLISHED_METHOD,
         (Feature.NOISE, Feature.TOLERANCES, Feature.LEVELS),

@@ -96,7 +96,7 @@ def _best_lines(result: Result, answer: Answer) -> list[str]:
         worst[LIMITS_SHOWN:] = [f"and {len(worst) - LIMITS_SHOWN} more, which --json gives"]
     lines += _under("worst", worst)
     if "standard_errors" in result:
-        errors = zip(task.space.variables, result.standard_errors.tolist(), strict=True)
+        errors = zip(task.space.designs.variables, result.standard_errors.tolist(), strict=True)
         if known := [f"{each.name} +- {error:.3g}" for each, error in errors if not math.isnan(error)]:
             lines.append(f"errors  {', '.join(known)}")
     if result.outputs:

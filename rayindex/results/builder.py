@@ -118,19 +118,24 @@ class ResultBuilder:
     def _candidates(self, is_final: bool) -> Candidates:
         if self.task.is_noisy:
             self._repeats.follow(self._last)
+        if self._robust is not None:
+            return self._robust.candidates(self._pooled(), len(self._last), self._ledger.marks.standing(), is_final)
+        if self.task.is_noisy:
             means = chosen_means(self._last, self._repeats, self._leaders.tally.best, self._tolerance)
             return Candidates(means, [Design(means, row) for row in range(len(means))])
-        if self._robust is None:
-            return Candidates(self._pooled())
-        return self._robust.candidates(self._pooled(), len(self._last), self._ledger.marks.standing(), is_final)
+        return Candidates(self._pooled())
 
     def _scatter(self, candidates: Candidates) -> RepeatScatter | None:
         if not self.task.is_noisy:
             return None
         repeats, means = self._repeats, candidates.table
-        assert isinstance(means, View)
         # The trial that a point was picked by is left out of its mean, but does show whether its values differ.
-        groups = repeats.by_point | {repeats.key(each.rows[0]): each.rows for each in means.joined.values()}
+        if self._robust is None:
+            assert isinstance(means, View)
+            own = [each.rows for each in means.joined.values()]
+        else:
+            own = self._last.by_point()
+        groups = repeats.by_point | {repeats.key(rows[0]): rows for rows in own}
         return RepeatScatter(
             self._last.task, (repeats.estimate(rows) for rows in reversed(groups.values()) if rows[1:])
         )

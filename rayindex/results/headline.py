@@ -13,12 +13,13 @@ from rayindex.trials.observations import MEASURED
 def describe_value(result: Any, answer: Answer, digits: int) -> str:
     """Of a feasible result with one objective; with what the value rests on, unless that is one exact trial."""
     [unit], [design] = objective_units(answer.task), answer.designs
+    value = with_unit(f"{result.fun:.{digits}g}", unit)
     if answer.task.is_noisy:
         error = f" +- {result.standard_error:.2g}" if result.standard_error > 0 else ""
+        value = with_unit(f"{result.fun:.6g}{error}", unit)
+    if answer.task.is_noisy and design.worst is None:
         bases = {MEASURED.words: "from one trial", EQUAL_REPEATS: f"from {design.evidence}"}
-        basis = bases.get(design.evidence.words, f"the {design.evidence} repeats")
-        return f"{with_unit(f'{result.fun:.6g}{error}', unit)}, {basis}"
-    value = with_unit(f"{result.fun:.{digits}g}", unit)
+        return f"{value}, {bases.get(design.evidence.words, f'the {design.evidence} repeats')}"
     if design.worst is None:
         return value if design.evidence == MEASURED else f"{value}, the {design.evidence} trials"
     basis = ", as predicted" if design.evidence == PREDICTED else f" ({design.evidence})"

@@ -63,15 +63,16 @@ def _error(estimate: Estimate, place: int, scatter: RepeatScatter, repeats: Repe
 
 
 def _front_fields(designs: list[Design], scatter: RepeatScatter, repeats: Repeats) -> dict[str, Any]:
-    estimates = [each.estimate for each in designs if each.estimate is not None]
-    shape = len(estimates), len(estimates[0].objectives) if estimates else 0
-    errors = [_error(each, place, scatter, repeats) for each in estimates for place in range(shape[1])]
-    found = np.reshape(errors, (*shape, 2))
-    values = np.reshape(np.array([each.objectives for each in designs]), shape)
+    """A design whose worst case is predicted has no mean, and so no error."""
+    values = np.array([each.objectives for each in designs]) if designs else np.empty((0, 0))
+    found = np.full((*values.shape, 2), math.nan)
+    for own, design in zip(found, designs, strict=True):
+        if design.estimate is not None:
+            own[:] = [_error(design.estimate, place, scatter, repeats) for place in range(len(own))]
     return {
         "standard_error": found[..., 0],
         "interval": (values - found[..., 1], values + found[..., 1]),
-        "nrepeats": np.array([each.objective.size for each in estimates], int),
+        "nrepeats": np.array([0 if each.estimate is None else each.estimate.objective.size for each in designs], int),
     }
 
 
@@ -96,7 +97,7 @@ def _remark_on_single_trials(answer: Answer, estimates: list[Estimate]) -> str:
     if answer.task.is_vector:
         single = sum(each.objective.size < 2 for each in estimates)
         return f"Points of the front that have not been repeated, and may be lucky: {single}." if single else ""
-    if not estimates:
+    if not estimates or answer.task.space.has_tolerances:  # it is then said to be unconfirmed
         return ""
     sources = at_last_level(answer.trials.table).batch.rows["source"][estimates[0].rows]
     return "" if len(sources) > 1 and np.isin(sources, (CONFIRMING, GIVEN, LOADED)).any() else UNCONFIRMED

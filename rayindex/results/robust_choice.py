@@ -17,6 +17,7 @@ from rayindex.methods.stages.robust.variants import Variants
 from rayindex.problem.problem import Task
 from rayindex.problem.trial import empty_batch
 from rayindex.results.design import Candidates
+from rayindex.results.noisy_worst_values import worst_values_of
 from rayindex.results.worst_values import Examined, WorstValues, as_candidates
 from rayindex.trials.observations import Observations
 
@@ -50,10 +51,12 @@ class RobustChoice:
         return any(self._variants.holds(design, new).any() for design in designs)
 
     def _review(self, table: Observations, marks: list[int]) -> Candidates:
-        values = WorstValues(table, self._tolerance)
+        values = worst_values_of(table, self._tolerance)
         if values.samples.has_failed(np.arange(len(table))).all():
             return as_candidates(table, [])
         designs = gather(values.samples, values.variants, marks)
+        if table.task.is_noisy:
+            return _by_tests(table, values, designs, marks)
         review = guarded(lambda: Review(designs, values.variants, Region(values.samples)))
         is_confirmed = designs.is_confirmed.copy()
         leader = None if review is None else review.leader()
@@ -73,6 +76,28 @@ class RobustChoice:
         names = frozenset(table.batch.rows["name"][designs.rows[confirmed]].tolist())
         is_promising = (leader is not None and not is_confirmed[leader]) or best_unconfirmed(designs) is not None
         return as_candidates(table, examined)._replace(confirmed=names, has_promising_design=is_promising)
+
+
+def _by_tests(table: Observations, values: WorstValues, designs: TriedDesigns, marks: list[int]) -> Candidates:
+    """Under noise, the marked designs are those that were put to the test."""
+    names = table.batch.rows["name"]
+    tested = [values.of(row, True) for row in np.flatnonzero(np.isin(names, marks)).tolist()]
+    possible = [each for each in tested if _is_feasible(each, table)]
+    confirmed = [each for each in possible if each.worst.is_confirmed]
+    # The latest was chosen from the most trials. To take the lowest mean would be to believe in luck.
+    examined = (confirmed or possible) if table.task.is_vector else (confirmed or possible)[-1:]
+    others = np.flatnonzero(designs.is_allowed & ~designs.nominal.has_failed)
+    if not examined and len(others):
+        review = guarded(lambda: Review(designs, values.variants, Region(values.samples), noise_margin=1.0))
+        expected = (designs.tried if review is None else review.worst).take(others)
+        examined = [values.of(row, False, designs.rows) for row in designs.rows[others[expected.leaders]].tolist()]
+    found = as_candidates(table, examined)
+    return found._replace(confirmed=frozenset(int(names[each.joined.rows[0]]) for each in confirmed))
+
+
+def _is_feasible(examined: Examined, table: Observations) -> bool:
+    index, value, _, _ = examined.joined.outcome
+    return index == table.objective_index and not math.isnan(value)
 
 
 def _examine(

@@ -10,7 +10,8 @@ from rayindex.core.trial_order import best_first
 from rayindex.problem.trial import PROBE
 from rayindex.results.answer import Answer
 from rayindex.results.design import Design
-from rayindex.results.worst_values import WorstValues, as_candidates
+from rayindex.results.noisy_worst_values import worst_values_of
+from rayindex.results.worst_values import as_candidates
 from rayindex.trials.means import pooled
 from rayindex.trials.views import View, at_last_level, is_at_last_level
 
@@ -82,7 +83,7 @@ class Standings:
     def _take_worst_tried(self) -> None:
         """A probe is a variant of a design, and is listed inside that."""
         table = pooled(at_last_level(self._runs), self.answer.tolerance)
-        values, rows = WorstValues(table, self.answer.tolerance), table.batch.rows
+        values, rows = worst_values_of(table, self.answer.tolerance), table.batch.rows
         is_confirmed = np.isin(rows["name"], list(self.answer.candidates.confirmed))
         is_probe = (rows["source"] == PROBE) & ~is_confirmed
         examined = [values.of(row, bool(is_confirmed[row])) for row in np.flatnonzero(~is_probe).tolist()]

@@ -51,13 +51,7 @@ class WorstValues:
         self._is_allowed = self.variants.are_allowed(table.batch.points)
         self._judge = Judge(table.task, tolerance)
         self._processes: dict[tuple[int, int], Process | None] = {}
-        # For each constraint and then for the objectives, a row for each trial; NaN where that did not get so far.
-        groups = list(map(table.residuals, rows.tolist()))
-        self._values = [
-            _stacked([each[index].values if index < len(each) else None for each in groups])
-            for index in range(table.objective_index)
-        ]
-        self._values.append(_stacked(list(map(table.objectives_of, rows.tolist()))))
+        self._values = values_by_function(table)
 
     def of(self, row: int, is_confirmed: bool, modelled: Integers | None = None) -> Examined:
         """By the variants that were tried; and if models of the rows `modelled` expect a worse one, by that."""
@@ -116,11 +110,7 @@ class WorstValues:
 
     def _group(self, index: int, tried: Integers, modelled: Integers | None) -> list[Worst]:
         """A constraint's residuals, or after the last the objectives."""
-        values, points, task = self._values[index][tried], self._table.batch.points, self._table.task
-        found = [
-            Worst(float(column[0]), float(column[place]), True, points[tried[place]].copy())
-            for column, place in zip(values.T, np.nanargmax(values, axis=0).tolist(), strict=True)
-        ]
+        values, task, found = self._values[index][tried], self._table.task, self._worst_tried(index, tried)
         is_constraint = index < len(task.constraints)
         if is_constraint and task.constraints[index].matrix is not None:
             return self._linear(task.constraints[index], found, int(tried[0]))
@@ -133,6 +123,13 @@ class WorstValues:
             for place in others.tolist():
                 found[place] = self._by_plane(values[:, place], tried, found[place])
         return found
+
+    def _worst_tried(self, index: int, tried: Integers) -> list[Worst]:
+        values, points = self._values[index][tried], self._table.batch.points
+        return [
+            Worst(float(column[0]), float(column[place]), True, points[tried[place]].copy())
+            for column, place in zip(values.T, np.nanargmax(values, axis=0).tolist(), strict=True)
+        ]
 
     def _by_plane(self, values: Floats, tried: Integers, simulated: Worst) -> Worst:
         """For an entry that has no model. Its worst corner may be none that was tried for another's sake."""
@@ -173,9 +170,19 @@ class WorstValues:
             values, features = self._values[index][modelled, place], self.variants.features
             is_known = np.isfinite(values) & ~self._has_failed[modelled]
             data = features.features(self.samples.points[modelled[is_known]]), values[is_known].clip(-LARGEST, LARGEST)
-            process = Process(features.ratios, has_limit=index < self._table.objective_index)
+            process = Process(features.ratios, index < self._table.objective_index, self._table.task.is_noisy)
             self._processes[index, place] = process.tune(*data).fit(*data) if np.ptp(data[1]) else None
         return self._processes[index, place]
+
+
+def values_by_function(table: Observations) -> list[Floats]:
+    """For each constraint and then for the objectives, a row for each trial; NaN where that did not get so far."""
+    groups = list(map(table.residuals, range(len(table))))
+    found = [
+        _stacked([each[index].values if index < len(each) else None for each in groups])
+        for index in range(table.objective_index)
+    ]
+    return [*found, _stacked(list(map(table.objectives_of, range(len(table)))))]
 
 
 def _stacked(found: list[Floats | None]) -> Floats:

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, least_squares
 from study import shell
 
 import rayindex
 from rayindex.api.driving import open_run
+from rayindex.journal.view import JournalView
 from rayindex.runtime.simulation import Conditions, Death, Simulation
 from rayindex.surrogates.correction import Correction
 
@@ -288,3 +289,35 @@ def test_on_ray(shared_ray):
     result = rayindex.minimize(own, BOX, fidelity=MESH, max_cost=300, workers=2)
     assert 270 < result.cost <= 300 and result.fun == own(result.x, "fine") and result.levels["coarse"] >= 4
     assert result.status == rayindex.Status.MAX_TRIALS
+
+
+def test_under_tolerances_the_coarse_level_seeks_the_robust_optimum():
+    """The best design is at (1, 1), and the best whose variants all meet the limit at (1.3, 1.3)."""
+    coarse = []
+
+    def part(x, mesh):
+        coarse.extend([x.copy()] * (mesh == "coarse"))
+        return {"objective": x.sum() + 0.1 * (mesh == "coarse"), "area": x.prod()}
+
+    limits = [{"key": "area", "min": 1}]
+    result = rayindex.minimize(part, [(0.2, 3)] * 2, constraints=limits, tolerances=0.3, fidelity=MESH, max_cost=250)
+    assert result.confirmed and result.fun == pytest.approx(3.2, rel=0.02)
+    assert len(coarse) > 12 and np.median(np.sum(coarse[5:], axis=1)) == pytest.approx(2.6, abs=0.2)
+
+
+@pytest.mark.parametrize("count", [12, 3000])
+def test_a_fit_has_the_last_levels_parameters_residuals_and_errors(count, tmp_path):
+    """The coarse level fits better, so a long vector of its residuals must not displace the answer's."""
+    times, wiggle = np.linspace(0, 4, count), 0.02 * np.cos(np.arange(count) * 2.0)
+
+    def misses(x, mesh="fine"):
+        own = x[0] * np.exp(-x[1] * times) - 3 * np.exp(-0.5 * times)
+        return own + wiggle if mesh == "fine" else own + 0.05 * np.exp(-0.5 * times)
+
+    keywords = {"fidelity": MESH, "max_cost": 700, "journal": tmp_path / "run.jsonl"}
+    result, plain = rayindex.least_squares(misses, [(0, 9)] * 2, **keywords), least_squares(misses, [3, 0.5])
+    errors = np.sqrt(np.linalg.inv(plain.jac.T @ plain.jac).diagonal() * 2 * plain.cost / (count - 2))
+    assert result.levels["coarse"] >= 4 and result.trials.cost.sum() <= 700
+    for each in (result, JournalView(tmp_path / "run.jsonl").result()):
+        assert each.x == pytest.approx(plain.x, rel=1e-4) and each.cost == pytest.approx(plain.cost)
+        assert each.residuals == pytest.approx(misses(each.x)) and each.standard_errors == pytest.approx(errors, 0.02)

@@ -218,7 +218,6 @@ def test_a_journal_without_them_has_no_word_of_tolerances_or_levels(tmp_path):
         ({"integrality": [True, False]}, "only a continuous variable"),
         ({"constraints": [{"key": "radius", "equals": 1}]}, "equality, which cannot hold"),
         ({"constraints": [LinearConstraint([1, 1], 1, 1)]}, "equality, which cannot hold"),
-        ({"noisy": True}, "exact values"),
         ({"method": "index"}, "cannot be used with tolerances"),
     ],
 )

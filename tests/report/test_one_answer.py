@@ -27,7 +27,10 @@ MESH = {"name": "mesh", "levels": ["coarse", "fine"], "costs": [1, 5]}
 FEATURES = [(), ("noise",), ("levels",), ("tolerances",), ("noise", "levels"), ("tolerances", "levels")]
 CASES = [
     *itertools.product(["one objective", "front"], FEATURES, ["run", "ask and tell"]),
-    *itertools.product(["fit"], FEATURES[:2], ["run", "ask and tell"]),
+    *itertools.product(["fit"], FEATURES[:3], ["run", "ask and tell"]),
+    ("one objective", ("noise", "tolerances", "levels"), "run"),
+    ("one objective", ("noise", "tolerances"), "ask and tell"),
+    ("front", ("noise", "tolerances"), "run"),
     ("set", (), "run"),
 ]
 pytestmark = pytest.mark.filterwarnings("ignore:Values at the same point")
@@ -135,7 +138,7 @@ def assert_limits_are_in(markup, claim):
     assert [float(heat["value"]), float(gap["value"])] == pytest.approx(claim.values, rel=1e-5)
 
 
-def assert_follows_from(log, claim, limit, sign, kind):
+def assert_follows_from(log, claim, limit, sign, kind, is_noisy):
     """By the plain rule that its evidence names."""
     points, values = (np.array(each) for each in zip(*log, strict=True))
     here, stated = values[(points == claim.x).all(axis=1)], np.array([*claim.fun, *claim.values])
@@ -146,6 +149,11 @@ def assert_follows_from(log, claim, limit, sign, kind):
         first = int(kind == "fit")  # without noise, a fit takes the mean of the residuals
         means = (np.mean(each, axis=0) for each in itertools.combinations(here, int(words[2])))
         assert any(np.allclose(mean[first:], stated[first:], rtol=1e-9) for mean in means)
+    elif is_noisy:
+        inside = np.unique(points[(abs(points - claim.x) <= TOLERANCE * (1 + 1e-7)).all(axis=1)], axis=0)
+        means = np.array([values[(points == each).all(axis=1)].mean(axis=0) for each in inside])
+        if words[0] == "worst":
+            assert int(words[2]) == len(inside) and np.isclose(means, stated)[:, : len(claim.fun)].any(axis=0).all()
     else:
         inside = np.unique(points[(abs(points - claim.x) <= TOLERANCE * (1 + 1e-7)).all(axis=1)], axis=0)
         worse = np.array([*[sign] * len(claim.fun), 1, -1])
@@ -165,7 +173,7 @@ def check(kind, features, driver, seed, limit, trials, sign):
         assert result.feasible
         claims = from_json(json.loads(as_json(result)))
         for claim in claims:
-            assert_follows_from(simulator.log, claim, limit, simulator.sign, kind)
+            assert_follows_from(simulator.log, claim, limit, simulator.sign, kind, "noise" in features)
 
         shown = json.loads(printed("show", journal, "--json"))
         assert_same(from_json(shown["results"][0] if kind == "set" else shown), claims)

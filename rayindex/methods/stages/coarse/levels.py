@@ -41,7 +41,8 @@ class Corrected(NamedTuple):
     """The trials of the last level and of a cheaper one, as many as are modelled."""
 
     rows: Integers  # among all levels' trials
-    tables: tuple[TrainingData, TrainingData]  # of those, and of the earlier ones on which the settings are tuned
+    table: TrainingData
+    earlier: TrainingData  # on which the settings are tuned
     designs: TriedDesigns | None = None  # under tolerances
     terms: Floats | None = None  # of a fit
 
@@ -100,15 +101,16 @@ class CheapLevels:
         if self._variants is not None:
             is_marked = np.isin(self._levels.whole.rows["name"][rows], self._levels.whole.marks.standing())
             designs = expected_designs(table, rows, is_marked, self._variants, self._all)
-            return Corrected(designs.rows, (designs.nominal, designs.earlier), designs)
+            return Corrected(designs.rows, designs.nominal, designs.earlier, designs)
         if self._terms is not None:
             terms = pairs.corrected_terms(self._terms)[places]
             table = table._replace(objectives=(terms**2).sum(axis=1, keepdims=True))
         count, most = len(rows), most_modelled(self._samples.dimension)
         earlier = table.take(np.arange(min(last_tuning(count), count)))
         kept, tuned = (rows_around(each.points, each.leaders, most) for each in (table, earlier))
-        tables = table.take(kept), earlier.take(tuned)
-        return Corrected(rows[kept], tables, None, None if terms is None else terms[kept])
+        return Corrected(
+            rows[kept], table.take(kept), earlier.take(tuned), None, None if terms is None else terms[kept]
+        )
 
     def promising(self, table: TrainingData, rows: Integers) -> Floats | None:
         """A leading point that the last level has not tried. `rows` are the table's among all levels' trials."""

@@ -15,6 +15,7 @@ from rayindex.methods.stages.model.chooser import Chooser, computed
 from rayindex.methods.stages.model.designer import Designer, ModelView
 from rayindex.methods.stages.model.opening import can_model, first_points
 from rayindex.methods.stages.model.training_data import tables_to_fit
+from rayindex.methods.stages.robust.noisy_probes import NoisyProbes
 from rayindex.methods.stages.robust.probes import Probes
 from rayindex.methods.stages.robust.review import Review
 from rayindex.methods.stages.robust.tried_designs import TriedDesigns, gather
@@ -22,7 +23,7 @@ from rayindex.methods.stages.robust.variants import Variants
 from rayindex.methods.stages.steps import pause
 from rayindex.methods.strategy.request import WAIT, NoWait
 from rayindex.methods.strategy.search import Search, StageRun
-from rayindex.problem.trial import GLOBAL, PROBE
+from rayindex.problem.trial import GLOBAL
 
 FAR_FROM_RECORD: Final = 0.15  # in the unit cube: about a basin's width, where there are many
 COARSE_PATIENCE: Final = 2  # batches on a cheaper level without a promising point, before the last has a new one
@@ -53,10 +54,13 @@ class _Planner:
         self._search, self._workspace, self._samples = search, search.workspace, search.samples
         self._opening, self._chooser = iter(first_points(search)), Chooser(search)
         self._variants: Variants | None = None
-        self._probes: Probes | None = None
+        self._probes: Probes | NoisyProbes | None = None
         if self._samples.task.space.has_tolerances:
             self._variants = Variants(self._samples.task, self._samples.tolerance)
-            self._probes = Probes(search, self._variants, self._chooser)
+            if self._samples.task.is_noisy:
+                self._probes = NoisyProbes(search, self._variants)
+            else:
+                self._probes = Probes(search, self._variants, self._chooser)
         self._designer = Designer(search, self._chooser, self._variants)
         self._levels: CheapLevels | None = None
         if uses_levels and self._workspace.levels is not None:
@@ -94,8 +98,7 @@ class _Planner:
         if self._probes is None or not self.has_enough_trials:
             return None
         view = yield from self._last_level()
-        point = None if view is None else (yield from self._probes.next_point(view.review))
-        return None if point is None else NoWait(point, PROBE, True)
+        return None if view is None else (yield from self._probes.next_trial(view.review))
 
     def _on_cheaper_level(self) -> StageRun:
         if self._levels is None or self._levels.is_over or self._samples.record == ABSENT or self.is_ending:
@@ -113,7 +116,7 @@ class _Planner:
         if corrected is None:
             return None
         if corrected.designs is None:
-            view = ModelView(*corrected.tables, terms=corrected.terms)
+            view = ModelView(corrected.table, corrected.earlier, terms=corrected.terms)
         elif (view := (yield from self._worst_cases(corrected.designs))) is None:
             return None
         if batches >= 1 or not levels.has_room(pairs.level):
@@ -160,5 +163,6 @@ class _Planner:
     def _worst_cases(self, designs: TriedDesigns) -> StageRun:
         variants = self._variants
         assert variants is not None
-        review = yield from computed(lambda: Review(designs, variants, self._chooser.region))
-        return None if review is None else ModelView(review.worst, designs.earlier, review)
+        margin = self._probes.margin if isinstance(self._probes, NoisyProbes) else None
+        review = yield from computed(lambda: Review(designs, variants, self._chooser.region, margin))
+        return None if review is None else ModelView(review.worst, review.designs.earlier, review)

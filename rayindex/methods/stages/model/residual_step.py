@@ -37,6 +37,6 @@ def residual_step(table: TrainingData, terms: Floats, region: Region, share: flo
         x_scale="jac",
         max_nfev=MOST_CALLS,
     )
-    point = start.copy()
+    point: Floats = start.copy()
     point[free] += radius * found.x
     return point[None]

@@ -10,6 +10,7 @@ from rayindex.methods.stages.robust.corners import Corners, least_corners, wante
 from rayindex.methods.stages.robust.review import Review
 from rayindex.methods.stages.robust.tried_designs import TriedDesigns, best_unconfirmed
 from rayindex.methods.stages.robust.variants import Variants
+from rayindex.methods.strategy.request import NoWait
 from rayindex.methods.strategy.search import Search, StageRun
 from rayindex.problem.trial import PROBE
 
@@ -55,8 +56,12 @@ class Probes:
             return self._least
         return wanted_corners(len(self._variants.axes), self._workspace.budget)
 
-    def next_point(self, review: Review) -> StageRun:
-        """Return a variant to try, if it is time for one."""
+    def next_trial(self, review: Review) -> StageRun:
+        """Return what to yield, if it is time for a variant."""
+        point = yield from self._next_point(review)
+        return None if point is None else NoWait(point, PROBE, True)
+
+    def _next_point(self, review: Review) -> StageRun:
         designs = review.designs
         leader, best = review.leader(), best_unconfirmed(designs)
         if leader is not None and self._is_time_to_screen(review, leader, best):

@@ -11,6 +11,7 @@ from rayindex.methods.stages.model.outputs import fit_outputs
 from rayindex.methods.stages.model.region import Region
 from rayindex.methods.stages.model.training_data import TrainingData
 from rayindex.methods.stages.robust.corners import LEAST_DOUBT, NEAR_LIMIT
+from rayindex.methods.stages.robust.smoothing import smoothed
 from rayindex.methods.stages.robust.tried_designs import TriedDesigns, least_gains, restricted
 from rayindex.methods.stages.robust.variants import SAME_VARIANT, VARIANT_DRAWS, Variants
 from rayindex.surrogates.process import Process
@@ -29,10 +30,16 @@ def most_probes(size: int, outputs: int, is_audit: bool) -> int:
 
 
 class Review:
-    def __init__(self, designs: TriedDesigns, variants: Variants, region: Region) -> None:
+    def __init__(
+        self, designs: TriedDesigns, variants: Variants, region: Region, noise_margin: float | None = None
+    ) -> None:
+        """Under noise, `noise_margin` is how far inside a limit a design should be, in that one's noise."""
+        if noise_margin is None:
+            nominal = designs.nominal
+            self.processes = fit_outputs(nominal, designs.earlier, nominal.points[:0], region, is_noisy=False)
+        else:
+            designs, self.processes = smoothed(designs, variants, region, noise_margin)
         self.designs, self._variants = designs, variants
-        nominal = designs.nominal
-        self.processes = fit_outputs(nominal, designs.earlier, nominal.points[:0], region, is_noisy=False)
         self.worst = self._worst_table()
 
     @property
@@ -65,6 +72,14 @@ class Review:
             if len(rows) and gain(row := max(rows.tolist(), key=lambda each: (gain(each), each))) > 1:
                 return int(row)
         return None
+
+    def feared(self, row: int, turn: int) -> Floats | None:
+        """The shares of a design's variant in which one output may be worst; the outputs take turns."""
+        processes = [each for each in self.processes[:-1] if each is not None]
+        if not processes:
+            return None
+        design, hints = self.designs.nominal.points[row], np.empty((0, len(self._variants.axes)))
+        return self._variants.worst(processes[turn % len(processes)], design, 1, hints)[0]
 
     def count_probes(self, row: int) -> int:
         return int(self._variants.is_probed_by(self.worst.points[[row]], self.designs.probes).sum())

@@ -59,7 +59,7 @@ def gather(samples: Scaled, variants: Variants, screened: list[int]) -> TriedDes
     marked = np.flatnonzero(np.isin(batch.rows["name"], screened))
     rows = _pool(samples, variants, marked)
     nominal, is_allowed = table_of(samples, rows, MOST_ROBUST_LIMITS), variants.are_allowed(batch.points[rows])
-    tried = _worst_tried(nominal, variants, is_allowed, samples.tolerance)
+    tried = worst_tried(nominal, variants, is_allowed, samples.tolerance)
     is_screened = np.isin(rows, marked) & tried.is_feasible
     missing = np.full(len(rows), least_corners(len(variants.axes)))
     missing[is_screened] = [corners_missing(samples, variants, row) for row in rows[is_screened].tolist()]
@@ -91,7 +91,7 @@ def expected_designs(
     """Of a table whose values are partly corrected ones, which can confirm nothing. `rows` are its own in `samples`."""
     count, most = len(rows), most_modelled(table.points.shape[1])
     is_allowed = variants.are_allowed(samples.batch.points[rows, :-1])
-    tried = _worst_tried(table, variants, is_allowed, samples.tolerance)
+    tried = worst_tried(table, variants, is_allowed, samples.tolerance)
     kept = rows_around(table.points, np.append(tried.leaders, count - 1), most)
     tuned_on = min(last_tuning(count), count)
     tuned = rows_around(table.points[:tuned_on], np.array([tuned_on - 1]), most)
@@ -102,7 +102,7 @@ def expected_designs(
     return TriedDesigns(rows[kept], *tables, *standing, table.points[:0], -1, margins)
 
 
-def _worst_tried(
+def worst_tried(
     nominal: TrainingData, variants: Variants, is_allowed: NDArray[np.bool_], tolerance: float
 ) -> TrainingData:
     is_inside, values = variants.holds(nominal.points, nominal.points), nominal.values
