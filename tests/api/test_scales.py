@@ -113,3 +113,10 @@ def test_of_two_equal_fits_the_one_beside_the_start_is_given():
     for width in (0.41, -0.41):
         fit = rayindex.least_squares(lambda p: peak(t, 1, 0.1, p[0]) - y, [(-300, 300)], x0=[width], max_trials=300)
         assert fit.x[0] == pytest.approx(width, abs=0.03)
+
+
+def test_a_minimum_that_merely_lies_near_zero_takes_few_trials_in_a_smaller_box():
+    ring = ((2 * np.pi - np.arcsin(1 / 18)) / 18) ** 0.5
+    x0 = np.append(1e-6 * np.random.default_rng(0).normal(size=5), ring)
+    result = rayindex.minimize(lambda x: (x**2 - np.cos(18 * x**2)).sum(), [(-1.5, 1.5)] * 6, x0=x0, max_trials=95)
+    assert 0 < result.stages["rescale"]["trials"] < 40

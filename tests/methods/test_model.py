@@ -244,3 +244,10 @@ def test_the_least_gain_is_a_share_of_the_spread_in_any_unit(unit):
         return bars(x) | {"objective": unit * x.sum()}
 
     assert median_of(scaled, BOX, 30, constraints=LIMIT) / unit < 4.02
+
+
+def test_the_line_search_gets_its_turn_after_the_model():
+    """Without trials in hand for it, the median is about 400."""
+    problem = rayindex.problems.get("rastrigin", dim=6)
+    runs = [rayindex.solve(problem, seed=seed, target=problem.optimum.fun + 1e-3, max_trials=230) for seed in range(11)]
+    assert np.median([each.ntrials for each in runs]) < 230

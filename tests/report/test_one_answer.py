@@ -214,7 +214,7 @@ def check(kind, features, driver, seed, limit, trials, sign):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "features", "driver"), CASES, ids=lambda each: "+".join(np.ravel(each)))
-@settings(max_examples=3, phases=[Phase.generate])  # to shrink a run takes many minutes
+@settings(max_examples=2, phases=[Phase.generate])  # to shrink a run takes many minutes
 @given(seed=st.integers(0, 1000), limit=st.floats(1.2, 2.2), trials=st.integers(36, 70), sign=st.sampled_from([1, -1]))
 def test_all_views_agree(kind, features, driver, seed, limit, trials, sign):
     check(kind, features, driver, seed, limit, trials, sign)

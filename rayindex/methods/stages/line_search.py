@@ -85,7 +85,12 @@ def _best_vertex(positions: list[float], heights: list[float]) -> float | None:
     return best
 
 
-@automatic(needs=("one objective",), share=shares.line_search, record_bonus_a_variable=LINE_BONUS)
+@automatic(
+    needs=("one objective",),
+    share=shares.line_search,
+    model_share=shares.line_search_after_model,
+    record_bonus_a_variable=LINE_BONUS,
+)
 def line_search(search: Search) -> StageRun:
     """Search along each axis through the start, and return the best trial.
 

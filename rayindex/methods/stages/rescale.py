@@ -9,7 +9,7 @@ import numpy as np
 from rayindex.core.jit import Floats, Integers, enlarged
 from rayindex.core.store import ABSENT
 from rayindex.core.trial_order import WORST
-from rayindex.methods.stages.descent.phases import descend
+from rayindex.methods.stages.descent.phases import descend, trials_on_quadratics
 from rayindex.methods.stages.descent.quadratics import MOST_MODEL_TRIALS
 from rayindex.methods.stages.sensitivity import SETTLED_GAIN
 from rayindex.methods.strategy.ranking import Samples
@@ -181,15 +181,16 @@ def _descend_in_box(samples: _InBox, start: int) -> StageRun:
     """Return the row of the end, or ABSENT if it has stalled; and whether that is a minimum."""
     samples.include([start])
     steps = descend(samples, start, RESCALED_FIRST_STEP, True, moves_integers=False)
-    progress, idle = samples.rank(start), 0
+    # Where the bounds were in the way, the first quadratics gain. A value that is small by chance gets no more trials.
+    progress, idle, patience = samples.rank(start), 0, trials_on_quadratics(samples.dimension)
     try:
         unit = next(steps)
-        while idle < rescaling_interval(samples.dimension, 0):
+        while idle < patience:
             trials = yield list(map(samples.cube.to_user, np.atleast_2d(unit)))
             samples.include(rows := [each.row for each in trials])
             idle += len(rows)
             if _has_gained(progress, samples.rank(samples.record), LEAST_PROGRESS):
-                progress, idle = samples.rank(samples.record), 0
+                progress, idle, patience = samples.rank(samples.record), 0, rescaling_interval(samples.dimension, 0)
             unit = steps.send(rows if np.ndim(unit) == 2 else rows[0])  # type: ignore[arg-type]
     except StopIteration as end:
         return end.value.row, end.value.is_minimum

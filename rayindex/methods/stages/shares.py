@@ -47,6 +47,11 @@ def line_search(workspace: Workspace) -> float:
     return _local_share(workspace) * _decay(workspace) * _useful_part(workspace)
 
 
+def line_search_after_model(workspace: Workspace) -> float:
+    """It lives on its records, and the model leaves it none of the easy ones. Under constraints the model goes on."""
+    return 0.0 if workspace.task.constraints else _useful_part(workspace)
+
+
 def cmaes(workspace: Workspace) -> float:
     if is_thin(workspace):
         return 0.0

@@ -58,7 +58,7 @@ class Sharing:
                 break
             if runner.traits.keeps_own_account:
                 if not runner.is_idle and (own := runner.propose()) is not None:
-                    self._spend_head_start()
+                    self._note_models_trial()
                     return own
             elif is_open and runner.credit >= 1 and not runner.only_deals:
                 proposal = runner.propose()
@@ -92,11 +92,13 @@ class Sharing:
     def _count_starts(self) -> int:
         return sum(runner.enqueued for runner in self.runners)
 
-    def _spend_head_start(self) -> None:
+    def _note_models_trial(self) -> None:
         least = LEAST_HEAD_START * self._workspace.samples.dimension
         for runner in self.runners:
             if runner.traits.has_head_start and runner.traits.source == LOCAL and runner.credit > least:
                 runner.credit -= 1
+            if runner.traits.model_share is not None:
+                runner.credit += runner.traits.model_share(self._workspace)
 
     def _review_if_due(self) -> None:
         workspace = self._workspace

@@ -35,6 +35,7 @@ class Traits:
     needs: tuple[str, ...] = ()
     source: int = CLUSTERED
     share: float | Callable[[Workspace], float] = 1.0  # credit for each trial of the index search
+    model_share: Callable[[Workspace], float] | None = None  # credit for each trial of the model
     record_bonus: float = 1.0  # credit for a new record
     record_bonus_a_variable: float = 0.0  # in its place, if set
     has_head_start: bool = True

@@ -25,7 +25,7 @@ class Patience(NamedTuple):
 
 
 # With one output a descent soon knows as much, and finishes a valley faster.
-ONE_OUTPUT: Final = Patience(for_each_variable=2, fixed=4, least_gain=2e-2)
+ONE_OUTPUT: Final = Patience(for_each_variable=1, fixed=4, least_gain=5e-2)
 # With several, a descent pays N trials for each gradient, and the model none.
 MANY_OUTPUTS: Final = Patience(for_each_variable=4, fixed=10, least_gain=1e-4, share=0.2)
 # Twice that, since only a screened design is a gain. No other stage seeks the worst case, so it never ends.
