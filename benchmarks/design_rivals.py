@@ -174,8 +174,11 @@ def egobox(job, budget, seed, _):
         limits = [egobox.CstrSpec.leq(0.0, tol=0.0)] * job.constraints
         solver = egobox.Egor([[0.0, 1.0]] * job.dimension, cstr_specs=limits or None)
         opening = max(job.dimension + 1, 5)
-        with contextlib.suppress(_Spent):
+        try:
             solver.minimize(evaluate, max_iters=max(budget - len(counted.known) - opening, 0), seed=seed + 100 * start)
+        except RuntimeError:  # which is also what it makes of the end of the budget
+            if len(counted.known) < budget:
+                raise
 
     return counted.run(once)
 

@@ -118,6 +118,12 @@ def table(results, is_by_job=False):
             cell = "{:.2f}, {:.2f}".format(*np.mean(means, axis=0)) if means else ""
             cells.append(f"{cell} ({len(means)})" if 0 < len(means) < len(names) else cell)
         print(f"| {title} | {' | '.join(cells)} |")
+    print("\n| rival | jobs | its score | ours on those |")
+    ours = scores.pop("rayindex", {})
+    for solver, by_job in scores.items():
+        if names := [name for name in by_job if name in ours]:
+            means = (np.mean([np.mean(each[name], axis=0) for name in names], axis=0) for each in (by_job, ours))
+            print(f"| {solver} | {len(names)} | {' | '.join('{:.2f}, {:.2f}'.format(*each) for each in means)} |")
 
 
 def _run(case):
