@@ -12,6 +12,7 @@ from rayindex.methods.stages.robust.corners import least_corners
 from rayindex.methods.strategy.ranking import SIGNIFICANT_GAIN
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.problem.trial import GIVEN, LOADED, LOCAL
+from rayindex.trials.features import Features
 
 
 class Patience(NamedTuple):
@@ -56,6 +57,7 @@ class Account:
         self._workspace, self._samples = workspace, workspace.samples
         self._stages: set[int] = set()
         self._has_levels = False
+        self._axes = len(Features(workspace.task.space).ratios)  # a choice with no order has one for each value
         self._has_many_outputs = not (all(self._samples.cube.is_enforced) and self._samples.has_one_aim)
         self._tolerances = int(np.count_nonzero(workspace.task.space.column("tolerance")))
         self._terms = MANY_OUTPUTS if self._has_many_outputs else ONE_OUTPUT
@@ -106,7 +108,8 @@ class Account:
     @property
     def _patience(self) -> int:
         """Each further worker's trial is made before the others' results can help it."""
-        alone = self._terms.for_each_variable * self._samples.dimension + self._terms.fixed
+        variables = self._axes if self._terms is ONE_OUTPUT else self._samples.dimension
+        alone = self._terms.for_each_variable * variables + self._terms.fixed
         return alone + MODEL_TRIALS_A_WORKER * (self._workers - 1)
 
     @property
