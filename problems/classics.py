@@ -78,7 +78,7 @@ def camel(shift: Seed = 0) -> Problem:
 
 @register("goldstein-price")
 def goldstein_price(shift: Seed = 0) -> Problem:
-    """Two variables; the values span six assignment of magnitude."""
+    """Two variables; the values span six orders of magnitude."""
     return placed(Compiled(_goldstein_price, 2), cube(-2, 2, 2), [0, -1], shift)
 
 

@@ -1,15 +1,21 @@
 """The points that the model tries before there is anything to fit."""
 
+import math
 from typing import Final
 
 import numpy as np
 
 from rayindex.core.jit import Floats
 from rayindex.methods.strategy.search import Search
+from rayindex.trials.features import Features
 
 # Further points at once would be chosen from predictions alone, so any other peers run the other stages.
 MODEL_PEERS: Final = 64
 LONGEST_OPENING: Final = 10  # trials; in many variables, the model's own points show sooner which of them matter
+SIDE_FACTOR: Final = 0.6  # at 1 the best of the points is best; the model then gains from having them nearer together
+FEW_VARIABLES: Final = 3  # in which a lone index search covers the box soon enough to gain from its own first points
+LEAST_SIDE: Final = 0.25  # so that slopes show in rounded outputs
+LEAST_VALUES: Final = 4  # of an integer, that the hypercube spans
 
 
 def model_opening(dimension: int, peers: int) -> int:
@@ -24,14 +30,29 @@ def can_model(dimension: int, trials: int, pending: int) -> bool:
 def first_points(search: Search) -> list[Floats]:
     """This peer's part of a Latin hypercube, in the user's units. Every peer draws the same one.
 
-    Several peers' index searches begin knowing nothing of each other. A lone one spreads its points as well as this,
-    and any does better within linear constraints.
+    Within linear constraints the index search spreads its points better.
     """
-    workspace, dimension = search.workspace, search.samples.dimension
-    peers = min(workspace.workers, search.peers, MODEL_PEERS)
-    if peers == 1 or search.peer >= peers or search.samples.cube.polytope is not None:
+    workspace, cube = search.workspace, search.samples.cube
+    workers = min(workspace.workers, MODEL_PEERS)
+    peers = min(workers, search.peers)
+    if search.peer >= peers or cube.polytope is not None or (workers == 1 and cube.dimension <= FEW_VARIABLES):
         return []
-    count = model_opening(dimension, peers)
+    count = model_opening(cube.dimension, workers)
     random = np.random.default_rng([workspace.identity.seed, 4])
-    cells = random.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T
-    return [search.samples.cube.to_user((each + 0.5) / count) for each in cells[search.peer :: peers]]
+    cells = random.permuted(np.tile(np.arange(count), (cube.dimension, 1)), axis=1).T
+    points = 0.5 + _sides(search, count) * ((cells + 0.5) / count - 0.5)
+    return [cube.to_user(each) for each in points[search.peer :: peers]]
+
+
+def _sides(search: Search, count: int) -> Floats:
+    """Of the hypercube, round the middle of the box.
+
+    Among few points in many variables, one near the middle is nearer to a random optimum than one near the faces
+    (Meunier and others, 2020). Noise would hide the slopes over a short way, and a front lies all over the box.
+    """
+    samples = search.samples
+    if samples.task.is_noisy or not samples.has_one_aim:
+        return np.ones(samples.dimension)
+    side = max(SIDE_FACTOR * math.sqrt(math.log(count) / samples.dimension), LEAST_SIDE)
+    sides = np.maximum(side, LEAST_VALUES * samples.cube.spacing).clip(max=1)
+    return np.where(Features(samples.task.space).is_choice, 1.0, sides)
