@@ -80,6 +80,10 @@ def reference_of(name):
     return designs.reference_of(at_level(name, 1)) if LEVELS[name][1] else designs.best_known()[name]
 
 
+def kept_reference(name):
+    return json.loads(KEPT.read_text())["references"][name]
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("solvers", nargs="*", default=["levels", "unrelated", "rayindex", "optuna_gp"])

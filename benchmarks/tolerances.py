@@ -97,6 +97,10 @@ def budget_of(name):
     return int(3 * json.loads(KEPT.read_text())[name]["plain"])
 
 
+def robust_optimum_kept(name):
+    return json.loads(KEPT.read_text())[name]["optimum"]
+
+
 def checked(name, budget, seed, inner):
     """The answer's true worst objective and constraint, and the worst objective that it states."""
     job = JOBS[name]
@@ -122,10 +126,7 @@ def gap_with_levels(name, seed, has_levels):
     result = rayindex.minimize(simulate, JOBS[name].bounds, tolerances=TOLERANCES[name], seed=seed, **keywords)
     if not result.confirmed:
         return np.inf
-    worst, best = (
-        simulated(name, result.x, variants(name, 0)).max(axis=0),
-        json.loads(KEPT.read_text())[name]["optimum"],
-    )
+    worst, best = simulated(name, result.x, variants(name, 0)).max(axis=0), robust_optimum_kept(name)
     return (worst[0] - best) / abs(best) if worst[1:].max() <= 0 else np.inf
 
 
