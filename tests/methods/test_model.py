@@ -146,7 +146,7 @@ def test_a_batch_holds_different_points():
         assert pdist(points).min() > 1e-4 and np.median(pdist(points)) > 0.1
         for x in points:
             lab.tell(x, bars(x))
-    assert lab.result().stages["model"]["trials"] == 16
+    assert lab.result().stages["model"]["trials"] == 24
 
 
 def test_peers_that_choose_at_the_same_moment_choose_differently():
@@ -232,10 +232,33 @@ def test_an_actor_lets_go_of_its_peer_while_it_fits(monkeypatch):
     assert answers == [True] * 5 and peer.ledger.count == 10
 
 
-def test_several_workers_open_with_one_latin_hypercube():
+def test_several_workers_open_with_one_latin_hypercube_round_the_middle():
     trials = rayindex.minimize(bars, BOX, constraints=LIMIT, workers=8, engine="local", max_trials=8).trials
-    cells = ((trials.x - 0.1) / 2.9 * 10).astype(int)
+    side = 0.6 * np.sqrt(np.log(10) / 4)
+    cells = np.floor(((trials.x - 1.55) / 2.9 / side + 0.5) * 10)
     assert set(trials.stage) == {"model"} and all(len(set(column)) == 8 for column in cells.T)
+    assert cells.min() >= 0 and cells.max() < 10
+
+
+def test_the_opening_spans_every_choice_and_has_no_ties_in_a_sum():
+    box = {"kind": {"choices": list("abcdefghij")}} | {f"x{at}": (0, 1) for at in range(9)}
+    trials = rayindex.minimize(lambda point: sum(list(point.values())[1:]), box, max_trials=10).trials
+    assert len(set(trials.x[:, 0])) == 10 and abs(trials.x[:, 1:] - 0.5).max() < 0.15
+    assert pdist(trials.x[:, 1:].sum(axis=1)[:, None]).min() > 1e-9
+
+
+@pytest.mark.slow
+def test_a_stalled_model_looks_further_afield():
+    """At most three of six ingredients. With bold choices alone, 14 of 24 seeds find the best three."""
+    wished, weights = np.array([0.28, 0.05, 0.22, 0.12, 0.25, 0.08]), np.array([1, 2, 1.5, 1, 3, 1])
+    rules = [LinearConstraint(np.ones(6), 1, 1), lambda x: (x > 1e-6).sum() - 3]
+    runs = [
+        rayindex.minimize(
+            lambda x: weights @ (x - wished) ** 2, [(0, 1)] * 6, constraints=rules, max_trials=200, seed=seed
+        )
+        for seed in range(5)
+    ]
+    assert sum(np.flatnonzero(each.x > 1e-6).tolist() == [0, 2, 4] for each in runs) >= 4
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])

@@ -128,10 +128,13 @@ class Chooser:
         # Under tolerances the min-max steps go to the limits, and this choice has to look further afield.
         is_bold = bool(prospects.limits) and samples.has_one_aim and not self.region.tolerances.any()
         outlook = BOLD if is_bold else CAUTIOUS
-        worth = prospects.worth(pending, self.region.penalties(linear), turn % WIDE_TURNS == 0, outlook.doubts, random)
+        reach, doubts = outlook.reaches[turn % len(outlook.reaches)], outlook.doubts
+        if reach is None and _has_stalled(table, len(pending)):
+            doubts = FULL_DOUBTS
+        worth = prospects.worth(pending, self.region.penalties(linear), turn % WIDE_TURNS == 0, doubts, random)
         if worth is None:
             return None
-        leaders, radius, reach = prospects.leaders, 1.0, outlook.reaches[turn % len(outlook.reaches)]
+        leaders, radius = prospects.leaders, 1.0
         if reach is not None and samples.has_one_aim:
             distances = np.sort(abs(table.points - leaders[0]).max(axis=1))
             radius = reach * distances[: samples.dimension + 2][-1] + LEAST_MODEL_STEP
@@ -142,6 +145,12 @@ class Chooser:
         """Those that nearly meet the equalities, moved onto them."""
         processes = fit_outputs(table, earlier, situation.pending[:0], self.region, is_noisy=False)
         return corrected_trials(table, processes, situation.pending, self.region, situation.linear)
+
+
+def _has_stalled(table: TrainingData, pending: int) -> bool:
+    """Whether N + 2 trials and two rounds have not beaten the best. Bold choices would then stay in its basin."""
+    later = len(table.points) - int(table.leaders[0])
+    return bool(later > table.points.shape[1] + 2 + 2 * pending)
 
 
 def computed(compute: Callable[[], Any]) -> StageRun:

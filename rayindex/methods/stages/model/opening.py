@@ -1,6 +1,7 @@
 """The points that the model tries before there is anything to fit."""
 
 import math
+from collections.abc import Iterator
 from typing import Final
 
 import numpy as np
@@ -27,21 +28,23 @@ def can_model(dimension: int, trials: int, pending: int) -> bool:
     return trials >= 3 and trials + pending >= model_opening(dimension, 1)
 
 
-def first_points(search: Search) -> list[Floats]:
+def first_points(search: Search) -> Iterator[Floats]:
     """This peer's part of a Latin hypercube, in the user's units. Every peer draws the same one.
 
-    Within linear constraints the index search spreads its points better.
+    A lone peer may be asked for many points before any result, and then has further ones. Within linear constraints
+    the index search spreads its points better.
     """
     workspace, cube = search.workspace, search.samples.cube
-    workers = min(workspace.workers, MODEL_PEERS)
-    peers = min(workers, search.peers)
-    if search.peer >= peers or cube.polytope is not None or (workers == 1 and cube.dimension <= FEW_VARIABLES):
-        return []
-    count = model_opening(cube.dimension, workers)
+    peers = min(workspace.workers, search.peers, MODEL_PEERS)
+    if search.peer >= peers or cube.polytope is not None or (peers == 1 and cube.dimension <= FEW_VARIABLES):
+        return
+    count = model_opening(cube.dimension, peers)
     random = np.random.default_rng([workspace.identity.seed, 4])
-    cells = random.permuted(np.tile(np.arange(count), (cube.dimension, 1)), axis=1).T
-    points = 0.5 + _sides(search, count) * ((cells + 0.5) / count - 0.5)
-    return [cube.to_user(each) for each in points[search.peer :: peers]]
+    for total in range(count, MODEL_PEERS + 1, count) if peers == 1 else [count]:
+        cells = random.permuted(np.tile(np.arange(count), (cube.dimension, 1)), axis=1).T
+        # At the cells' middles, two points could tie in a sum such as a weight, which would pass for a plateau.
+        points = (cells + random.random(cells.shape)) / count
+        yield from map(cube.to_user, 0.5 + _sides(search, total) * (points[search.peer :: peers] - 0.5))
 
 
 def _sides(search: Search, count: int) -> Floats:
