@@ -35,7 +35,7 @@ def with_tune():
         search_alg=RayIndexSearch(),
         metric="cost",
         mode="min",
-        num_samples=16,
+        num_samples=20,
         max_concurrent_trials=1,
         reuse_actors=True,
     )

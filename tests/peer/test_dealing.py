@@ -127,7 +127,7 @@ def test_the_shared_stage_bears_flat_failing_and_huge_values(value):
         lambda x: x @ x if x[0] > 0.6 else value, [(-1, 1)] * 5, workers=8, engine="local", max_trials=600
     )
     # The least value is 0.36, on the region's edge; a random point in the region has 2.
-    assert result.ntrials == 600 and result.stages["cmaes"]["trials"] > 100 and result.fun < 0.7
+    assert result.ntrials == 600 and result.stages["cmaes"]["trials"] > 50 and result.fun < 0.4
 
 
 def test_a_lone_peer_takes_the_same_trials_under_every_driver():
