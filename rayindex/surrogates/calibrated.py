@@ -97,7 +97,11 @@ class Calibrated:
         # The larger the misses are beside the output's spread, the less a process knows where they are large.
         variances += farness * PLAIN_MISSES * misses**2 * np.minimum(misses / self.usual_spread, 1)
         errors = np.sqrt(variances)
-        return Estimates(means, errors * (1 + WIDENING * np.minimum(errors / self.baseline_errors(means), 1)))
+        errors *= 1 + WIDENING * np.minimum(errors / self.baseline_errors(means), 1)
+        if len(self.parts) > 1:
+            # A prediction that moves when a few trials are left out rests on those, whatever its process expects.
+            errors = np.maximum(errors, np.std([self.predict(points, each) for each in self.parts], axis=0))
+        return Estimates(means, errors)
 
     def baseline_errors(self, means: Floats) -> Floats:
         """Of giving the trials' median for each of these predictions, as one would with no model."""

@@ -4,6 +4,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from rayindex.core.jit import Floats
 from rayindex.methods.least_distance import LinearRows
@@ -23,10 +24,17 @@ class Effort(NamedTuple):
 FAR_DRAWS: Final = 40  # all over the region
 NEAR_DRAWS: Final = 80  # round the leading trial, and twice as many round several
 NEAR_SPREADS: Final = (-2, 0)  # powers of ten, times the radius, from which the spread of each of those is drawn
+COVERING_DRAWS: Final = 200  # more would put the furthest in a corner every time
 ASCENTS: Final = 2  # from the best draws
 CROWDED_HELD: Final = 0.25  # the share of the axes that keep their drawn values while peers choose at once
 ASCENT: Final = Effort(60, 2e-3)
 ASCENT_WITH_LIMITS: Final = Effort(200, 1e-5)  # the worth has a narrow ridge along each, which takes many short steps
+
+
+def furthest_points(known: Floats, region: Region, linear: LinearRows, random: np.random.Generator) -> Floats:
+    """Random points, the furthest from the known ones first."""
+    points = region.allowed(random.random((COVERING_DRAWS, known.shape[1])), region.low, region.high, linear)
+    return np.asarray(points[(-KDTree(known).query(points)[0]).argsort(kind="stable")])
 
 
 def best_points(

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from rayindex.core.jit import Floats
 from rayindex.methods.least_distance import LinearRows
-from rayindex.methods.stages.model.ascent import best_points
+from rayindex.methods.stages.model.ascent import best_points, furthest_points
 from rayindex.methods.stages.model.equalities import corrected_trials
 from rayindex.methods.stages.model.known import KnownOutputs
 from rayindex.methods.stages.model.opening import MODEL_PEERS
@@ -37,6 +37,8 @@ BOLD: Final = Outlook((None, 1.5, None, 0.7), Doubts(objectives=0.2, limits=0.5)
 # With no limits the descents finish a basin sooner than the model, which is left to find one; a front needs breadth.
 CAUTIOUS: Final = Outlook((None, 0.7, None, 0.4), FULL_DOUBTS)
 WIDE_TURNS: Final = 3  # in one of so many, a front may grow as far as the worst values; else it would shrink to one end
+# While bold choices have stalled, one turn in so many covers the box. Else no trial shows where predictions fail.
+COVERING_TURNS: Final = 4
 MOST_CANDIDATES: Final = 30  # of the best, among which a free one is sought; later ones are no better than chance
 LEAST_MODEL_STEP: Final = 1e-7  # from a trial, in the unit cube; the models cannot tell nearer points apart
 # Ascents with known outputs, each after a fit to their values where the last ended. A stepped cost takes several.
@@ -129,7 +131,10 @@ class Chooser:
         is_bold = bool(prospects.limits) and samples.has_one_aim and not self.region.tolerances.any()
         outlook = BOLD if is_bold else CAUTIOUS
         reach, doubts = outlook.reaches[turn % len(outlook.reaches)], outlook.doubts
-        if reach is None and _has_stalled(table, len(pending)):
+        # Under noise the best trial is a lucky one, which may stand for long while the search gains.
+        if is_bold and reach is None and not samples.task.is_noisy and _has_stalled(table, len(pending)):
+            if turn % COVERING_TURNS == 0:
+                return furthest_points(np.vstack([table.points, pending]), self.region, linear, random)
             doubts = FULL_DOUBTS
         worth = prospects.worth(pending, self.region.penalties(linear), turn % WIDE_TURNS == 0, doubts, random)
         if worth is None:
