@@ -48,7 +48,7 @@ def test_the_intervals_hold_far_from_where_the_search_went_and_beside_its_failur
         mean, std, is_supported = result.model.predict(points, "heat")["heat"]
         held += (abs(mean - truth) <= 1.645 * std)[is_supported].tolist()
         wrongly_met += np.count_nonzero(is_supported & (mean + 1.645 * std <= 70) & ~(truth <= 70))
-    assert len(held) > 500 and 0.8 < np.mean(held) < 0.99 and wrongly_met <= 5
+    assert len(held) > 500 and 0.87 < np.mean(held) < 0.99 and wrongly_met <= 5
 
 
 def test_a_large_value_may_have_a_large_error():

@@ -247,6 +247,13 @@ def test_the_opening_spans_every_choice_and_has_no_ties_in_a_sum():
     assert pdist(trials.x[:, 1:].sum(axis=1)[:, None]).min() > 1e-9
 
 
+def test_a_stalled_model_covers_the_box():
+    """The optimum is a corner of two limits, which is found at once. Bold choices would all stay beside it."""
+    rules = [lambda x: 0.3 - x[0], lambda x: 0.3 - x[1]]
+    trials = rayindex.minimize(lambda x: x.sum(), [(0, 1)] * 2, constraints=rules, max_trials=40, method=ALONE).trials
+    assert np.count_nonzero(trials.x[20:].sum(axis=1) > 1.1) >= 1
+
+
 @pytest.mark.slow
 def test_a_stalled_model_looks_further_afield():
     """At most three of six ingredients. With bold choices alone, 14 of 24 seeds find the best three."""
