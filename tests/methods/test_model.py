@@ -242,7 +242,8 @@ def test_several_workers_open_with_one_latin_hypercube_round_the_middle():
 
 def test_the_opening_spans_every_choice_and_has_no_ties_in_a_sum():
     box = {"kind": {"choices": list("abcdefghij")}} | {f"x{at}": (0, 1) for at in range(9)}
-    trials = rayindex.minimize(lambda point: sum(list(point.values())[1:]), box, max_trials=10).trials
+    limit = {"constraints": lambda point: point["x0"] - 0.9}
+    trials = rayindex.minimize(lambda point: sum(list(point.values())[1:]), box, max_trials=10, **limit).trials
     assert len(set(trials.x[:, 0])) == 10 and abs(trials.x[:, 1:] - 0.5).max() < 0.15
     assert pdist(trials.x[:, 1:].sum(axis=1)[:, None]).min() > 1e-9
 

@@ -36,7 +36,7 @@ def first_points(search: Search) -> Iterator[Floats]:
     """
     workspace, cube = search.workspace, search.samples.cube
     peers = min(workspace.workers, search.peers, MODEL_PEERS)
-    if search.peer >= peers or cube.polytope is not None or (peers == 1 and cube.dimension <= FEW_VARIABLES):
+    if search.peer >= peers or cube.polytope is not None or (peers == 1 and not _suits_lone_peer(search)):
         return
     count = model_opening(cube.dimension, peers)
     random = np.random.default_rng([workspace.identity.seed, 4])
@@ -45,6 +45,13 @@ def first_points(search: Search) -> Iterator[Floats]:
         # At the cells' middles, two points could tie in a sum such as a weight, which would pass for a plateau.
         points = (cells + random.random(cells.shape)) / count
         yield from map(cube.to_user, 0.5 + _sides(search, total) * (points[search.peer :: peers] - 0.5))
+
+
+def _suits_lone_peer(search: Search) -> bool:
+    """Without limits or tolerances the model soon ends, and would leave only the middle searched."""
+    samples = search.samples
+    has_limits = not all(samples.cube.is_enforced) or samples.task.space.has_tolerances
+    return has_limits and samples.has_one_aim and samples.dimension > FEW_VARIABLES
 
 
 def _sides(search: Search, count: int) -> Floats:
