@@ -28,6 +28,7 @@ import tolerances
 
 import rayindex
 from rayindex.bench.budgets import progress
+from rayindex.bench.solvers import find_solver
 from rayindex.methods.stages.evolution.steady import SteadyCMAES
 
 
@@ -85,17 +86,15 @@ def design_score(name, seed):
     return designs.score(best, designs.best_known()[name])
 
 
-def solver(problem, budget, seed):
-    return rayindex.solve(problem, max_trials=budget, seed=seed)
-
-
 def classic_score(place):
-    return classics.all_reached(solver, *classics.CASES[place]) / (len(classics.GAPS) * len(classics.SHIFTS))
+    return classics.all_reached(find_solver("auto"), *classics.CASES[place]) / (
+        len(classics.GAPS) * len(classics.SHIFTS)
+    )
 
 
 def bbob_score(function, instance):
     problem = rayindex.problems.get("bbob", function=function, dim=5, instance=instance)
-    return progress(solver, problem, 1500, 24 * instance + function).scores[-1]
+    return progress(find_solver("auto"), problem, 1500, 24 * instance + function).scores[-1]
 
 
 def constrained_trials(number):
@@ -131,14 +130,9 @@ def fit_cost(name, seed):
     return fits.calls(fits.with_levels, *fits.load(name), seed)[0]
 
 
-DESIGN_JOBS = [
-    name
-    for name, job in designs.JOBS.items()
-    if job.objectives == 1 and not job.is_set_aside and job.dimension <= designs.MOST_VARIABLES
-]
 # Each with its cases. A score is a plain mean, and higher is better; the rest are geometric means, and lower is better.
 SUITES = {
-    design_score: list(product(DESIGN_JOBS, range(3))),
+    design_score: list(product(designs.small_jobs(is_set_aside=False), range(3))),
     bbob_score: list(product(range(1, 25), (1, 2))),
     classic_score: list(product(range(len(classics.CASES)))),
     constrained_trials: list(product(hock_schittkowski.MINIMA)),

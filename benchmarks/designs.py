@@ -28,6 +28,15 @@ GAPS = 10 ** (-0.25 * np.arange(1, 13))
 COLUMNS = ["5N", "10N", "20N", "8 workers, 48", "8 workers, 96", "front, 50", "front, 100", "front, 8 workers, 96"]
 
 
+def small_jobs(is_set_aside):
+    """The names of those with one objective, in few variables."""
+    return [
+        name
+        for name, job in JOBS.items()
+        if job.objectives == 1 and job.dimension <= MOST_VARIABLES and job.is_set_aside == is_set_aside
+    ]
+
+
 def marks(job, workers):
     """The trial counts at which a run is scored, by column."""
     if job.objectives > 1:

@@ -13,7 +13,7 @@ import multiprocessing
 import numpy as np
 from design_jobs import JOBS
 from design_rivals import SOLVERS
-from designs import MOST_VARIABLES, best_known, gaps_reached, is_feasible
+from designs import best_known, gaps_reached, is_feasible, small_jobs
 
 ROUNDS = (6, 12)
 LEAST_TRIALS = 104  # so that a few workers reach the score too
@@ -37,11 +37,7 @@ def main():
     parser.add_argument("--set-aside", action="store_true", help="those jobs, in place of the others")
     parser.add_argument("--processes", type=int, default=2)
     options = parser.parse_args()
-    names = [
-        name
-        for name, job in JOBS.items()
-        if job.objectives == 1 and job.dimension <= MOST_VARIABLES and job.is_set_aside == options.set_aside
-    ]
+    names = small_jobs(options.set_aside)
     references, alone = best_known(), np.nan
     print(f"| workers | after 6 rounds | after 12 | rounds to {WANTED_SCORE} | speed-up |")
     with multiprocessing.Pool(options.processes) as pool:

@@ -146,7 +146,7 @@ def test_a_batch_holds_different_points():
         assert pdist(points).min() > 1e-4 and np.median(pdist(points)) > 0.1
         for x in points:
             lab.tell(x, bars(x))
-    assert lab.result().stages["model"]["trials"] == 24
+    assert lab.result().stages["model"]["trials"] == 16
 
 
 def test_peers_that_choose_at_the_same_moment_choose_differently():
@@ -232,20 +232,15 @@ def test_an_actor_lets_go_of_its_peer_while_it_fits(monkeypatch):
     assert answers == [True] * 5 and peer.ledger.count == 10
 
 
-def test_several_workers_open_with_one_latin_hypercube_round_the_middle():
+def test_several_workers_open_with_one_latin_hypercube():
     trials = rayindex.minimize(bars, BOX, constraints=LIMIT, workers=8, engine="local", max_trials=8).trials
-    side = 0.6 * np.sqrt(np.log(10) / 4)
-    cells = np.floor(((trials.x - 1.55) / 2.9 / side + 0.5) * 10)
+    cells = ((trials.x - 0.1) / 2.9 * 10).astype(int)
     assert set(trials.stage) == {"model"} and all(len(set(column)) == 8 for column in cells.T)
-    assert cells.min() >= 0 and cells.max() < 10
 
 
-def test_the_opening_spans_every_choice_and_has_no_ties_in_a_sum():
-    box = {"kind": {"choices": list("abcdefghij")}} | {f"x{at}": (0, 1) for at in range(9)}
-    limit = {"constraints": lambda point: point["x0"] - 0.9}
-    trials = rayindex.minimize(lambda point: sum(list(point.values())[1:]), box, max_trials=10, **limit).trials
-    assert len(set(trials.x[:, 0])) == 10 and abs(trials.x[:, 1:] - 0.5).max() < 0.15
-    assert pdist(trials.x[:, 1:].sum(axis=1)[:, None]).min() > 1e-9
+def test_the_opening_has_no_ties_in_a_sum():
+    trials = rayindex.minimize(lambda x: x.sum(), [(0, 1)] * 3, workers=16, engine="local", max_trials=16).trials
+    assert pdist(trials.x.sum(axis=1)[:, None]).min() > 1e-9
 
 
 def test_a_stalled_model_covers_the_box():

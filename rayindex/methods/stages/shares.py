@@ -48,11 +48,8 @@ def line_search(workspace: Workspace) -> float:
 
 
 def line_search_after_model(workspace: Workspace) -> float:
-    """It lives on its records, and the model leaves it none of the easy ones.
-
-    Under constraints the model goes on, and in a plane the index search finds another basin sooner.
-    """
-    return 0.0 if workspace.task.constraints or workspace.samples.dimension <= 2 else _useful_part(workspace)
+    """It lives on its records, and the model leaves it none of the easy ones. Under constraints the model goes on."""
+    return 0.0 if workspace.task.constraints else _useful_part(workspace)
 
 
 def cmaes(workspace: Workspace) -> float:

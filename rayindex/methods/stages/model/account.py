@@ -85,12 +85,17 @@ class Account:
     def has_credit(self) -> bool:
         if self._samples.is_flat and not self._tolerances:
             return False
-        terms, own = self._terms, len(self._own) - bisect.bisect_right(self._own, self._last_gain)
+        terms, own = self._terms, self._own_since_gain
         others = self._read - self._last_gain - 1 - own
         earned = terms.share * others + terms.doubling * self._patience * math.log2(1 + others / self._patience)
         if self._tolerances:
             earned += least_corners(self._tolerances) + (self._patience if self._last_gain < 0 else 0)
         return self._patience + earned - own - self._charges >= 1
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether N + 2 trials and two rounds have brought no gain. Bold choices would then stay in one basin."""
+        return self._own_since_gain >= self._samples.dimension + 2 + MODEL_TRIALS_A_WORKER * (self._workers - 1)
 
     @property
     def is_over(self) -> bool:
@@ -104,6 +109,10 @@ class Account:
             return True
         # One noisy output has a model already in `regression`, which does better from a descent's wide steps.
         return self._workspace.task.is_noisy and not (self._has_many_outputs or self._has_levels)
+
+    @property
+    def _own_since_gain(self) -> int:
+        return len(self._own) - bisect.bisect_right(self._own, self._last_gain)
 
     @property
     def _patience(self) -> int:

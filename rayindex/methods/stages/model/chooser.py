@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from rayindex.core.jit import Floats
 from rayindex.methods.least_distance import LinearRows
+from rayindex.methods.stages.model.account import Account
 from rayindex.methods.stages.model.ascent import best_points, furthest_points
 from rayindex.methods.stages.model.equalities import corrected_trials
 from rayindex.methods.stages.model.known import KnownOutputs
@@ -57,6 +58,7 @@ class Situation(NamedTuple):
     linear: LinearRows  # for steps from the cube's origin, with slopes of length 1
     turn: int
     is_crowded: bool  # whether other peers may be choosing from the same trials just now
+    has_stalled: bool
 
 
 class Chooser:
@@ -96,7 +98,7 @@ class Chooser:
         turn = count + len(pending)
         if is_crowded:
             turn += peer
-        return Situation(pending, linear, turn, is_crowded)
+        return Situation(pending, linear, turn, is_crowded, workspace.shared(Account).has_stalled)
 
     def best_points(self, table: TrainingData, earlier: TrainingData, situation: Situation) -> Floats | None:
         """The best first. The settings are tuned on the `earlier` table."""
@@ -123,7 +125,7 @@ class Chooser:
         return np.asarray(best[known.could_gain(known.at(best, table), table)])
 
     def _ascended(self, table: TrainingData, processes: list[Process | None], situation: Situation) -> Floats | None:
-        pending, linear, turn, is_crowded = situation
+        pending, linear, turn, is_crowded, has_stalled = situation
         samples, identity = self._samples, self._workspace.identity
         random = np.random.default_rng([identity.seed, identity.number, turn, 3])
         prospects = Prospects(table, processes, self.region, samples.task.is_noisy)
@@ -132,7 +134,7 @@ class Chooser:
         outlook = BOLD if is_bold else CAUTIOUS
         reach, doubts = outlook.reaches[turn % len(outlook.reaches)], outlook.doubts
         # Under noise the best trial is a lucky one, which may stand for long while the search gains.
-        if is_bold and reach is None and not samples.task.is_noisy and _has_stalled(table, len(pending)):
+        if is_bold and reach is None and not samples.task.is_noisy and has_stalled:
             if turn % COVERING_TURNS == 0:
                 return furthest_points(np.vstack([table.points, pending]), self.region, linear, random)
             doubts = FULL_DOUBTS
@@ -150,12 +152,6 @@ class Chooser:
         """Those that nearly meet the equalities, moved onto them."""
         processes = fit_outputs(table, earlier, situation.pending[:0], self.region, is_noisy=False)
         return corrected_trials(table, processes, situation.pending, self.region, situation.linear)
-
-
-def _has_stalled(table: TrainingData, pending: int) -> bool:
-    """Whether N + 2 trials and two rounds have not beaten the best. Bold choices would then stay in its basin."""
-    later = len(table.points) - int(table.leaders[0])
-    return bool(later > table.points.shape[1] + 2 + 2 * pending)
 
 
 def computed(compute: Callable[[], Any]) -> StageRun:

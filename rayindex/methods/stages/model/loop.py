@@ -52,7 +52,7 @@ def model_loop(search: Search, uses_levels: bool) -> StageRun:
 class _Planner:
     def __init__(self, search: Search, uses_levels: bool) -> None:
         self._search, self._workspace, self._samples = search, search.workspace, search.samples
-        self._opening, self._chooser = first_points(search), Chooser(search)
+        self._opening, self._chooser = iter(first_points(search)), Chooser(search)
         self._variants: Variants | None = None
         self._probes: Probes | NoisyProbes | None = None
         if self._samples.task.space.has_tolerances:
