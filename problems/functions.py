@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from rayindex.core.jit import Floats
+from rayindex.problem.bounds import MOST_VARIABLES
 from rayindex.problem.errors import InputError
 from rayindex.problem.problem import Optimum, Problem
-from rayindex.problem.space import MOST_VARIABLES
 
 Dimension = Annotated[int, Field(ge=1, le=MOST_VARIABLES)]
 PluralDimension = Annotated[int, Field(ge=2, le=MOST_VARIABLES)]

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from rayindex.api.ask_tell import Optimizer
     from rayindex.api.background import Handle, attach, start
     from rayindex.api.fitting import least_squares
+    from rayindex.api.sampling import sample
     from rayindex.api.several import minimize_many, pareto
     from rayindex.api.single import minimize, solve
     from rayindex.methods.strategy.graph import Strategy
@@ -34,6 +35,7 @@ __all__ = [
     "minimize_many",
     "pareto",
     "problems",
+    "sample",
     "solve",
     "stages",
     "start",
@@ -54,6 +56,7 @@ _HOMES: Final = {
     "least_squares": "api.fitting",
     "minimize_many": "api.several",
     "pareto": "api.several",
+    "sample": "api.sampling",
     "minimize": "api.single",
     "solve": "api.single",
 }

@@ -9,6 +9,7 @@ import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
@@ -17,6 +18,7 @@ from rayindex.api.driving import load_earlier
 from rayindex.api.exchange import Exchange
 from rayindex.api.old_pickles import migrated
 from rayindex.api.telling import ToldResult
+from rayindex.files.tables.catalogue import with_catalogues
 from rayindex.methods.strategy.graph import Strategy
 from rayindex.problem.calling import origin
 from rayindex.problem.constraints import Constraint
@@ -92,7 +94,7 @@ class Optimizer:
             raise InputError("weights, loss and f_scale go with residuals=True")
         problem = Problem(
             TOLD,
-            bounds,
+            with_catalogues(bounds, Path()),
             constraints,
             integrality=integrality,
             maximize=np.broadcast_to(np.ravel(maximize), count).tolist(),
@@ -112,10 +114,15 @@ class Optimizer:
             weakref.finalize(self, _write_at_last, self._exchange, os.getpid())
             _warn_of_journal(self._exchange, stacklevel=3)
 
-    def ask(self) -> Any:
-        """A point to evaluate: an array, or a dict for named variables. None if there is none for now."""
+    def ask(self, fixed: Mapping[Any, Any] | None = None) -> Any:
+        """A point to evaluate: an array, or a dict for named variables. None if there is none for now.
+
+        `fixed` has the values of variables that you cannot set, such as today's humidity, by name or by place. The
+        point is then the best to try with those, by a model of all the trials.
+        """
+        values = None if fixed is None else self._exchange.read_fixed(fixed, "fixed")
         with self._writing():
-            point = self._exchange.ask()
+            point = self._exchange.ask(values)
         return None if point is None else self._as_given(point)
 
     def tell(self, x: Any, value: Any = None, constraints: Sequence[Any] = (), *, replace: bool = False) -> None:
@@ -203,7 +210,7 @@ class Optimizer:
     def _as_given(self, point: Point) -> Any:
         space = self._exchange.space
         if space.is_named:
-            return space.decode(point)
+            return space.values(point)
         return point if space.level is None else (point[:-1], space.level.decode(point[-1]))
 
     def _read(self, x: Any) -> Point:

@@ -3,14 +3,22 @@
 import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Final
 
+import cloudpickle
+
+from rayindex.files.tables.catalogue import with_catalogues
+from rayindex.problem.errors import ADVICE
 from rayindex.problem.problem import Kind, Problem
 from rayindex.problem.status import Status
 from rayindex.problem.trial import Batch
 from rayindex.runtime.compilation import announcing_compilation
+from rayindex.runtime.jobs.commands import check_commands
+from rayindex.runtime.jobs.driver import JobDriver
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import Plan, make_plan, read_settings
+from rayindex.runtime.shipping import check_sendable
 from rayindex.runtime.simulation import Simulation
 from rayindex.runtime.single_peer import run_single_peer
 
@@ -23,16 +31,26 @@ def run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind, or
 
 def open_run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind) -> Observer:
     """Check everything that can be checked before the first trial, and take over the journal."""
-    changes = {name: value for name, value in keywords.items() if name in PROBLEM_KEYWORDS}
-    settings = read_settings({name: value for name, value in keywords.items() if name not in changes})
-    problems = [dataclasses.replace(each, **changes) if isinstance(each, Problem) else each for each in problems]
+    problems = [stated_with(each, keywords) for each in problems]
+    settings = read_settings({name: value for name, value in keywords.items() if name not in PROBLEM_KEYWORDS})
     plan = make_plan(problems, settings, kind)
     if settings.uses_ray:
         from rayindex.actors.engine import check_plan
 
         check_plan(plan)
+    elif settings.queue is not None:
+        check_commands(settings.queue)
+        check_sendable(plan.tasks, cloudpickle.dumps, "a job")
     with announcing_compilation():
         return Observer(plan, settings.callback, load_earlier(settings.start_from, plan))
+
+
+def stated_with(problem: Problem, keywords: Mapping[str, Any]) -> Problem:
+    """With those keywords that belong to a problem, and with its catalogues read."""
+    if not isinstance(problem, Problem):
+        return problem  # the plan says what is wrong with it
+    changes = {name: value for name, value in keywords.items() if name in PROBLEM_KEYWORDS}
+    return dataclasses.replace(problem, bounds=with_catalogues(problem.bounds, Path()), **changes)
 
 
 def load_earlier(start_from: Any, plan: Plan) -> Batch | None:
@@ -57,6 +75,8 @@ def drive(observer: Observer, origin: list[str] | None = None) -> Any:
     except BaseException as error:
         if count := observer.ledger.count:
             error.add_note(f"rayindex: the {count} trials so far are in this error's .partial_result")
+        if observer.parting:
+            error.add_note(f"{ADVICE}{observer.parting}")
         vars(error)["partial_result"] = observer.result()
         raise
     return observer.result()
@@ -80,9 +100,11 @@ def _search(observer: Observer, origin: list[str] | None) -> None:
 
 def _run_driver(observer: Observer) -> None:
     settings = observer.plan.settings
-    if observer.stop:
+    if observer.stop and not observer.earlier_jobs:
         return
-    if settings.uses_ray:
+    if settings.queue is not None:
+        JobDriver(observer).run()
+    elif settings.uses_ray:
         from rayindex.actors.engine import run_on_ray
 
         run_on_ray(observer)

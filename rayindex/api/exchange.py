@@ -2,9 +2,10 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Final
+from numbers import Integral
+from typing import Any, Final
 
 import numpy as np
 
@@ -13,16 +14,17 @@ from rayindex.journal.ask_log import Asked, AskLog, Cancelled, Told
 from rayindex.journal.writer import Journal
 from rayindex.methods.polytope import polytope_of
 from rayindex.peer.cost_budget import ROUNDING
-from rayindex.problem.errors import InputError
+from rayindex.problem.combinations import Feature, check_combines
+from rayindex.problem.errors import InputError, suggest
 from rayindex.problem.settings import MOST_TRIALS
-from rayindex.problem.space import Point
+from rayindex.problem.space import Point, Space
 from rayindex.problem.status import Status
 from rayindex.problem.trial import Batch, trial_name
 from rayindex.results.result import Result
 from rayindex.results.summary import RunSummary
 from rayindex.runtime.ask_tell import AskTellDriver
 from rayindex.runtime.compilation import announcing_compilation
-from rayindex.runtime.plan import Plan
+from rayindex.runtime.plan import Plan, features_of
 from rayindex.runtime.rounding import matched
 from rayindex.trials.ledger import next_incarnation
 from rayindex.trials.means import add_loaded, remark_on_means, warn_of_means
@@ -96,7 +98,23 @@ class Exchange:
             return False
         return most - sum(self.costs()) < level.costs[-1] * (1 - ROUNDING)
 
-    def ask(self) -> Point | None:
+    def read_fixed(self, given: Any, what: str) -> dict[int, float]:
+        """Values by name, or by place for variables that have none, as `ask` takes them."""
+        if not isinstance(given, Mapping):
+            raise InputError(f"{what} must give values by name, as in {{'humidity': 0.4}}; got {given!r:.100}")
+        if given:
+            check_combines({Feature.FIXED, *features_of(self.plan.tasks, self.plan.settings, self.plan.kind)})
+        variables, fixed = self.space.designs.variables, {}
+        places: dict[Any, int] = {each.name: place for place, each in enumerate(variables)}
+        for name, value in given.items():
+            place = name if isinstance(name, Integral) and name in range(len(variables)) else places.get(name)
+            if place is None:
+                raise InputError(f"{what}: unknown variable {name!r}; {suggest(str(name), places)}")
+            alone = replace(variables[int(place)], when="")
+            fixed[int(place)] = Space((alone,)).read_points({alone.name: value}, what).item()
+        return fixed
+
+    def ask(self, fixed: Mapping[int, float] | None = None) -> Point | None:
         if self.is_spent:
             return None
         with announcing_compilation():
@@ -108,7 +126,9 @@ class Exchange:
                     self.journal.begin_run()
                 self.log.restart(self.ledger.count)
                 self._driver = self._new_driver()
-            step = self._driver.ask()
+            step = self._driver.ask_with(fixed) if fixed else self._driver.ask()
+        if step is None:
+            return None
         self._note(step)
         return None if step.proposal is None else step.proposal.point.copy()
 

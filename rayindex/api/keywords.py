@@ -11,15 +11,15 @@ from rayindex.problem.settings import Settings
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class RunKeywords(TypedDict, total=False):
+class EvaluationKeywords(TypedDict, total=False):
     """Those that suit every kind of run."""
 
     args: Any
     constraints: Any
     integrality: Any
-    method: str | Strategy
     workers: int
     engine: Literal["auto", "local", "ray"]
+    queue: Mapping[str, Any] | None
     max_trials: int | None
     max_time: float | None
     seed: int | None
@@ -33,6 +33,10 @@ class RunKeywords(TypedDict, total=False):
     options: Mapping[str, Any] | None
 
 
+class RunKeywords(EvaluationKeywords, total=False):
+    method: str | Strategy
+
+
 class LevelKeywords(TypedDict, total=False):
     fidelity: Mapping[str, Any] | None
     max_cost: float | None
@@ -42,6 +46,7 @@ class FitKeywords(RunKeywords, LevelKeywords, total=False):
     x0: Any
     start_from: Any
     target: float | None
+    patience: int | None
     noisy: bool
 
 
@@ -63,6 +68,13 @@ class FrontKeywords(RunKeywords, DesignKeywords, total=False):
     x0: Any
     start_from: Any
     points: int | None
+    patience: int | None
+    noisy: bool
+
+
+class SampleKeywords(EvaluationKeywords, DesignKeywords, total=False):
+    maximize: bool | Sequence[bool]
+    start_from: Any
     noisy: bool
 
 

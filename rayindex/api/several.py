@@ -15,8 +15,9 @@ from rayindex.results.result_set import ResultSet
 def minimize_many(problems: Iterable[Problem], **keywords: Unpack[SetKeywords]) -> ResultSet:
     """Solve several problems on one budget, so that all are about equally well solved at any moment.
 
-    The keywords are `minimize`'s, but for x0, start_from, noisy, tolerances and fidelity. A problem that reaches
-    its `target`, one number or a list, leaves the rest of the budget to the others. Returns a list of results.
+    The keywords are `minimize`'s, but for x0, start_from, patience, noisy, tolerances and fidelity. A problem that
+    reaches its `target`, one number or a list, leaves the rest of the budget to the others.
+    Returns a list of results.
 
     >>> import rayindex
     >>> problems = [rayindex.problems.get("branin"), rayindex.problems.get("hartmann", dim=3)]

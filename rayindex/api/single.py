@@ -25,10 +25,12 @@ def minimize(
     method: str | Strategy = "auto",
     workers: int = 1,
     engine: Literal["auto", "local", "ray"] = "auto",
+    queue: Mapping[str, Any] | None = None,
     max_trials: int | None = None,
     max_cost: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    patience: int | None = None,
     seed: int | None = 0,
     catch: type[Exception] | Sequence[type[Exception]] = (),
     callback: Callable[[Result], Any] | None = None,
@@ -63,10 +65,13 @@ def minimize(
         workers: How many peers search at once.
         engine: "local" runs the peers in this process, repeatably; "ray" runs each as an actor.
             "auto" is local for one worker.
+        queue: Makes each trial a job of a cluster's queue, with no Ray. It has the commands "submit", "status" and
+            "cancel", as a problem file's [queue] does.
         max_trials: Over all peers; never exceeded. With no `max_time` either, 1,000 for each variable.
         max_cost: With `fidelity`, the most that all trials together may cost.
         max_time: Seconds after which no trial starts.
         target: Stop at a feasible value this good.
+        patience: Stop after so many trials without a gain that matters.
         seed: Picks the first points; None for a new one each time.
         catch: Exception types that make a failed trial. Any other ends the run and propagates, with
             the trials so far as its `partial_result`.

@@ -14,10 +14,10 @@ import numpy as np
 from rayindex.api.driving import load_earlier
 from rayindex.api.exchange import MOST_ASKED, Exchange
 from rayindex.api.telling import ToldResult
-from rayindex.cli.main import ADVICE
 from rayindex.cli.solve import merged_settings, origin_of
-from rayindex.cli.specs import is_file, read_problems
+from rayindex.cli.specs import is_file, read_problems, read_values
 from rayindex.files.problem_file.reader import read_problem_file
+from rayindex.files.running.by_hand import HandFolders
 from rayindex.files.tables.earlier import Earlier
 from rayindex.files.tables.earlier_table import EarlierTable
 from rayindex.files.tables.export import write_csv
@@ -26,9 +26,10 @@ from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
 from rayindex.problem.combinations import Feature, check_combines
-from rayindex.problem.errors import InputError, counted
+from rayindex.problem.errors import ADVICE, InputError, counted
 from rayindex.problem.judge import Judge
 from rayindex.problem.options import Options, tolerance_in
+from rayindex.problem.problem import make_task
 from rayindex.problem.space import Point
 from rayindex.problem.trial import Outcome
 from rayindex.report.summary import as_text
@@ -41,6 +42,8 @@ MOST_REFUSED: Final = 1000  # points in one call; so many mean that the formulas
 
 
 def ask(options: argparse.Namespace) -> int:
+    if options.fix and options.outstanding:
+        raise InputError("--fix chooses new points, and --outstanding prints the old ones; give one of them")
     if options.count > MOST_ASKED:
         raise InputError(f"--count is {options.count:,}; at most {MOST_ASKED:,} points are given at one time")
     from_file: dict[str, Any] = {}
@@ -54,7 +57,8 @@ def ask(options: argparse.Namespace) -> int:
     if (path := options.journal or from_file.get("journal")) is None:
         raise InputError("ask needs --journal PATH, to keep the search between calls")
     is_begun = Path(path).is_file() and Path(path).stat().st_size > 0
-    if problem.seed_name and not is_begun:
+    folders = None if options.folders is None else _folders_of(options.problem, Path(options.folders), Path(path))
+    if problem.seed_name and not is_begun and folders is None:
         advice = f"give each run a new one yourself, and tell it in a column {problem.seed_name!r} to have it kept"
         warnings.warn(f"ask hands out no seeds; {advice}", stacklevel=1)
     recorded = recorded_settings(read_journal(Path(path)).run, Path(path)) if is_begun else {}
@@ -64,27 +68,36 @@ def ask(options: argparse.Namespace) -> int:
     settings = read_settings({key: keywords[key] for key in SETTINGS if key in keywords} | limits)
     plan = make_plan([problem], settings, problem.kind)
     exchange = Exchange(plan, loaded=load_earlier(settings.start_from, plan), origin=origin_of([options.problem]))
+    fixed = exchange.read_fixed(read_values(options.fix, exchange.space), "--fix")
     with exchange.writing():
         if options.outstanding:
             points = [each.point for each in exchange.log.outstanding]
         else:
-            points = _new_points(exchange, options.count)
+            points = _new_points(exchange, options.count, fixed)
     if exchange.trouble:
         raise InputError(f"{exchange.trouble} No point was given out; make room, and ask again")
     try:
-        _print_points(exchange, points)
+        written = None if folders is None else folders.write(points, exchange.plan.seed, options.outstanding)
+        _print_points(exchange, points, written)
     except OSError as error:
-        error.add_note(f"{ADVICE}the points are in the journal, and ask --outstanding prints them again")
+        error.add_note(f"{ADVICE}the points are in the journal, and ask --outstanding gives them again")
         raise
     if len(points) < options.count and not options.outstanding:
         warnings.warn(f"it can give only {counted(len(points), 'point')}; {_why_no_more(exchange)}", stacklevel=1)
     return 0
 
 
-def _new_points(exchange: Exchange, count: int) -> list[Point]:
+def _folders_of(spec: str, root: Path, journal: Path) -> HandFolders:
+    if not is_file(spec):
+        raise InputError("--folders needs a problem file, whose templates are filled in")
+    stated = read_problem_file(Path(spec), is_by_hand=True)
+    return HandFolders(root, make_task(stated.problem), journal, tolerance_in(stated.settings["options"]))
+
+
+def _new_points(exchange: Exchange, count: int, fixed: dict[int, float]) -> list[Point]:
     points: list[Point] = []
     refused = 0
-    while len(points) < count and (point := exchange.ask()) is not None:
+    while len(points) < count and (point := exchange.ask(fixed)) is not None:
         if refused < MOST_REFUSED and _tell_if_ruled_out(exchange, point):
             refused += 1
         else:
@@ -92,11 +105,14 @@ def _new_points(exchange: Exchange, count: int) -> list[Point]:
     return points
 
 
-def _print_points(exchange: Exchange, points: list[Point]) -> None:
+def _print_points(exchange: Exchange, points: list[Point], folders: list[Path] | None) -> None:
     names = [each[0] for each in columns.variable_names(exchange.plan.tasks[0])]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     records = [dict(zip(names, exchange.space.decode(point).values(), strict=True)) for point in points]
+    if folders is not None:
+        names.append(columns.unclaimed("folder", exchange.plan.tasks[0]))
+        records = [record | {names[-1]: str(folder)} for record, folder in zip(records, folders, strict=True)]
     write_csv(records, sys.stdout, names)
     sys.stdout.flush()
 
@@ -128,19 +144,14 @@ def tell(options: argparse.Namespace) -> int:
     """Every row is checked before any is written."""
     if options.cancel and options.replace:
         raise InputError("give either --cancel or --replace")
-    journal, file = Path(options.journal), Path(options.results)
-    is_new = journal.is_file() and file.is_file() and file.stat().st_mtime_ns >= journal.stat().st_mtime_ns
+    if (options.results is None) == (options.folders is None):
+        raise InputError("give either a file of results, or --folders")
+    journal = Path(options.journal)
+    written_at = journal.stat().st_mtime_ns if journal.is_file() else 0
     exchange = _open(journal)
-    judge = Judge(task := exchange.plan.tasks[0], exchange.plan.options.equality_tolerance)
-    readings = [_reading(each, judge) for each in EarlierTable(file, task, needs_values=not options.cancel)]
-    with exchange.writing():
-        if options.cancel:
-            exchange.cancel([each.point for each in readings], [each.place for each in readings])
-            counts = Counter({"cancelled": len(readings)})
-        else:
-            counts = Counter(exchange.tell(readings, options.replace, is_file=True, is_new=is_new) if readings else [])
+    counts = _tell_file(exchange, options, written_at) if options.folders is None else _tell_folders(exchange, options)
     if exchange.trouble:
-        raise InputError(f"{exchange.trouble} Nothing was recorded; make room, and tell {file} again")
+        raise InputError(f"{exchange.trouble} Nothing was recorded; make room, and tell it again")
     counts["outstanding"] = len(exchange.log.outstanding)
     result = exchange.result()
     result["message"] = (
@@ -148,6 +159,35 @@ def tell(options: argparse.Namespace) -> int:
     )
     print(as_text(result))
     return 0
+
+
+def _tell_file(exchange: Exchange, options: argparse.Namespace, written_at: int) -> Counter[str]:
+    file = Path(options.results)
+    is_new = file.is_file() and file.stat().st_mtime_ns >= written_at
+    judge = Judge(task := exchange.plan.tasks[0], exchange.plan.options.equality_tolerance)
+    readings = [_reading(each, judge) for each in EarlierTable(file, task, needs_values=not options.cancel)]
+    with exchange.writing():
+        if options.cancel:
+            exchange.cancel([each.point for each in readings], [each.place for each in readings])
+            return Counter({"cancelled": len(readings)})
+        return Counter(exchange.tell(readings, options.replace, is_file=True, is_new=is_new) if readings else [])
+
+
+def _tell_folders(exchange: Exchange, options: argparse.Namespace) -> Counter[str]:
+    if options.cancel:
+        raise InputError("--cancel takes a file of points, such as the one that ask printed")
+    journal = Path(options.journal)
+    assert exchange.journal is not None
+    [spec] = find_origin(exchange.journal.reader.run, journal) or [""]
+    folders = _folders_of(spec, Path(options.folders), journal)
+    folders.check_is_of(exchange.plan.tasks[0])
+    finished = folders.finished([each.point for each in exchange.log.outstanding], options.replace)
+    readings = [ToldResult(each.point, lambda *_, own=each: own.outcome, str(each.folder)) for each in finished]
+    with exchange.writing():
+        counts = Counter(exchange.tell(readings, options.replace) if readings else [])
+    if not exchange.trouble:
+        folders.mark_told(finished)
+    return counts
 
 
 def _open(path: Path) -> Exchange:

@@ -11,12 +11,12 @@ import numpy as np
 
 from rayindex.cli.find import places_of
 from rayindex.cli.logs import log_lines
-from rayindex.cli.specs import read_pairs
+from rayindex.cli.specs import read_values
 from rayindex.files.printed.finding import Sought
 from rayindex.files.printed.readings import read_text
 from rayindex.files.problem_file.reader import read_problem_file
 from rayindex.files.running.commands import COMMANDS, ERRORS, OUTPUT, Command
-from rayindex.files.running.simulator import Simulator
+from rayindex.files.running.simulator import Simulator, command_of
 from rayindex.problem.calling import origin
 from rayindex.problem.errors import InputError, TrialFailed, name_of
 from rayindex.problem.judge import Judge
@@ -41,8 +41,8 @@ def check(options: argparse.Namespace) -> int:
     seeds = [each for each in options.at if task.seed_name and each.partition("=")[0].strip() == task.seed_name]
     point = _point(task, stated.settings.get("x0"), [each for each in options.at if each not in seeds])
     given = [
-        f"{each.name} = {each.decode(at)} {each.unit}"
-        for each, at in zip(task.space.variables, point.tolist(), strict=True)
+        f"{each.name} = {each.decode(at)} {each.unit}" + (" (off)" if is_off else "")
+        for each, at, is_off in zip(task.space.variables, point.tolist(), task.space.is_off(point), strict=True)
     ]
     if task.seed_name:
         trial_seed.set(_seed(seeds, stated.settings.get("seed") or 0))
@@ -72,10 +72,7 @@ def _point(task: Task, x0: Any, pairs: list[str]) -> Point:
     space = task.space
     first = space.designs.read_points([] if x0 is None else x0, "x0")
     design = first[0] if len(first) else np.array(list(map(_middle, space.designs.variables)))
-    values = space.decode(space.at_last_level(design))
-    choices = {each.name: {str(choice): choice for choice in each.choices or ()} for each in space.variables}
-    for pair, (name, value) in zip(pairs, read_pairs(pairs).items(), strict=True):
-        values[name] = choices.get(name, {}).get(pair.partition("=")[2].strip(), value)
+    values = space.values(space.at_last_level(design)) | read_values(pairs, space)
     return np.array(space.read_points(values, "--at")[0])
 
 
@@ -99,19 +96,19 @@ def _run(task: Task, quantity: Quantity, point: Point, evaluator: Evaluator) -> 
     source, logs = origin(quantity.function), {}
     with keeping_runs() as folder:
         answer = evaluator.run(quantity, point)
-        command = _program(quantity)
-        if isinstance(command, Command):
+        command = command_of(quantity.function)
+        if command is not None:
             for case, scratch, given in _folders(folder, command):
                 _show_folder(case, scratch, command)
                 logs[f"{case}files that {command.__name__} wrote"] = "\n".join(log_lines(scratch, given))
-    if isinstance(answer, dict) and (command is not None or quantity.run == task.quantities[-1].run):
+    if isinstance(answer, dict) and (_is_run(source) or quantity.run == task.quantities[-1].run):
         _section(f"values that {source.__name__} gave", "\n".join(_values(answer, task)))
     return answer, logs
 
 
 def _find(task: Task, point: Point, evaluator: Evaluator, sought: dict[str, Sought]) -> int:
     """The run may give no value yet, so only what it has printed and written counts."""
-    runs = {each.run: (each, command) for each in task.quantities if isinstance(command := _program(each), Command)}
+    runs = {each.run: (each, command) for each in task.quantities if (command := command_of(each.function))}
     if not runs:
         raise InputError("--find looks in what a program prints or writes, and this file has no 'command'")
     taken = [*task.space.column("name").tolist(), *(task.formulas.texts if task.formulas else ())]
@@ -140,9 +137,8 @@ def _find(task: Task, point: Point, evaluator: Evaluator, sought: dict[str, Soug
     return 1
 
 
-def _program(quantity: Quantity) -> Any:
-    source = origin(quantity.function)
-    return source.run if isinstance(source, Simulator) else source
+def _is_run(source: Any) -> bool:
+    return not isinstance(source, Simulator) or source.run is not None
 
 
 def _folders(folder: Path, command: Command) -> Iterator[tuple[str, Path, list[str]]]:

@@ -18,7 +18,6 @@ from rayindex.cli.parser import make_parser
 FAILURE: Final = 1
 USER_MISTAKE: Final = 2
 INTERRUPTED: Final = 130
-ADVICE: Final = "rayindex: advice: "  # begins a note on an OSError that says what to do next
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,13 +39,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         # A ready stage's complaint about its options does not say which stage it is.
         notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(RAISED_BY_STAGE)]
-        _say("\n".join([str(error), *(note.removeprefix("rayindex: ") for note in notes)]))
+        _say("\n".join([str(error), *(note.removeprefix("rayindex: ") for note in notes), *_advice(error)]))
         return USER_MISTAKE
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:
         if any(note.startswith("rayindex: raised by") for note in getattr(error, "__notes__", ())):
-            _say(_describe_users_error(error))
+            _say("\n".join([_describe_users_error(error), *_advice(error)]))
             return FAILURE
         if not isinstance(error, OSError):
             raise
@@ -93,8 +92,13 @@ def _describe_system_error(error: OSError) -> str:
         text = f"the output could not be written, or only in part: {reason}"
     else:
         text = f"the system reported an error: {reason}"
-    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(ADVICE)]
-    return "\n".join([text, *(note.removeprefix(ADVICE) for note in notes)])
+    return "\n".join([text, *_advice(error)])
+
+
+def _advice(error: Exception) -> list[str]:
+    from rayindex.problem.errors import ADVICE  # not at the top, so that --help needs no pydantic
+
+    return [note.removeprefix(ADVICE) for note in getattr(error, "__notes__", ()) if note.startswith(ADVICE)]
 
 
 def _describe_users_error(error: Exception) -> str:

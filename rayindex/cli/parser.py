@@ -52,6 +52,15 @@ def make_parser() -> argparse.ArgumentParser:
     solve.add_argument("--journal", metavar="PATH", help="keep every trial here; the same command again resumes")
     _add_run_flags(solve)
 
+    sample = command("sample", "solve", "run points that are fixed beforehand, in place of a search")
+    sample.add_argument("problem", metavar="PROBLEM", help="a problem file, or as in gkls:dim=3,number=7")
+    sample.add_argument("--count", type=int, metavar="K", help="so many that fill the box; or of each variable, around")
+    sample.add_argument("--points", dest="table", metavar="FILE", help="your own, as CSV or .xlsx")
+    sample.add_argument("--around", metavar="JOURNAL", help="vary its answer, one variable at a time")
+    sample.add_argument("--step", type=float, metavar="SHARE", help="of a variable's range, around; by default 0.05")
+    sample.add_argument("--journal", metavar="PATH", help="keep every trial here; solve can go on from it")
+    _add_evaluation_flags(sample)
+
     resume = command("resume", "solve", "go on with a run from its journal")
     resume.add_argument("journal", metavar="JOURNAL")
     _add_run_flags(resume)
@@ -72,6 +81,10 @@ def make_parser() -> argparse.ArgumentParser:
     ask.add_argument("--journal", metavar="PATH", help="holds the search between calls")
     ask.add_argument("--count", type=_positive(int), default=1, metavar="K", help="how many points")
     ask.add_argument("--outstanding", action="store_true", help="print again those not yet told, and no new ones")
+    ask.add_argument("--folders", metavar="FOLDER", help="write a folder of filled-in inputs for each point into it")
+    ask.add_argument(
+        "--fix", action="append", default=[], metavar="NAME=VALUE", help="a value that you cannot set; repeatable"
+    )
     ask.add_argument("--start-from", metavar="FILE", help=EARLIER)
     ask.add_argument("--method", help="auto, index, bisection or diagonal")
     ask.add_argument("--noisy", action="store_true", default=None, help="values scatter; find the best mean")
@@ -80,7 +93,8 @@ def make_parser() -> argparse.ArgumentParser:
 
     tell = command("tell", "ask_tell", "add results to a journal")
     tell.add_argument("journal", metavar="JOURNAL")
-    tell.add_argument("results", metavar="FILE", help="CSV or .xlsx, with columns as for --start-from")
+    tell.add_argument("results", nargs="?", metavar="FILE", help="CSV or .xlsx, with columns as for --start-from")
+    tell.add_argument("--folders", metavar="FOLDER", help="in place of a file: read those of ask's that have been run")
     tell.add_argument("--cancel", action="store_true", help="these points will not be evaluated")
     tell.add_argument("--replace", action="store_true", help="these rows correct all that was told at their points")
 
@@ -151,13 +165,19 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_run_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--method", help="auto, index, bisection or diagonal")
+    parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a feasible value this good")
+    parser.add_argument("--patience", type=int, metavar="K", help="stop after so many trials with no gain that matters")
+    parser.add_argument("--points", type=int, metavar="COUNT", help="thin a Pareto front to so many")
+    _add_evaluation_flags(parser)
+
+
+def _add_evaluation_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, metavar="M", help="how many peers search at once")
     parser.add_argument("--engine", choices=["auto", "local", "ray"], help="where the peers run")
-    parser.add_argument("--method", help="auto, index, bisection or diagonal")
     parser.add_argument("--max-trials", type=int, metavar="K", help="over all peers, and the journal's too")
     parser.add_argument("--max-cost", type=float, metavar="COST", help="the same for the cost, with [fidelity]")
     parser.add_argument("--max-time", type=float, metavar="SECONDS", help="start no trial after this")
-    parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a feasible value this good")
     parser.add_argument("--trial-timeout", type=float, metavar="SECONDS", help="a slower trial fails")
     parser.add_argument("--start-from", metavar="FILE", help=EARLIER)
     parser.add_argument("--retries", type=int, metavar="K", help="evaluate a trial that fails so many more times")
@@ -166,7 +186,6 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--keep-in", metavar="FOLDER", help="by default runs, or JOURNAL-runs")
     parser.add_argument("--noisy", action="store_true", default=None, help="values scatter; find the best mean")
-    parser.add_argument("--points", type=int, metavar="COUNT", help="thin a Pareto front to so many")
     parser.add_argument("--seed", type=int)
     _add_option_flag(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else")

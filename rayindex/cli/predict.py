@@ -4,17 +4,14 @@ import argparse
 import io
 import sys
 import warnings
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from rayindex.cli.show import result_of
-from rayindex.files.tables.earlier_table import EarlierTable
 from rayindex.files.tables.export import write_csv
+from rayindex.files.tables.points import read_points
 from rayindex.problem.errors import InputError
-from rayindex.problem.problem import Task
 from rayindex.report.panel import printable
 from rayindex.results import column_names as columns
 from rayindex.results.labels import with_unit
@@ -29,7 +26,7 @@ def predict(options: argparse.Namespace) -> int:
         print(*map(printable, _summary(result.model, options.output)), sep="\n")
         return 0
     task = result.trials.task.at_last_level
-    points = _read_points(Path(options.points), task)
+    points, _ = read_points(Path(options.points), task)
     found, names = result.model.predict(points, options.output), [each[0] for each in columns.variable_names(task)]
     records = [dict(zip(names, task.space.decode(point).values(), strict=True)) for point in points]
     for name, (means, errors, are_supported) in found.items():
@@ -44,14 +41,6 @@ def predict(options: argparse.Namespace) -> int:
         sys.stdout.reconfigure(encoding="utf-8")
     write_csv(records, sys.stdout, None if records else names)
     return 0
-
-
-def _read_points(path: Path, task: Task) -> Any:
-    alone = replace(task, constraints=(), formulas=None, fit=None, objective_columns=())
-    names = task.space.column("name").tolist()
-    rows = EarlierTable(path, alone, needs_values=False)
-    points = [task.space.read_points(dict(zip(names, each.x, strict=True)), each.place)[0] for each in rows]
-    return np.reshape(points, (-1, len(names)))
 
 
 def _summary(model: Model, outputs: list[str] | None) -> list[str]:

@@ -1,4 +1,4 @@
-"""rayindex solve, and rayindex resume"""
+"""rayindex solve, rayindex sample, and rayindex resume"""
 
 import argparse
 import contextlib
@@ -11,26 +11,41 @@ from pathlib import Path
 from typing import Any, Final
 
 from rayindex.api.driving import run
-from rayindex.cli.main import ADVICE, INTERRUPTED
+from rayindex.api.sampling import run_sample
+from rayindex.cli.main import INTERRUPTED
 from rayindex.cli.specs import is_file, read_pairs, read_problems
 from rayindex.files.problem_file.reader import read_problem_file
 from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
 from rayindex.journal.writer import recorded_settings
-from rayindex.problem.errors import InputError
+from rayindex.problem.combinations import Feature, check_combines
+from rayindex.problem.errors import ADVICE, InputError
+from rayindex.problem.options import Options
 from rayindex.problem.problem import Problem
 from rayindex.problem.status import Status
 from rayindex.problems import names
 from rayindex.report.summary import as_json, as_text
+from rayindex.runtime.plan import KINDS
 
 FLAGS: Final = (
-    *("workers", "engine", "method", "max_trials", "max_cost", "max_time", "target", "seed"),
+    *("workers", "engine", "method", "max_trials", "max_cost", "max_time", "target", "patience", "seed"),
     *("journal", "start_from", "trial_timeout", "points", "retries", "keep", "keep_in", "noisy"),
 )
+# A problem file's settings that are meant for its search, and not for a sample of it.
+OF_THE_SEARCH: Final = ("x0", "method", "target", "patience", "max_trials", "max_cost", "max_time")
 
 
 def solve(options: argparse.Namespace) -> int:
     return _solve(options.problem, {}, options)
+
+
+def sample(options: argparse.Namespace) -> int:
+    return _solve(
+        [options.problem],
+        {},
+        options,
+        {"count": options.count, "points": options.table, "around": options.around, "step": options.step},
+    )
 
 
 def resume(options: argparse.Namespace) -> int:
@@ -53,18 +68,39 @@ def resume(options: argparse.Namespace) -> int:
     return _solve(specs, recorded_settings(journal.run, journal.path), options)
 
 
-def _solve(specs: list[str], recorded: dict[str, Any], options: argparse.Namespace) -> int:
+def _solve(
+    specs: list[str], recorded: dict[str, Any], options: argparse.Namespace, wanted: dict[str, Any] | None = None
+) -> int:
+    """`wanted` says which points a new sample is to have."""
+    is_sample = wanted is not None or "sample" in recorded
     with _ending_as_on_ctrl_c(), _output_aside(options.json):
         problems, from_files = _read(specs)
+        if is_sample:
+            from_files = _without_search(from_files)
         keywords: dict[str, Any] = {"progress": not options.quiet} | merged_settings(from_files, recorded, options)
         kind = "many" if len(problems) > 1 else problems[0].kind
-        result = run(problems, keywords, kind, origin_of(specs))
+        if wanted is None:
+            result = run(problems, keywords, kind, origin_of(specs))
+        else:
+            check_combines({Feature.SAMPLE, KINDS[kind]})
+            result = run_sample(problems[0], wanted, keywords, origin_of(specs))
     _print_result(as_json(result) if options.json else as_text(result))
     results = result if isinstance(result, list) else [result]
     if results[0].status == Status.INTERRUPTED:
         print(_how_to_resume(keywords.get("journal")), file=sys.stderr if options.json else sys.stdout)
         return INTERRUPTED
+    if is_sample:
+        if not options.json and (journal := keywords.get("journal")):
+            print(f"To search on from it: {shlex.join(['rayindex', 'solve', specs[0], '--journal', str(journal)])}")
+        # A sample has done its work whether or not a point is feasible.
+        return 0 if result.status < Status.INTERRUPTED and not result.trials.failed.all() else 1
     return 0 if all(each.success for each in results) else 1
+
+
+def _without_search(settings: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in settings.items() if key not in OF_THE_SEARCH}
+    options = settings.get("options", {})
+    return kept | {"options": {key: value for key, value in options.items() if key in Options.model_fields}}
 
 
 def _print_result(text: str) -> None:

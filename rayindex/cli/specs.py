@@ -11,6 +11,7 @@ from typing import Any, Final
 from rayindex import problems
 from rayindex.problem.errors import InputError
 from rayindex.problem.problem import Problem
+from rayindex.problem.space import Space
 from rayindex.problems.registry import parameters_of
 
 MOST_PROBLEMS: Final = 10_000
@@ -29,6 +30,13 @@ def read_pairs(pairs: Iterable[str]) -> dict[str, Any]:
         except ValueError:
             values[name] = text
     return values
+
+
+def read_values(pairs: list[str], space: Space) -> dict[str, Any]:
+    """Of variables. A choice that looks like a number is still found."""
+    choices = {each.name: {str(choice): choice for choice in each.choices or ()} for each in space.variables}
+    named = zip(pairs, read_pairs(pairs).items(), strict=True)
+    return {name: choices.get(name, {}).get(pair.partition("=")[2].strip(), value) for pair, (name, value) in named}
 
 
 def is_file(spec: str) -> bool:

@@ -9,6 +9,7 @@ from rayindex.trials.ledger import point_key
 
 class Asked(NamedTuple):
     proposal: Proposal | None  # None if the search had no point
+    is_fixed: bool = False  # whether the user gave some of its values, so that no stage chose it
 
 
 class Told(NamedTuple):

@@ -44,6 +44,15 @@ class Backlog:
             if is_new:
                 warnings.warn(f"{self.trouble} The run goes on.", RuntimeWarning, stacklevel=3)
 
+    def sync(self) -> bool:
+        assert self._file is not None
+        try:
+            self._append(self._file)
+            self._file.sync()
+        except OSError as error:
+            self._note(error)
+        return not self.trouble
+
     def close(self) -> str:
         """Return what went wrong, if the file may be incomplete."""
         assert self._file is not None

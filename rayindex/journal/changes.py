@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from rayindex.core.trial_order import best_first
 from rayindex.journal.fingerprint import CODE
 from rayindex.problem.problem import Task
-from rayindex.problem.space import Point
+from rayindex.problem.space import Point, Variable
 from rayindex.problem.trial import LOADED, ROW, Batch, Outcome
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
@@ -31,6 +31,8 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
     for name in before | after:
         if name not in before or name not in after:
             yield f"the variable {name} is {'new' if name in after else 'gone'}"
+        elif before[name] != after[name] and before[name].columns and after[name].columns:
+            yield _change_of_catalogue(before[name], after[name])
         elif before[name] != after[name]:
             yield f"{name} took {before[name].describe()}, and now takes {after[name].describe()}"
     if before == after and list(before) != list(after):
@@ -60,6 +62,19 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
             new.matrix is not None and all(map(np.array_equal, old.coefficients, new.coefficients))
         ):
             yield f"{old.label} had other coefficients"
+
+
+def _change_of_catalogue(then: Variable, now: Variable) -> str:
+    if then.when != now.when:
+        return f"{now.name} took {then.describe()}, and now takes {now.describe()}"
+    if then.choices != now.choices:
+        return f"the catalogue of {now.name} has other rows, or has them in another order"
+    before = dict(then.columns)
+    for title, values in now.columns:
+        for row, old, new in zip(now.choices or (), before.get(title, values), values, strict=True):
+            if old != new:
+                return f"in the catalogue of {now.name}, the {title} of {row!r} was {old!r}, and is now {new!r}"
+    return f"the catalogue of {now.name} has other columns"
 
 
 def changed_parts(then: dict[str, Any], now: dict[str, Any]) -> list[str]:

@@ -76,7 +76,10 @@ def describe_task(task: Task) -> dict[str, Any]:
 
 
 def _describe_variable(variable: Variable) -> dict[str, Any]:
-    left_out = ["was", *(name for name in ("unit", "tolerance", "costs") if not getattr(variable, name))]
+    left_out = [
+        "was",
+        *(name for name in ("unit", "tolerance", "costs", "columns", "when") if not getattr(variable, name)),
+    ]
     if variable.value is None:
         left_out.append("value")
     if not variable.step:
@@ -104,6 +107,7 @@ def _known_fields(described: dict[str, Any], kind: type[Variable | Formulas]) ->
 
 def _restore_variable(described: dict[str, Any]) -> Variable:
     tuples: dict[str, Any] = {key: tuple(described[key]) for key in ("choices", "costs") if described.get(key)}
+    tuples["columns"] = tuple((title, tuple(values)) for title, values in described.get("columns", ()))
     return Variable(**_known_fields(described, Variable) | tuples)
 
 
@@ -162,6 +166,7 @@ def trial_lines(ledger: Ledger, start: int, tasks: tuple[Task, ...], time: float
 
 def _describe_details(details: Details) -> dict[str, Any]:
     kept = {"named": details.outputs, "failure": details.failure, "asked": details.asked, "retries": details.retries}
+    kept["job"] = details.job
     misfit = {} if details.misfit is None else describe_misfit(details.misfit)
     seed = {} if details.seed is None else {"seed": details.seed}
     return {key: each for key, each in kept.items() if each} | misfit | seed
@@ -191,7 +196,8 @@ def step_line(step: Asked | Cancelled, ledger: Ledger) -> bytes:
     if (asked := step.proposal) is None:
         return line({"event": "ask", "x": None})
     stage = {} if asked.source == GIVEN else {"stage": ledger.stages[asked.stage]}
-    return line({"event": "ask", "x": asked.point, "source": SOURCES[asked.source], **stage})
+    fixed = {"fixed": True} if step.is_fixed else {}
+    return line({"event": "ask", "x": asked.point, "source": SOURCES[asked.source], **stage, **fixed})
 
 
 def read_step(record: dict[str, Any], task: Task, ledger: Ledger) -> Asked | Cancelled:
@@ -201,7 +207,7 @@ def read_step(record: dict[str, Any], task: Task, ledger: Ledger) -> Asked | Can
     if record["event"] == "cancel":
         return Cancelled(point)
     stage = ledger.stage_number(str(record["stage"])) if "stage" in record else 0
-    return Asked(Proposal(point, read_source(record["source"], task), stage))
+    return Asked(Proposal(point, read_source(record["source"], task), stage), bool(record.get("fixed")))
 
 
 def mark_line(mark: int, tasks: tuple[Task, ...]) -> bytes:

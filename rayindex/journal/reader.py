@@ -9,6 +9,7 @@ import numpy as np
 
 from rayindex.journal import lines
 from rayindex.journal.ask_log import AskLog, Told
+from rayindex.journal.job_lines import JobRecord, read_job
 from rayindex.journal.timing import Timing
 from rayindex.methods.proposal import Proposal
 from rayindex.problem.errors import InputError
@@ -44,6 +45,7 @@ class JournalReader:
         self.removed_seeds: set[int] = set()  # of the trials that were taken back or corrected
         self.pins: tuple[Pin, ...] = ()
         self.asks = AskLog()
+        self.jobs: dict[str, JobRecord] = {}  # by name, those that have no trial yet
         self.timing = Timing()
         self.revision = 0  # rises when trials are taken back or the problems are described anew
         self._lines = 0
@@ -154,6 +156,11 @@ class JournalReader:
             self.replace(list(map(lines.read_name, record["of"])))
         elif record.get("event") in ("ask", "cancel"):
             self.asks.add(lines.read_step(record, self.tasks[0], ledger))
+        elif record.get("event") == "job":
+            self.jobs.pop(record.get("in_place_of", ""), None)
+            self.jobs[record["name"]] = read_job(record, self.path, ledger)
+        elif record.get("event") == "job_dropped":
+            self.jobs.pop(record["name"], None)
         elif record.get("event") == "workers":
             self.timing.add_workers(record)
         elif record.get("event") == "layouts":
@@ -163,6 +170,7 @@ class JournalReader:
         else:
             row = ledger.count
             lines.read_trial(record, self.tasks, ledger, self.run.get("method"))
+            self.jobs.pop(record.get("job", ""), None)
             if row < ledger.count:
                 self.timing.add_trial(record)
             if row < ledger.count and (self.run.get("asking") or self.asks.outstanding):

@@ -1,10 +1,8 @@
 """Why a run ended before its time, in words that outlast the process."""
 
-import dataclasses
 from typing import Final
 
 from rayindex.problem.errors import InputError
-from rayindex.results.snapshot import Snapshot
 
 LONGEST_TEXT: Final = 600  # characters; an exception may hold a simulator's whole log, and the point comes after it
 
@@ -25,10 +23,3 @@ def reason_of(error: BaseException) -> str:
             sentences.append(f"It was {note.removeprefix('rayindex: ')}.")
     # A file's name in it may hold bytes that no page can encode.
     return " ".join(sentences).encode(errors="backslashreplace").decode()
-
-
-def with_detail(snapshot: Snapshot, detail: str) -> Snapshot:
-    """A snapshot's message is one line, and stays empty while the run goes on."""
-    if not (snapshot.message and detail):
-        return snapshot
-    return dataclasses.replace(snapshot, message=" ".join([snapshot.message, *detail.split()]))

@@ -7,7 +7,7 @@ from typing import Any, Final
 
 from rayindex.journal.file import is_in_use
 from rayindex.journal.reader import read_journal
-from rayindex.journal.reasons import with_detail
+from rayindex.problem.errors import counted
 from rayindex.problem.options import tolerance_in
 from rayindex.problem.problem import Task
 from rayindex.results.snapshot import Snapshot, WorkerState
@@ -101,7 +101,7 @@ class JournalView:
             max_time=reader.run.get("max_time"),
         )
         if is_going or reader.status:
-            return with_detail(snapshot, reader.reason)
+            return snapshot
         return dataclasses.replace(snapshot, message=self._why_idle())
 
     def _summarise(self) -> None:
@@ -114,5 +114,6 @@ class JournalView:
 
     def _why_idle(self) -> str:
         if not self._reader.run.get("asking"):
-            return KILLED
+            jobs = len(self._reader.jobs)
+            return f"{KILLED} It left {counted(jobs, 'job')} in the queue, for a resume to collect." if jobs else KILLED
         return f"Points asked for and not yet told: {len(self._reader.asks.outstanding)}."

@@ -19,12 +19,14 @@ from rayindex.journal.backlog import Backlog
 from rayindex.journal.changes import changed_parts
 from rayindex.journal.file import LockedFile, stop_request
 from rayindex.journal.fingerprint import CODE, FILE, fingerprint
+from rayindex.journal.job_lines import JobRecord, describe_job
 from rayindex.journal.origin import describe_origin
 from rayindex.journal.reader import JournalReader
 from rayindex.journal.takeover import Planned as Planned
 from rayindex.journal.takeover import take_over
 from rayindex.journal.timing import describe_workers
 from rayindex.methods.proposal import Proposal
+from rayindex.problem.errors import InputError, counted
 from rayindex.problem.layouts import Pin
 from rayindex.problem.status import Status
 from rayindex.problem.trial import split_name
@@ -47,6 +49,7 @@ RECORDED: Final = (
     "keep",
     "noisy",
 )
+RECORDED_IF_GIVEN: Final = ("max_cost", "patience", "sample")
 
 
 class Journal:
@@ -113,6 +116,11 @@ class Journal:
         if reader.is_torn:
             warnings.warn(f"{self._path} ends in a torn record, which is dropped", RuntimeWarning, stacklevel=2)
             os.ftruncate(self._file.stream.fileno(), reader.offset)
+        if reader.jobs and (self._is_asking or self._plan.settings.queue is None):
+            jobs = counted(len(reader.jobs), "job")
+            warnings.warn(
+                f"{self._path} has {jobs} in a queue, which only a run with that queue collects", stacklevel=2
+            )
         if not reader.header:
             opening = {"format": lines.FORMAT, "version": lines.VERSION}
             self._backlog.add(lines.line(opening | {"kind": self._plan.kind, "problems": self._described}))
@@ -133,7 +141,7 @@ class Journal:
         settings, before = self._plan.settings, self.reader.run
         run = {name: getattr(settings, name) for name in (*RECORDED, "options")} | {"seed": self._plan.seed}
         run["noisy"] = settings.noisy or None  # or it would override a problem file that has since said so
-        run |= {} if settings.max_cost is None else {"max_cost": settings.max_cost}
+        run |= {name: value for name in RECORDED_IF_GIVEN if (value := getattr(settings, name)) is not None}
         run |= {"time": time.time(), **describe_origin(self._origin, self._path)}
         run |= {"method": settings.method if isinstance(settings.method, str) else None}
         run |= {"keep_in": settings.keep_in and os.path.relpath(settings.keep_in, self._path.absolute().parent)}
@@ -160,6 +168,21 @@ class Journal:
     def note_check(self, name: int, attempts: int) -> None:
         self._backlog.add(lines.check_line(name, attempts))
         self.write()
+
+    def note_job(self, record: JobRecord, failed: JobRecord | None = None) -> None:
+        """It is on the disk afterwards. A job that only this process knows of could be lost, so else the run ends."""
+        earlier = {} if failed is None else {"in_place_of": failed.name}
+        self._backlog.add(lines.line(describe_job(record, self._path, self._ledger) | earlier))
+        if not self.sync():
+            raise InputError(f"{self.trouble} No more jobs are submitted; make room, and resume")
+
+    def drop_job(self, record: JobRecord) -> None:
+        self._backlog.add(lines.line({"event": "job_dropped", "name": record.name}))
+        self.sync()
+
+    def sync(self) -> bool:
+        """Return whether all lines so far are on the disk."""
+        return self._backlog.sync()
 
     def note_workers(self, workers: Sequence[WorkerState], is_last: bool = False) -> None:
         """Ever less often, so that these lines stay a small part of the file."""
@@ -248,6 +271,6 @@ class Journal:
 
 def recorded_settings(run: dict[str, Any], journal: Path) -> dict[str, Any]:
     # Ask and tell have no budget, and none of the settings of evaluating.
-    names = ("method", "noisy") if run.get("asking") else (*RECORDED, "max_cost")
+    names = ("method", "noisy") if run.get("asking") else (*RECORDED, *RECORDED_IF_GIVEN)
     settings = {name: run[name] for name in (*names, "options", "seed") if run.get(name) not in (None, [])}
     return settings | ({"keep_in": journal.parent / run["keep_in"]} if run.get("keep_in") else {})

@@ -75,7 +75,8 @@ def needs_claims(name: str, tasks: Sequence[Task]) -> bool:
     """Whether two peers could agree on any point, and not only on the few that a method marks as contested."""
     # Many points are moved to one corner of the linear constraints.
     has_corners = name != "index" and any(each.matrix is not None for task in tasks for each in task.constraints)
-    return name in BOX_METHODS or has_corners or any(task.space.designs.has_integers for task in tasks)
+    has_ties = any(task.space.designs.has_integers or task.space.has_conditions for task in tasks)
+    return name in BOX_METHODS or has_corners or has_ties
 
 
 def default_budget(name: str, task: Task) -> int:

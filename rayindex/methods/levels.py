@@ -1,6 +1,6 @@
 """Lets a strategy, which works on the last level, run a problem with `fidelity`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +26,13 @@ class LevelSearch(Method):
         self._update()
         proposal = self._inner.propose()
         self.finished = self._inner.finished
+        return self._with_level(proposal)
+
+    def propose_with(self, fixed: Mapping[int, float]) -> Proposal | None:
+        self._update()
+        return self._with_level(self._inner.propose_with(fixed))
+
+    def _with_level(self, proposal: Proposal | None) -> Proposal | None:
         if proposal is None:
             return None
         level = self._levels.number if proposal.level is None else proposal.level

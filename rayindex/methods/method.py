@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -77,6 +77,10 @@ class Method(ABC):
     def advise(self, recorded: Proposal | None, rounded: Callable[[Floats], Floats]) -> None:
         """With ask and tell: the next proposal, if it is known from an earlier process; and how points come back."""
         return
+
+    def propose_with(self, fixed: Mapping[int, float]) -> Proposal | None:
+        """With ask and tell: a point that has these values, by the variables' places. No stage waits for it."""
+        raise NotImplementedError
 
     # The rest matters only to a method whose peers do different things.
 

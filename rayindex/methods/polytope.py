@@ -64,13 +64,13 @@ class Polytope:
             return None
         return whole if self.holds(whole) else self._project(whole, self._is_integer)
 
-    def completed(self, point: Floats) -> Floats | None:
-        """With the same integers, and the rest moved to suit them, if they can be."""
-        values, slopes, is_equality = self.rows.at(point)
+    def completed(self, point: Floats, is_kept: NDArray[np.bool_] | bool = False) -> Floats | None:
+        """With the same integers and kept variables, and the rest moved to suit them, if they can be."""
+        (values, slopes, is_equality), is_held = self.rows.at(point), self._is_integer | is_kept
         is_broken = np.where(is_equality, abs(values) - self._tolerance, values) > 0
-        if not slopes[is_broken][:, ~self._is_integer].any(axis=1).all():
+        if not slopes[is_broken][:, ~is_held].any(axis=1).all():
             return None
-        return self._project(point, self._is_integer) if is_broken.any() else point
+        return self._project(point, is_held) if is_broken.any() else point
 
     @cached_property
     def is_tied(self) -> NDArray[np.bool_]:

@@ -97,6 +97,16 @@ class Peer:
             self._next_name += 1
         return proposal
 
+    def adopt(self, proposal: Proposal, now: float) -> bool:
+        """In place of `propose`: take a trial that an earlier run has begun, if the budgets have room for it."""
+        if self.stop or any(budget.is_empty for budget in self._budgets):
+            return False
+        for budget in self._budgets:
+            budget.pay(proposal.point)
+        self.current, self._began = proposal, now
+        self._next_name += 1
+        return True
+
     def finish(self, outcome: Outcome, now: float) -> None:
         """Take the outcome of the point last proposed.
 
@@ -346,12 +356,12 @@ class Peer:
                 if is_granted:
                     return proposal
                 self._refund(proposal)
-                self._set_aside(proposal)
+                self.set_aside(proposal)
             if claims.open:
                 if claims.is_worth_waiting(now, self.pace.has_short_trials):
                     return None
                 for proposal in claims.open.values():
-                    self._set_aside(proposal)
+                    self.set_aside(proposal)
             if (chosen := self._choose()) is None:
                 return None
             if not self.gossip.neighbours or chosen.source >= REPEAT:
@@ -360,13 +370,13 @@ class Peer:
                 claims.ask(chosen)
             elif chosen.is_inferred and self.gossip.blocks.holds(chosen):
                 self._refund(chosen)
-                self._set_aside(chosen)
+                self.set_aside(chosen)
             elif chosen.is_inferred and self.pace.trial_seconds >= SHORTEST_CLAIMED:
                 claims.ask_briefly(chosen, self.pace.trial_seconds)
             else:
                 return chosen
 
-    def _set_aside(self, proposal: Proposal) -> None:
+    def set_aside(self, proposal: Proposal) -> None:
         """Keep the method from proposing a point again, until the membership changes."""
         if (key := point_key(proposal.point, proposal.task)) not in self.ledger.taken:
             self.ledger.taken[key] = proposal.point

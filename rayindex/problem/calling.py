@@ -44,7 +44,7 @@ class AtLevel:
 
     def __call__(self, point: Point, *args: Any) -> Any:
         level = self.space.variables[-1]
-        x = self.space.decode(point) if self.space.is_named else point[:-1].copy()
+        x = self.space.inputs(point) if self.space.is_named else point[:-1].copy()
         return self.function(x, *args, **({level.name: level.decode(point[-1])} if self.takes_keyword else {}))
 
 
@@ -63,7 +63,7 @@ class ByName:
     keywords: tuple[str, ...] | None  # None if the function takes one dictionary
 
     def __call__(self, point: Point, *args: Any) -> Any:
-        values = self.space.decode(point)
+        values = self.space.inputs(point)
         if self.keywords is None or args:
             return self.function(values, *args)
         return self.function(**{name: values[name] for name in self.keywords})

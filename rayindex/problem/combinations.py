@@ -20,6 +20,13 @@ class Feature(Enum):
     LEVELS = "fidelity"
     CONSTRAINTS = "constraints"
     INTEGERS = "integer or categorical variables"
+    CATALOGUE = "a catalogue"
+    CONDITIONAL = "variables with 'when'"
+    SAMPLE = "a sample"
+    QUEUE = "a queue"
+    RAY = "the engine 'ray'"
+    PATIENCE = "patience"
+    FIXED = "ask with fixed values"
     ASK_AND_TELL = "ask and tell"
     X0 = "x0"
     START_FROM = "start_from"
@@ -43,8 +50,25 @@ REFUSALS: Final = (
     ),
     Refusal(
         Feature.SET,
-        (Feature.X0, Feature.START_FROM, Feature.ASK_AND_TELL),
+        (Feature.X0, Feature.START_FROM, Feature.ASK_AND_TELL, Feature.SAMPLE),
         "a point or a result that you give belongs to one problem, so run each problem by itself",
+    ),
+    Refusal(Feature.PATIENCE, (Feature.SET,), "the problems stall at different times, so run each by itself"),
+    Refusal(
+        Feature.SAMPLE,
+        (Feature.X0, Feature.TARGET, Feature.PATIENCE, Feature.PUBLISHED_METHOD),
+        "a sample runs the points that it is given, and no search",
+    ),
+    Refusal(Feature.QUEUE, (Feature.RAY,), "the peers run in this process, and the queue places their trials"),
+    Refusal(
+        Feature.FIXED,
+        (Feature.TOLERANCES,),
+        "a design is confirmed by its variants, which cannot be run under one day's conditions",
+    ),
+    Refusal(
+        Feature.PUBLISHED_METHOD,
+        (Feature.CONDITIONAL, Feature.FIXED),
+        "they search the whole box, so use 'auto'",
     ),
     Refusal(Feature.POINTS, (Feature.ONE_OBJECTIVE, Feature.SET), "it thins a Pareto front, and there is none"),
     Refusal(Feature.TARGET, (Feature.FRONT,), "no one value says that a Pareto front is reached"),
@@ -61,7 +85,7 @@ REFUSALS: Final = (
     ),
     Refusal(
         Feature.BOX_METHOD,
-        (Feature.SET, Feature.FRONT, Feature.CONSTRAINTS, Feature.INTEGERS),
+        (Feature.SET, Feature.FRONT, Feature.CONSTRAINTS, Feature.INTEGERS, Feature.CATALOGUE),
         "they are published for one continuous function in a box, so use 'auto' or 'index'",
     ),
 )

@@ -7,6 +7,7 @@ from typing import Any, Final, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 RAISED_BY_STAGE: Final = "rayindex: raised by stage"  # begins a note on the exception
+ADVICE: Final = "rayindex: advice: "  # begins a note that says what to do next
 
 
 class InputError(ValueError):

@@ -16,7 +16,7 @@ from rayindex.problem.errors import InputError
 LONGEST: Final = 10_000  # characters: room for a long name and a coefficient for every variable
 DEEPEST: Final = 300  # a sum is as deep as it has terms
 HIGHEST_POWER: Final = 1000  # a higher one overflows for all but the numbers nearest 1
-TOKEN: Final = re.compile(r"""'[^']*'|"[^"]*"|[\d.][\w.]*|([^\W\d]\w*)""")
+TOKEN: Final = re.compile(r"""'[^']*'|"[^"]*"|[\d.][\w.]*|([^\W\d]\w*(?:\.[^\W\d]\w*)?)""")  # as in part.area
 WORDS: Final = ("if", "else", "and", "or", "not")
 CONSTANTS: Final = {"pi": math.pi, "e": math.e}
 
@@ -100,15 +100,20 @@ def names_in(tree: ast.expr) -> list[str]:
 
 def evaluate(tree: ast.expr, values: Mapping[str, Any]) -> Any:
     """A number or an array. A name whose value is a `NoValue` raises it, if the result depends on that name."""
-    with np.errstate(all="ignore"):
-        try:
-            found = _value(tree, values)
-        except (ValueError, IndexError) as error:
-            reason = "takes an entry that is not there" if isinstance(error, IndexError) else "joins unequal vectors"
-            raise NoValue(reason) from None
+    found = evaluate_entries(tree, values)
     if not (is_finite := np.isfinite(found)).all():
         raise NoValue(f"is {np.ravel(found)[np.argmin(is_finite)]}")
     return found
+
+
+def evaluate_entries(tree: ast.expr, values: Mapping[str, Any]) -> Any:
+    """As `evaluate`, but some may be infinite or NaN."""
+    with np.errstate(all="ignore"):
+        try:
+            return _value(tree, values)
+        except (ValueError, IndexError) as error:
+            reason = "takes an entry that is not there" if isinstance(error, IndexError) else "joins unequal vectors"
+            raise NoValue(reason) from None
 
 
 def _value(node: ast.expr, values: Mapping[str, Any]) -> Any:

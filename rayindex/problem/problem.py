@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from rayindex.problem.bounds import check_sharp_conditions, make_space
 from rayindex.problem.calling import Together, adapted, origin, sees_level
 from rayindex.problem.columns import with_columns
 from rayindex.problem.constraints import Constraint, as_args, make_constraints
@@ -15,7 +16,7 @@ from rayindex.problem.fidelity import in_columns, with_level
 from rayindex.problem.fit import RESIDUALS, Fit
 from rayindex.problem.formulas import Formulas
 from rayindex.problem.outputs import Output
-from rayindex.problem.space import Point, Space, make_space
+from rayindex.problem.space import Point, Space
 from rayindex.problem.tolerances import check_can_hold, with_tolerances
 
 Kind = Literal["single", "many", "pareto"]
@@ -192,6 +193,7 @@ def make_task(problem: Problem, kind: Kind | None = None, is_noisy: bool = False
 
 def space_of(problem: Problem) -> Space:
     space = with_tolerances(make_space(problem.bounds, problem.integrality), problem.tolerances)
+    check_sharp_conditions(space)
     return with_level(space, problem.fidelity)
 
 

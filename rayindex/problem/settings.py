@@ -1,12 +1,21 @@
 """The keywords that every way of starting a run shares."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+)
 
-from rayindex.problem.errors import Checked, suggest
+from rayindex.problem.errors import Checked, check, suggest
 from rayindex.problem.options import OPTIONS
 
 MOST_WORKERS: Final = 4096
@@ -15,6 +24,48 @@ MOST_TRIALS: Final = 10**9  # rows are numbered in 32 bits
 
 class Graph:
     """What `method` may be besides a name: the base of `Strategy`, which this layer cannot import."""
+
+
+class QueueSettings(Checked):
+    """How a trial becomes a job."""
+
+    submit: Annotated[list[str], Field(min_length=1)]
+    status: Annotated[list[str], Field(min_length=1)]
+    cancel: Annotated[list[str], Field(min_length=1)] | None = None
+    header: list[str] = Field(default_factory=list)
+    folder: Path | None = None
+    poll: PositiveFloat = 60.0  # seconds between questions about one job, at most; what clusters' rules usually ask for
+    # Seconds. Listing a folder renews NFS's cache of it, so this need only cover the delay of the node that writes.
+    file_delay: NonNegativeFloat = 30.0
+
+    @field_validator("submit", "status", "cancel", mode="before")
+    @classmethod
+    def _is_words(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            raise ValueError('it runs with no shell, so it must be a list of words, as in ["scancel", "{job}"]')
+        return value
+
+    @field_validator("submit", "status", "cancel")
+    @classmethod
+    def _has_its_name(cls, words: list[str] | None, field: ValidationInfo) -> list[str] | None:
+        own = "{script}" if field.field_name == "submit" else "{job}"
+        names = {name for word in words or () for name in re.findall(r"(?<!\$)\{[A-Za-z_]+\}", word)}
+        if others := names - {own}:
+            raise ValueError(f"it has {min(others)}, and only {own} is filled in there")
+        if words and not names and own == "{job}":
+            raise ValueError("it needs {job}, which stands for the job's id")
+        return words
+
+    @field_validator("header", mode="before")
+    @classmethod
+    def _as_lines(cls, value: Any) -> Any:
+        parts = [value] if isinstance(value, str) else value
+        if not (isinstance(parts, list | tuple) and all(isinstance(each, str) for each in parts)):
+            return value
+        # Schedulers read a directive only from the start of a line.
+        return [
+            line.lstrip() if line.lstrip().startswith("#") else line for line in "\n".join(parts).strip().splitlines()
+        ]
 
 
 class Settings(Checked):
@@ -26,6 +77,7 @@ class Settings(Checked):
     max_cost: PositiveFloat | None = None
     max_time: PositiveFloat | None = None
     target: float | list[float] | None = None
+    patience: PositiveInt | None = None
     seed: NonNegativeInt | None = 0
     catch: tuple[type[Exception], ...] = ()
     callback: Callable[[Any], Any] | None = None
@@ -40,6 +92,8 @@ class Settings(Checked):
     progress: bool = False
     resources: dict[str, NonNegativeFloat] | None = None
     options: dict[str, Any] | None = None
+    queue: QueueSettings | None = None
+    sample: list[list[float]] | None = None  # the points that are run in place of a search; `sample` gives them
 
     @field_validator("catch", mode="before")
     @classmethod
@@ -51,6 +105,11 @@ class Settings(Checked):
     def _as_words(cls, value: Any) -> Any:
         words = value.split(",") if isinstance(value, str) else value
         return [str(word).strip().lower() for word in words] if isinstance(words, list | tuple) else words
+
+    @field_validator("queue", mode="before")
+    @classmethod
+    def _checked_queue(cls, value: Any) -> Any:
+        return check(QueueSettings, value, "key") if isinstance(value, Mapping) else value
 
     @field_validator("method")
     @classmethod
@@ -68,4 +127,4 @@ class Settings(Checked):
 
     @property
     def uses_ray(self) -> bool:
-        return self.engine == "ray" or (self.engine == "auto" and self.workers > 1)
+        return self.engine == "ray" or (self.engine == "auto" and self.workers > 1 and self.queue is None)

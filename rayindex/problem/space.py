@@ -5,19 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any, Final, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import FiniteFloat, PositiveFloat
 
-from rayindex.problem.errors import Checked, InputError, check, suggest
+from rayindex.problem.conditional import holds, in_order, variable_of
+from rayindex.problem.errors import InputError, suggest
 
 Point = NDArray[np.float64]
-
-MOST_VARIABLES: Final = 128
-OTHER_BOUNDS: Final = ("min", "max", "lower", "upper", "lb", "ub", "bounds", "range")
-LARGEST_INTEGER: Final = 2**51  # beyond it a float cannot hold the half steps between integers
 
 
 def is_ordered(choices: Sequence[Any]) -> bool:
@@ -42,6 +38,15 @@ class Variable:
     value: float | None = None  # of an input that is not chosen; its bounds are then its tolerance from this
     # Of each choice, if it is the fidelity's level.
     costs: tuple[float, ...] | None = field(default=None, compare=False)
+    columns: tuple[tuple[str, tuple[Any, ...]], ...] = ()  # of a catalogue: each title, with a value for each choice
+    when: str = ""  # a formula of other variables. Where it does not hold this one is off, and has the value `low`
+
+    @property
+    def named_columns(self) -> dict[str, tuple[Any, ...]]:
+        """As formulas and templates write them. Small letters serve too, where they fit only one."""
+        titles = [title.lower() for title, _ in self.columns]
+        small = {title.lower(): values for title, values in self.columns if titles.count(title.lower()) == 1}
+        return {f"{self.name}.{title}": values for title, values in (dict(self.columns) | small).items()}
 
     def decode(self, number: float) -> Any:
         if self.choices is not None:
@@ -64,9 +69,17 @@ class Variable:
             for number, choice in enumerate(self.choices):
                 if choice == value and (not is_strict or type(choice) is type(value)):
                     return number
-        raise ValueError(f"{value!r} is none of {list(self.choices)}")
+        raise ValueError(f"{value!r} is none of {self.describe() if self.columns else list(self.choices)}")
+
+    def is_blank(self, value: Any) -> bool:
+        return (value is None and None not in (self.choices or ())) or (isinstance(value, float) and math.isnan(value))
 
     def describe(self) -> str:
+        return self._describe_values() + (f" when {self.when}" if self.when else "")
+
+    def _describe_values(self) -> str:
+        if self.columns:
+            return f"the {int(self.high) + 1} rows of a catalogue"
         if self.choices is not None:
             return f"the choices {list(self.choices)}"
         if self.value is not None:
@@ -76,19 +89,6 @@ class Variable:
         if self.tolerance:
             notes += f" with a tolerance of {self.tolerance}"
         return f"the {kind} from {self.decode(self.low)} to {self.decode(self.high)}{notes}"
-
-
-class _Description(Checked):
-    low: float | None = None
-    high: float | None = None
-    type: Literal["float", "int"] = "float"
-    log: bool = False
-    choices: list[Any] | None = None
-    step: PositiveFloat | None = None
-    was: Any = None
-    unit: str = ""
-    tolerance: float = 0.0
-    value: FiniteFloat | None = None
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,14 @@ class Space:
         return any(variable.tolerance for variable in self.variables)
 
     @property
+    def has_conditions(self) -> bool:
+        return any(variable.when for variable in self.variables)
+
+    @property
+    def conditions(self) -> tuple[tuple[str, str], ...]:
+        return tuple((each.name, each.when) for each in self.variables if each.when)
+
+    @property
     def corners(self) -> int:
         """Of one design's tolerances."""
         return 1 << sum(variable.tolerance > 0 for variable in self.variables)
@@ -150,11 +158,52 @@ class Space:
             return None
         return math.prod(int(each.high - each.low) + 1 for each in self.variables)
 
+    def is_off(self, points: Point) -> NDArray[np.bool_]:
+        """For each variable of a point, or of each row of points."""
+        rows, off = np.atleast_2d(points), dict[str, NDArray[np.bool_]]()
+        for name, tree, used in in_order(self.conditions):
+            off[name] = ~holds(tree, self._operands(rows, used), off)
+        found = np.zeros(rows.shape, bool)
+        for place, variable in enumerate(self.variables if off else ()):
+            found[:, place] = off.get(variable.name, False)
+        return found.reshape(np.shape(points))
+
+    def switched_off(self, points: Point) -> Point:
+        """With each variable that is off at its first value, so that one design is one point."""
+        return np.where(self.is_off(points), self.column("low"), points) if self.has_conditions else points
+
+    def _operands(self, rows: Point, names: list[str]) -> dict[str, NDArray[Any]]:
+        """Points that are not checked yet may lie outside the bounds, or lack a value."""
+        operands = {}
+        for place, variable in enumerate(self.variables):
+            for name in (each for each in names if variable.name in (each, variable_of(each))):
+                numbers = np.nan_to_num(rows[:, place], nan=variable.low).clip(variable.low, variable.high).tolist()
+                column = variable.named_columns.get(name)
+                values = [variable.decode(each) if column is None else column[int(each)] for each in numbers]
+                operands[name] = np.array(values, float if all(isinstance(each, Real) for each in values) else object)
+        return operands
+
     def decode(self, point: Point) -> dict[str, Any]:
+        """As it is shown: None for a variable that is off."""
+        values = self.values(point)
+        if self.has_conditions:
+            values |= dict.fromkeys(self.column("name")[self.is_off(point)].tolist())
+        return values
+
+    def values(self, point: Point) -> dict[str, Any]:
         return {each.name: each.decode(number) for each, number in zip(self.variables, point.tolist(), strict=True)}
 
+    def inputs(self, point: Point) -> dict[str, Any]:
+        """What a run is given: every variable's value, and the columns of each catalogue's row."""
+        values = self.values(point)
+        for place, variable in enumerate(self.variables):
+            if variable.columns:
+                values |= {name: column[int(point[place])] for name, column in variable.named_columns.items()}
+        return values
+
     def describe(self, point: Point) -> str:
-        return ", ".join(f"{name} = {value!r}" for name, value in self.decode(point[: len(self)]).items())
+        pairs = zip(self.values(point[: len(self)]).items(), self.is_off(point[: len(self)]), strict=True)
+        return ", ".join(f"{name} = {value!r}" for (name, value), is_off in pairs if not is_off)
 
     def encode(self, values: Mapping[str, Any], what: str) -> list[float]:
         names = [variable.name for variable in self.variables]
@@ -163,13 +212,24 @@ class Space:
                 raise InputError(f"{what}: unknown variable {name!r}; {suggest(str(name), names)}")
         numbers = []
         for variable in self.variables:
+            if variable.when and variable.is_blank(values.get(variable.name)):
+                numbers.append(math.nan)
+                continue
             if variable.name not in values:
                 raise InputError(f"{what}: no value for {variable.name}")
             try:
                 numbers.append(variable.encode(values[variable.name]))
             except (TypeError, ValueError) as error:
                 raise InputError(f"{what}: {variable.name}: {error}") from None
-        return numbers
+        return list(self.completed(np.array(numbers, float), what).tolist()) if self.has_conditions else numbers
+
+    def completed(self, points: Point, what: str) -> Point:
+        """As `switched_off`, for given points, in which only a variable that is off may be NaN."""
+        points = self.switched_off(points)
+        for variable, values in zip(self.variables, np.atleast_2d(points).T, strict=True):
+            if variable.when and np.isnan(values).any():
+                raise InputError(f"{what}: no value for {variable.name}, which needs one when {variable.when}")
+        return points
 
     def read_points(self, given: Any, what: str) -> Point:
         """Check one point or several, and return them as rows."""
@@ -201,135 +261,4 @@ class Space:
             return np.empty((0, len(self)))
         if points.ndim != 2 or points.shape[1] != len(self):
             raise InputError(f"{what} has shape {np.shape(given)}, but there are {len(self)} variables")
-        return np.ascontiguousarray(points)
-
-
-def make_space(bounds: Any, integrality: Any = None) -> Space:
-    if isinstance(bounds, Mapping):
-        if integrality is not None:
-            raise InputError('named variables take no integrality; give a variable "type": "int"')
-        _check_count(len(bounds))
-        return Space(tuple(_named_variable(*each) for each in bounds.items()), is_named=True)
-    pairs = _read_pairs(bounds)
-    try:
-        integers = np.broadcast_to(np.array(False if integrality is None else integrality, bool), len(pairs))
-    except ValueError:
-        raise InputError(f"integrality must have one entry for each of the {len(pairs)} variables") from None
-    return Space(
-        tuple(
-            _make_variable(f"x[{number}]", low, high, bool(integers[number]))
-            for number, (low, high) in enumerate(pairs.tolist())
-        )
-    )
-
-
-def _read_pairs(bounds: Any) -> Point:
-    wrong_shape = InputError(f"bounds must be (low, high) pairs, one for each variable; got {bounds!r:.200}")
-    try:
-        if hasattr(bounds, "lb"):
-            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        if isinstance(bounds, str):
-            raise wrong_shape
-        pairs = np.array(bounds if isinstance(bounds, np.ndarray) else list(bounds), dtype=float)
-    except (TypeError, ValueError):
-        raise wrong_shape from None
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
-        raise wrong_shape
-    _check_count(len(pairs))
-    return pairs
-
-
-def _named_variable(name: Any, given: Any) -> Variable:
-    if not isinstance(name, str) or not name:
-        raise InputError(f"a variable's name must be text, got {name!r}")
-    if isinstance(given, list | tuple) and len(given) == 2:
-        given = {"low": given[0], "high": given[1]}
-    if not isinstance(given, Mapping):
-        raise InputError(f"variable {name!r} must be [low, high], or have low and high, or choices; got {given!r}")
-    for key in given:
-        if key not in _Description.model_fields:
-            hint = (
-                "its bounds are 'low' and 'high'"
-                if key in OTHER_BOUNDS
-                else suggest(str(key), _Description.model_fields)
-            )
-            raise InputError(f"variable {name!r} has the unknown key {key!r}; {hint}")
-    stated = check(_Description, given, f"variable {name!r}: key")
-    if stated.choices is not None:
-        if others := set(given) - {"choices", "was", "unit"}:
-            raise InputError(f"variable {name!r} has choices, and so takes no other key such as {min(others)!r}")
-        if not stated.choices or len(set(map(repr, stated.choices))) < len(stated.choices):
-            raise InputError(f"variable {name!r} needs at least one choice, and none twice")
-        choices = tuple(stated.choices)
-        return Variable(name, 0.0, len(choices) - 1.0, True, choices=choices, was=stated.was, unit=stated.unit)
-    if stated.was is not None and not isinstance(stated.was, int | float):
-        raise InputError(f"variable {name!r}: 'was' must be a number, got {stated.was!r}")
-    if stated.value is not None:
-        if others := set(given) - {"value", "tolerance", "was", "unit"}:
-            raise InputError(
-                f"variable {name!r} has a value, so it is not chosen and takes no {min(others)!r}. A first guess "
-                "belongs in x0"
-            )
-        fixed = Variable(name, stated.value, stated.value, was=stated.was, unit=stated.unit, value=stated.value)
-        return with_tolerance(fixed, stated.tolerance)
-    if stated.low is None or stated.high is None:
-        raise InputError(f"variable {name!r} needs both low and high, or choices, or a value")
-    variable = _make_variable(name, stated.low, stated.high, stated.type == "int", stated.log)
-    variable = variable if stated.step is None else _in_steps(variable, stated.step)
-    return with_tolerance(replace(variable, was=stated.was, unit=stated.unit), stated.tolerance)
-
-
-def with_tolerance(variable: Variable, tolerance: Any) -> Variable:
-    what = f"the tolerance of {variable.name}"
-    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 <= float(tolerance) < math.inf:
-        raise InputError(f"{what} must be a number that is not negative: half the width of the band; got {tolerance!r}")
-    if tolerance and variable.integer:
-        raise InputError(f"{what} must be 0: only a continuous variable has one, and not integers, steps or choices")
-    if variable.value is not None:
-        low, high = variable.value - float(tolerance), variable.value + float(tolerance)
-        if not math.isfinite(high - low) or (tolerance and not low < variable.value < high):
-            raise InputError(f"{what}, {tolerance}, cannot be added to its value, {variable.value}, in floating point")
-        return replace(variable, low=low, high=high, tolerance=float(tolerance))
-    if tolerance and 2 * float(tolerance) >= variable.high - variable.low:
-        raise InputError(
-            f"{what}, {tolerance}, is too wide for its bounds ({variable.low}, {variable.high}): a design must lie "
-            "that far inside both. Widen the bounds to all that the simulator can take; or if it is not chosen, as a "
-            "load is not, give it a 'value' in their place"
-        )
-    return replace(variable, tolerance=float(tolerance))
-
-
-def _in_steps(plain: Variable, step: float) -> Variable:
-    if plain.log:
-        raise InputError(f"variable {plain.name!r} cannot have both a step and a log scale; list its values as choices")
-    if plain.integer and step % 1:
-        raise InputError(f"variable {plain.name!r} is an integer, so its step must be one; got {step}")
-    count = (plain.high - plain.low) / step + 1e-9  # so that rounding does not lose the last step
-    if count > LARGEST_INTEGER:
-        raise InputError(f"variable {plain.name!r} has more than 2**51 steps; leave the step out")
-    kind = int if plain.integer else float
-    return Variable(plain.name, 0.0, float(int(count)), True, step=kind(step), start=kind(plain.low))
-
-
-def _check_count(count: int) -> None:
-    if count == 0:
-        raise InputError("the problem has no variables")
-    if count > MOST_VARIABLES:
-        raise InputError(f"the problem has {count} variables; the limit is {MOST_VARIABLES}")
-
-
-def _make_variable(name: str, low: float, high: float, integer: bool, log: bool = False) -> Variable:
-    where = f"the bounds of {name}, ({low}, {high}),"
-    if not math.isfinite(high - low):
-        raise InputError(f"{where} must be finite: the search covers the whole box")
-    if low > high:
-        raise InputError(f"{where} are reversed: low is above high")
-    if integer:
-        low, high = float(math.ceil(low)), float(math.floor(high))
-        if low > high:
-            raise InputError(f"{where} hold no integer")
-        if max(-low, high) > LARGEST_INTEGER:
-            raise InputError(f"{where} are too large for an integer variable; the limit is 2**51")
-    if log and low <= 0:
-        raise InputError(f"{where} must be positive on a log scale")
-    return Variable(name, low, high, integer, log)
+        return np.ascontiguousarray(self.completed(points, what))

@@ -35,7 +35,14 @@ MESSAGES: Final = {
 }
 
 
-def message_for(status: Status, has_values: bool, has_levels: bool = False) -> str:
+def message_for(status: Status, has_values: bool, has_levels: bool, detail: str) -> str:
+    """A run that has ended by a rule of its own says which in its detail."""
+    if detail and status in (Status.CONVERGED, Status.EXHAUSTED):
+        return detail
+    return f"{_usual_message(status, has_values, has_levels)} {detail}".strip()
+
+
+def _usual_message(status: Status, has_values: bool, has_levels: bool) -> str:
     if status == Status.MAX_TRIALS and has_levels:
         return "The budget is used up."  # of trials or of cost
     if status == Status.FAILING and has_values:

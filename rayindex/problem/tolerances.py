@@ -7,9 +7,10 @@ from typing import Any, Final
 import numpy as np
 from numpy.typing import NDArray
 
+from rayindex.problem.bounds import with_tolerance
 from rayindex.problem.constraints import Constraint
 from rayindex.problem.errors import InputError, suggest
-from rayindex.problem.space import Space, Variable, with_tolerance
+from rayindex.problem.space import Space, Variable
 
 LEAST_ROOM: Final = 0.01  # of a tolerance; designs that differ by less are the same part
 

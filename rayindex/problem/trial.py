@@ -58,6 +58,7 @@ class Details(NamedTuple):
     layouts: tuple[tuple[str, str], ...] = ()
     lines: tuple[tuple[str, str], ...] = ()  # where each value that the problem names was read; under "", the objective
     seed: int | None = None  # that its runs were given
+    job: str = ""  # the name of the job that made it, which its line in the journal closes
 
 
 NO_DETAILS: dict[int, Details] = {}

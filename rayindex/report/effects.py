@@ -46,7 +46,8 @@ def effects(trials: History, best: Floats, output: Floats | None = None) -> list
     """
     output = trials.fun if output is None else output
     variables = trials.task.space.variables
-    moving = [place for place, each in enumerate(variables) if each.low < each.high and each.choices is None]
+    is_off = trials.task.space.is_off(best)
+    moving = [at for at, each in enumerate(variables) if each.low < each.high and not (each.choices or is_off[at])]
     rows = np.flatnonzero(
         np.isfinite(output) & (np.delete(trials.batch.points - best, moving, axis=1) == 0).all(axis=1)
     )

@@ -98,6 +98,7 @@ def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
     trials: History = result.trials.at_last_level[:: 1 + len(result.trials) // MOST_POINTS]
     variables, x, is_vector = trials.task.space.variables, trials.x, trials.task.is_vector
     best = np.atleast_2d(result.x)
+    shown, best = (np.where(trials.task.space.is_off(each), np.nan, each) for each in (x, best))
     table = figure.subplots(grid, grid, squeeze=False, sharex="col", sharey="row")
     if len(free) == 1:
         table[0, 0].plot(x[:, free[0]], trials.fun.clip(-LARGEST, LARGEST), ".", markersize=4)
@@ -119,8 +120,8 @@ def _pairs(figure: Any, result: Result, free: list[int], grid: int) -> None:
             (trials.failed, "x", "C1", "failed"),
         ):
             if chosen.any():
-                axes.plot(*x[chosen][:, pair].T, marker, color=colour, markersize=3, label=label, rasterized=True)
-        points = x[trials.feasible][worst_first][:, pair]
+                axes.plot(*shown[chosen][:, pair].T, marker, color=colour, markersize=3, label=label, rasterized=True)
+        points = shown[trials.feasible][worst_first][:, pair]
         dots = axes.scatter(
             *points.T, 9, values[worst_first], vmin=limits[0], vmax=limits[1], zorder=3, rasterized=True
         )

@@ -163,7 +163,11 @@ def _variable_rows(result: Any) -> Iterator[list[object]]:
     space = result.trials.task.space.designs
     errors = result.get("standard_errors", np.full(len(space), math.nan)).tolist()
     units = dict(zip(box_of(space).axes["column"].tolist(), in_unit_cube(space, result.x)[0].tolist(), strict=True))
+    is_off = space.is_off(result.x)
     for place, (variable, number, error) in enumerate(zip(space.variables, result.x.tolist(), errors, strict=True)):
+        if is_off[place]:
+            yield [variable.name, None, variable.unit, "", "", _range(variable), "off"]
+            continue
         notes = [_place(variable, number, units.get(place, 0.5))]
         if variable.name in result.get("undetermined", ()):
             notes.append("not determined by the data")
@@ -183,6 +187,10 @@ def _tolerance(variable: Variable) -> str:
 
 
 def _range(variable: Variable) -> str:
+    return _values(variable) + (f", when {variable.when}" if variable.when else "")
+
+
+def _values(variable: Variable) -> str:
     if variable.choices is not None:
         listed = ", ".join(map(shown, variable.choices[:MOST_CHOICES]))
         return listed if len(variable.choices) <= MOST_CHOICES else f"{listed}, ... ({len(variable.choices)})"
@@ -200,7 +208,7 @@ def _place(variable: Variable, number: float, unit: float) -> str:
     if variable.value is not None:
         return "uncertain, and not chosen"
     if variable.choices is not None:
-        return ""
+        return ", ".join(f"{title} = {shown(values[int(number)])}" for title, values in variable.columns)
     if number == variable.low or (not variable.integer and unit <= ON_BOUND):
         return "on its lower bound"
     if number == variable.high or (not variable.integer and unit >= 1 - ON_BOUND):

@@ -59,7 +59,7 @@ def result_of(answer: Answer, course: Course, minima: Minima | None) -> Result:
     object.__setattr__(result, "_answer", answer)  # an attribute, and none of its fields
     result.update(_front_fields(answer) if task.is_vector else _best_fields(answer, minima))
     result.update(_counts(answer, course))
-    remarks = [message_for(status, course.tally.best is not None, task.space.level is not None), course.detail]
+    remarks = [message_for(status, course.tally.best is not None, task.space.level is not None, course.detail)]
     remarks += _why_none_is_feasible(answer, course)
     if result.last_failure and (not is_feasible or status == Status.FAILING):
         remarks.append(f"The last failure: {result.last_failure}")

@@ -42,7 +42,10 @@ def describe_point(task: Task, point: Point, digits: int = 6) -> str:
     space, parts = task.space.designs, []
     if np.isnan(point).any():
         return ""
-    for variable, value in zip(space.variables, space.decode(point[: len(space)]).values(), strict=True):
+    own = point[: len(space)]
+    for variable, value, is_off in zip(space.variables, space.values(own).values(), space.is_off(own), strict=True):
+        if is_off:
+            continue
         text = with_unit(shown(value, digits), variable.unit)
         parts.append(f"{variable.name} = {text}" if space.is_named else text)
     return ", ".join(parts)

@@ -93,6 +93,7 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's fits had other errors, so they are made again."""
         self.__dict__ |= state if "_places" in state else state | {"_fitted": {}, "_places": {}, "_shared": {}}
+        self._features = Features(self.space)
 
     @property
     def outputs(self) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, Final
 import numpy as np
 
 from rayindex.problem.errors import counted
+from rayindex.problem.space import Point, Space
 from rayindex.results.labels import objective_titles
 
 FIRST: Final = ("message", "success", "status", "fun", "standard_error", "params", "x", "standard_errors", "outputs")
@@ -34,10 +35,21 @@ def as_lines(result: Any) -> str:
             name: f"{counted(each['trials'], 'trial')}, {counted(each['records'], 'record')}"
             for name, each in result.stages.items()
         }
-    if "params" in result and "minima" in result:
-        fields["minima"] = [result.trials.task.space.designs.decode(x) | {"fun": fun} for x, fun in result.minima]
+    if "params" in result and result.params:
+        space = result.trials.task.space.designs
+        if space.has_conditions:
+            fields["params"] = (
+                [_as_shown(space, x) for x in result.x] if result.x.ndim > 1 else _as_shown(space, result.x)
+            )
+        if "minima" in result:
+            fields["minima"] = [_as_shown(space, x) | {"fun": fun} for x, fun in result.minima]
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return _text(fields, len(fields)).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _as_shown(space: Space, x: Point) -> dict[str, Any]:
+    pairs = zip(space.values(x).items(), space.is_off(x), strict=True)
+    return {name: "" if is_off else value for (name, value), is_off in pairs}
 
 
 def _text(value: Any, most: int = MOST_ENTRIES) -> str:

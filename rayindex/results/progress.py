@@ -12,7 +12,10 @@ from rayindex.results.markup import shown
 from rayindex.results.standings import Standing, Standings
 
 WORTHWHILE: Final = 1e-3  # a gain, of the best value
-NEGLIGIBLE: Final = 1e-6  # where that value is near zero: a gain, of the way to it from the median
+# Where that value is near zero, or far from it: gains, of the way to it from the median of the first designs.
+NEGLIGIBLE: Final = 1e-6
+ALWAYS_WORTHWHILE: Final = 1e-2
+FIRST_DESIGNS: Final = 10  # later ones gather at the best
 WORTHWHILE_MOVE: Final = 0.01  # of a front's size
 FEW: Final = 100  # trials a variable, with which the box has hardly been searched
 MOST_MEASURED: Final = 100  # designs of a front, whose gaps are followed
@@ -81,11 +84,18 @@ def outlook(standings: Standings) -> str:
     return f"There is no sign of it, though no search can prove a minimum global. {fact}"
 
 
+def least_gain(found: Curve) -> float:
+    """That matters."""
+    values, best = found.sign * found.values, found.sign * found.best[-1]
+    way = np.median(values[~np.isnan(values)][:FIRST_DESIGNS]) - best
+    return float(np.clip(WORTHWHILE * abs(best), NEGLIGIBLE * way, ALWAYS_WORTHWHILE * way))
+
+
 def _gain(standings: Standings) -> tuple[bool, str]:
     """Whether the last third of the trials has gained, and the fact that shows it."""
     found = curve(standings)
     best, count = found.sign * found.best, len(found.best)
-    small = max(WORTHWHILE * abs(best[-1]), NEGLIGIBLE * (np.nanmedian(found.sign * found.values) - best[-1]))
+    small = least_gain(found)
     reached = int(np.argmax(best <= best[-1] + small)) + 1
     fact = f"The search came within {shown(float(small), 2)} of its best at trial {reached:,} of {count:,}."
     return 3 * reached > 2 * count, fact
@@ -102,12 +112,14 @@ def best_by_choice(standings: Standings) -> Iterator[tuple[Variable, list[tuple[
     """For each variable with several choices: each choice, its best feasible design, and its trials; best first."""
     trials = standings.answer.trials
     feasible = standings.order[standings.standing[standings.order] <= Standing.FEASIBLE]
+    is_on = ~trials.task.space.is_off(trials.batch.points)
     for place, variable in enumerate(trials.task.space.designs.variables):
         if variable.choices is None or len(variable.choices) < 2:
             continue
         column = trials.batch.points[:, place].astype(int)
-        counts = np.bincount(column[trials.is_at_last_level], minlength=len(variable.choices)).tolist()
-        firsts = np.sort(np.unique(column[feasible], return_index=True)[1])
-        best: dict[int, int | None] = {int(column[trial]): trial for trial in feasible[firsts].tolist()}
+        counted, own = trials.is_at_last_level & is_on[:, place], feasible[is_on[feasible, place]]
+        counts = np.bincount(column[counted], minlength=len(variable.choices)).tolist()
+        firsts = np.sort(np.unique(column[own], return_index=True)[1])
+        best: dict[int, int | None] = {int(column[trial]): trial for trial in own[firsts].tolist()}
         best |= {number: None for number in range(len(counts)) if number not in best}
         yield variable, [(variable.choices[number], trial, counts[number]) for number, trial in best.items()]

@@ -89,13 +89,11 @@ class RunSummary:
             else:
                 title, (headline, point) = counted(len(result), "problem"), result.describe()
                 outcomes["infeasible"] = sum(int(each.ended_at[:-1].sum()) for each in tallies)
+            has_values = any(each.best is not None for each in tallies)
+            message = message_for(status, has_values, bool(first.task.space.level), self.detail)
             return Snapshot(
                 title=title,
-                message=message_for(
-                    status, any(each.best is not None for each in tallies), bool(first.task.space.level)
-                )
-                if status
-                else "",
+                message=" ".join(message.split()) if status else "",  # one line
                 headline=headline,
                 point=point,
                 records=first.records() if self.kind == "single" else [],

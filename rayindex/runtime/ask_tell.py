@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Final
 
@@ -66,8 +67,21 @@ class AskTellDriver:
         self._read += 1
         return Asked(self._propose())
 
+    def ask_with(self, fixed: Mapping[int, float]) -> Asked | None:
+        """The caller adds the step to the log, if there is one."""
+        self.peer.method.advise(None, self._rounded)
+        self.peer.current = self.peer.method.propose_with(fixed)
+        if self.peer.current is None:
+            return None
+        self._read += 1
+        return Asked(self._hold(), is_fixed=True)
+
     def _asks_again(self, step: Step) -> bool:
         assert isinstance(step, Asked)
+        if step.is_fixed:
+            self.peer.current = step.proposal
+            self._hold()
+            return True
         return _key(self._propose(step.proposal)) == _key(step.proposal)
 
     def _propose(self, recorded: Proposal | None = None) -> Proposal | None:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rayindex.problem.errors import TrialFailed
 from rayindex.problem.judge import Judge
@@ -13,8 +13,11 @@ from rayindex.problem.problem import Quantity, Task
 from rayindex.problem.space import Point
 from rayindex.problem.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.runtime.processes import cores_for_trial, usable_cores
-from rayindex.runtime.run_folders import FolderPacker, Packed, keeping_runs
+from rayindex.runtime.run_folders import Packed, keeping_runs
 from rayindex.runtime.seeds import trial_seed
+
+if TYPE_CHECKING:  # a job would wait for numba, which only the packer needs
+    from rayindex.runtime.folder_packer import FolderPacker
 
 Payer = Callable[[Point], bool]  # pays for one more evaluation of a point, or says that the budget cannot
 
@@ -43,6 +46,18 @@ class Evaluator:
             return 0, self._task.signs[0] * float(answer), NO_OUTPUTS, None
         return self._judge.trial(lambda *_: answer)
 
+    def ruled_out(self, point: Point) -> Outcome | None:
+        """The trial, if the point breaks a constraint that needs no run. Such a point is worth nobody's time."""
+        task, own = self._task, point[: len(self._task.space)]
+        names = task.formulas.constraints if task.formulas else [""] * len(task.constraints)
+        free = {
+            quantity.run
+            for quantity, constraint, name in zip(task.quantities, task.constraints, names, strict=False)
+            if constraint.matrix is not None or (task.formulas and task.formulas.needs_no_run(name))
+        }
+        outcome = self._judge.trial(lambda each, is_needed: self.run(each, own) if each.run in free else MISSING)
+        return outcome if outcome[0] < len(task.constraints) and outcome[1] > 0 else None
+
     def run(self, quantity: Quantity, point: Point) -> Any:
         assert quantity.function is not None
         try:
@@ -67,7 +82,7 @@ class Evaluators:
         catch: tuple[type[Exception], ...],
         tolerance: float,
         retries: int = 0,
-        packer: FolderPacker | None = None,
+        packer: "FolderPacker | None" = None,
         sharing: tuple[int, float | None] = (1, None),
         pins: Pins | None = None,
     ) -> None:

@@ -11,7 +11,7 @@ from typing import Any, Final
 import numpy as np
 
 from rayindex.journal.lines import charge_check
-from rayindex.journal.reasons import reason_of, with_detail
+from rayindex.journal.reasons import reason_of
 from rayindex.journal.writer import Journal
 from rayindex.methods import catalogue
 from rayindex.peer.cost_budget import ROUNDING
@@ -29,6 +29,7 @@ from rayindex.results.summary import RunSummary
 from rayindex.runtime.evaluation import Check, Evaluators, Payer
 from rayindex.runtime.failures import FailureWatch
 from rayindex.runtime.kept_folders import KeptFolders
+from rayindex.runtime.patience import StallWatch
 from rayindex.runtime.pinning import hold_to_pins
 from rayindex.runtime.plan import Plan
 from rayindex.runtime.reading_watch import ReadingWatch
@@ -58,7 +59,8 @@ class Observer:
         self.began = time.monotonic()
         self.deadline = self.began + (plan.settings.max_time or math.inf)
         # Whether `update` must be called after every trial.
-        self.is_eager = bool(callback or self.journal or plan.settings.keep or not plan.is_each_trial_an_answer)
+        is_watched = callback or self.journal or plan.settings.keep or plan.settings.patience
+        self.is_eager = bool(is_watched or not plan.is_each_trial_an_answer)
         # For benchmarks, which know the answer: whether any of some new points is near enough to it.
         self.is_solution: Callable[[Point], bool] | None = None
         self.folders = KeptFolders(
@@ -70,6 +72,11 @@ class Observer:
         self._lock = threading.RLock()  # a monitor reads from its own thread, and must not see trials being taken back
         self.pins = Pins([task.space for task in plan.tasks], self.journal.pins if self.journal else ())
         self.readings = ReadingWatch(ledger, plan.tasks)
+        # Jobs that an earlier run has left in a queue, until a driver takes them over.
+        self.earlier_jobs = list(self.journal.reader.jobs.values()) if self.journal and plan.settings.queue else []
+        self.parting = ""  # what a driver has to add to the message
+        self._stalls = StallWatch(plan, ledger)
+        self._stall, self._is_closing = "", False
         self._set_out()
 
     def _set_out(self) -> None:
@@ -78,6 +85,8 @@ class Observer:
             self.plan = replace(self.plan, retried=self.journal.retried)
         if any(task.seed_name for task in self.plan.tasks):
             self.plan = replace(self.plan, spent_seeds=self._spent_seeds())
+        if self.plan.settings.sample is not None:
+            self.plan = self.plan.with_rest_of_sample(self.ledger, [each.proposal.point for each in self.earlier_jobs])
         plan, ledger = self.plan, self.ledger
         self.stop = Status.RUNNING
         self._are_peers_misled = False  # by a value that has since been failed here
@@ -96,10 +105,12 @@ class Observer:
         if self._left == 0 or (level and level.costs and cost_left < level.costs[-1] * (1 - ROUNDING)):
             self.halt(Status.MAX_TRIALS)
         self._pause_for_early_failures()
+        self._check_patience(may_close=False)
 
     def _spent_seeds(self) -> frozenset[int]:
         kept = (each.seed for each in self.ledger.details.values() if each.seed is not None)
-        return frozenset([*kept, *(self.journal.reader.removed_seeds if self.journal else ())])
+        queued = (each.seed for each in self.earlier_jobs if each.seed is not None)
+        return frozenset([*kept, *queued, *(self.journal.reader.removed_seeds if self.journal else ())])
 
     def _new_summary(self) -> RunSummary:
         plan = self.plan
@@ -132,8 +143,12 @@ class Observer:
         if self._take_back_early_failures():
             return True
         with self._lock:
-            if not self._is_misled:
+            if not (self._is_misled or self._is_about_to_close):
                 return False
+            if self._is_about_to_close:
+                made = int(np.count_nonzero(self.ledger.rows["source"] != LOADED))
+                last = min(self.plan.max_trials, made + self._stalls.closing_trials)
+                self.plan, self._is_closing = replace(self.plan, max_trials=last), False
             self._charge_checks()
             self._set_out()
         return True
@@ -159,6 +174,25 @@ class Observer:
     @property
     def _is_misled(self) -> bool:
         return self._are_peers_misled and self.stop in (*OUT_OF_POINTS, Status.TARGET)
+
+    def _check_patience(self, may_close: bool) -> None:
+        """A noisy answer and a fit need some last trials. New peers make those, as at the end of any budget."""
+        if not self._stall and (stall := self._stalls.reason(self.summary.answer)):
+            self._stall, self._is_closing = stall, may_close and self._stalls.closing_trials > 0
+            self.halt(Status.MAX_TRIALS)
+
+    @property
+    def _is_about_to_close(self) -> bool:
+        return self._is_closing and self.stop in OUT_OF_POINTS
+
+    def _name_own_end(self) -> None:
+        """The peers know only that they have no more trials."""
+        if self.stop not in OUT_OF_POINTS:
+            return
+        if self._stall:
+            self.stop, self.summary.detail = Status.CONVERGED, self._stall
+        elif self.plan.settings.sample is not None and not self.plan.with_rest_of_sample(self.ledger, []).unsampled:
+            self.stop, self.summary.detail = Status.EXHAUSTED, "Every point of the sample has been run."
 
     def _take_back_early_failures(self) -> bool:
         """If it returns True, the run goes on, with those points first.
@@ -210,6 +244,7 @@ class Observer:
         if self.is_solution is not None and self.is_solution(self.ledger.points[seen:]):
             self.halt(Status.TARGET)
         self._check_answer()
+        self._check_patience(may_close=True)
         self.failures.update()
         self.readings.update(seen)
         if mistake := self.failures.wrong_key or self.failures.wrong_length:
@@ -262,7 +297,9 @@ class Observer:
     def close(self) -> None:
         self.ledger.recount()
         self._hold_to_pins()
-        self._are_peers_misled = False
+        self._are_peers_misled = self._is_closing = False
+        self._name_own_end()
+        self.summary.detail = f"{self.summary.detail} {self.parting}".strip()
         self._charge_checks()
         self.folders.close(self.summary.answer)
         retried = []
@@ -290,7 +327,7 @@ class Observer:
 
     def snapshot(self) -> Snapshot:
         with self._lock:
-            snapshot = self.summary.snapshot(
+            return self.summary.snapshot(
                 self._status,
                 self.workers,
                 self.inherited,
@@ -299,8 +336,7 @@ class Observer:
                 seconds=time.monotonic() - self.began,
                 max_time=self.plan.settings.max_time,
             )
-            return with_detail(snapshot, self.summary.detail)
 
     @property
     def _status(self) -> Status:
-        return Status.RUNNING if self._is_paused or self._is_misled else self.stop
+        return Status.RUNNING if self._is_paused or self._is_misled or self._is_about_to_close else self.stop

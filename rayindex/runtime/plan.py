@@ -4,7 +4,7 @@ import math
 import secrets
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Final
 
 import numpy as np
@@ -13,6 +13,7 @@ from rayindex.journal.writer import Planned
 from rayindex.methods import catalogue
 from rayindex.methods.method import Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
+from rayindex.methods.sampling import STAGE, Sampling, still_to_run
 from rayindex.methods.strategy.checks import check_graph
 from rayindex.methods.strategy.drawing import as_data
 from rayindex.methods.strategy.graph import Strategy
@@ -27,7 +28,8 @@ from rayindex.problem.settings import MOST_TRIALS, Settings
 from rayindex.problem.space import Point, Space
 from rayindex.problem.trial import GIVEN, LOADED, Batch
 from rayindex.runtime.evaluation import Evaluators
-from rayindex.runtime.run_folders import FolderPacker
+from rayindex.runtime.folder_packer import FolderPacker
+from rayindex.runtime.run_folders import folder_beside
 from rayindex.runtime.seeds import Lane, new_seeds
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
@@ -44,6 +46,7 @@ class Plan(Planned):
     targets: tuple[float, ...]  # for each problem, as values to be minimised
     retried: tuple[Proposal, ...] = ()  # points that failed in an earlier run through no fault of their own
     spent_seeds: frozenset[int] = frozenset()  # that the simulator was given in earlier runs
+    unsampled: tuple[Proposal, ...] = ()  # of a sample, the points that are still to be run
 
     @property
     def first_proposals(self) -> list[Proposal]:
@@ -67,17 +70,30 @@ class Plan(Planned):
 
     def describe_strategy(self) -> dict[str, Any] | None:
         method = self.method
-        return as_data(method.stages, method.edges) if isinstance(method, Strategy) else None
+        if not isinstance(method, Strategy) or self.settings.sample is not None:
+            return None
+        return as_data(method.stages, method.edges)
 
     def new_method(self, identity: PeerIdentity, ledger: Ledger) -> Method:
+        if self.settings.sample is not None:
+            return Sampling(self.unsampled, identity, ledger)
         return catalogue.build_method(self.method, self.kind, self.tasks, self.targets, self.options, identity, ledger)
 
     def new_ledger(self, history: Batch | None = None) -> Ledger:
         width, stages = max(len(task.space) for task in self.tasks), catalogue.stage_names(self.method, self.tasks)
+        if self.settings.sample is not None:
+            stages = [STAGE]
         ledger = Ledger(width, stages, self.tasks[0].space.level is not None)
         if history is not None:
             ledger.merge(history)
         return ledger
+
+    def with_rest_of_sample(self, ledger: Ledger, under_way: list[Point]) -> "Plan":
+        """Its budget is what that takes, unless the user has given a smaller one."""
+        points = self.tasks[0].space.read_points(self.settings.sample, "the sample")
+        rest = still_to_run(points, np.vstack([ledger.points, *under_way]), ledger.stage_number(STAGE))
+        needed = int(np.count_nonzero(ledger.rows["source"] != LOADED)) + len(under_way) + len(rest)
+        return replace(self, unsampled=rest, retried=(), max_trials=min(needed, self.settings.max_trials or needed))
 
     def trials_left(self, ledger: Ledger, inherited: int) -> int:
         """The budget, less the trials of earlier runs. Results that the user loaded cost nothing."""
@@ -139,13 +155,20 @@ class Plan(Planned):
         arguments = self.tasks, settings.catch, options.equality_tolerance
         sharing = (settings.workers, (settings.resources or {}).get("CPU")) if settings.uses_ray else (1, None)
         pins = pins if options.check_layouts else None
+        retries = settings.retries if settings.queue is None else 0  # each attempt is a job of its own
         if settings.trial_timeout is None:
-            return Evaluators(*arguments, settings.retries, packer, sharing, pins)
-        from rayindex.runtime.isolation import IsolatedEvaluators
+            evaluators = Evaluators(*arguments, retries, packer, sharing, pins)
+        else:
+            from rayindex.runtime.isolation import IsolatedEvaluators
 
-        return IsolatedEvaluators(
-            self.tasks, Evaluators(*arguments, 0, packer, sharing, pins), settings.retries, settings.trial_timeout
-        )
+            inner = Evaluators(*arguments, 0, packer, sharing, pins)
+            evaluators = IsolatedEvaluators(self.tasks, inner, retries, settings.trial_timeout)
+        if settings.queue is None:
+            return evaluators
+        from rayindex.runtime.jobs.evaluators import QueuedEvaluators
+
+        root = settings.queue.folder or folder_beside(settings.journal, "jobs")
+        return QueuedEvaluators(self.tasks, evaluators, settings.retries, settings.queue, root)
 
 
 def read_settings(keywords: Mapping[str, Any]) -> Settings:
@@ -154,7 +177,7 @@ def read_settings(keywords: Mapping[str, Any]) -> Settings:
 
 def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "single") -> Plan:
     tasks = tuple(make_task(problem, kind, settings.noisy) for problem in problems)
-    check_combines(_features(tasks, settings, kind))
+    check_combines(features_of(tasks, settings, kind))
     options = check(OPTIONS[settings.method_name], settings.options or {}, "option")
     catalogue.check_options(tasks, options)
     if isinstance(settings.method, Strategy):
@@ -180,7 +203,7 @@ def make_plan(problems: Sequence[Problem], settings: Settings, kind: Kind = "sin
     )
 
 
-def _features(tasks: Sequence[Task], settings: Settings, kind: Kind) -> set[Feature]:
+def features_of(tasks: Sequence[Task], settings: Settings, kind: Kind) -> set[Feature]:
     is_used = {
         Feature.FIT: any(task.fit is not None for task in tasks),
         Feature.MAXIMIZE: any(-1 in task.signs for task in tasks),
@@ -189,6 +212,12 @@ def _features(tasks: Sequence[Task], settings: Settings, kind: Kind) -> set[Feat
         Feature.LEVELS: any(task.space.level is not None for task in tasks),
         Feature.CONSTRAINTS: any(task.constraints for task in tasks),
         Feature.INTEGERS: any(task.space.designs.has_integers for task in tasks),
+        Feature.CATALOGUE: any(each.columns for task in tasks for each in task.space.variables),
+        Feature.CONDITIONAL: any(task.space.has_conditions for task in tasks),
+        Feature.SAMPLE: settings.sample is not None,
+        Feature.QUEUE: settings.queue is not None,
+        Feature.RAY: settings.engine == "ray",
+        Feature.PATIENCE: settings.patience is not None,
         Feature.X0: settings.x0 is not None,
         Feature.START_FROM: settings.start_from is not None,
         Feature.POINTS: settings.points is not None,

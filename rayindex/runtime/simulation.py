@@ -1,20 +1,14 @@
 """Runs many peers in this process on a virtual clock. The same seed gives the same trials."""
 
-import heapq
-import itertools
 import math
 import random
 import time
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from rayindex.peer.messages import AWAY, Membership, Message, News
+from rayindex.peer.messages import AWAY, Membership, Message
 from rayindex.peer.peer import Peer
 from rayindex.problem.status import Status
+from rayindex.runtime.local_peers import LATENCY, LocalPeers
 from rayindex.runtime.observer import Observer
 
 
@@ -35,7 +29,7 @@ class Conditions:
     spread: float = 0.2  # each evaluation is longer or shorter by up to this share
     sigma: float = 0.0  # if set, in place of `spread`: evaluation times are log-normal, with the same mean
     slowness: tuple[float, ...] = (1.0,)  # factors on the evaluation time, dealt out to the peers in turn
-    latency: float = 0.001
+    latency: float = LATENCY
     jitter: float = 0.0  # added to the latency at random, which reorders messages
     loss: float = 0.0
     duplication: float = 0.0
@@ -43,23 +37,13 @@ class Conditions:
     report_delay: float = 0.0  # until the observer has a trial; one that dies sooner may take it along
 
 
-class Simulation:
+class Simulation(LocalPeers):
     def __init__(self, observer: Observer, conditions: Conditions | None = None) -> None:
-        self.now = 0.0
+        super().__init__(observer)
         self.messages = 0
-        self.peers: dict[int, Peer] = {}
-        self._observer = observer
         self._conditions = conditions or Conditions()
-        self._evaluator = observer.new_evaluator()
         self._random = random.Random(observer.plan.seed)
-        self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
-        self._order = itertools.count()
-        self._alarms: dict[Peer, float] = {}
-        self._marks_known: Counter[Peer] = Counter()
-        self._membership = observer.first_membership()
         self._lives = list(self._membership.incarnations)
-        for number in self._membership.members:
-            self._launch(number)
         for death in self._conditions.deaths:
             self._after(death.time, self._kill, death)
 
@@ -77,32 +61,9 @@ class Simulation:
         finally:
             self._evaluator.close()
 
-    def step(self) -> None:
-        self.now, _, action, arguments = heapq.heappop(self._events)
-        action(*arguments)
-
-    def _after(self, delay: float, action: Callable[..., None], *arguments: Any) -> None:
-        heapq.heappush(self._events, (self.now + delay, next(self._order), action, arguments))
-
-    def _is_alive(self, peer: Peer) -> bool:
-        return self.peers.get(peer.number) is peer
-
-    def _launch(self, number: int) -> None:
-        observer = self._observer
-        # Only what earlier runs left: the rest a restarted peer must get from the others.
-        ledger = observer.plan.new_ledger(observer.ledger.take(np.arange(observer.inherited)))
-        self.peers[number] = observer.plan.new_peer(number, self._membership, ledger, observer.inherited)
-        self._after(0.0, self._wake, self.peers[number])
-
-    def _wake(self, peer: Peer) -> None:
-        if self._is_alive(peer):
-            if self._alarms.get(peer, math.inf) <= self.now:
-                del self._alarms[peer]
-            self._act(peer)
-
-    def _act(self, peer: Peer) -> None:
+    def _occupy(self, peer: Peer) -> None:
         conditions = self._conditions
-        if peer.current is None and peer.propose(self.now) is not None:
+        if peer.propose(self.now) is not None:
             duration = conditions.evaluation_time * conditions.slowness[peer.number % len(conditions.slowness)]
             if (level := self._observer.plan.tasks[0].space.level) and level.costs and peer.current:
                 duration *= level.costs[int(peer.current.point[-1])] / level.costs[-1]
@@ -111,22 +72,6 @@ class Simulation:
             else:
                 duration *= 1 + conditions.spread * self._random.uniform(-1, 1)
             self._after(duration, self._finish, peer)
-        if marks := peer.ledger.marks.listed[self._marks_known[peer] :]:
-            self._marks_known[peer] += len(marks)
-            self._observer.ledger.marks.add(*marks)
-        if (due := peer.due) <= self.now:
-            for addressee, message in peer.outgoing(self.now):
-                self._send(addressee, message)
-            due = peer.due
-        # The budget also counts trials that are under way; those are waited for.
-        if peer.stop > Status.MAX_TRIALS or (peer.stop and self._is_quiet()):
-            self._observer.halt(peer.stop)
-        if due < self._alarms.get(peer, math.inf):
-            self._alarms[peer] = due = max(due, self.now)
-            heapq.heappush(self._events, (due, next(self._order), self._wake, (peer,)))
-
-    def _is_quiet(self) -> bool:
-        return all(peer.current is None for peer in self.peers.values())
 
     def _send(self, addressee: int, message: Message) -> None:
         self.messages += 1
@@ -138,14 +83,6 @@ class Simulation:
     def _transit(self) -> float:
         return self._conditions.latency + self._conditions.jitter * self._random.random()
 
-    def _deliver(self, peer: Peer | None, message: Message) -> None:
-        if peer is not None and self._is_alive(peer):
-            peer.receive(message)
-            # Most messages are news for a busy peer that is about to speak anyway.
-            is_routine = type(message.body) is News and peer.current is not None and not peer.stop
-            if not is_routine or self._alarms.get(peer, math.inf) > peer.gossip.relay_due:
-                self._act(peer)
-
     def _finish(self, peer: Peer) -> None:
         if not self._is_alive(peer):
             return
@@ -156,17 +93,6 @@ class Simulation:
         else:
             self._report(peer, peer.ledger.count - 1)
         self._act(peer)
-
-    def _report(self, peer: Peer, row: int | None) -> None:
-        """Give the observer one of a peer's rows, or all that it lacks."""
-        if not self._is_alive(peer):
-            return
-        observer = self._observer
-        if row is None:
-            observer.ledger.merge(peer.gossip.progress.beyond(observer.progress.missing()))
-        else:
-            observer.ledger.merge(peer.ledger.since(row))
-        observer.update_with(self._evaluator, peer.pay_again)
 
     def _kill(self, death: Death) -> None:
         if self.peers.pop(death.peer, None) is not None:

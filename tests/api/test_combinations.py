@@ -4,7 +4,9 @@ import itertools
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from stand_in_queue import StandInQueue
 
 import rayindex
 from rayindex.api.driving import run
@@ -21,8 +23,14 @@ USES = {
     Feature.NOISE: {"noisy": True},
     Feature.TOLERANCES: {"tolerances": [0.01, 0]},
     Feature.LEVELS: {"fidelity": {"name": "mesh", "levels": [0, 1], "costs": [1, 2]}},
-    Feature.CONSTRAINTS: {"constraints": lambda x: x[0] - 9},
+    Feature.CONSTRAINTS: {"constraints": lambda x: (x["x0"] if isinstance(x, dict) else x[0]) - 9},
     Feature.INTEGERS: {"integrality": [False, True]},
+    Feature.CATALOGUE: {"bounds": {"x0": (0, 3), "x1": {"choices": [1, 3, 2], "columns": {"size": [1, 9, 4]}}}},
+    Feature.CONDITIONAL: {"bounds": {"x0": (0, 3), "x1": {"low": 0, "high": 3, "when": "x0 > 0"}}},
+    Feature.SAMPLE: {"sample": True},
+    Feature.QUEUE: {"queue": True},
+    Feature.RAY: {"engine": "ray"},
+    Feature.PATIENCE: {"patience": 3},
     Feature.X0: {"x0": [1, 1]},
     Feature.START_FROM: {"start_from": "earlier.csv"},
     Feature.POINTS: {"points": 5},
@@ -39,25 +47,51 @@ def reasons_against(features):
     return [each.reason for each in REFUSALS if each.feature in features and features & set(each.others)]
 
 
-def solved(keywords):
+def solved(keywords, queue):
     kind, fit = keywords.pop("kind", "single"), keywords.pop("fit", None)
-    is_vector = kind == "pareto" or fit is not None
-    problem = rayindex.Problem(lambda x, mesh=1: x**2 if is_vector else x @ x, [(0, 3)] * 2, fit=fit)
-    found = run([problem], keywords | {"max_trials": 4}, kind)
+    is_vector, bounds = kind == "pareto" or fit is not None, keywords.pop("bounds", [(0, 3)] * 2)
+
+    def function(x, mesh=1):
+        x = np.array([x["x0"], x["x1"]]) if isinstance(x, dict) else x
+        return x**2 if is_vector else x @ x
+
+    if "queue" in keywords:
+        keywords |= {"queue": queue, "workers": 2}
+    if "sample" in keywords:
+        keywords["sample"] = [[1, 1, 1][: 2 + ("fidelity" in keywords)], [2, 0, 1][: 2 + ("fidelity" in keywords)]]
+    problem = rayindex.Problem(function, bounds, fit=fit, objectives=1 + (kind == "pareto"))
+    found = run([problem], {"max_trials": 2 if "queue" in keywords else 4} | keywords, kind)
     return found[0] if kind == "many" else found
+
+
+def check_pairs(study, pairs):
+    study.write("earlier.csv", "x0,x1,mesh,fun,fun0,fun1,c0,residuals[0],residuals[1]\n1,1,1,2,1,1,-8,1,1\n")
+    queue = StandInQueue(study.folder / "queue").settings
+    for first, second in pairs:
+        keys = USES[first].keys() | USES[second].keys()
+        # Named variables say for themselves that they are whole.
+        if len(keys) < 2 or keys == {"bounds", "integrality"}:
+            continue
+        keywords = USES[first] | USES[second]
+        if {first, second} == {Feature.TOLERANCES, Feature.CONDITIONAL}:
+            keywords["bounds"] = {"x0": (0, 3), "x1": (0, 3), "x2": {"low": 0, "high": 3, "when": "x1 > 1"}}
+            keywords["tolerances"] = [0.01, 0, 0]
+        if reasons := reasons_against({first, second}):
+            with pytest.raises(rayindex.InputError, match="|".join(map(re.escape, reasons))):
+                solved(keywords, queue)
+        elif Feature.RAY not in (first, second):  # tests/actors has those
+            assert solved(keywords, queue).success, (first, second)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_two_features_are_refused_with_the_tables_reason_or_else_work(study):
-    study.write("earlier.csv", "x0,x1,mesh,fun,fun0,fun1,c0,residuals[0],residuals[1]\n1,1,1,2,1,1,-8,1,1\n")
-    for first, second in itertools.combinations(USES, 2):
-        if USES[first].keys() & USES[second].keys():
-            continue
-        if reasons := reasons_against({first, second}):
-            with pytest.raises(rayindex.InputError, match="|".join(map(re.escape, reasons))):
-                solved(USES[first] | USES[second])
-        else:
-            assert solved(USES[first] | USES[second]).success, (first, second)
+    check_pairs(study, itertools.combinations([each for each in USES if each is not Feature.QUEUE], 2))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_so_are_a_queue_and_each_other_feature(study):
+    check_pairs(study, ((Feature.QUEUE, each) for each in USES))
 
 
 def test_a_set_is_not_asked_and_told(study):

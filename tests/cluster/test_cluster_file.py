@@ -201,3 +201,35 @@ def test_a_slurm_job_goes_on_after_its_time_limit(cluster):
     assert status == 0 and {each["peer"] for each in second["trials"]} == {0, 1, 2, 3}  # one host has two CPUs
     printed, _, status = run_job(10, 1, "missing.toml")
     assert status == 2 and "missing.toml" in printed
+
+
+def test_a_job_for_each_trial_with_the_caller_killed_twice_and_a_job_cancelled(cluster):
+    """Slurm is running since the test before."""
+    head, shared = cluster.head, cluster.head.shared
+    script = "echo $1 $2 >> /srv/calls; while [ -e /srv/wait ]; do sleep 0.1; done; echo $1"
+    recipe = re.search(r"\[queue\]\n.*?cancel = .*?\n", (ROOT / "docs" / "queues.md").read_text(), re.DOTALL)[0]
+    (shared / "queued.toml").write_text(
+        f"[variables]\nx = [0, 1]\ny = [0, 1]\n[objective]\ncommand = {shell(script, '{x:.17g}', '{y:.17g}')}\n"
+        f'{recipe}header = ["#SBATCH --partition=all"]\n'
+    )
+    (shared / "calls").touch()
+
+    def calls():
+        return [tuple(map(float, line.split())) for line in (shared / "calls").read_text().splitlines()]
+
+    def killed_after(count, command):
+        head.shell(f"cd /srv; setsid sh -c 'echo $$ > pid; exec rayindex {command}' > caller.log 2>&1 &")
+        eventually(lambda: len(calls()) >= count, 400)
+        head.shell("kill -9 $(cat /srv/pid)")
+
+    killed_after(10, "solve queued.toml --workers 20 --max-trials 60 --journal queued.jsonl")
+    killed_after(30, "resume queued.jsonl")
+    (shared / "wait").touch()
+    running = eventually(lambda: head.shell("sleep 5; squeue --noheader --states R --format %i").split())
+    head.shell(f"scancel {running[0]}; sleep 3")
+    (shared / "wait").unlink()
+    result = json.loads(head.shell("cd /srv && rayindex resume queued.jsonl --json 2> caller.log"))
+    print(f"\n{result['ntrials']} trials, {len(calls())} runs, {len(set(calls()))} points. {result['last_failure']}")
+    assert sorted(calls()) == sorted(tuple(each["x"]) for each in result["trials"]) and len(set(calls())) == 60
+    assert result["nfailed"] == 1 and f"JOB {running[0]} ON host" in result["last_failure"]
+    assert not head.shell("squeue --noheader").strip()

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from study import shell
 
-from rayindex.files.problem_file.formulas import Names
+from rayindex.problem.bounds import make_space
 from rayindex.problem.formula import NoValue, evaluate, parse
-from rayindex.problem.space import make_space
+from rayindex.problem.names import Names
 
 VARIABLES = """[variables]
 x = [2.5, 2.5]

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from stand_in_queue import StandInQueue
 from views import explorer_of, explorer_rows, table_with
 
 import rayindex
@@ -22,8 +23,10 @@ from rayindex.journal.view import JournalView
 from rayindex.report.summary import as_json
 
 BOUNDS = {"a": (-1, 2), "b": (-1, 2)}
+OFF = -1  # what a blank stands for: b's first value
 TOLERANCE = 0.05
 MESH = {"name": "mesh", "levels": ["coarse", "fine"], "costs": [1, 5]}
+CATALOGUE = {"choices": [0, 1, 2], "columns": {"size": [3, 5, 8]}}
 FEATURES = [(), ("noise",), ("levels",), ("tolerances",), ("noise", "levels"), ("tolerances", "levels")]
 CASES = [
     *itertools.product(["one objective", "front"], FEATURES, ["run", "ask and tell"]),
@@ -32,6 +35,11 @@ CASES = [
     ("one objective", ("noise", "tolerances"), "ask and tell"),
     ("front", ("noise", "tolerances"), "run"),
     ("set", (), "run"),
+    ("one objective", ("noise", "patience", "catalogue"), "run"),
+    ("front", ("patience", "conditional"), "run"),
+    ("front", ("catalogue",), "sample"),
+    ("one objective", ("conditional", "catalogue"), "ask with fixed values"),
+    ("one objective", (), "by hand"),
 ]
 pytestmark = pytest.mark.filterwarnings("ignore:Values at the same point")
 
@@ -69,10 +77,24 @@ def solved(kind, features, driver, simulator, limit, trials, journal):
     keywords |= {"noisy": True} if "noise" in features else {}
     keywords |= {"tolerances": TOLERANCE} if "tolerances" in features else {}
     keywords |= {"fidelity": MESH} if "levels" in features else {}
-    if driver == "ask and tell":
-        lab = rayindex.Optimizer(BOUNDS, objectives=1 + (kind == "front"), residuals=kind == "fit", **keywords)
+    keywords |= {"patience": 12} if "patience" in features else {}
+    bounds = BOUNDS | ({"a": CATALOGUE} if "catalogue" in features else {})
+    bounds |= {"b": {"low": -1, "high": 2, "when": "a > 0"}} if "conditional" in features else {}
+    if driver == "by hand":
+        return [solved_by_hand(simulator, limit, journal)]
+    if driver in ("sample", "queue"):
+        keywords |= (
+            {"queue": StandInQueue(journal.parent / "queue").settings, "workers": 2} if driver == "queue" else {}
+        )
+        problem = rayindex.Problem(simulator, bounds, objectives=1 + (kind == "front"))
+        result = rayindex.sample(problem, count=trials, **keywords)
+        if driver == "queue":  # the jobs had copies of it
+            list(itertools.starmap(simulator, result.trials.x.tolist()))
+        return [result]
+    if driver in ("ask and tell", "ask with fixed values"):
+        lab = rayindex.Optimizer(bounds, objectives=1 + (kind == "front"), residuals=kind == "fit", **keywords)
         for _ in range(trials // 2):
-            for x in [lab.ask(), lab.ask()]:
+            for x in [lab.ask(), lab.ask({"a": 1} if driver == "ask with fixed values" else None)]:
                 lab.tell(x, simulator(**x))
         # A design of the answer is measured again, and comes out a little otherwise.
         for x in np.atleast_2d(lab.result().x)[:1]:
@@ -85,7 +107,25 @@ def solved(kind, features, driver, simulator, limit, trials, journal):
         problems = [rayindex.Problem(simulator, BOUNDS, name="p"), rayindex.Problem(other, BOUNDS, name="q")]
         return rayindex.minimize_many(problems, **keywords)
     solve = {"one objective": rayindex.minimize, "front": rayindex.pareto, "fit": rayindex.least_squares}[kind]
-    return [solve(simulator, BOUNDS, **keywords)]
+    return [solve(simulator, bounds, **keywords)]
+
+
+def solved_by_hand(simulator, limit, journal):
+    file, jobs = journal.with_name("problem.toml"), journal.with_name("jobs")
+    journal.with_name("deck").write_text("{a} {b}")
+    file.write_text(
+        f'[variables]\na = [-1, 2]\nb = [-1, 2]\n[simulator]\ntemplates = ["deck"]\n'
+        f"[objective]\nmaximize = {json.dumps(simulator.sign < 0)}\n"
+        f'[[constraints]]\nkey = "heat"\nmax = {limit}\n[[constraints]]\nkey = "gap"\nmin = 0.5\n'
+    )
+    for _ in range(4):
+        for row in csv.DictReader(
+            io.StringIO(printed("ask", file, "--journal", journal, "--count", 5, "--folders", jobs))
+        ):
+            outputs = simulator(*map(float, Path(row["folder"], "deck").read_text().split()))
+            Path(row["folder"], "rayindex-output.txt").write_text(json.dumps(outputs, default=float))
+        printed("tell", journal, "--folders", jobs)
+    return JournalView(journal).result()
 
 
 def printed(*words):
@@ -110,13 +150,15 @@ def from_csv(text, problem):
             titles = [each for each in ("fun", "fun0", "fun1") if each in row]
             titles = titles or [each for each in row if each.startswith("objective")]
             values = [float(row["heat"]), min(float(row["gap[0]"]), float(row["gap[1]"]))]
-            numbers = ([float(row[each]) for each in names] for names in (BOUNDS, titles))
+            numbers = ([float(row[each] or OFF) for each in names] for names in (BOUNDS, titles))
             claims.append(Claim(*numbers, row["evidence"], values, [row["heat verdict"], row["gap verdict"]]))
     return claims
 
 
 def from_explorer(rows, verdicts):
     """It shows no verdicts, which are those given."""
+    for row in rows:
+        row["b"] = OFF if np.isnan(row["b"]) else row["b"]
     best = [row for row in rows if row["state"] in ("the answer", "on the front")]
     titles = [name for name in best[0] if name.startswith(("objective", "sum of squares"))]
     return [
@@ -196,7 +238,7 @@ def check(kind, features, driver, seed, limit, trials, sign):
             elif kind == "front":
                 found = [list(row.values()) for row in table_with(markup, "evidence", "a", "b")]
                 for first, second, evidence, a, b, heat, said, gap, also_said in found:
-                    numbers = ([float(each) for each in pair] for pair in ((a, b), (first, second), (heat, gap)))
+                    numbers = ([float(each or OFF) for each in pair] for pair in ((a, b), (first, second), (heat, gap)))
                     x, fun, values = numbers
                     own = min(claims, key=lambda each, x=x: np.abs(np.subtract(each.x, x)).max())
                     assert_same([Claim(x, fun, evidence, values, [said, also_said])], [own], 5)
@@ -225,3 +267,8 @@ def test_all_views_agree(kind, features, driver, seed, limit, trials, sign):
 )
 def test_all_views_agree_on_two_runs(case):
     check(*case, seed=1, limit=1.5, trials=45, sign=-1)
+
+
+@pytest.mark.slow
+def test_all_views_agree_on_jobs_in_a_queue():
+    check("front", (), "queue", seed=1, limit=1.5, trials=8, sign=1)

@@ -4,7 +4,6 @@ import ast
 from typing import Final
 
 from rayindex.files.printed.measurements import Comparison
-from rayindex.files.problem_file.formulas import Names, Term, WrongFormula
 from rayindex.files.problem_file.runs import add_outputs, add_readings, group_runs
 from rayindex.files.problem_file.sources import Sources
 from rayindex.files.problem_file.stated import (
@@ -20,6 +19,7 @@ from rayindex.problem.constraints import LIMIT_KEYS, Constraint
 from rayindex.problem.errors import InputError
 from rayindex.problem.fit import RESIDUALS
 from rayindex.problem.formula import parse
+from rayindex.problem.names import Names, Term, WrongFormula
 from rayindex.problem.outputs import MISSING, OBJECTIVE_KEYS, Output, entry
 from rayindex.problem.space import Space
 

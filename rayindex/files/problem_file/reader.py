@@ -1,5 +1,6 @@
 """Problem files: TOML that names the variables, the objective, the constraints and the solver's settings."""
 
+import os
 import re
 import tomllib
 import warnings
@@ -11,7 +12,6 @@ import numpy as np
 from pydantic import Field
 
 from rayindex.files.printed.measurements import Compared, Comparison, read_measured
-from rayindex.files.problem_file.formulas import WrongFormula
 from rayindex.files.problem_file.keys import folded
 from rayindex.files.problem_file.quantities import Quantities
 from rayindex.files.problem_file.stated import (
@@ -22,15 +22,19 @@ from rayindex.files.problem_file.stated import (
     SimulatorTable,
 )
 from rayindex.files.problem_file.strategy_table import read_strategy
+from rayindex.files.running.commands import BY_HAND
 from rayindex.files.running.folder import Folder
+from rayindex.files.tables.catalogue import with_catalogues
 from rayindex.files.text import readings
 from rayindex.methods.strategy.checks import check_graph
+from rayindex.problem.bounds import make_space
 from rayindex.problem.errors import Checked, InputError, check
 from rayindex.problem.fidelity import with_level
 from rayindex.problem.fit import Fit, make_fit
+from rayindex.problem.names import WrongFormula
 from rayindex.problem.problem import Problem
-from rayindex.problem.settings import Settings
-from rayindex.problem.space import Space, make_space
+from rayindex.problem.settings import QueueSettings, Settings
+from rayindex.problem.space import Space
 
 MOST_BYTES: Final = 2**20  # of a problem file
 FIRST_FAILURES: Final = 10  # the option of that name, for a file that runs a command and does not give it
@@ -46,6 +50,7 @@ class _File(Checked):
     objective: Annotated[list[dict[str, Any]], Field(min_length=1)]
     constraints: list[dict[str, Any]] = Field(default_factory=list)
     solver: dict[str, Any] = Field(default_factory=dict)
+    queue: dict[str, Any] | None = None
     strategy: dict[str, Any] | None = None
 
 
@@ -55,15 +60,21 @@ class ProblemFile:
     settings: dict[str, Any]
 
 
-def read_problem_file(path: Path, is_told: bool = False, needs_objective: bool = True) -> ProblemFile:
-    """With `is_told`, the values will come from elsewhere: it needs only its variables, and nothing of it is run."""
+def read_problem_file(
+    path: Path, is_told: bool = False, needs_objective: bool = True, is_by_hand: bool = False
+) -> ProblemFile:
+    """With `is_told`, the values will come from elsewhere: it needs only its variables, and nothing of it is run.
+
+    With `is_by_hand`, its inputs are filled in and its outputs read, but a person runs the simulator.
+    """
     text, *alternatives = readings(path, MOST_BYTES)
     try:
         content = tomllib.loads(text)
         if alternatives and not repr(content).isascii():
             message = f"{path} is not UTF-8, and is read as Western European; check its names and choices"
             warnings.warn(message, UserWarning, stacklevel=2)
-        return _build(({"objective": {}} if is_told or not needs_objective else {}) | folded(content), path, is_told)
+        usual: dict[str, Any] = {"objective": {}} if is_told or not needs_objective else {}
+        return _build(usual | folded(content), path, is_told, is_by_hand)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "; a path in double quotes needs / or \\\\" if "Unescaped" in str(error) else ""
         raise InputError(f"{path}: {error}{hint}") from None
@@ -90,17 +101,18 @@ def _line_of_formula(formula: str, text: str) -> str:
     return f", line {text.count(chr(10), 0, found.start()) + 1}" if found else ""
 
 
-def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
+def _build(content: dict[str, Any], path: Path, is_told: bool, is_by_hand: bool) -> ProblemFile:
     for key in ("objective", "constraints"):
         if isinstance(content.get(key), dict):
             content[key] = [content[key]]
     stated, folder = check(_File, content, "table"), Folder(path.absolute().parent)
-    bounds = {name: folded(each) for name, each in stated.variables.items()}
+    bounds = with_catalogues({name: folded(each) for name, each in stated.variables.items()}, folder.path)
     solver = folded(stated.solver)
-    if "fidelity" in solver and stated.fidelity is not None:
-        raise InputError("'fidelity' stands both as a table of its own and under [solver]")
+    for key in ("fidelity", "queue"):
+        if key in solver and getattr(stated, key) is not None:
+            raise InputError(f"{key!r} stands both as a table of its own and under [solver]")
     fidelity = folded(solver.pop("fidelity", stated.fidelity))
-    quantities = _quantities(stated, with_level(make_space(bounds), fidelity), is_told)
+    quantities = _quantities(stated, with_level(make_space(bounds), fidelity), is_told, is_by_hand)
     objectives = {
         f"objective {number}" if len(stated.objective) > 1 else "the objective": check(
             ObjectiveTable, folded(each), "objective key"
@@ -128,8 +140,13 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
         units=tuple(quantities.units.items()),
         seed_name=quantities.sources.seed_name,
     )
+    if (queue := solver.pop("queue", stated.queue)) is not None:
+        solver["queue"] = _queue(folded(queue), folder)
+    elif not is_by_hand:  # a queue's nodes may have programs that this machine lacks
+        for command in quantities.sources.commands:
+            command.check_programs()
     settings = _settings(solver, folder)
-    if quantities.sources.has_command:
+    if quantities.sources.commands:
         settings["options"].setdefault("first_failures", FIRST_FAILURES)
     if stated.strategy is not None:
         if settings.get("method", "auto") != "auto":
@@ -139,9 +156,13 @@ def _build(content: dict[str, Any], path: Path, is_told: bool) -> ProblemFile:
     return ProblemFile(problem, settings)
 
 
-def _quantities(stated: _File, space: Space, is_told: bool) -> Quantities:
+def _quantities(stated: _File, space: Space, is_told: bool, is_by_hand: bool) -> Quantities:
     simulator = None if stated.simulator is None else check(SimulatorTable, folded(stated.simulator), "simulator key")
     if simulator is not None:
+        if simulator.run is None and (is_by_hand or (is_told and simulator.templates)):
+            simulator = simulator.model_copy(update={"command": [[BY_HAND]]})
+        elif simulator.run is None and simulator.templates:
+            raise InputError("the 'simulator' needs a command; or to run it yourself, use rayindex ask --folders")
         simulator.check_run("the simulator")
         if simulator.run is None and not is_told:
             advice = "; move the one that takes the seed there, with its inputs" if simulator.seed else ""
@@ -178,6 +199,15 @@ def _fit(objectives: list[ObjectiveTable], folder: Folder) -> tuple[Fit | None, 
     weights = np.concatenate([each.weights for each in measured])
     series = tuple(each.series for each in measured)
     return make_fit(None if (weights == 1).all() else weights, *robust, series), Comparison(measured)
+
+
+def _queue(table: Any, folder: Folder) -> QueueSettings:
+    """Its commands run in other folders, so a word that names a file beside the problem file gets its full path."""
+    queue, changes = check(QueueSettings, table, "queue key"), dict[str, Any]()
+    for key in ("submit", "status", "cancel"):
+        if words := getattr(queue, key):
+            changes[key] = [str(folder.path / each) if os.path.isfile(folder.path / each) else each for each in words]
+    return queue.model_copy(update=changes | {"folder": queue.folder and folder.path / queue.folder.expanduser()})
 
 
 def _settings(settings: dict[str, Any], folder: Folder) -> dict[str, Any]:

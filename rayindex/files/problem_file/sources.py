@@ -4,16 +4,17 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from rayindex.files.problem_file.formulas import Names
 from rayindex.files.problem_file.runs import SimulatorRun
 from rayindex.files.problem_file.stated import OutputTable, SimulatorTable
 from rayindex.files.running.commands import Command
 from rayindex.files.running.folder import Folder
 from rayindex.files.running.placeholders import Placeholders
 from rayindex.files.running.simulator import Simulator
+from rayindex.problem.conditional import in_order, variable_of
 from rayindex.problem.errors import InputError
 from rayindex.problem.formula import names_in, parse
 from rayindex.problem.formulas import Formulas, names_in_cases
+from rayindex.problem.names import Names
 from rayindex.problem.space import Space
 
 
@@ -27,7 +28,7 @@ class Sources:
         defined: list[str],
     ) -> None:
         self.formulas: Formulas | None = None
-        self.has_command = False
+        self.commands: list[Command] = []
         self.seed_name = simulator.seed if simulator else ""
         self.used: set[str] = set()  # the names that reach a run or a quantity
         self._space, self._simulator, self._outputs = space, simulator, outputs
@@ -69,6 +70,8 @@ class Sources:
         for name, text in reversed(self._names.texts.items()):
             if name in used:
                 used.update(names_in(parse(text)))
+        used.update(name for _, _, names in in_order(self._space.conditions) for name in names)
+        used.update(list(map(variable_of, used)))
         names = [*self._space.column("name").tolist(), *names_in_cases(self._cases)]
         if (level := self._space.level) is not None and level.name not in used:
             raise InputError(f"no command, template, function or formula uses the fidelity's level, {level.name!r}")
@@ -83,6 +86,8 @@ class Sources:
         """With the formulas and the cases' values that it is given."""
         terms, variables, is_main = self._names.terms, self._space.variables, run is runs[0]
         samples: dict[str, Any] = {each.name: each.choices or [each.decode(each.low)] for each in variables}
+        samples |= {name: column for each in variables for name, column in each.named_columns.items()}
+        of_variables = len(samples)
         samples |= {name: [each[name] for each in self._cases] for name in names_in_cases(self._cases)}
         samples |= {name: [1 if terms[name].is_whole else 1.0] for name in self._defined}
         continuous = [each.name for each in variables if not each.integer]
@@ -90,7 +95,7 @@ class Sources:
         known = [
             name for name in samples if "outputs" not in terms[name].needs and (is_main or not terms[name].is_by_case)
         ]
-        inputs = list(samples)[len(variables) :]
+        inputs = list(samples)[of_variables:]
         if self.seed_name:
             samples[self.seed_name] = [1]
             known.append(self.seed_name)
@@ -105,5 +110,6 @@ class Sources:
             )
             raise InputError(f"{source.__name__} is given {name!r}, which {reason}")
         self.used |= used
-        self.has_command |= isinstance(source, Command)
+        if isinstance(source, Command):
+            self.commands.append(source)
         return source, [name for name in inputs if name in used]

@@ -13,7 +13,8 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Final
@@ -46,6 +47,12 @@ SHELL_SIGNS: Final = {
     r"[12&]?>>?(\S+\.\w+)?|2>&1": "what the program prints is read without it",
     r"\||&&": 'give several commands as a list of lists, or run ["sh", "-c", "..."]',
 }
+BY_HAND: Final = "the simulator"  # stands for the command of one that has none
+
+# While it is set, no command is run, and this gives the answer for the values and the case.
+in_place_of_runs: ContextVar["Callable[[Command, dict[str, Any], str], Printed] | None"] = ContextVar(
+    "in_place_of_runs", default=None
+)
 
 
 class Command:
@@ -83,15 +90,15 @@ class Command:
         for name, text in env.items():
             placeholders.check(text, f"env's {name}", is_argument=True)
         placeholders.warn_of_leftovers()
-        for number, (program, *_) in enumerate(steps):
+
+    def check_programs(self) -> None:
+        for number, (program, *_) in enumerate(self._steps):
             # By an earlier step, or by a choice.
-            may_be_made = (number > 0 and "/" in program) or placeholders.delimiters.opening in program
-            if not (
-                may_be_made
-                or inputs.gives(program)
-                or program == "python"
-                or shutil.which(program, path=env.get("PATH"))
-            ):
+            may_be_made = (number > 0 and "/" in program) or self._placeholders.delimiters.opening in program
+            is_found = (
+                self.inputs.gives(program) or program == "python" or shutil.which(program, path=self._env.get("PATH"))
+            )
+            if not (may_be_made or is_found):
                 raise InputError(f"cannot find the program {program!r}, beside the problem file or on the PATH")
 
     @property
@@ -112,6 +119,8 @@ class Command:
 
     def __call__(self, values: dict[str, Any], case: str = "", stop: threading.Event | None = None) -> Printed:
         """A case has a name for its folder, and is ended when `stop` is set."""
+        if (stand_in := in_place_of_runs.get()) is not None:
+            return stand_in(self, values, case)
         with tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True) as name, watching(name):
             aside, kept = Path(name), trial_folder.get()
             scratch = aside / "trial" if kept is None else kept / (case or f"run-{len(os.listdir(kept)) + 1}")
@@ -123,14 +132,26 @@ class Command:
                 last_words = "\n".join([*_last_lines(printed, errors), *_last_lines(errors, printed)])
                 if trouble:
                     raise TrialFailed(f"{trouble}\n{last_words}".strip())
-                return self._read(printed, scratch, last_words)
+                return self.read(printed, scratch, last_words)
             finally:
                 if kept is not None:
                     for log in (COMMANDS, OUTPUT, ERRORS):
                         with contextlib.suppress(OSError):
                             shutil.move(aside / log, scratch / log)
 
-    def _read(self, printed: str, scratch: Path, last_words: str) -> Printed:
+    @property
+    def needed_files(self) -> list[str]:
+        """Those that its values are read from."""
+        return list(dict.fromkeys(name for each in self._readings for name in each.files))
+
+    def prepare(self, scratch: Path, aside: Path, values: dict[str, Any]) -> None:
+        """Fill a folder in for a person, with the commands written down."""
+        self.inputs.fill(scratch, aside, values)
+        for words in self._steps:
+            if words != [BY_HAND]:
+                self._note(scratch, *self._filled(words, scratch, aside, values))
+
+    def read(self, printed: str, scratch: Path, last_words: str) -> Printed:
         texts = Texts(printed, scratch)
         answer, taken, failed = values_in(texts.page(None)), {}, {}
         for reading in self._readings:
@@ -162,23 +183,32 @@ class Command:
     def _run_steps(self, scratch: Path, aside: Path, values: dict[str, Any], stop: threading.Event | None) -> str:
         """Return what went wrong, if anything did."""
         deadline = time.monotonic() + (self._timeout or math.inf)
-        env = {name: self._placeholders.in_argument(text, values) for name, text in self._env.items()}
         for words in self._steps:
-            arguments = [self.inputs.argument(word, scratch, aside, values) for word in words]
-            if arguments[0] == "python" and not shutil.which("python"):
-                arguments[0] = sys.executable
-            elif self.inputs.gives(words[0]):
-                arguments[0] = str(scratch / arguments[0])
-            with (aside / COMMANDS).open("ab") as log:
-                settings = "".join(f"{name}={shlex.quote(text)} " for name, text in env.items())
-                fed = f" < {shlex.quote(self._stdin)}" if self._stdin else ""
-                log.write(f"{settings}{shlex.join(arguments)}{fed}\n".encode(errors="replace"))
+            arguments, env = self._filled(words, scratch, aside, values)
+            self._note(aside, arguments, env)
             if stop is not None and stop.is_set():
                 return "was not run"
             if trouble := self._wait(self._start(arguments, scratch, aside, env), deadline, stop):
                 return f"{trouble} in {' '.join(words[:2])}" if len(self._steps) > 1 else trouble
             self.inputs.collect(scratch, aside)
         return ""
+
+    def _filled(
+        self, words: Sequence[str], scratch: Path, aside: Path, values: dict[str, Any]
+    ) -> tuple[list[str], dict[str, str]]:
+        """One command's arguments, and its environment."""
+        arguments = [self.inputs.argument(word, scratch, aside, values) for word in words]
+        if arguments[0] == "python" and not shutil.which("python"):
+            arguments[0] = sys.executable
+        elif self.inputs.gives(words[0]):
+            arguments[0] = str(scratch / arguments[0])
+        return arguments, {name: self._placeholders.in_argument(text, values) for name, text in self._env.items()}
+
+    def _note(self, folder: Path, arguments: list[str], env: dict[str, str]) -> None:
+        with (folder / COMMANDS).open("ab") as log:
+            settings = "".join(f"{name}={shlex.quote(text)} " for name, text in env.items())
+            fed = f" < {shlex.quote(self._stdin)}" if self._stdin else ""
+            log.write(f"{settings}{shlex.join(arguments)}{fed}\n".encode(errors="replace"))
 
     def _start(
         self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str]

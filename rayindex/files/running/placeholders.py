@@ -50,6 +50,7 @@ class Placeholders:
             if (inside := match.groups()[-1]) is None:
                 continue
             if (found := self._split(inside)) is None:
+                self._check_column(inside, f"{where}{_line_of(match, is_argument)}")
                 if is_argument and inside.isidentifier():
                     raise InputError(f"{where} has {match[0]}, which is no variable; {self._mend(match, inside)}")
                 if self.delimiters != BRACES and inside != inside.strip():  # as in `a << x >> b`
@@ -82,6 +83,13 @@ class Placeholders:
         for name, hint in self._hints.items():
             if name not in self.used:
                 warnings.warn(hint, stacklevel=2)
+
+    def _check_column(self, inside: str, place: str) -> None:
+        """Of what is no name: whether it was meant for a catalogue's column."""
+        if found := re.fullmatch(r"((\w+\.)\w+)(:.*)?", inside):
+            columns = [name for name in self._samples if name.startswith(found[2])]
+            if columns and found[1] not in columns:
+                raise InputError(f"{place}: the catalogue has no column {found[1]!r}; {suggest(found[1], columns)}")
 
     def _pairs(self, text: str, is_argument: bool) -> Iterator[re.Match[str]]:
         if self.delimiters == BRACES:

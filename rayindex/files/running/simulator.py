@@ -12,6 +12,7 @@ import numpy as np
 
 from rayindex.files.running.commands import Command
 from rayindex.files.running.functions import PythonFunction
+from rayindex.problem.calling import origin
 from rayindex.problem.errors import TrialFailed
 from rayindex.problem.formula import NoValue
 from rayindex.problem.formulas import Formulas
@@ -160,3 +161,10 @@ def _numbers(value: Any) -> list[float] | None:
     except ValueError:
         return None
     return array.ravel().tolist() if array.dtype.kind in "iuf" and np.isfinite(array).all() else None
+
+
+def command_of(function: Any) -> Command | None:
+    """The one that gives a quantity, if one does."""
+    source = origin(function)
+    run = source.run if isinstance(source, Simulator) else source
+    return run if isinstance(run, Command) else None

@@ -63,7 +63,7 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
     check_positions(task, len(old.constraints), source, is_early)
     stale = _read_otherwise(old, task, source)
     for number, point in enumerate(trials.batch.points):
-        given, outputs = old.space.decode(point), trials.table.named(number)
+        given, outputs = old.space.values(point), trials.table.named(number)
         outputs = {name: value for name, value in outputs.items() if name not in stale}
         values: list[Point | Residuals] = [as_vector(entry(outputs, each.column)) for each in task.constraints]
         if is_early:
@@ -71,7 +71,7 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
             values[: len(groups)] = groups
         known = trials.table.objectives_of(number)
         objectives = _objectives(task, old, [math.nan] if known is None else (known * old.signs).tolist(), outputs)
-        x = [given.get(each.name, each.was) for each in task.space.variables]
+        x = [_as_now(variables.get(each.name), each, given.get(each.name, each.was)) for each in task.space.variables]
         details, misfit = trials.batch.details_of(number), None
         if task.fit is not None and old.fit is not None:
             objectives, misfit = _refitted(task.fit, old.fit, objectives, details and details.misfit, task.label)
@@ -88,6 +88,17 @@ def from_trials(trials: History, task: Task, source: str) -> Iterator[Earlier]:
             inputs=old.formulas.inputs if old.formulas else (),
             seed=details.seed if details else None,
         )
+
+
+def _as_now(then: Variable | None, now: Variable, value: Any) -> Any:
+    """A catalogue's row whose values have changed is another part, and none of the present choices."""
+    if then is None or not (then.columns and value in (then.choices or ()) and value in (now.choices or ())):
+        return value
+    before, old, new = dict(then.columns), int(then.encode(value)), int(now.encode(value))
+    for title, values in now.columns:
+        if title in before and before[title][old] != values[new]:
+            return f"{value} with {title} = {before[title][old]}"
+    return value
 
 
 def _read_otherwise(old: Task, task: Task, source: str) -> list[str]:

@@ -50,8 +50,11 @@ def _by_name(given: Mapping[str, Any], space: Space) -> list[Any]:
     for name in given:
         if name not in names:
             raise InputError(f"start_from: unknown variable {name!r}; {suggest(str(name), names)}")
-    x = []
+    x: list[Any] = []
     for variable in space.variables:
+        if variable.when and variable.is_blank(given.get(variable.name, variable.was)):
+            x.append(None)
+            continue
         if variable.name not in given and variable.was is None:
             raise InputError(f"start_from: no value for {variable.name}. {GIVE_WAS}")
         value = given.get(variable.name, variable.was)

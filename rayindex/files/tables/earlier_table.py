@@ -20,6 +20,7 @@ from rayindex.files.tables.exported import (
 )
 from rayindex.files.tables.problem_columns import ConstraintColumns, ProblemColumns, warn_of_other_units
 from rayindex.files.tables.table import (
+    BLANKS,
     MissingColumns,
     Table,
     as_written,
@@ -140,6 +141,9 @@ class EarlierTable:
                 raise self._table.error(line, f"its {name!r} is empty for some of the cases; {advice}")
 
     def _coordinate(self, line: int, variable: Variable, row: list[str], at: int, numbers: dict[int, float]) -> Any:
+        is_choice = row[at].strip() in map(str, variable.choices or ())
+        if variable.when and not is_choice and row[at].strip().lower() in BLANKS:
+            return None
         if variable.choices is not None:
             return self._choice(line, variable, row[at], at)
         number, is_whole = numbers[at], variable.integer and not variable.step
@@ -164,7 +168,9 @@ class EarlierTable:
         if len(matches) == 1:
             return matches[0]
         if matches or not text:
-            raise self._table.error(line, f"{variable.name} is {cell!r}, which is not just one of {list(choices)}")
+            raise self._table.error(
+                line, f"{variable.name} is {cell!r}, which is not just one of {list(choices)!s:.500}"
+            )
         return text  # a choice no longer
 
     def _mark_with(self, at: int) -> str:

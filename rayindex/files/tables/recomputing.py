@@ -17,7 +17,7 @@ def other_input(earlier: Earlier, task: Task, point: Point) -> str:
     """The name of a formula or a case's value of which the simulator was given another value than it would be now."""
     if (formulas := task.formulas) is None or not earlier.status:  # a person's table is taken at its word
         return ""
-    now = formulas.named(formulas.work_out(task.space.decode(point), {}))
+    now = formulas.named(formulas.work_out(task.space.inputs(point), {}))
     for name in dict.fromkeys([*formulas.inputs, *earlier.inputs]):
         if name in earlier.outputs and name in now and not _is_same(earlier.outputs[name], now[name]):
             return name
@@ -27,7 +27,7 @@ def other_input(earlier: Earlier, task: Task, point: Point) -> str:
 def recomputed(earlier: Earlier, task: Task, point: Point) -> Earlier:
     if (formulas := task.formulas) is None:
         return earlier
-    values = formulas.work_out(task.space.decode(point), earlier.outputs)
+    values = formulas.work_out(task.space.inputs(point), earlier.outputs)
     outputs = {name: value for name, value in earlier.outputs.items() if name not in formulas.texts}
     outputs |= storable(formulas.named(values))
     constraints = [

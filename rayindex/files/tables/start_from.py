@@ -94,11 +94,13 @@ def _met_equalities(earlier: Earlier, judge: Judge) -> bool:
 
 def point_of(earlier: Earlier, task: Task) -> tuple[Point, str]:
     """With the first value that its variable cannot take, if there is one."""
-    numbers = [encoded(*each) for each in zip(task.space.variables, earlier.x, strict=True)]
-    for variable, value, number in zip(task.space.variables, earlier.x, numbers, strict=True):
+    numbers = task.space.switched_off(np.array(list(map(encoded, task.space.variables, earlier.x))))
+    for variable, value, number in zip(task.space.variables, earlier.x, numbers.tolist(), strict=True):
+        if variable.when and np.isnan(number) and variable.is_blank(value):
+            raise InputError(f"{earlier.place}: no value for {variable.name}, which needs one when {variable.when}")
         if not variable.low <= number <= variable.high or (variable.integer and number % 1):
-            return np.array(numbers), f"{variable.name} = {value!r}"
-    return np.array(numbers), ""
+            return numbers, f"{variable.name} = {value!r}"
+    return numbers, ""
 
 
 def judged(earlier: Earlier, judge: Judge, point: Point, asked: Point) -> tuple[Outcome, str]:

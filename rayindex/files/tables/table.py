@@ -200,6 +200,11 @@ def number_in(cell: str, mark: str) -> float | None:
     return None if text is None else float(text)
 
 
+def is_number(cell: str) -> bool:
+    """A finite one, with either decimal mark."""
+    return any((number := number_in(cell, mark)) is not None and math.isfinite(number) for mark in ".,")
+
+
 def as_written(cell: str, mark: str) -> Decimal | None:
     """A cell's number with its digits, the zeros at its end too."""
     if (text := _as_python_number(cell, mark)) is None or not math.isfinite(float(text)):
@@ -227,7 +232,7 @@ def read_table(path: Path, wanted: list[list[str]], words: list[str]) -> Table:
     """
     if is_workbook(path):
         sheets = read_sheets(path)
-        found = [_find(path, [(",", _sheet_rows(rows))], wanted, name) for name, rows in sheets.items()]
+        found = [_find(path, [(",", sheet_rows(rows))], wanted, name) for name, rows in sheets.items()]
         tables = [each for each in found if isinstance(each, Table)]
         if len(tables) > 1:
             warnings.warn(f"{path} has results in several sheets; only {tables[0].sheet!r} is read", stacklevel=2)
@@ -238,7 +243,7 @@ def read_table(path: Path, wanted: list[list[str]], words: list[str]) -> Table:
     texts = readings(path, MOST_BYTES)
     expected = [folded(word) for word in (*itertools.chain(*wanted), *words) if not word.isascii()]
     text = max(texts, key=lambda text: sum(map(folded(text).count, expected))) if expected else texts[0]
-    return _found(path, _find(path, [(each, _rows(path, text, each)) for each in DELIMITERS], wanted, None))
+    return _found(path, _find(path, [(each, text_rows(path, text, each)) for each in DELIMITERS], wanted, None))
 
 
 def _found(path: Path, found: Table | _Miss) -> Table:
@@ -261,7 +266,7 @@ def _find(path: Path, splits: list[tuple[str, _Rows]], wanted: list[list[str]], 
             if not missing:
                 table = Table(path, header, line, [], delimiter, sheet)
                 table.claim(itertools.chain(*wanted))
-                return _fill(table, rows)
+                return filled_with(table, rows)
             if len(missing) < len(best[1]) or (
                 len(missing) == len(best[1]) and not count and len(header) > len(best[2])
             ):
@@ -269,7 +274,7 @@ def _find(path: Path, splits: list[tuple[str, _Rows]], wanted: list[list[str]], 
     return best
 
 
-def _sheet_rows(rows: list[list[Any]]) -> _Rows:
+def sheet_rows(rows: list[list[Any]]) -> _Rows:
     for line, row in enumerate(rows, 1):
         cells = list(map(_sheet_cell, row))
         if any(map(str.strip, cells)):
@@ -285,7 +290,7 @@ def _sheet_cell(value: Any) -> str:
     return defused(str(value)) if str(value).startswith("'") else str(value)
 
 
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def text_rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         yield from ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
@@ -293,7 +298,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 
 
-def _fill(table: Table, rows: Iterator[tuple[int, list[str]]]) -> Table:
+def filled_with(table: Table, rows: Iterator[tuple[int, list[str]]]) -> Table:
     while not table.header[-1]:
         table.header.pop()
     width = len(table.header)

@@ -62,8 +62,8 @@ class AdaptiveIndexSearch(IndexSearch):
 
 def _covering(workspace: Workspace) -> Method:
     method = _on_the_curve(workspace)
-    polytope = workspace.samples.cube.polytope
-    return method if polytope is None else ConfinedSearch(method, polytope, workspace)
+    is_confined = workspace.samples.cube.polytope is not None or workspace.task.space.has_conditions
+    return ConfinedSearch(method, workspace) if is_confined else method
 
 
 def _on_the_curve(workspace: Workspace) -> IndexSearch | FrontSearch:

@@ -12,6 +12,7 @@ from rayindex.methods.least_distance import LinearRows
 from rayindex.methods.polytope import polytope_of
 from rayindex.problem.problem import Task
 from rayindex.problem.trial import Batch
+from rayindex.trials.features import catalogue_features, nearest_rows
 from rayindex.trials.ledger import Ledger
 from rayindex.trials.unit_cube import box_of
 
@@ -38,7 +39,10 @@ class Cube:
         self.is_tied = np.zeros(len(self.columns), bool)
         if self.polytope is not None and self._is_confined:
             self.is_tied = self.polytope.is_tied[self.columns]
-        self._trials = trials
+        self._trials, self._space = trials, task.space
+        self._is_moved = (
+            self._is_confined or task.space.has_conditions
+        )  # whether some points of the box are not allowed
         vector = np.empty(0)
         self._to_user = direct(to_user, self.box, vector, vector)
         self._snap = direct(snap, self.box, vector)
@@ -47,14 +51,14 @@ class Cube:
     def to_user(self, unit: Floats) -> Floats:
         point = np.empty(len(self.box.template))
         self._to_user(self.box, unit, point)
-        if self._is_confined:
+        if self._is_moved:
             self._confine(point)
         return point
 
     def snap(self, point: Floats) -> int:
-        """See `core.box.snap`. It meets the linear constraints too."""
+        """See `core.box.snap`. It meets the linear constraints too, and what is off has its first value."""
         found = self._snap(self.box, point)
-        if self._is_confined and found != NOT_A_NUMBER:
+        if self._is_moved and found != NOT_A_NUMBER:
             self._confine(point)
         return found
 
@@ -76,10 +80,20 @@ class Cube:
                 yield self.to_unit(point)
 
     def choices(self, row: int, axis: int, random: np.random.Generator, most: int) -> Iterator[Floats]:
-        """A trial's point with one choice after another, which may be its own, in a random order."""
-        count = round(1 / self.spacing[axis])
-        for choice in random.permutation(count)[:most].tolist():
+        """A trial's point with one choice after another, which may be its own, in a random order.
+
+        Of a catalogue, the rows that are most like its own come first. A variable that a choice switches on gets a
+        random value, since its first is no better than any.
+        """
+        count, column = round(1 / self.spacing[axis]), self.columns[axis]
+        order, features = random.permutation(count), catalogue_features(self._space.variables[column])
+        if features.size:
+            order = nearest_rows(features, int(self._trials.points[row, column]))
+        is_off = self._space.is_off(self._trials.points[row])[self.columns]
+        for choice in order[:most].tolist():
             point = self.to_unit(self._trials.points[row])
+            if is_off.any():
+                point[is_off] = random.random(is_off.sum())
             point[axis] = (choice + 0.5) / count
             yield point
 
@@ -121,6 +135,10 @@ class Cube:
         return np.where(is_size, np.clip(SIZE_FACTOR * shares, 1e-6, 1), 1)
 
     def _confine(self, point: Floats) -> None:
-        assert self.polytope is not None
-        if (nearest := self.polytope.nearest(point)) is not None:
-            point[:] = nearest
+        point[:] = self._space.switched_off(point)
+        if self.polytope is None or not self._is_confined or (nearest := self.polytope.nearest(point)) is None:
+            return
+        point[:] = self._space.switched_off(nearest)
+        if (point != nearest).any():
+            completed = self.polytope.completed(point, self._space.is_off(point))
+            point[:] = point if completed is None else self._space.switched_off(completed)

@@ -1,7 +1,7 @@
 """Runs a strategy on one peer: reads its trials, and asks its stages for the next point."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Final
 
 from rayindex.core.jit import Floats
@@ -9,16 +9,19 @@ from rayindex.core.store import ABSENT
 from rayindex.methods.dealer import FIRM
 from rayindex.methods.method import Handover, Method, PeerIdentity
 from rayindex.methods.proposal import Proposal
+from rayindex.methods.stages.model.fixed import point_with
+from rayindex.methods.stages.model.stage import model
 from rayindex.methods.strategy.edges import Edges
 from rayindex.methods.strategy.graph import Strategy, suited_to
 from rayindex.methods.strategy.placement import Placement
 from rayindex.methods.strategy.runner import Runner
+from rayindex.methods.strategy.search import Search
 from rayindex.methods.strategy.sharing import Sharing
 from rayindex.methods.strategy.workspace import Workspace
 from rayindex.problem.options import IndexOptions
 from rayindex.problem.problem import Task
 from rayindex.problem.status import Status
-from rayindex.problem.trial import GIVEN, LOADED, LOCAL, PEER_SHIFT, Batch
+from rayindex.problem.trial import CLUSTERED, GIVEN, LOADED, LOCAL, PEER_SHIFT, Batch
 from rayindex.trials.ledger import Ledger, point_key
 from rayindex.trials.levels import Levels
 
@@ -77,6 +80,12 @@ class Scheduler(Method):
         elif workspace.identity.peers == 1 and self.is_idle:
             self.finished = self.finished or Status.CONVERGED
         return proposal
+
+    def propose_with(self, fixed: Mapping[int, float]) -> Proposal | None:
+        self._read()
+        search = Search(self._workspace, model.__name__, ABSENT, (0, 1), lambda _: None)
+        point = point_with(search, fixed)
+        return None if point is None else Proposal(point, CLUSTERED, search.stage_number)
 
     def priority(self) -> float:
         # Without the index search there is no characteristic, and a set's problems are served evenly.

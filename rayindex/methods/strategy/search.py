@@ -34,7 +34,7 @@ class TrialView:
 
     @property
     def params(self) -> dict[str, Any]:
-        return self._workspace.task.space.decode(self.x)
+        return self._workspace.task.space.values(self.x)
 
     def __getattr__(self, name: str) -> Any:
         if name not in (*Trial._fields, "stage"):

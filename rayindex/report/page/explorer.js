@@ -49,7 +49,7 @@ class Axis {
   }
 
   text(value, digits) {
-    return this.choices ? this.choices[Math.round(value)] : rounded(value, digits);
+    return this.choices ? (this.choices[Math.round(value)] ?? "") : rounded(value, digits);
   }
 
   get ticks() {

@@ -52,6 +52,7 @@ def _axes(task: Task, points: Floats, outputs: OutputColumns) -> tuple[list[dict
     free = [place for place, each in enumerate(task.space.variables) if each.low < each.high]
     if len(free) > MOST_VARIABLES:
         free = [*free[: MOST_VARIABLES - 1], free[-1]]  # the last may be the level
+    points = np.where(task.space.is_off(points), np.nan, points)
     for place in free:
         variable = task.space.variables[place]
         choices = variable.choices and list(map(shown, variable.choices))

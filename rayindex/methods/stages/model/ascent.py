@@ -25,6 +25,7 @@ FAR_DRAWS: Final = 40  # all over the region
 NEAR_DRAWS: Final = 80  # round the leading trial, and twice as many round several
 NEAR_SPREADS: Final = (-2, 0)  # powers of ten, times the radius, from which the spread of each of those is drawn
 COVERING_DRAWS: Final = 200  # more would put the furthest in a corner every time
+MOST_ROWS: Final = 1000  # of a catalogue, that are weighed for one choice
 ASCENTS: Final = 2  # from the best draws
 CROWDED_HELD: Final = 0.25  # the share of the axes that keep their drawn values while peers choose at once
 ASCENT: Final = Effort(60, 2e-3)
@@ -56,23 +57,39 @@ def best_points(
     spreads = np.minimum(reach, 0.5) * 10 ** random.uniform(*NEAR_SPREADS, (near, 1))
     steps = spreads * random.normal(size=(near, dimension))
     steps *= random.random((near, dimension)) < random.uniform(0.2, 1.5, (near, 1))  # some move only a few axes
-    around = leaders[random.integers(len(leaders), size=near)] + steps
+    around = leaders[random.integers(len(leaders), size=near)]
+    if (is_off := region.is_off(around)).any():  # a step may switch it on, and its first value is no better than any
+        around[is_off] = random.random(is_off.sum())
+    around += steps
     points = region.allowed(np.vstack([random.uniform(low, high, (far, dimension)), around]), low, high, linear)
     worths = worth(region.features(points))
+    for axis, rows in region.catalogues.items():
+        # Neighbours in a catalogue need not be alike, so draws would seldom find its best row.
+        starts = np.array([points[worths.argmax()], leaders[random.integers(len(leaders))]])
+        others = region.allowed(_with_each_row(starts, axis, len(rows), random), low, high, linear)
+        points, worths = np.vstack([points, others]), np.append(worths, worth(region.features(others)))
     held = CROWDED_HELD * dimension if is_crowded else 0
     is_fixed = region.is_choice | (random.permutation(dimension) < held)
     effort = ASCENT_WITH_LIMITS if worth.has_limits else ASCENT
 
     def ascended(start: Floats, is_held: NDArray[np.bool_]) -> Floats:
+        is_held = is_held | region.is_off(start[None])[0]
         ends = region.features(np.array([start, np.where(is_held, start, low), np.where(is_held, start, high)]))
         found = minimise(worth.loss, ends[0], ends[1], ends[2], min(radius, 0.5) / 10, *effort)
         return region.with_features(start, found)
 
-    starts = (-worths).argsort()[:ASCENTS].tolist()
+    places = (-worths).argsort()[:ASCENTS].tolist()
     if radius >= 1:  # the whole box
-        starts.append(int(worths[:far].argmax()))
-    tops = np.array([ascended(points[place], is_fixed) for place in dict.fromkeys(starts)])
+        places.append(int(worths[:far].argmax()))
+    tops = np.array([ascended(points[place], is_fixed) for place in dict.fromkeys(places)])
     tops = region.allowed(tops, low, high, linear)
     if region.is_integer.any() and not region.is_integer.all():
         tops = np.array([ascended(each, region.is_integer | is_fixed) for each in tops])
     return np.vstack([tops, points])[np.append(-worth(region.features(tops)), -worths).argsort(kind="stable")]
+
+
+def _with_each_row(starts: Floats, axis: int, count: int, random: np.random.Generator) -> Floats:
+    rows = random.permutation(count)[:MOST_ROWS]
+    points = np.repeat(starts, len(rows), axis=0)
+    points[:, axis] = np.tile((rows + 0.5) / count, len(starts))
+    return points

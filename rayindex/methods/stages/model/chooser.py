@@ -59,6 +59,7 @@ class Situation(NamedTuple):
     turn: int
     is_crowded: bool  # whether other peers may be choosing from the same trials just now
     has_stalled: bool
+    is_fixed: bool = False  # whether the region leaves out trials, which were made under other conditions
 
 
 class Chooser:
@@ -103,9 +104,22 @@ class Chooser:
     def best_points(self, table: TrainingData, earlier: TrainingData, situation: Situation) -> Floats | None:
         """The best first. The settings are tuned on the `earlier` table."""
         processes = fit_outputs(table, earlier, situation.pending, self.region, self._samples.task.is_noisy)
+        if situation.is_fixed:
+            table = self._as_if_in_region(table, processes)
         if self._known.exist:
             return self._with_known_outputs(table, processes, situation)
         return self._ascended(table, processes, situation)
+
+    def _as_if_in_region(self, table: TrainingData, processes: list[Process | None]) -> TrainingData:
+        """What each trial would give if it were moved there. The record to beat is the best of those."""
+        points = self.region.make_whole(table.points.clip(self.region.low, self.region.high))
+        values, is_moved = table.values, (points != table.points).any(axis=1) & ~table.has_failed
+        for place, process in enumerate(processes[: values.shape[1]]):
+            if process is not None and is_moved.any():
+                values[is_moved, place] = process.unwarp(process.predict(self.region.features(points[is_moved])))
+        if self._known.exist:
+            values = np.where(np.isfinite(exact := self._known.at(points, table)), exact, values)
+        return table._replace(points=points).with_values(values, table.has_failed, self._samples.tolerance)
 
     def _with_known_outputs(
         self, table: TrainingData, processes: list[Process | None], situation: Situation
@@ -125,12 +139,12 @@ class Chooser:
         return np.asarray(best[known.could_gain(known.at(best, table), table)])
 
     def _ascended(self, table: TrainingData, processes: list[Process | None], situation: Situation) -> Floats | None:
-        pending, linear, turn, is_crowded, has_stalled = situation
+        pending, linear, turn, is_crowded, has_stalled, is_fixed = situation
         samples, identity = self._samples, self._workspace.identity
         random = np.random.default_rng([identity.seed, identity.number, turn, 3])
         prospects = Prospects(table, processes, self.region, samples.task.is_noisy)
         # Under tolerances the min-max steps go to the limits, and this choice has to look further afield.
-        is_bold = bool(prospects.limits) and samples.has_one_aim and not self.region.tolerances.any()
+        is_bold = (bool(prospects.limits) or is_fixed) and samples.has_one_aim and not self.region.tolerances.any()
         outlook = BOLD if is_bold else CAUTIOUS
         reach, doubts = outlook.reaches[turn % len(outlook.reaches)], outlook.doubts
         # Under noise the best trial is a lucky one, which may stand for long while the search gains.

@@ -102,9 +102,9 @@ class KnownOutputs:
     def _row(self, unit: Floats, table: TrainingData) -> Floats:
         task, point = self._task, self._cube.to_user(unit)
         if self._levels is None:
-            variables = task.space.decode(point)
+            variables = task.space.inputs(point)
         else:
-            variables = self._levels.task.space.decode(np.append(point, self._levels.number))
+            variables = self._levels.task.space.inputs(np.append(point, self._levels.number))
         values, count = self._formulas.work_out(variables, {}), table.objectives.shape[1]
         row = np.full(count + table.limits.shape[1], np.nan)
         if any(isinstance(values[name], NoValue) for name in (*self._objectives.values(), *self._constraints.values())):

@@ -1,4 +1,4 @@
-"""Checks a problem file's formulas when it is read, and works out what each depends on."""
+"""Checks formulas when they are read, and works out what each depends on."""
 
 import ast
 import math
@@ -56,6 +56,8 @@ class Names:
             linear = (each.step or 1) * unit + each.start * self._units[-1] if each.choices is None else None
             term = _of_values(each.choices or [each.decode(each.low)])
             self._add(each.name, "a variable", term._replace(needs=frozenset({"variables"}), linear=linear))
+            for name, values in each.named_columns.items():
+                self._add(name, "a catalogue's column", _of_values(values)._replace(needs=frozenset({"variables"})))
         for name in names_in_cases(cases):
             term = _of_values([each[name] for each in cases])
             self._add(name, "a case's value", term._replace(needs=frozenset({"cases"}), is_by_case=True))

@@ -1,0 +1,1 @@
+"""Makes each trial a job in a cluster's queue."""
