@@ -1,4 +1,4 @@
-"""What the model costs, and its fronts on ZDT. Usage: model_costs.py [zdt | times | memory | asking | actors]
+"""What the model costs, and its fronts on ZDT. Usage: model_costs.py [zdt | times | wide | memory | asking | actors]
 
 `times` needs what designs.py needs. `actors` starts Ray.
 """
@@ -64,6 +64,17 @@ def times():
         print("{}: 20 N {:.1f} ms, plain process {:.1f}; 1,000 N {:.2f}, without {:.2f}".format(name, *short, *long))
 
 
+def wide():
+    """The function is so cheap that all the time is ours."""
+    rayindex.minimize(bars, [(0.1, 3)] * 10, constraints=LIMITS, max_trials=300)
+    for dimension in (20, 100):
+        limits = [each | {"max": each["max"] * dimension / 10} for each in LIMITS]
+        began = time.perf_counter()
+        result = rayindex.minimize(bars, [(0.1, 3)] * dimension, constraints=limits, max_trials=20 * dimension)
+        seconds, own = time.perf_counter() - began, result.stages["model"]["trials"]
+        print(f"N = {dimension}: {1e3 * seconds / result.ntrials:.0f} ms; the model made {own} of the 20 N trials")
+
+
 def memory():
     rayindex.minimize(bars, [(0.1, 3)] * 10, constraints=LIMITS, max_trials=3000)
     for trials in (200, 2000, 20_000):
@@ -112,5 +123,5 @@ def actors():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("zdt", "times", "memory", "asking", "actors"):
+    for name in sys.argv[1:] or ("zdt", "times", "wide", "memory", "asking", "actors"):
         globals()[name]()

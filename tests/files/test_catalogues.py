@@ -1,9 +1,9 @@
 """Choices that are the rows of a table."""
 
+import runpy
 from pathlib import Path
 
 import pytest
-from sections import beam, sections
 from study import shell
 
 import rayindex
@@ -88,6 +88,7 @@ def test_a_workbook_and_python(study):
     [
         ("parts.csv", "L 60", "L 40", "line 4: 'L 40' is the name of line 2 too"),
         ("parts.csv", "L 60", "", "line 4: its first cell is empty"),
+        ("parts.csv", "L 60", "Total", "line 4: 'Total' looks like a sum"),
         ("parts.csv", "4.8", "4,8", "line 3: it has 5 cells and the header 4"),
         ("parts.csv", "4.8", "n/a", "line 3: Area (cm²) is 'n/a', which is not a number"),
         ("parts.csv", "depth", "Area (in²)", "two columns would both be called 'Area'"),
@@ -104,12 +105,5 @@ def test_mistakes_are_named_before_anything_is_run(shop, file, old, new, message
 
 
 def test_the_best_of_200_sections_takes_under_30_trials():
-    limits, found = [{"key": "stress", "max": 160}, {"key": "sag", "max": 20}], 0
-    for seed in range(10):
-        names, columns = sections(seed)
-        runs = dict(zip(names, map(beam, columns["area"], columns["inertia"], columns["modulus"]), strict=True))
-        best = min(each["objective"] for each in runs.values() if each["stress"] <= 160 and each["sag"] <= 20)
-        bounds = {"part": {"choices": names, "columns": columns}}
-        keywords = {"constraints": limits, "max_trials": 30, "seed": seed, "target": best}
-        found += rayindex.minimize(lambda part, runs=runs: runs[part], bounds, **keywords).fun == best
-    assert found >= 9
+    job = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "catalogue.py"))
+    assert sum(job["trials_to_best"](seed, job["beam"], job["BEAM_LIMITS"]) <= 30 for seed in range(10)) >= 9

@@ -4,6 +4,8 @@ import itertools
 import json
 import math
 import os
+import re
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -325,3 +327,18 @@ def test_the_antenna_with_tolerances_holds_at_every_corner(study):
     # nec2c prints two decimals.
     assert result["confirmed"] and result["fun"] == pytest.approx(forward.min(), abs=0.021)
     assert forward.min() > 8.3 and (forward - backward).min() >= 11.98
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is not installed")
+def test_the_whole_study_goes_as_its_page_says(study):
+    shutil.copytree(AMPLIFIER.parent / "antenna", study.folder, dirs_exist_ok=True)
+    page = (AMPLIFIER.parents[1] / "docs" / "whole-study.md").read_text()
+    lines = "".join(re.findall(r"```bash\n(.*?)```", page, re.DOTALL)).splitlines()
+    _, shares, searched, _, _, _ = (study.run(*shlex.split(line)[1:]) for line in lines)
+    reactance, _, gain = shares.partition("objective:")
+    assert reactance.split("\n")[1].split()[0] == "driven" and "unreliable" not in reactance and "unreliable" in gain
+    assert searched.startswith("The search has stalled") and float(searched.split("\n")[1].split()[1]) > 8.6
+    assert any(not each["feasible"] for each in json.loads(study.run("show", "run.jsonl", "--json"))["trials"][-8:])
+    robust = json.loads(study.run("show", "robust.jsonl", "--json"))
+    assert robust["confirmed"] and robust["fun"] > 8.3 and "at worst" in Path("report.html").read_text()

@@ -14,6 +14,7 @@ from rayindex.files.tables.unknown_table import read_unknown_table
 from rayindex.problem.errors import InputError
 
 MOST_ROWS: Final = 100_000  # all of them go into a journal's first line
+SUMMARIES: Final = ("total", "totals", "grand total", "sum", "average", "mean")
 
 
 def with_catalogues(bounds: Any, folder: Path) -> Any:
@@ -36,6 +37,7 @@ def read_catalogue(path: Path) -> dict[str, Any]:
         del table.rows[0]
     if not 0 < len(table.rows) <= MOST_ROWS:
         raise InputError(f"{path} has {len(table.rows):,} rows under its header; a catalogue has 1 to {MOST_ROWS:,}")
+    names = _row_names(table)
     filled = [at for at in range(1, len(table.header)) if any(map(str.strip, table.cells(at)))]
     numeric = [at for at in filled if _is_mostly_numbers(table.cells(at))]
     mark, columns = table.decimal_mark(numeric), dict[str, Any]()
@@ -43,7 +45,7 @@ def read_catalogue(path: Path) -> dict[str, Any]:
         if (name := _name_of(table, at)) in columns:
             raise table.error(table.header_line, f"two columns would both be called {name!r}; rename one")
         columns[name] = _numbers(table, at, mark) if at in numeric else list(map(_text, table.cells(at)))
-    return {"choices": _row_names(table), "columns": {name: each for name, each in columns.items() if each}}
+    return {"choices": names, "columns": {name: each for name, each in columns.items() if each}}
 
 
 def _is_of_units(row: list[str]) -> bool:
@@ -84,6 +86,8 @@ def _row_names(table: Table) -> list[str]:
     for line, row in table.rows:
         if not (name := _text(row[0])):
             raise table.error(line, "its first cell is empty, and that is the row's name")
+        if folded(name).rstrip(":") in SUMMARIES or (len(row) > 1 and not any(map(str.strip, row[1:]))):
+            raise table.error(line, f"{name!r:.60} looks like a sum or a remark, and not like a part; delete that line")
         if name in lines:
             raise table.error(line, f"{name!r} is the name of line {lines[name]} too; each row needs its own")
         lines[name] = line
