@@ -32,7 +32,7 @@ POINT: Final = "rayindex-point.json"
 FAILED: Final = ("failed", "failed.txt")  # a person's word that the run has failed, with the reason inside
 
 
-class Finished(NamedTuple):
+class ReadFolder(NamedTuple):
     folder: Path
     point: Point
     outcome: Outcome
@@ -75,7 +75,7 @@ class HandFolders:
                 folders.append(self._fill(self._root / f"{last:05}", point, run_seed))
         return folders
 
-    def finished(self, outstanding: list[Point], with_told: bool) -> list[Finished]:
+    def finished(self, outstanding: list[Point], with_told: bool) -> list[ReadFolder]:
         """Those that have been run, of the outstanding points; and if wanted, those that were told before."""
         if not self._root.is_dir():
             raise InputError(f"there is no folder {self._root}")
@@ -89,10 +89,10 @@ class HandFolders:
             if is_wanted and (outcome := self._read(folder, point, stated.get("seed"), evaluators)) is not None:
                 waiting[tuple(stated["x"])] -= not stated.get("told")
                 pins.adopt(pins.unpinned(outcome, point, 0))
-                found.append(Finished(folder, point, outcome))
+                found.append(ReadFolder(folder, point, outcome))
         return found
 
-    def mark_told(self, finished: list[Finished]) -> None:
+    def mark_told(self, finished: list[ReadFolder]) -> None:
         """Under noise a point may be out twice, and one folder must not answer for both."""
         for each in finished:
             with contextlib.suppress(OSError):
