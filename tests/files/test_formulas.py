@@ -78,7 +78,8 @@ def test_a_problem_of_formulas_alone(study, formula, right):
     [
         ("__import__('os').system('touch made')", "neither arithmetic"),
         ("open('made', 'w')", "no function"),
-        ("x.real", "neither arithmetic"),
+        ("(x).real", "neither arithmetic"),
+        ("x.real", "which is no variable"),
         ("[x for x in (1, 2)]", "cannot be read"),
         ("x) + (n", "cannot be read"),
         ("(y := 2)", "neither arithmetic"),

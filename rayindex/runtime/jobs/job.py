@@ -103,8 +103,7 @@ class QueuedJob:
             self._beat, self._heard, self._gone_since = beat, now, math.inf
         if is_queued:
             return None
-        signal = _text_of(self.folder / files.ENDED)
-        if signal and (is_queued is False or self.id is None):
+        if signal := _text_of(self.folder / files.ENDED):
             return self._result() or self._lost(
                 f"it was ended by {signal}, as when it is cancelled or runs out of time"
             )
