@@ -53,6 +53,7 @@ def test_more_workers_than_cpus_and_a_target():
     assert result.fun <= 1e-3 and "target" in result.message
 
 
+@pytest.mark.slow
 def test_an_inbox_is_served_during_a_long_evaluation(tmp_path):
     def objective(x):
         # One peer sits in its first trial until the other has used all the rest of the budget.

@@ -116,6 +116,7 @@ def test_a_dict_serves_the_objective_and_the_constraints_in_one_call():
     assert (result.outputs["stress"], result.outputs["field"]) == ({"peak": pytest.approx(20)}, [0, 1])
 
 
+@pytest.mark.slow
 def test_all_of_a_runs_constraints_shorten_the_search():
     problem = rayindex.problems.get("speed-reducer")
 

@@ -113,6 +113,7 @@ def test_it_goes_with_integers_and_linear_constraints(seed):
     assert result.x[0] in (0, 1) and result.fun < 0.52  # the least are 0.495 with 0, and 0.49 with 1
 
 
+@pytest.mark.slow
 def test_it_goes_with_noise():
     def solved(seed):
         random = np.random.default_rng(seed)
@@ -130,6 +131,7 @@ def test_it_goes_with_noise():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_it_goes_with_tolerances(seed):
     result = solve(tolerances=0.05, max_cost=600, seed=seed)
     assert result.confirmed and result.x.sum() - 0.15 >= 1.5

@@ -68,6 +68,7 @@ def test_a_noisy_constraint_is_met_in_the_mean(size):
     assert [each.constraint_means[0][0] for each in results] == pytest.approx(squares - 1, abs=0.35)
 
 
+@pytest.mark.slow
 def test_a_constraint_that_only_luck_meets_is_not_met():
     constraint = with_noise(lambda x: 0.5 + 0.1 * x @ x)
     result = rayindex.minimize(with_noise(bowl, 1), BOX, constraints=[constraint], noisy=True, max_trials=600)

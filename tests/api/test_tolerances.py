@@ -163,6 +163,7 @@ def test_the_target_waits_for_a_confirmed_worst_value(seed):
     assert result.status == rayindex.Status.TARGET and result.confirmed and result.x.sum() + 0.2 <= -1.5 + 1e-3
 
 
+@pytest.mark.slow
 def test_ask_and_tell_goes_on_alike_in_a_new_process(tmp_path):
     def lab(name):
         return rayindex.Optimizer(

@@ -100,6 +100,7 @@ def test_a_feasible_pocket_in_a_corner_of_the_box():
     assert result.fun == -3
 
 
+@pytest.mark.slow
 def test_integers_with_continuous_variables_and_constraints():
     vessel, plate = problems.get("pressure-vessel"), np.array([0.0625, 0.0625, 1, 1])
     result = rayindex.minimize(

@@ -19,6 +19,7 @@ def test_equalities_that_repeat_or_follow_from_others(seed):
     assert result.fun == pytest.approx(-np.sqrt(6), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_descents_do_the_global_work_on_an_equality():
     def on_circle(angle):
         return np.cos(5 * angle) + 0.3 * np.sin(angle)

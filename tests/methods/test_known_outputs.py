@@ -53,6 +53,7 @@ def solve(tmp_path):
 
 
 @pytest.mark.parametrize("objective", [COST, '[objective]\nformula = "-cost"\nmaximize = true\n'])
+@pytest.mark.slow
 def test_no_run_of_the_model_is_dearer_than_a_feasible_design(solve, objective):
     found = []
     for seed in range(3):
@@ -78,6 +79,7 @@ def test_a_front_takes_a_known_objective_beside_a_simulated_one(solve):
     assert np.median([each / least_cost(load) for each, load in front]) < 1.05
 
 
+@pytest.mark.slow
 def test_a_formula_may_use_the_level(solve):
     levels = '[fidelity]\nname = "mesh"\nlevels = [1, 2]\ncosts = [1, 10]\n'
     result = solve('[objective]\nformula = "cost * mesh / 2"\n' + levels, max_trials=60)

@@ -22,6 +22,7 @@ def bowl(x):
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.integers(2, 5), st.booleans())
+@pytest.mark.slow
 def test_a_linear_programme_is_solved_without_a_violation(seed, dimension, has_equality):
     random = np.random.default_rng(seed)
     costs, inside = random.normal(size=dimension), random.uniform(-1, 1, dimension)

@@ -149,6 +149,7 @@ def test_a_batch_holds_different_points():
     assert lab.result().stages["model"]["trials"] == 16
 
 
+@pytest.mark.slow
 def test_peers_that_choose_at_the_same_moment_choose_differently():
     gaps = []
     for seed in range(5):

@@ -96,6 +96,7 @@ def test_every_piece_of_a_disconnected_front_is_found():
         assert np.sum((low <= first) & (first <= high)) >= 3
 
 
+@pytest.mark.slow
 def test_three_objectives_thinned():
     front = rayindex.pareto(problems.get("dtlz2", dim=4), max_trials=400, points=30)
     assert front.fun.shape == (30, 3) and np.median(np.linalg.norm(front.fun, axis=1)) < 1.02
