@@ -97,7 +97,7 @@ def test_a_problem_of_formulas_alone(study, formula, right):
         ("x + " * 3000 + "x", "characters"),
         ("-" * 400 + "x", "nested"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 @pytest.mark.parametrize("table", ["[objective]\nformula", '[objective]\nformula = "x"\n[formulas]\nown'])
 def test_all_else_is_refused_with_its_place(study, table, formula, reason):
