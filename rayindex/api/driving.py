@@ -11,6 +11,7 @@ import cloudpickle
 from rayindex.files.tables.catalogue import with_catalogues
 from rayindex.problem.errors import ADVICE
 from rayindex.problem.problem import Kind, Problem
+from rayindex.problem.settings import Settings
 from rayindex.problem.status import Status
 from rayindex.problem.trial import Batch
 from rayindex.runtime.compilation import announcing_compilation
@@ -32,7 +33,7 @@ def run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind, or
 def open_run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kind) -> Observer:
     """Check everything that can be checked before the first trial, and take over the journal."""
     problems = [stated_with(each, keywords) for each in problems]
-    settings = read_settings({name: value for name, value in keywords.items() if name not in PROBLEM_KEYWORDS})
+    settings = settings_in(keywords)
     plan = make_plan(problems, settings, kind)
     if settings.uses_ray:
         from rayindex.actors.engine import check_plan
@@ -43,6 +44,10 @@ def open_run(problems: Sequence[Problem], keywords: Mapping[str, Any], kind: Kin
         check_sendable(plan.tasks, cloudpickle.dumps, "a job")
     with announcing_compilation():
         return Observer(plan, settings.callback, load_earlier(settings.start_from, plan))
+
+
+def settings_in(keywords: Mapping[str, Any]) -> Settings:
+    return read_settings({name: value for name, value in keywords.items() if name not in PROBLEM_KEYWORDS})
 
 
 def stated_with(problem: Problem, keywords: Mapping[str, Any]) -> Problem:

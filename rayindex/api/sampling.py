@@ -8,7 +8,7 @@ from typing import Annotated, Any, Final, Unpack
 import numpy as np
 from pydantic import Field
 
-from rayindex.api.driving import PROBLEM_KEYWORDS, run, stated_with
+from rayindex.api.driving import run, settings_in, stated_with
 from rayindex.api.keywords import SampleKeywords, listing
 from rayindex.api.several import as_problem
 from rayindex.files.tables.points import read_points
@@ -19,7 +19,7 @@ from rayindex.problem.errors import Checked, InputError, check
 from rayindex.problem.problem import Problem, Task
 from rayindex.problem.space import Point
 from rayindex.results.result import Result
-from rayindex.runtime.plan import make_plan, read_settings
+from rayindex.runtime.plan import make_plan
 
 MOST_POINTS: Final = 100_000  # all of them go into one line of the journal
 STEP: Final = 0.05  # of a variable's range, as for the effects in the report
@@ -72,10 +72,9 @@ def run_sample(
     problem: Problem, given: Mapping[str, Any], keywords: Mapping[str, Any], origin: list[str] | None = None
 ) -> Result:
     wanted, problem = check(Wanted, given, "argument"), stated_with(problem, keywords)
-    own = {name: value for name, value in keywords.items() if name not in PROBLEM_KEYWORDS}
-    plan = make_plan([problem], read_settings(own), problem.kind)
+    plan = make_plan([problem], settings_in(keywords), problem.kind)
     points = _points_of(wanted, plan.tasks[0], plan.seed, plan.options.equality_tolerance)
-    result: Result = run([problem], own | {"sample": points.tolist(), "seed": plan.seed}, problem.kind, origin)
+    result: Result = run([problem], {**keywords, "sample": points.tolist(), "seed": plan.seed}, problem.kind, origin)
     return result
 
 

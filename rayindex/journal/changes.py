@@ -31,10 +31,8 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
     for name in before | after:
         if name not in before or name not in after:
             yield f"the variable {name} is {'new' if name in after else 'gone'}"
-        elif before[name] != after[name] and before[name].columns and after[name].columns:
-            yield _change_of_catalogue(before[name], after[name])
         elif before[name] != after[name]:
-            yield f"{name} took {before[name].describe()}, and now takes {after[name].describe()}"
+            yield _change_of_variable(before[name], after[name])
     if before == after and list(before) != list(after):
         yield f"the variables were in the order {', '.join(before)}"
     if then.signs != now.signs:
@@ -64,8 +62,8 @@ def stated_changes(then: Task, now: Task) -> Iterator[str]:
             yield f"{old.label} had other coefficients"
 
 
-def _change_of_catalogue(then: Variable, now: Variable) -> str:
-    if then.when != now.when:
+def _change_of_variable(then: Variable, now: Variable) -> str:
+    if not (then.columns and now.columns) or then.when != now.when:
         return f"{now.name} took {then.describe()}, and now takes {now.describe()}"
     if then.choices != now.choices:
         return f"the catalogue of {now.name} has other rows, or has them in another order"

@@ -40,9 +40,8 @@ class Cube:
         if self.polytope is not None and self._is_confined:
             self.is_tied = self.polytope.is_tied[self.columns]
         self._trials, self._space = trials, task.space
-        self._is_moved = (
-            self._is_confined or task.space.has_conditions
-        )  # whether some points of the box are not allowed
+        # Whether some points of the box are not allowed.
+        self._is_moved = self._is_confined or task.space.has_conditions
         vector = np.empty(0)
         self._to_user = direct(to_user, self.box, vector, vector)
         self._snap = direct(snap, self.box, vector)

@@ -1,6 +1,5 @@
 """Runs the user's commands for the queue, and reads what they print."""
 
-import contextlib
 import math
 import re
 import shlex
@@ -131,18 +130,13 @@ class QueueCommands:
 
 
 def _run(words: list[str], job: str) -> tuple[int, str, str]:
-    filled, reason = [word.replace("{job}", job) for word in words], "it could not be started"
-    with contextlib.suppress(OSError):
-        try:
-            ended = subprocess.run(
-                filled,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=COMMAND_SECONDS,
-            )
-            return ended.returncode, ended.stdout.strip(), ended.stderr.strip()
-        except subprocess.TimeoutExpired:
-            reason = "it gave no answer"
-    return 1, "", reason
+    filled = [word.replace("{job}", job) for word in words]
+    try:
+        ended = subprocess.run(
+            filled, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=COMMAND_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        return 1, "", "it gave no answer"
+    except OSError:
+        return 1, "", "it could not be started"
+    return ended.returncode, ended.stdout.strip(), ended.stderr.strip()

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Final
 
@@ -23,9 +24,13 @@ class _Ended(BaseException):
     """By the queue."""
 
 
-def _end(number: int, _: object) -> None:
+def _on_endings(handler: Callable[[int, object], None] | signal.Handlers) -> None:
     for name in ENDINGS:
-        signal.signal(signal.Signals[name], signal.SIG_IGN)
+        signal.signal(signal.Signals[name], handler)
+
+
+def _end(number: int, _: object) -> None:
+    _on_endings(signal.SIG_IGN)
     raise _Ended(signal.Signals(number).name)
 
 
@@ -48,8 +53,7 @@ def _evaluated(folder: Path) -> object:
 
 
 def run(folder: Path, submission: int) -> None:
-    for name in ENDINGS:
-        signal.signal(signal.Signals[name], _end)
+    _on_endings(_end)
     try:
         if not files.start(folder, submission):
             return
@@ -58,8 +62,7 @@ def run(folder: Path, submission: int) -> None:
     except _Ended as ending:
         (folder / files.ENDED).write_text(str(ending))
         return
-    for name in ENDINGS:
-        signal.signal(signal.Signals[name], signal.SIG_IGN)  # the trial is paid for by now
+    _on_endings(signal.SIG_IGN)  # the trial is paid for by now
     part = folder / f"{files.RESULT}.part"
     with part.open("wb") as file:
         pickle.dump(found, file)
