@@ -16,9 +16,9 @@ import ray
 
 from rayindex.actors import private_ray
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
 ACTOR_MEMORY: Final = 250 * 2**20  # of an idle actor with numba loaded
-LONGEST_FOLDER: Final = 25  # Ray's socket paths start with it, and may have 107 bytes
 
 _lock = threading.Lock()
 _users = 0
@@ -45,6 +45,11 @@ def ray_instance(workers: int, may_start: bool = True) -> Iterator[None]:
 def _connect(workers: int, may_start: bool) -> None:
     address = os.environ.get("RAY_ADDRESS") or private_ray.address_on_this_machine()
     settings: dict[str, Any] = {"logging_level": logging.ERROR}
+    if address and address.lower().startswith(("http://", "https://")):
+        raise InputError(
+            f"RAY_ADDRESS is {address}, the address of Ray's dashboard, which only takes jobs. Run this as one, with "
+            "`ray job submit`; or set RAY_ADDRESS to the head's HOST:6379 or ray://HOST:10001; or unset it"
+        )
     is_private = not address or address == "local"
     if is_private:
         if not may_start:
@@ -56,13 +61,25 @@ def _connect(workers: int, may_start: bool) -> None:
         _cleanup.callback(ray.shutdown)
         try:
             ray.init(address, **settings)
-        except ConnectionError as error:
-            raise InputError(f"cannot reach the Ray cluster at {address}: {error}") from None
+        except InputError:
+            raise
+        except Exception as error:  # a start that times out raises no narrower class
+            raise InputError(_why_not_connected(address, error)) from None
     # Ray's handler aborts. It is better than none, since it ends Ray's processes, but a program's own comes first.
     if callable(handler):
         _restore_handler(handler)
     elif handler is not None:
         _cleanup.callback(_restore_handler, handler)
+
+
+def _why_not_connected(address: str | None, error: Exception) -> str:
+    reason = " ".join(str(error).split())[:600].rstrip(".") or type(error).__name__
+    if address != "local":
+        return f"cannot reach the Ray cluster at {address}: {reason}"
+    return (
+        f"Ray did not start on this machine: {reason}. A busy machine, a slow file system or a limit on processes can "
+        "cause that. Try again, start Ray yourself with `ray start --head`, or use one worker, which needs no Ray"
+    )
 
 
 def _prepare_private(workers: int) -> dict[str, Any]:
@@ -72,7 +89,7 @@ def _prepare_private(workers: int) -> dict[str, Any]:
             f"{workers} workers need about {workers * ACTOR_MEMORY / 2**30:.0f} GiB of memory and this "
             f"machine has {available / 2**30:.0f} GiB free; use fewer, a cluster, or engine='local'"
         )
-    folder = tempfile.mkdtemp(prefix="ray", dir=None if len(tempfile.gettempdir()) < LONGEST_FOLDER else "/tmp")
+    folder = tempfile.mkdtemp(prefix="ray", dir=system.short_temporary_folder())  # for its sockets
     _cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
 
     environment = {

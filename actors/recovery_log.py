@@ -13,7 +13,7 @@ from typing import Final, NamedTuple
 
 from rayindex.methods.proposal import Proposal
 from rayindex.problem.trial import Outcome
-from rayindex.runtime.processes import user_id
+from rayindex.system import system
 from rayindex.trials.ledger import Ledger
 
 LARGEST_FILE: Final = 2**20
@@ -73,7 +73,7 @@ def recover(path: str) -> RecoveredTrials:
     results, unfinished = [], None
     with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), Path(path).open("rb") as file:
         # In a shared temporary folder on another node, the name could be someone else's file.
-        while os.fstat(file.fileno()).st_uid == user_id():
+        while os.fstat(file.fileno()).st_uid == system.user_id():
             name, entry = pickle.load(file)
             if isinstance(entry, Proposal):
                 unfinished = entry

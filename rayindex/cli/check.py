@@ -152,7 +152,7 @@ def _show_folder(case: str, scratch: Path, command: Command) -> None:
     for title, name in _texts(command):
         with contextlib.suppress(OSError):
             _section(case + title, read_text(scratch / name))
-    files = sorted(str(each.relative_to(scratch)) for each in scratch.rglob("*") if not each.is_dir())
+    files = sorted(each.relative_to(scratch).as_posix() for each in scratch.rglob("*") if not each.is_dir())
     own = (COMMANDS, OUTPUT, ERRORS)
     _section(f"{case}files in its folder", "\n".join(name for name in files if name not in own))
 

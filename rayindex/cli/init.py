@@ -1,11 +1,11 @@
 """rayindex init"""
 
 import argparse
-import shlex
 from importlib import resources
 from pathlib import Path
 
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
 
 def init(options: argparse.Namespace) -> int:
@@ -16,5 +16,5 @@ def init(options: argparse.Namespace) -> int:
             file.write(resources.files("rayindex.files.problem_file").joinpath("template.toml").read_text("utf-8"))
     except FileExistsError:
         raise InputError(f"{path} exists already, and is left as it is") from None
-    print(f"Wrote {path}. Try it with: rayindex solve {shlex.quote(str(path))}")
+    print(f"Wrote {path}. Try it with: {system.for_shell(['rayindex', 'solve', str(path)])}")
     return 0

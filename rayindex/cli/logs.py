@@ -54,17 +54,21 @@ def log_lines(folder: Path, inputs: Collection[str]) -> Iterator[str]:
 
 def texts_written(folder: Path, inputs: Collection[str]) -> list[str]:
     """Likely logs come first."""
-    names = sorted(_written(folder, set(inputs)), key=lambda name: (not _is_log(name), name.count(os.sep), name))
+    names = sorted(_written(folder, set(inputs)), key=lambda name: (not _is_log(name), name.count("/"), name))
     return [name for name in names if _is_text(folder / name)]
 
 
 def _written(folder: Path, inputs: set[str]) -> Iterator[str]:
     paths = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
-    others = (path for path in paths if str(path.relative_to(folder)) not in inputs)
+    others = (path for path in paths if not _is_given(path.relative_to(folder), inputs))
     for path in itertools.islice(others, MOST_LISTED):
         # A link leads to the user's own files, and reading a pipe would wait for ever.
         if not path.is_symlink() and path.is_file():
-            yield str(path.relative_to(folder))
+            yield path.relative_to(folder).as_posix()
+
+
+def _is_given(path: Path, inputs: set[str]) -> bool:
+    return any(each.as_posix() in inputs for each in (path, *path.parents))
 
 
 def _is_log(name: str) -> bool:

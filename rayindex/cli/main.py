@@ -85,7 +85,9 @@ def _discard_writers(error: BaseException | None) -> None:
 
 def _describe_system_error(error: OSError) -> str:
     """A failed write, sync or close names no file."""
-    reason = error.strerror or str(error)
+    from rayindex.system import system
+
+    reason = system.reason_for(error)
     if error.filename:
         text = f"{error.filename}: {reason}"
     elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

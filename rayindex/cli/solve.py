@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import os
-import shlex
 import signal
 import sys
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from rayindex.cli.specs import is_file, read_pairs, read_problems
 from rayindex.files.problem_file.reader import read_problem_file
 from rayindex.journal.origin import find_origin
 from rayindex.journal.reader import read_journal
+from rayindex.journal.stopping import on_stop_at_once
 from rayindex.journal.writer import recorded_settings
 from rayindex.problem.combinations import Feature, check_combines
 from rayindex.problem.errors import ADVICE, InputError
@@ -26,6 +26,7 @@ from rayindex.problem.status import Status
 from rayindex.problems import names
 from rayindex.report.summary import as_json, as_text
 from rayindex.runtime.plan import KINDS
+from rayindex.system import system
 
 FLAGS: Final = (
     *("workers", "engine", "method", "max_trials", "max_cost", "max_time", "target", "patience", "seed"),
@@ -73,11 +74,13 @@ def _solve(
 ) -> int:
     """`wanted` says which points a new sample is to have."""
     is_sample = wanted is not None or "sample" in recorded
-    with _ending_as_on_ctrl_c(), _output_aside(options.json):
+    with _ending_as_on_ctrl_c(), _output_aside(options.json), contextlib.ExitStack() as stack:
         problems, from_files = _read(specs)
         if is_sample:
             from_files = _without_search(from_files)
         keywords: dict[str, Any] = {"progress": not options.quiet} | merged_settings(from_files, recorded, options)
+        if keywords.get("journal"):
+            stack.enter_context(on_stop_at_once(Path(keywords["journal"]), system.interrupt_self))
         kind = "many" if len(problems) > 1 else problems[0].kind
         if wanted is None:
             result = run(problems, keywords, kind, origin_of(specs))
@@ -91,7 +94,9 @@ def _solve(
         return INTERRUPTED
     if is_sample:
         if not options.json and (journal := keywords.get("journal")):
-            print(f"To search on from it: {shlex.join(['rayindex', 'solve', specs[0], '--journal', str(journal)])}")
+            print(
+                f"To search on from it: {system.for_shell(['rayindex', 'solve', specs[0], '--journal', str(journal)])}"
+            )
         # A sample has done its work whether or not a point is feasible.
         return 0 if result.status < Status.INTERRUPTED and not result.trials.failed.all() else 1
     return 0 if all(each.success for each in results) else 1
@@ -145,14 +150,14 @@ def _read(specs: list[str]) -> tuple[list[Problem], dict[str, Any]]:
 def _how_to_resume(journal: str | Path | None) -> str:
     if journal is None:
         return "To be able to resume a run, start it with --journal PATH."
-    return f"To go on: rayindex resume {shlex.quote(os.path.abspath(journal))}"
+    return f"To go on: {system.for_shell(['rayindex', 'resume', os.path.abspath(journal)])}"
 
 
 @contextlib.contextmanager
 def _ending_as_on_ctrl_c() -> Iterator[None]:
     """On a scheduler's request to end, and on a closed terminal, unless `nohup` has said to go on."""
     with contextlib.ExitStack() as stack:
-        for number in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
+        for number in map(signal.Signals.__getitem__, system.ENDINGS):
             if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:
                 stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         yield

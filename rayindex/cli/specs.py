@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any, Final
 
 from rayindex import problems
@@ -41,7 +42,9 @@ def read_values(pairs: list[str], space: Space) -> dict[str, Any]:
 
 def is_file(spec: str) -> bool:
     name = spec.partition(":")[0].strip()
-    return name not in problems.names() and (os.path.isfile(spec) or "." in name or "/" in name)
+    return name not in problems.names() and (
+        os.path.isfile(spec) or "." in name or "/" in name or bool(Path(spec).drive) or os.sep in name
+    )
 
 
 def read_problems(spec: str) -> list[Problem]:

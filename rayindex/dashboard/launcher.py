@@ -1,5 +1,6 @@
 """Starts a problem file's run as a process that outlives the server, and stops it."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -9,8 +10,10 @@ from typing import Any, Final
 
 from pydantic import PositiveFloat, PositiveInt
 
-from rayindex.journal.file import is_in_use, stop_request
+from rayindex.journal.file import is_in_use
+from rayindex.journal.stopping import ask_to_stop, stop_request
 from rayindex.problem.errors import Checked, InputError
+from rayindex.system import system
 
 LOG_TAIL: Final = 4000  # bytes
 LOG_HEAD: Final = 2**16  # bytes that are searched for warnings; those of the problem file come first
@@ -34,6 +37,7 @@ class Launcher:
         self._file, self._journal = file, journal
         self._log = journal.with_name(f"{journal.name}.log")
         self._process: subprocess.Popen[bytes] | None = None
+        self._was_ended = False
         self._lock = threading.Lock()
 
     @property
@@ -50,7 +54,11 @@ class Launcher:
     @property
     def trouble(self) -> str:
         """The last words of a run that has ended badly."""
-        if self._process is None or self._process.poll() in (None, 0, -signal.SIGTERM, 128 + signal.SIGINT):
+        if (
+            self._process is None
+            or self._was_ended
+            or self._process.poll() in (None, 0, -signal.SIGTERM, 128 + signal.SIGINT)
+        ):
             return ""
         ended = f"The run ended with code {self._process.returncode}."
         try:
@@ -89,18 +97,18 @@ class Launcher:
             if self.phase != "idle":
                 raise InputError("a run is going on already")
             with self._log.open("wb") as log:
-                # A session of its own, so that neither Ctrl-C here nor a closed terminal reaches it.
-                self._process = subprocess.Popen(
-                    [*command, *flags], stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
-                )
+                streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
+                env = os.environ | {"PYTHONIOENCODING": "utf-8"}  # as the log is read
+                self._process, self._was_ended = system.start_detached([*command, *flags], env=env, **streams), False
 
     def stop(self, is_at_once: bool) -> None:
         """The trials under way are finished first, unless it is at once."""
         with self._lock:
-            if self._process is not None and self.is_own and (is_at_once or not self._is_journal_in_use):
+            if self._is_journal_in_use:
+                ask_to_stop(self._journal, is_at_once)
+            elif self._process is not None and self.is_own:  # it is starting, and has made no trial
+                self._was_ended = True
                 self._process.terminate()
-            elif self._is_journal_in_use:
-                stop_request(self._journal).touch()
 
     @property
     def _is_journal_in_use(self) -> bool:

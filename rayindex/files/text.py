@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Final
 
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 MARKS: Final = (
@@ -23,7 +24,7 @@ def readings(path: Path, most_bytes: int) -> list[str]:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {system.reason_for(error)}") from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is larger than the limit of {most_bytes // 2**20} MiB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -28,6 +28,11 @@ class Backlog:
         self._size = 0  # of the file, as `commit` left it
         self._torn_from: int | None = None  # where the part of a failed commit begins, until that is cut off
 
+    @property
+    def is_taken_over(self) -> bool:
+        """As the last write has found."""
+        return bool(self.trouble) and self._file is not None and self._file.is_taken_over
+
     def add(self, lines: bytes) -> None:
         self._waiting += lines
 
@@ -41,7 +46,7 @@ class Backlog:
         except OSError as error:
             is_new, self._failed_at = self._failed_at == -math.inf, now
             self._note(error)
-            if is_new:
+            if is_new and not self._file.is_taken_over:
                 warnings.warn(f"{self.trouble} The run goes on.", RuntimeWarning, stacklevel=3)
 
     def sync(self) -> bool:
@@ -58,6 +63,9 @@ class Backlog:
         assert self._file is not None
         try:
             with contextlib.closing(self._file):
+                if self._file.is_taken_over:
+                    aside = self._file.save_aside(bytes(self._waiting))
+                    return f"Another run has taken over the journal {self._path}. This run's trials are in {aside}."
                 self._append(self._file)
         except OSError as error:
             self._note(error)
@@ -111,7 +119,7 @@ class Backlog:
 
     def _cut_off(self, file: LockedFile) -> None:
         if self._torn_from is not None:
-            os.ftruncate(file.stream.fileno(), self._torn_from)
+            file.truncate(self._torn_from)
             self._torn_from = None
 
     def _note(self, error: OSError) -> None:

@@ -3,7 +3,8 @@
 import contextlib
 import errno
 import os
-import sys
+import shutil
+import tempfile
 import threading
 import time
 import warnings
@@ -11,7 +12,9 @@ import weakref
 from pathlib import Path
 from typing import BinaryIO, Final
 
+from rayindex.journal.owner import Owner, has_living_owner
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
 SYNC_INTERVAL: Final = 1.0  # every trial reaches the operating system at once, and the disk at most this much later
 
@@ -19,25 +22,51 @@ _open_files: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()
 
 
 class LockedFile:
+    """It has two guards: the system's lock is exact but may end at this machine, and the owner's file reaches all."""
+
     def __init__(self, path: Path, warns: bool = True) -> None:
         try:
             self.stream: BinaryIO = path.open("a+b")
         except OSError as error:
-            raise InputError(f"cannot open the journal {path}: {error.strerror}") from None
+            raise InputError(f"cannot open the journal {path}: {system.reason_for(error)}") from None
         self._path = path
         self._guard = threading.Lock()
         self._timer: threading.Timer | None = None
         self._error: OSError | None = None  # of a sync on the timer's thread
+        self._owner: Owner | None = None
         _open_files.add(self.stream)
-        try:
-            # A monitor takes the lock for an instant, to see whether the run is going on.
-            if not any(_lock(self.stream, is_exclusive=True, pause=pause) for pause in (0, 0.02, 0.1)):
-                self.stream.close()
-                raise InputError(f"the journal {path} is in use by another run")
-        except OSError as error:
-            if warns:
-                message = f"the journal {path} cannot be locked here ({error.strerror}); let no other run use it"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
+        with contextlib.ExitStack() as held:
+            held.enter_context(self.stream)
+            is_locked = self._lock(held)
+            try:
+                self._owner = Owner(path) if path.is_file() else None
+            except OSError as error:
+                if warns and not is_locked:
+                    trouble = f"cannot be locked here, nor can a file be made beside it ({system.reason_for(error)})"
+                    warnings.warn(f"the journal {path} {trouble}; let no other run use it", RuntimeWarning, 2)
+            if self._owner is not None:
+                held.callback(self._owner.release)
+            self._own_size = self.size
+            self._let_go = weakref.finalize(self, held.pop_all().close)
+            self._let_go.atexit = False  # a run in the background writes its end then
+
+    def _lock(self, held: contextlib.ExitStack) -> bool:
+        """False where the file system has no locks, as Lustre and NFS may not."""
+        # A monitor takes the lock for an instant, to see whether the run is going on.
+        for pause in (0, 0.02, 0.1):
+            time.sleep(pause)
+            try:
+                if system.lock(self.stream, is_exclusive=True):
+                    held.callback(system.unlock, self.stream)
+                    return True
+            except OSError:
+                return False
+        raise InputError(f"the journal {self._path} is in use by another run")
+
+    @property
+    def is_taken_over(self) -> bool:
+        """By a run that took this one for dead. That may have come and gone."""
+        return self._owner is not None and (self._owner.is_lost or self.size > self._own_size)
 
     @property
     def size(self) -> int:
@@ -58,11 +87,36 @@ class LockedFile:
             if (error := self._error) is not None:
                 self._error = None
                 raise error
+            if self.is_taken_over:
+                raise OSError(errno.EBUSY, "another run has taken it over")
             if self._timer is None:
                 self._timer = threading.Timer(SYNC_INTERVAL, self._sync_on_timer)
                 self._timer.daemon = True
                 self._timer.start()
-            return os.write(self.stream.fileno(), data)
+            self._own_size += len(data)  # first, or Ctrl-C in between would make these bytes seem another run's
+            try:
+                written = os.write(self.stream.fileno(), data)
+            except OSError:
+                self._own_size -= len(data)
+                raise
+            self._own_size -= len(data) - written
+            return written
+
+    def truncate(self, size: int) -> None:
+        if not self.is_taken_over:
+            os.ftruncate(self.stream.fileno(), size)
+            self._own_size = size
+
+    def save_aside(self, rest: bytes) -> Path:
+        """Write what this run had of the file, and the rest of its lines, as a journal beside it."""
+        handle, name = tempfile.mkstemp(self._path.suffix, f"{self._path.stem}-", self._path.parent)
+        with open(handle, "wb") as copy:
+            self.stream.seek(0)
+            shutil.copyfileobj(self.stream, copy)
+            copy.seek(self._own_size)
+            copy.truncate()
+            copy.write(rest)
+        return Path(name)
 
     def sync(self) -> None:
         """Put all that was appended on the disk. Some file systems say only now that they are full."""
@@ -76,8 +130,10 @@ class LockedFile:
                 raise error
 
     def close(self) -> None:
-        with self.stream:
+        try:
             self.sync()
+        finally:
+            self._let_go()
 
     def _sync_on_timer(self) -> None:
         with self._guard:
@@ -89,38 +145,20 @@ class LockedFile:
                     self._error = error
 
 
-def stop_request(journal: Path) -> Path:
-    """If this file appears, the run starts no more trials. Unlike a signal, it lets those under way finish."""
-    return journal.with_name(f"{journal.name}.stop")
-
-
 def is_in_use(path: Path) -> bool:
-    """False too where there are no locks to tell by."""
     with path.open("rb") as file, contextlib.suppress(OSError):
-        return not _lock(file, is_exclusive=False)
-    return False
+        if not system.lock(file, is_exclusive=False):
+            return True
+        system.unlock(file)
+    return has_living_owner(path)
 
 
 def _sync(file: BinaryIO) -> None:
     try:
-        os.fsync(file.fileno())
+        system.sync(file.fileno())
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # a file system that has no sync has lost nothing
             raise
-
-
-def _lock(file: BinaryIO, is_exclusive: bool, pause: float = 0.0) -> bool:
-    """Raises OSError where the system or the file system has no locks, as Lustre and NFS may not."""
-    time.sleep(pause)
-    try:
-        import fcntl
-    except ImportError:
-        raise OSError(errno.ENOSYS, f"{sys.platform} has no flock") from None
-    try:
-        fcntl.flock(file, (fcntl.LOCK_EX if is_exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
 
 
 def _let_go_in_child() -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rayindex.journal.origin import relative_path
 from rayindex.methods.proposal import Proposal
 from rayindex.problem.trial import GIVEN, SOURCES
 from rayindex.trials.ledger import Ledger
@@ -26,7 +27,7 @@ class JobRecord(NamedTuple):
 
 
 def describe_job(record: JobRecord, journal: Path, ledger: Ledger) -> dict[str, Any]:
-    trial, folder = record.proposal, os.path.relpath(record.folder.resolve(), journal.absolute().parent.resolve())
+    trial, folder = record.proposal, relative_path(record.folder.resolve(), journal.absolute().parent.resolve())
     described = {"event": "job", "name": record.name, "id": record.id, "folder": folder}
     return described | {
         "problem": trial.task,

@@ -1,23 +1,36 @@
 """Finds a run's problem files again, wherever their folder has gone."""
 
 import os
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from rayindex.problem.errors import InputError
 
 
+def relative_path(path: str | Path, start: Path) -> str:
+    """With forward slashes, which every system reads. To another drive there is only the whole path."""
+    try:
+        return Path(os.path.relpath(path, start)).as_posix()
+    except ValueError:
+        return Path(path).absolute().as_posix()
+
+
 def describe_origin(origin: list[str] | None, journal: Path) -> dict[str, Any]:
     """A file is given by its absolute path; anything else is a registered problem."""
     folder = journal.absolute().parent
-    relative = origin and [os.path.relpath(each, folder) if os.path.isabs(each) else each for each in origin]
+    relative = origin and [relative_path(each, folder) if os.path.isabs(each) else each for each in origin]
     return {"origin": origin, "relative_origin": relative}
 
 
 def find_origin(run: dict[str, Any], journal: Path) -> list[str]:
     origin = run.get("origin") or []
     pairs = zip(origin, run.get("relative_origin") or origin, strict=True)
-    return [_find(Path(then), relative, journal) if os.path.isabs(then) else then for then, relative in pairs]
+    return [_find(Path(then), relative, journal) if _is_absolute(then) else then for then, relative in pairs]
+
+
+def _is_absolute(name: str) -> bool:
+    """On any system, since a journal may have come from another."""
+    return bool(PureWindowsPath(name).root)
 
 
 def _find(then: Path, relative: str, journal: Path) -> str:

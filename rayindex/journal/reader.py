@@ -18,6 +18,7 @@ from rayindex.problem.problem import Kind, Task
 from rayindex.problem.space import Point
 from rayindex.problem.status import Status
 from rayindex.problem.trial import Outcome
+from rayindex.system import system
 from rayindex.trials.ledger import Ledger
 
 LONGEST_LINE: Final = 2**26
@@ -193,5 +194,5 @@ def read_journal(path: Path, reader: JournalReader | None = None) -> JournalRead
                 raise InputError(f"{path} is an empty journal")
             reader.read_on(file)
     except OSError as error:
-        raise InputError(f"cannot read the journal {path}: {error.strerror}") from None
+        raise InputError(f"cannot read the journal {path}: {system.reason_for(error)}") from None
     return reader

@@ -17,11 +17,12 @@ from rayindex.journal import lines
 from rayindex.journal.ask_log import Asked, Cancelled
 from rayindex.journal.backlog import Backlog
 from rayindex.journal.changes import changed_parts
-from rayindex.journal.file import LockedFile, stop_request
+from rayindex.journal.file import LockedFile
 from rayindex.journal.fingerprint import CODE, FILE, fingerprint
 from rayindex.journal.job_lines import JobRecord, describe_job
-from rayindex.journal.origin import describe_origin
+from rayindex.journal.origin import describe_origin, relative_path
 from rayindex.journal.reader import JournalReader
+from rayindex.journal.stopping import stop_request
 from rayindex.journal.takeover import Planned as Planned
 from rayindex.journal.takeover import take_over
 from rayindex.journal.timing import describe_workers
@@ -108,14 +109,14 @@ class Journal:
 
     @property
     def is_asked_to_stop(self) -> bool:
-        return os.access(self._stop_request, os.F_OK)
+        return os.access(self._stop_request, os.F_OK) or self._backlog.is_taken_over
 
     def begin(self, origin: list[str] | None) -> None:
         """Start this run's part. `origin` is what the command line was given as the problem."""
         reader = self.reader
         if reader.is_torn:
             warnings.warn(f"{self._path} ends in a torn record, which is dropped", RuntimeWarning, stacklevel=2)
-            os.ftruncate(self._file.stream.fileno(), reader.offset)
+            self._file.truncate(reader.offset)
         if reader.jobs and (self._is_asking or self._plan.settings.queue is None):
             jobs = counted(len(reader.jobs), "job")
             warnings.warn(
@@ -144,7 +145,7 @@ class Journal:
         run |= {name: value for name in RECORDED_IF_GIVEN if (value := getattr(settings, name)) is not None}
         run |= {"time": time.time(), **describe_origin(self._origin, self._path)}
         run |= {"method": settings.method if isinstance(settings.method, str) else None}
-        run |= {"keep_in": settings.keep_in and os.path.relpath(settings.keep_in, self._path.absolute().parent)}
+        run |= {"keep_in": settings.keep_in and relative_path(settings.keep_in, self._path.absolute().parent)}
         if self._is_asking:
             run |= {"asking": True, "max_trials": None}
             run |= {key: before[key] for key in ("fingerprints", "parts") if key in before}

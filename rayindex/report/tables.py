@@ -26,4 +26,4 @@ def publish(
         table.add_row(*(Text(printable(cell)) for cell in row))
     Console().print(Text(printable(title)), table)
     if json_path:
-        Path(json_path).write_text(as_json(data) + "\n")
+        Path(json_path).write_text(as_json(data) + "\n", "utf-8")

@@ -16,8 +16,8 @@ from numba.core import event
 from rayindex.problem.problem import Problem
 from rayindex.runtime.observer import Observer
 from rayindex.runtime.plan import Plan, make_plan, read_settings
-from rayindex.runtime.processes import user_id
 from rayindex.runtime.simulation import Conditions, Death, Simulation
+from rayindex.system import system
 
 RECENTLY: Final = 60.0  # seconds; a rehearsal that ended within them has left the cache filled
 
@@ -49,7 +49,7 @@ def warm_up(plan: Plan) -> None:
     toy = Problem(lambda x: (x @ x, sum(x)) if plan.kind == "pareto" else x @ x, [(-1, 2)] * 2)
     settings = read_settings({"method": plan.settings.method_name, "workers": 3, "max_trials": 60})
     rehearsal = make_plan([toy], settings, plan.kind)
-    lock = Path(tempfile.gettempdir(), f"rayindex-compile-{user_id()}.lock")
+    lock = Path(tempfile.gettempdir(), f"rayindex-compile-{system.user_id()}.lock")
     rehearsed = f"{__file__} {plan.kind} {plan.settings.method_name}".encode()
     stamp = lock.with_suffix(f".{zlib.crc32(rehearsed):x}")
     with contextlib.ExitStack() as turn:

@@ -12,7 +12,7 @@ from rayindex.problem.outputs import MISSING
 from rayindex.problem.problem import Quantity, Task
 from rayindex.problem.space import Point
 from rayindex.problem.trial import NO_OUTPUTS, Details, Outcome
-from rayindex.runtime.processes import cores_for_trial, usable_cores
+from rayindex.runtime.processes import cores_for_command, cores_for_trial, usable_cores
 from rayindex.runtime.run_folders import Packed, keeping_runs
 from rayindex.runtime.seeds import trial_seed
 
@@ -92,7 +92,8 @@ class Evaluators:
         """
         self.pins = pins
         self.seeds: dict[int, Iterator[int]] = {}  # for each problem whose attempts take one
-        self._sharing = sharing if any(task.formulas and task.formulas.cases for task in tasks) else None
+        self._workers, self._reserved = sharing
+        self._has_cases = any(task.formulas and task.formulas.cases for task in tasks)
         self.folders: list[Packed] = []  # of trials, for the driver to take to the observer
         self._each = [(Evaluator(task, catch, tolerance), len(task.space)) for task in tasks]
         self._retries = retries
@@ -150,9 +151,9 @@ class Evaluators:
     def _attempt(self, point: Point, task: int) -> Outcome:
         evaluator, width = self._each[task]
         own = point if len(point) == width else point[:width]
-        if self._sharing is not None:
-            workers, reserved = self._sharing
-            cores_for_trial.set(max(int(reserved or usable_cores() // workers), 1))
+        cores_for_command.set(max(int(self._reserved), 1) if self._reserved else None)
+        if self._has_cases:
+            cores_for_trial.set(max(int(self._reserved or usable_cores() // self._workers), 1))
         if self._packer is None:
             return self._held_to_pins(evaluator.evaluate(own), own, task)
         with keeping_runs() as folder:

@@ -5,7 +5,6 @@ import math
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -20,21 +19,21 @@ from rayindex.problem.space import Point
 from rayindex.problem.trial import NO_OUTPUTS, Details, Outcome
 from rayindex.runtime.errors import PackedError, pack_error
 from rayindex.runtime.evaluation import Evaluators
-from rayindex.runtime.processes import check_posix, end_descendants
+from rayindex.runtime.processes import end_descendants
 from rayindex.runtime.run_folders import Packed
 from rayindex.runtime.seeds import trial_seed
 from rayindex.runtime.shipping import check_sendable
+from rayindex.system import system
 
 
 class IsolatedEvaluators(Evaluators):
     def __init__(self, tasks: Sequence[Task], inner: Evaluators, retries: int, timeout: float) -> None:
         """The child makes each attempt with `inner`."""
         super().__init__([], (), 0.0, retries, pins=inner.pins)
-        check_posix("trial_timeout")
         check_sendable(tasks, cloudpickle.dumps, "the process that trial_timeout needs")
         self._payload = cloudpickle.dumps(inner)
         self._timeout = timeout
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: system.Helper | None = None
 
     def _attempt(self, point: Point, task: int) -> Outcome:
         if self._child is None:
@@ -53,8 +52,8 @@ class IsolatedEvaluators(Evaluators):
 
     def close(self) -> None:
         if self._child is not None:
-            end_descendants(self._child.pid, and_itself=True)
-            self._child.wait()
+            end_descendants(self._child.process.pid, and_itself=True)
+            self._child.end()
             self._connection.close()
             self._child = None
 
@@ -62,12 +61,11 @@ class IsolatedEvaluators(Evaluators):
         """The time this takes does not count against a trial."""
         self._connection, far_end = Pipe()
         with far_end:
-            command = [sys.executable, "-P", "-m", __name__, str(far_end.fileno())]
-            self._child = subprocess.Popen(command, pass_fds=[far_end.fileno()], stdin=subprocess.DEVNULL)
-        self._connection.send((sys.path, self._payload))
+            self._child = system.Helper(__name__, far_end)
         try:
+            self._connection.send((sys.path, self._payload))
             self._receive()
-        except _ChildDied:
+        except (_ChildDied, BrokenPipeError):
             raise InputError("the process that trial_timeout needs died while loading the problem") from None
 
     def _receive(self) -> tuple[Outcome, list[Packed]]:
@@ -111,4 +109,4 @@ def _serve(connection: "Connection[object, tuple[list[str], bytes]]") -> None:
 
 
 if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])))
+    _serve(system.connection_to_parent())

@@ -17,6 +17,7 @@ from rayindex.problem.trial import GIVEN, REPEAT
 from rayindex.results.answer import Answer
 from rayindex.results.design import Design
 from rayindex.runtime.run_folders import DESCRIPTION, Packed, described_trial
+from rayindex.system import system
 from rayindex.trials.history import History
 from rayindex.trials.ledger import Ledger
 
@@ -137,7 +138,9 @@ class KeptFolders:
             (folder / DESCRIPTION).write_text(json.dumps(described, indent=1, default=str))
             zipfile.ZipFile(io.BytesIO(packed.archive)).extractall(folder)
         except OSError as error:
-            warnings.warn(f"cannot keep a trial's folder as {folder}: {error.strerror}", RuntimeWarning, stacklevel=2)
+            warnings.warn(
+                f"cannot keep a trial's folder as {folder}: {system.reason_for(error)}", RuntimeWarning, stacklevel=2
+            )
 
 
 def _values_of(design: Design, answer: Answer) -> dict[str, Any]:

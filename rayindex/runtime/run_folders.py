@@ -2,14 +2,13 @@
 
 import contextlib
 import json
-import tempfile
 from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Final, NamedTuple
 
 from rayindex.problem.space import Point
-from rayindex.runtime.watchdog import watching
+from rayindex.runtime.scratch import scratch_folder
 
 DESCRIPTION: Final = "rayindex-trial.json"  # also marks a folder as ours to replace
 LEFT_OUT: Final = "rayindex-left-out.txt"
@@ -26,10 +25,10 @@ class Packed(NamedTuple):
 
 @contextlib.contextmanager
 def keeping_runs() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="rayindex-", ignore_cleanup_errors=True) as name, watching(name):
-        token = trial_folder.set(Path(name))
+    with scratch_folder() as folder:
+        token = trial_folder.set(folder)
         try:
-            yield Path(name)
+            yield folder
         finally:
             trial_folder.reset(token)
 

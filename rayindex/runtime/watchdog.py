@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 
 _guard = threading.Lock()
@@ -18,8 +19,11 @@ _pipe: int | None = None
 
 
 @contextlib.contextmanager
-def watching(subject: int | str) -> Iterator[None]:
+def watching(subject: int | str | None) -> Iterator[None]:
     """A process group, by its number, or a folder."""
+    if subject is None:
+        yield
+        return
     _send(True, subject)
     try:
         yield
@@ -32,11 +36,13 @@ def _send(is_watched: bool, subject: int | str) -> None:
     # Without a watchdog the trial is still worth making.
     with _guard, contextlib.suppress(OSError):
         if _pipe is None:
+            from rayindex.system import system  # the watchdog itself cannot
+
             far_end, _pipe = os.pipe()
             with open(far_end, "rb") as stdin:
                 quiet = subprocess.DEVNULL
                 command = [sys.executable, "-I", "-S", __file__]
-                subprocess.run(command, stdin=stdin, stdout=quiet, stderr=quiet, start_new_session=True, cwd="/")
+                system.start_detached(command, stdin=stdin, stdout=quiet, stderr=quiet, cwd=os.sep).wait()
         os.write(_pipe, json.dumps([is_watched, subject]).encode() + b"\n")
 
 
@@ -49,17 +55,26 @@ def _forget_in_child() -> None:
 
 
 def _serve() -> None:
-    if os.fork():
-        return  # as nobody's descendant, it is not ended with them
+    if sys.argv[1:] != ["orphan"]:  # as nobody's descendant, it is not ended with them
+        subprocess.Popen([sys.executable, "-I", "-S", __file__, "orphan"], stdin=sys.stdin)
+        return
     watched: set[int | str] = set()
     for is_watched, subject in map(json.loads, sys.stdin):
         (watched.add if is_watched else watched.discard)(subject)
     for subject in sorted(watched, key=lambda each: isinstance(each, str)):
         if isinstance(subject, str):
-            shutil.rmtree(subject, ignore_errors=True)
-        else:
+            _remove(subject)
+        elif sys.platform != "win32":  # which has no groups to watch
             with contextlib.suppress(OSError):
                 os.killpg(subject, signal.SIGKILL)
+
+
+def _remove(folder: str) -> None:
+    """A program that is still dying may write into it, or on Windows hold it."""
+    for pause in (0, 0.2, 2):
+        if os.path.exists(folder):
+            time.sleep(pause)
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 if __name__ == "__main__":

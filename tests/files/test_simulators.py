@@ -41,7 +41,8 @@ def test_a_template_gets_the_values_and_keeps_all_else(study, saved):
     variables = X + 'n = { low = 7, high = 7, type = "int" }\nkind = { choices = ["$(a); {x}"] }\n'
     objective = f'command = {shell("echo $1", "{x:.0e}")}\nfiles = ["case"]\ntemplates = ["case/system/deck"]'
     assert once(study, objective, variables)["fun"] == 2
-    assert Path("runs/best/case/system/deck").read_bytes() in (FILLED.encode(), FILLED.encode("cp1252"))
+    filled = FILLED.replace("\n", "\r\n") if b"\r\n" in saved else FILLED
+    assert Path("runs/best/case/system/deck").read_bytes() in (filled.encode(), filled.encode("cp1252"))
     assert Path("case/system/deck").read_bytes() == saved
 
 

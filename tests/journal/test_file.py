@@ -1,15 +1,14 @@
-"""The journal's file under forks, on file systems without locks, and on systems without fcntl."""
+"""The journal's file under forks, and its way to the disk."""
 
+import contextlib
 import errno
 import multiprocessing
-import os
-import subprocess
-import sys
+from types import SimpleNamespace
 
-import pytest
 from ray_checks import eventually
 
 import rayindex
+from rayindex.journal.file import LockedFile
 
 
 def test_a_pool_that_outlives_the_run_does_not_keep_the_lock(tmp_path):
@@ -27,18 +26,6 @@ def test_a_pool_that_outlives_the_run_does_not_keep_the_lock(tmp_path):
         pools[0].terminate()
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_without_locks_a_journal_works_with_a_warning(study, monkeypatch, code):
-    def refuse(*_):
-        raise OSError(code, os.strerror(code))
-
-    monkeypatch.setattr("fcntl.flock", refuse)
-    for trials in (3, 6):
-        study.run("solve", "branin", "--journal", "j", "--max-trials", trials, "--quiet")
-        assert "cannot be locked" in study.err
-    assert "trials  6" in study.run("show", "j")
-
-
 def test_a_trial_is_synced_while_the_next_is_still_running(tmp_path, monkeypatch):
     synced, calls = [], []
     monkeypatch.setattr("os.fsync", lambda descriptor: synced.append((tmp_path / "j").read_text().count('"trial"')))
@@ -52,15 +39,20 @@ def test_a_trial_is_synced_while_the_next_is_still_running(tmp_path, monkeypatch
     assert rayindex.minimize(objective, [(0, 1)], journal=tmp_path / "j", max_trials=3).ntrials == synced[-1] == 3
 
 
-def test_without_posix_a_journal_resumes_and_the_rest_is_refused_clearly(tmp_path):
-    program = """
-import os, sys, filelock, numba, psutil, scipy.optimize, subprocess
-sys.modules["fcntl"] = None
-for name in ("killpg", "getuid", "pread", "pwrite", "O_NOFOLLOW"):
-    delattr(os, name)
-import rayindex
-print([rayindex.minimize(sum, [(0, 1)], journal="j", max_trials=count).ntrials for count in (3, 6)])
-rayindex.minimize(sum, [(0, 1)], trial_timeout=1)
-"""
-    ended = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
-    assert ended.stdout == "[3, 6]\n" and "trial_timeout needs a POSIX system" in ended.stderr
+def test_on_macos_a_sync_goes_past_the_drives_cache_where_the_file_system_can(tmp_path, monkeypatch):
+    calls = []
+
+    def control(_, request):
+        calls.append(request)
+        if len(calls) > 1:
+            raise OSError(errno.ENOTSUP, "as on SMB")
+
+    monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr("fcntl.fcntl", control)
+    monkeypatch.setattr("os.fsync", lambda _: calls.append("fsync"))
+    monkeypatch.setattr("rayindex.system.posix.sys", SimpleNamespace(platform="darwin"))
+    with contextlib.closing(LockedFile(tmp_path / "j")) as file:
+        for _ in range(2):
+            file.append(b"line")
+            file.sync()
+    assert calls == [51, 51, "fsync"]

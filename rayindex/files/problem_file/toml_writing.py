@@ -15,6 +15,7 @@ from tomlkit.items import AoT, Comment, Item, Table
 
 from rayindex.files.text import marked_encoding
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
 # These take a byte-order mark for a character, and so write it back. UTF-32's starts with UTF-16's.
 ENCODINGS: Final = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
@@ -65,10 +66,10 @@ def replace_table(path: Path, name: str, table: dict[str, Any], last_check: Call
         with open(handle, "wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(handle)
+            system.sync(handle)
         shutil.copymode(path, temporary)
         last_check()
-        os.replace(temporary, path)
+        system.replace_file(Path(temporary), path)
     finally:
         Path(temporary).unlink(missing_ok=True)
 

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import json
 import math
-import os
 import shutil
 import warnings
 from collections import Counter
@@ -19,6 +18,7 @@ from rayindex.files.running.commands import OUTPUT, Command, in_place_of_runs
 from rayindex.files.running.simulator import command_of
 from rayindex.journal import lines
 from rayindex.journal.changes import stated_changes
+from rayindex.journal.origin import relative_path
 from rayindex.problem.errors import InputError, TrialFailed
 from rayindex.problem.layouts import Pins
 from rayindex.problem.outputs import LONGEST_TEXT, Printed
@@ -47,7 +47,7 @@ class HandFolders:
 
     def __init__(self, root: Path, task: Task, journal: Path, tolerance: float) -> None:
         self._root, self._task, self._tolerance = root, task, tolerance
-        self._journal = os.path.relpath(journal.resolve(), root.resolve())
+        self._journal = relative_path(journal.resolve(), root.resolve())
         # A quantity for each command, the objective's first.
         self._runs = {command: each for each in reversed(task.quantities) if (command := command_of(each.function))}
         if not self._runs:
@@ -135,7 +135,7 @@ class HandFolders:
                 for quantity in self._runs.values():
                     answer = Evaluator(self._task, (), self._tolerance).run(quantity, point)
                     if isinstance(answer, TrialFailed):
-                        (folder / FAILED[1]).write_text(f"{quantity.source} {answer}")
+                        (folder / FAILED[1]).write_text(f"{quantity.source} {answer}", "utf-8")
             (folder / POINT).write_text(json.dumps(stated, indent=1, default=str))
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)

@@ -4,16 +4,14 @@ import contextlib
 import math
 import os
 import re
-import shlex
 import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from types import MappingProxyType
@@ -28,9 +26,11 @@ from rayindex.files.running.placeholders import Placeholders
 from rayindex.journal.fingerprint import FILE
 from rayindex.problem.errors import InputError, TrialFailed
 from rayindex.problem.outputs import MISSING, Printed
-from rayindex.runtime.processes import check_posix, end_descendants, with_signals_unblocked
+from rayindex.runtime.processes import cores_for_command, end_descendants
 from rayindex.runtime.run_folders import trial_folder
+from rayindex.runtime.scratch import is_full, lack_of_room, scratch_folder
 from rayindex.runtime.watchdog import watching
+from rayindex.system import system
 
 ERROR_LINES: Final = 15  # the last that a program printed, which a failure's message quotes
 LONGEST_LINE: Final = 200  # characters of each quoted line
@@ -47,6 +47,8 @@ SHELL_SIGNS: Final = {
     r"[12&]?>>?(\S+\.\w+)?|2>&1": "what the program prints is read without it",
     r"\||&&": 'give several commands as a list of lists, or run ["sh", "-c", "..."]',
 }
+# OpenMP reads the first. The other two would override it in their libraries.
+THREAD_COUNTS: Final = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 BY_HAND: Final = "the simulator"  # stands for the command of one that has none
 
 # While it is set, no command is run, and this gives the answer for the values and the case.
@@ -69,7 +71,6 @@ class Command:
         stdin: str | None = None,
     ) -> None:
         """`stdin` is one of the templates."""
-        check_posix("a command")
         self.__name__ = " ".join(steps[0][:2])
         self.inputs = inputs
         self._steps = steps
@@ -92,14 +93,19 @@ class Command:
         placeholders.warn_of_leftovers()
 
     def check_programs(self) -> None:
-        for number, (program, *_) in enumerate(self._steps):
+        for number, (program, *rest) in enumerate(self._steps):
             # By an earlier step, or by a choice.
-            may_be_made = (number > 0 and "/" in program) or self._placeholders.delimiters.opening in program
-            is_found = (
-                self.inputs.gives(program) or program == "python" or shutil.which(program, path=self._env.get("PATH"))
-            )
+            may_be_made = (number > 0 and os.path.dirname(program)) or self._placeholders.delimiters.opening in program
+            is_found = self.inputs.gives(program) or program == "python" or self._find(program, self._env)
             if not (may_be_made or is_found):
                 raise InputError(f"cannot find the program {program!r}, beside the problem file or on the PATH")
+            choices = [text for word in rest for text in self._placeholders.texts_for(word)]
+            with _refusing(program):
+                system.check_arguments([program, *rest, *choices])
+
+    @staticmethod
+    def _find(program: str, env: dict[str, str]) -> str | None:
+        return system.find_program(program, env.get("PATH"))
 
     @property
     def rounds_points(self) -> bool:
@@ -121,8 +127,8 @@ class Command:
         """A case has a name for its folder, and is ended when `stop` is set."""
         if (stand_in := in_place_of_runs.get()) is not None:
             return stand_in(self, values, case)
-        with tempfile.TemporaryDirectory("", "rayindex-", ignore_cleanup_errors=True) as name, watching(name):
-            aside, kept = Path(name), trial_folder.get()
+        with scratch_folder() as aside:
+            kept = trial_folder.get()
             scratch = aside / "trial" if kept is None else kept / (case or f"run-{len(os.listdir(kept)) + 1}")
             scratch.mkdir()
             try:
@@ -130,6 +136,8 @@ class Command:
                 trouble = self._run_steps(scratch, aside, values, stop)
                 printed, errors = (read_text(aside / each) for each in (OUTPUT, ERRORS))
                 last_words = "\n".join([*_last_lines(printed, errors), *_last_lines(errors, printed)])
+                if is_full(scratch):  # whatever it has written may be cut short
+                    trouble = f"{trouble or 'ended'}, and {lack_of_room()}"
                 if trouble:
                     raise TrialFailed(f"{trouble}\n{last_words}".strip())
                 return self.read(printed, scratch, last_words)
@@ -198,69 +206,58 @@ class Command:
     ) -> tuple[list[str], dict[str, str]]:
         """One command's arguments, and its environment."""
         arguments = [self.inputs.argument(word, scratch, aside, values) for word in words]
-        if arguments[0] == "python" and not shutil.which("python"):
+        if arguments[0] == "python" and not self._find("python", self._env):
             arguments[0] = sys.executable
         elif self.inputs.gives(words[0]):
             arguments[0] = str(scratch / arguments[0])
-        return arguments, {name: self._placeholders.in_argument(text, values) for name, text in self._env.items()}
+        env = {name: self._placeholders.in_argument(text, values) for name, text in self._env.items()}
+        cores = cores_for_command.get()
+        if cores is not None and env.keys().isdisjoint(THREAD_COUNTS):
+            env |= dict.fromkeys(THREAD_COUNTS, str(cores))
+        return arguments, env
 
     def _note(self, folder: Path, arguments: list[str], env: dict[str, str]) -> None:
         with (folder / COMMANDS).open("ab") as log:
-            settings = "".join(f"{name}={shlex.quote(text)} " for name, text in env.items())
-            fed = f" < {shlex.quote(self._stdin)}" if self._stdin else ""
-            log.write(f"{settings}{shlex.join(arguments)}{fed}\n".encode(errors="replace"))
+            fed = f" < {system.for_shell([self._stdin])}" if self._stdin else ""
+            log.write(f"{system.for_shell(arguments, env)}{fed}\n".encode(errors="replace"))
 
-    def _start(
-        self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str]
-    ) -> "subprocess.Popen[bytes]":
+    def _start(self, arguments: list[str], scratch: Path, aside: Path, env: dict[str, str]) -> system.Program:
         # Files, not pipes: a pipe stays open as long as any process that the program started.
-        with (aside / OUTPUT).open("ab") as output, (aside / ERRORS).open("ab") as errors, with_signals_unblocked():
+        with (aside / OUTPUT).open("ab") as output, (aside / ERRORS).open("ab") as errors:
             if output.tell() > 0:
                 output.write(b"\n")  # the last command may have left its line open
             output.flush()
-            try:
-                with open(scratch / self._stdin if self._stdin else os.devnull, "rb") as keys:
-                    return subprocess.Popen(
-                        arguments,
-                        cwd=scratch,
-                        env=os.environ | env | {"PWD": str(scratch)},
-                        stdin=keys,
-                        stdout=output,
-                        stderr=errors,
-                        start_new_session=True,
-                    )
-            except (OSError, ValueError) as error:
-                raise InputError(f"cannot run {arguments[0]}: {getattr(error, 'strerror', error)}") from None
+            env = os.environ | env | {"PWD": str(scratch)}
+            with _refusing(arguments[0]), open(scratch / self._stdin if self._stdin else os.devnull, "rb") as keys:
+                return system.Program(arguments, cwd=scratch, env=env, stdin=keys, stdout=output, stderr=errors)
 
-    def _wait(self, process: "subprocess.Popen[bytes]", deadline: float, stop: threading.Event | None) -> str:
+    def _wait(self, program: system.Program, deadline: float, stop: threading.Event | None) -> str:
+        process = program.process
         try:
-            with watching(process.pid):
+            with watching(program.group):
                 while process.returncode is None:
                     if (left := deadline - time.monotonic()) <= 0 and process.poll() is None:
                         return f"took longer than {self._timeout:g} seconds"
                     if stop is not None and stop.is_set():
                         return "was stopped"
-                    if stop is not None:
-                        left = min(left, POLL)
+                    left = min(left, system.LONGEST_WAIT if stop is None else POLL)
                     with contextlib.suppress(subprocess.TimeoutExpired):
                         process.wait(left if left < math.inf else None)
             if process.returncode in (-signal.SIGTERM, 128 + signal.SIGTERM):
                 time.sleep(SIGNAL_LAG)
-            return _describe_exit(process.returncode)
+            return system.describe_exit(process.returncode) if process.returncode else ""
         finally:
             if process.returncode is None:
                 end_descendants(process.pid)
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
+            program.end()
 
 
-def _describe_exit(code: int) -> str:
-    with contextlib.suppress(ValueError):
-        ending = signal.Signals(-code if code < 0 else code - 128)
-        named = f"{ending.name} ({signal.strsignal(ending)})"
-        return f"was ended by {named}" if code < 0 else f"exited with code {code}, as a shell does after {named}"
-    return f"exited with code {code}" if code else ""
+@contextlib.contextmanager
+def _refusing(program: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot run {program}: {getattr(error, 'strerror', error)}") from None
 
 
 def _last_lines(text: str, other: str) -> list[str]:

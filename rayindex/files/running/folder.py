@@ -23,7 +23,7 @@ def split_reference(reference: str, key: str) -> tuple[str, str]:
 
 
 def is_inside(name: str) -> bool:
-    return not Path(name).is_absolute() and ".." not in Path(name).parts
+    return not Path(name).anchor and ".." not in Path(name).parts
 
 
 class Folder:
@@ -40,7 +40,9 @@ class Folder:
             raise InputError(f"{name} does not exist in {self.path}")
         if is_inside(name):
             files = [each for each in (path, *path.rglob("*")) if each.is_file() and "__pycache__" not in each.parts]
-            (self._optional if if_room else self._names).update(str(each.relative_to(self.path)) for each in files)
+            (self._optional if if_room else self._names).update(
+                each.relative_to(self.path).as_posix() for each in files
+            )
 
     def locate(self, name: str) -> Path:
         for folder in (self.path, self._home):

@@ -12,11 +12,15 @@ from typing import Any, Final
 
 from rayindex.files.running.delimiters import BRACES
 from rayindex.files.running.folder import Folder, is_inside
+from rayindex.files.running.links import HOW_TO_LINK, link, link_contents
 from rayindex.files.running.placeholders import Placeholders
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
+SHELL: Final = re.compile(r"(ba|z|da|k|t?c)?sh[\d.]*")
 INTERPRETER: Final = re.compile(
-    r"(python|pypy|perl|ruby|node|julia|lua|tclsh|octave|java|pwsh|Rscript|(ba|z|da|k|t?c)?sh)[\d.]*"
+    rf"((py|python|pypy|perl|ruby|node|julia|lua|tclsh|octave|java|pwsh|powershell|Rscript)[\d.]*|{SHELL.pattern})"
+    r"(\.exe)?"
 )
 INLINE_CODE: Final = ("-c", "-e", "-m", "--eval")
 MOST_HASHED: Final = 64 * 2**20  # of a larger file, so much of each end and its size
@@ -46,11 +50,14 @@ class Inputs:
         for name in links:
             folder.need(name, if_room=True)
         self._templates = {name: self._read_template(name, name == stdin) for name in templates}
+        for name, text in self._templates.items():
+            if text.startswith("#!") or _is_shell_script(name, commands):
+                self._templates[name] = _with_plain_line_ends(text)  # such a script cannot run with any others
         self._places = self._copies | self._links | {name: _place(name) for name in templates}
         self._check_places([*map(_place, templates), *written])
-        own = {os.path.normpath(name) for name in (*self._places, *written)}
+        own = {_normal(name) for name in (*self._places, *written)}
         words = {word for words in commands for word in words if not os.path.isabs(word)}
-        beside = {word for word in words if os.path.normpath(word) not in own and os.path.isfile(folder.path / word)}
+        beside = {word for word in words if _normal(word) not in own and os.path.isfile(folder.path / word)}
         self._programs = {word for words in commands for word in _programs(words, folder.path) if word in beside}
         self._arguments = sorted(beside - self._programs)
         self._elsewhere = [word for words in commands for word in _programs(words, folder.path) if os.path.isabs(word)]
@@ -65,22 +72,24 @@ class Inputs:
         return self._places[name.replace("\\", "/")]
 
     def gives(self, word: str) -> bool:
-        return word in self._programs or os.path.normpath(word) in self._places.values()
+        return word in self._programs or _normal(word) in self._places.values()
 
     def given_files(self, scratch: Path) -> Iterator[str]:
-        """After a run: the templates, and the copies that the program has left as they were."""
+        """After a run: the templates, the links, and the copies that the program has left as they were."""
         yield from self.templates
+        yield from self._links.values()
         for name, place in self._copies.items():
             source = self._folder.path / name
             for file in (source, *source.rglob("*")):
                 copy = scratch / place / file.relative_to(source)
                 if file.is_file() and copy.is_file() and os.access(copy, os.R_OK) and filecmp.cmp(file, copy):
-                    yield str(copy.relative_to(scratch))
+                    yield copy.relative_to(scratch).as_posix()
 
     def digests(self) -> dict[str, str]:
         names = sorted({*self._places, *self._programs, *self._arguments, *self._elsewhere})
         # A template is used as it was read, whatever has happened to its file since.
-        return {name: self._templates.get(name) or digest(self._folder.locate(name)) for name in names}
+        texts = {name: _with_plain_line_ends(text) for name, text in self._templates.items()}
+        return {name: texts.get(name) or digest(self._folder.locate(name)) for name in names}
 
     def fill(self, scratch: Path, aside: Path, values: dict[str, Any]) -> None:
         for name, place in self._copies.items():
@@ -91,7 +100,7 @@ class Inputs:
             path.write_bytes(self._placeholders.in_template(text, values).encode("utf-8", "surrogateescape"))
             path.chmod((self._folder.path / name).stat().st_mode & 0o777 | 0o600)
         for name, place in self._links.items():
-            _cleared(scratch / place).symlink_to(self._folder.locate(name))
+            link(self._folder.locate(name), _cleared(scratch / place))
         for name in set(self._written).difference(self.templates):
             _cleared(scratch / name)  # a copy of a hand run's output must not pass for this trial's
         # Such a file may be read or written, so the program gets a copy, among links to its neighbours.
@@ -99,8 +108,10 @@ class Inputs:
             copy, source = self._copy_of(name, aside), self._folder.path / name
             if not copy.parent.exists():
                 copy.parent.mkdir()
-                for neighbour in source.parent.iterdir():
-                    (copy.parent / neighbour.name).symlink_to(neighbour)
+                if left_out := [each for each in link_contents(source.parent, copy.parent) if each != source.name]:
+                    lacking = f"so {', '.join(left_out):.200} will not be beside the program's copy of {name}"
+                    advice = f"if it needs them, list them all under 'files'; {HOW_TO_LINK}"
+                    warnings.warn(f"no links can be made here, {lacking}; {advice}", stacklevel=1)
             copy.unlink(missing_ok=True)
             if source.is_file():
                 shutil.copy2(source, copy)
@@ -135,25 +146,25 @@ class Inputs:
         return text
 
     def _check_places(self, changed: list[str]) -> None:
-        if len(set(self._copies.values())) < len(self._copies):
+        if len(set(map(os.path.normcase, self._copies.values()))) < len(self._copies):
             raise InputError("two of the 'files' have the same name, and each is copied to the scratch folder's top")
         for name in changed:
             if not is_inside(name):
                 raise InputError(f"the output 'file' {name} must be inside the trial's folder: give a relative path")
-            for link in self._links.values():
-                if Path(name).is_relative_to(link):
+            for place in self._links.values():
+                if Path(name).is_relative_to(place):
                     raise InputError(
-                        f"{name} is written for each trial, so {link} must be in 'files', and not in 'links'"
+                        f"{name} is written for each trial, so {place} must be in 'files', and not in 'links'"
                     )
 
 
 def digest(path: Path) -> str:
     """Of a file's content, or of a folder's names and contents."""
     hashed = hashlib.sha256()
-    for each in sorted(path.rglob("*")) if path.is_dir() else [path]:
+    for each in sorted(path.rglob("*"), key=lambda each: each.parts) if path.is_dir() else [path]:
         if each.is_file() and "__pycache__" not in each.parts:
             size = each.stat().st_size
-            hashed.update(os.fsencode(f"{each.relative_to(path)} {size}"))
+            hashed.update(os.fsencode(f"{each.relative_to(path).as_posix()} {size}"))
             with each.open("rb") as file:
                 hashed.update(file.read(MOST_HASHED))
                 file.seek(max(file.tell(), size - MOST_HASHED))
@@ -162,7 +173,20 @@ def digest(path: Path) -> str:
 
 
 def _place(name: str) -> str:
-    return os.path.normpath(name) if is_inside(name) else Path(name).name
+    return _normal(name) if is_inside(name) else Path(name).name
+
+
+def _normal(name: str) -> str:
+    return os.path.normpath(name).replace(os.sep, "/")
+
+
+def _with_plain_line_ends(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_shell_script(name: str, commands: Sequence[Sequence[str]]) -> bool:
+    shells = [words for words in commands if SHELL.fullmatch(os.path.basename(words[0]))]
+    return any(_normal(word) == _normal(name) for words in shells for word in _programs(words, Path(os.devnull)))
 
 
 def _cleared(path: Path) -> Path:
@@ -179,14 +203,7 @@ def _programs(words: Sequence[str], folder: Path) -> list[str]:
     for word in words:
         if word.startswith("-"):
             is_awaited &= word not in INLINE_CODE
-        elif is_awaited or _is_executable(folder / word):
+        elif is_awaited or system.is_program(folder / word):
             programs.append(word)
         is_awaited = bool(INTERPRETER.fullmatch(os.path.basename(word))) or (is_awaited and word.startswith("-"))
     return programs
-
-
-def _is_executable(path: Path) -> bool:
-    if not os.path.isfile(path) or not os.access(path, os.R_OK | os.X_OK):
-        return False
-    with path.open("rb") as file:
-        return file.read(4).startswith((b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe"))

@@ -131,6 +131,12 @@ class Placeholders:
     def is_in(self, word: str) -> bool:
         return any(self._split(match.groups()[-1] or "") for match in self._pairs(word, is_argument=True))
 
+    def texts_for(self, word: str) -> Iterator[str]:
+        """The values that may be written into an argument, and are not numbers."""
+        for match in self._pairs(word, is_argument=True):
+            if found := self._split(match.groups()[-1] or ""):
+                yield from (each for each in self._samples[found[0]] if isinstance(each, str))
+
     def _is_expression(self, inside: str) -> bool:
         """Of our names. It may be meant for the program, as SPICE's are, and so is no error."""
         text, _, spec = inside.rpartition(":")
@@ -160,7 +166,7 @@ class Placeholders:
         return "".join([*parts, text[end:]])
 
     def read_template(self, path: Path) -> str:
-        """As UTF-8 with plain line ends, which simulators read best. Bytes of an unknown code page stay as they are."""
+        """As UTF-8, which simulators read best. Bytes of an unknown code page stay as they are."""
         if not path.is_file() or path.stat().st_size > MOST_BYTES:
             raise InputError(f"the template {path} must be a text file of at most {MOST_BYTES // 2**20} MiB")
         data = path.read_bytes()
@@ -175,7 +181,9 @@ class Placeholders:
             text = max(texts, key=lambda text: sum(map(text.count, names)))
         if "\0" in text:
             raise InputError(f"the template {path} is not text, or its encoding is damaged; save it as UTF-8")
-        return text.replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
+        if "\n" not in text:
+            text = text.replace("\r", "\n")  # no program of today takes that alone for a line's end
+        return text.strip("\ufeff\x1a")
 
     def _split(self, inside: str) -> tuple[str, str] | None:
         if inside in self._samples:

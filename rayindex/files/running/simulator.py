@@ -17,8 +17,9 @@ from rayindex.problem.errors import TrialFailed
 from rayindex.problem.formula import NoValue
 from rayindex.problem.formulas import Formulas
 from rayindex.problem.outputs import MISSING, Printed, flattened, pick, why_missing
-from rayindex.runtime.processes import cores_for_trial
+from rayindex.runtime.processes import cores_for_command, cores_for_trial
 from rayindex.runtime.seeds import trial_seed
+from rayindex.system import system
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,17 +104,23 @@ class Simulator:
         if not isinstance(command := self.run, Command):
             return list(map(self._run_one, given))
         stop = threading.Event()
+        at_once = min(self.parallel or cores_for_trial.get(), len(given))
 
         def run(number: int) -> Printed:
+            if cores := cores_for_command.get():
+                cores_for_command.set(max(cores // at_once, 1))
             try:
                 return command(given[number], f"case-{number + 1}", stop)
             except TrialFailed as failure:
                 raise TrialFailed(f"in {self._titles[number]} {failure}") from None
 
-        with ThreadPoolExecutor(self.parallel or cores_for_trial.get()) as pool:
+        with ThreadPoolExecutor(at_once) as pool:
             try:
                 runs = [pool.submit(copy_context().run, run, number) for number in range(len(given))]
-                done, _ = wait(runs, return_when=FIRST_EXCEPTION)
+                while True:
+                    done, left = wait(runs, min(system.LONGEST_WAIT, threading.TIMEOUT_MAX), FIRST_EXCEPTION)
+                    if not left or any(each.exception() for each in done):
+                        break
                 return [each.result() for each in runs if each in done]
             finally:
                 stop.set()

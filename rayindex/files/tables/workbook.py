@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Final
 
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
 MOST_CELLS: Final = 5_000_000
 # The format's limits.
@@ -42,6 +43,8 @@ def read_sheets(path: Path) -> dict[str, list[list[Any]]]:
             is_stale = _was_never_calculated(path)
             pairs = zip(saved.worksheets, written.worksheets, strict=True)
             return {values.title: list(_rows(values, formulas, path, is_stale)) for values, formulas in pairs}
+    except PermissionError as error:
+        raise InputError(f"cannot read {path}: {system.reason_for(error)}") from None
     except InputError:
         raise
     except Exception as error:  # the library raises whatever its zip and XML readers do

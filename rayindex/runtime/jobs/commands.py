@@ -14,7 +14,7 @@ from typing import Final
 from rayindex.problem.errors import InputError
 from rayindex.problem.settings import QueueSettings
 from rayindex.runtime.jobs import files
-from rayindex.runtime.processes import check_posix
+from rayindex.system import system
 
 COMMAND_SECONDS: Final = 120.0  # a busy scheduler takes a minute to answer
 QUESTION_GAP: Final = 1.0  # seconds between two status commands, however many jobs there are
@@ -40,7 +40,8 @@ def job_id_in(text: str) -> str | None:
 
 
 def check_commands(settings: QueueSettings) -> None:
-    check_posix("a queue")
+    if not system.IS_POSIX:
+        raise InputError("a queue's jobs are shell scripts, and need a POSIX system; run this on the login node")
     for key in ("submit", "status", "cancel"):
         if (words := getattr(settings, key)) and not shutil.which(words[0]):
             raise InputError(f"cannot find {words[0]!r}, which is the queue's {key!r}; is this a login node?")

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import pickle
 import signal
 import sys
@@ -14,6 +13,7 @@ from typing import Final
 
 from rayindex.runtime.errors import pack_error
 from rayindex.runtime.jobs import files
+from rayindex.system import system
 
 BEAT_SECONDS: Final = 10.0
 # Slurm and PBS send the first. LSF sends the others too, when it is asked to and at its limits of time.
@@ -67,7 +67,7 @@ def run(folder: Path, submission: int) -> None:
     with part.open("wb") as file:
         pickle.dump(found, file)
         file.flush()
-        os.fsync(file.fileno())
+        system.sync(file.fileno())
     part.rename(folder / files.RESULT)
 
 
