@@ -10,11 +10,12 @@ import socket
 import tempfile
 import threading
 import warnings
-import webbrowser
 from pathlib import Path
 from typing import Final
+from urllib.parse import quote
 
 from rayindex.problem.errors import InputError
+from rayindex.system import system
 
 # Those of the extra `dashboard`. The hint names them, since the extra can be installed only from a clone.
 PACKAGES: Final = {"plotly": "6.0", "starlette": "0.49.1", "uvicorn": "0.30"}
@@ -27,10 +28,14 @@ def dashboard(options: argparse.Namespace) -> int:
     import uvicorn
 
     from rayindex.dashboard.editor import Editor
-    from rayindex.dashboard.guard import Guard, is_loopback
+    from rayindex.dashboard.guard import Guard, is_loopback, read_public_address
     from rayindex.dashboard.routes import Dashboard
     from rayindex.files.tables.start_from import is_journal
 
+    host = options.host.removeprefix("[").removesuffix("]")
+    public = None if options.public_url is None else read_public_address(options.public_url)
+    if public is not None and not options.port:
+        raise InputError("--public-url needs --port, so that the proxy knows where to send its requests")
     file = Path(options.file).absolute()
     editor = None if is_journal(file) else Editor(file)
     if editor is None and options.journal:
@@ -41,14 +46,16 @@ def dashboard(options: argparse.Namespace) -> int:
         else Path(options.journal or editor.settings.get("journal") or file.with_suffix(".jsonl"))
     )
     token = secrets.token_urlsafe(32)
-    app = Guard(Dashboard(journal.absolute(), editor, token).app(), token, options.host)
-    with _listening(options.host, options.port) as listener, tempfile.TemporaryDirectory(prefix="rayindex-") as folder:
-        if not is_loopback(options.host):
+    app = Guard(Dashboard(journal.absolute(), editor, token).app(), token, host, public)
+    with _listening(host, options.port) as listener, tempfile.TemporaryDirectory(prefix="rayindex-") as folder:
+        is_proxy_open = public is not None and public.origin.startswith("http:") and not is_loopback(public.host)
+        if not is_loopback(host) or is_proxy_open:
             warnings.warn(
                 "other machines can reach this address, and the token travels unencrypted; an ssh tunnel is safer",
                 stacklevel=1,
             )
-        print(address := f"http://{_authority(listener)}/?token={token}", flush=True)
+        place = f"http://{_authority(listener)}" if public is None else public.origin + quote(public.prefix)
+        print(address := f"{place}/?token={token}", flush=True)
         if not options.no_browser:
             _open_browser(address, Path(folder))
         # The log would show the token.
@@ -61,8 +68,12 @@ def dashboard(options: argparse.Namespace) -> int:
 
 
 def _listening(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        # For every address, also those of IPv4: the machine's name, which is printed, may have no other.
+        return socket.create_server(
+            (host, port), family=family, dualstack_ipv6=host == "::" and socket.has_dualstack_ipv6()
+        )
     except (OSError, OverflowError) as error:
         raise InputError(f"cannot listen on {host}, port {port}: {getattr(error, 'strerror', None) or error}") from None
 
@@ -77,4 +88,4 @@ def _open_browser(address: str, folder: Path) -> None:
     """By way of a file that only this user can read, since every user can see a browser's command line."""
     page = folder / "dashboard.html"
     page.write_text(f'<!doctype html><meta http-equiv="refresh" content="0;url={html.escape(address)}">', "utf-8")
-    threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
+    threading.Thread(target=system.open_in_browser, args=[page], daemon=True).start()

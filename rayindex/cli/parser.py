@@ -124,6 +124,7 @@ def make_parser() -> argparse.ArgumentParser:
     dashboard.add_argument("--no-browser", action="store_true", help="only print the address")
     dashboard.add_argument("--port", type=int, default=0, help="by default a free one")
     dashboard.add_argument("--host", default="127.0.0.1", metavar="ADDRESS", help="to listen on; by default loopback")
+    dashboard.add_argument("--public-url", metavar="URL", help="behind a proxy: its origin and base path for the page")
 
     predict = command("predict", "predict", "predict the outputs from a journal, or show which variables matter")
     predict.add_argument("journal", metavar="JOURNAL")

@@ -62,33 +62,71 @@ def drawn(strategy: Strategy) -> Drawn:
     return Drawn(stages=nodes, edges=links)
 
 
-def described(function: Any) -> dict[str, Any]:
-    """For the palette: what a stage does, and its options with their defaults."""
-    options = {
-        each.name: "" if each.default in (each.empty, None) else repr(each.default)
+def option_defaults(function: Any) -> dict[str, Any]:
+    """None for an option that has none."""
+    return {
+        each.name: None if each.default is each.empty else each.default
         for each in list(inspect.signature(function).parameters.values())[1:]
         if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
     }
-    return {"summary": (inspect.unwrap(function).__doc__ or "").strip().split("\n\n")[0], "options": options}
+
+
+def check_typed_options(node: Node, defaults: dict[str, Any]) -> None:
+    """What is no value of TOML is taken for text, unless it is more likely a mistyped number."""
+    for name, typed in node.options.items():
+        text = typed.strip()
+        if not text or _value(text) != text:
+            continue
+        if re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", text):
+            advice = "write a number with a decimal point, and a list in brackets"
+        elif isinstance(defaults.get(name), int | float):
+            advice = f"it is usually {as_toml(defaults[name])}"
+        else:
+            continue
+        reason = f"option {name!r} cannot be read from {text!r}; {advice}. If it is text, put it in quotes"
+        raise StageError(f"stage {node.name!r}: {reason}", node.name)
 
 
 def as_table(graph: Drawn) -> dict[str, Any]:
     """As changes to the default if it is mostly that, so that the file gets the default of later releases too."""
     default = drawn(Strategy.default())
-    kept = [each for each in default.stages if each in graph.stages]
-    inherited = [each for each in default.edges if {each.after, each.stage} <= {node.name for node in kept}]
-    if (
-        2 * len(kept) > len(default.stages)
-        and graph.stages[: len(kept)] == kept
-        and all(each in graph.edges for each in inherited)
-    ):
-        table: dict[str, Any] = {"base": "auto", "without": [each.name for each in default.stages if each not in kept]}
+    kept = _kept_of(default, graph)
+    table: dict[str, Any] = {"base": "empty"}
+    links = list(graph.edges)
+    if 2 * len(kept) > len(default.stages):
+        table = {"base": "auto", "without": [each.name for each in default.stages if each.name not in kept]}
+        table["without_edges"] = []
+        for edge in (each for each in default.edges if each.after in kept and each.stage in kept):
+            renamed = Link(after=kept[edge.after].name, stage=kept[edge.stage].name, when=edge.when)
+            if renamed in links:
+                links.remove(renamed)
+            else:
+                table["without_edges"].append([edge.after, edge.stage])
+        changes = (_change(each, kept[each.name]) for each in default.stages if each.name in kept)
+        table["changes"] = [each for each in changes if len(each) > 1]
     else:
-        table, kept, inherited = {"base": "empty"}, [], []
-    links = [each for each in graph.edges if each not in inherited]
+        kept = {}
     table["stages"] = [_stage(each, links) for each in graph.stages[len(kept) :]]
     table["edges"] = [each.model_dump(exclude_defaults=True) for each in links]
     return {key: value for key, value in table.items() if value}
+
+
+def _kept_of(default: Drawn, graph: Drawn) -> dict[str, Node]:
+    """The graph's first stages, for as long as they are the default's in its order; by the names they have there."""
+    kept, left = {}, iter(default.stages)
+    for node in graph.stages:
+        usual = next((each for each in left if (each.use, each.needs) == (node.use, node.needs)), None)
+        has_anothers_name = any(each.name == node.name for each in default.stages if each is not usual)
+        if usual is None or has_anothers_name:
+            break
+        kept[usual.name] = node
+    return kept
+
+
+def _change(usual: Node, node: Node) -> dict[str, Any]:
+    own = {key: getattr(node, key) for key in ("name", "start", "optional")}
+    changed = {key: value for key, value in own.items() if value != getattr(usual, key)}
+    return {"stage": usual.name} | changed | _settings(node)
 
 
 def _stage(node: Node, links: list[Link]) -> dict[str, Any]:
@@ -102,15 +140,18 @@ def _stage(node: Node, links: list[Link]) -> dict[str, Any]:
         own = [each for each in own if each.when == own[0].when]
         links[:] = [each for each in links if each not in own]
         stated |= {"after": [each.after for each in own] if len(own) > 1 else own[0].after, "when": own[0].when}
-    stated |= {"peers": _peers(node), "share": _value(node.share) if node.share.strip() else ""}
-    stated |= {
-        "options": {name: _value(text) for name, text in node.options.items() if text.strip()},
-        "needs": node.needs,
-    }
+    stated |= _settings(node) | {"needs": node.needs, "optional": node.optional}
+    return {key: value for key, value in stated.items() if key in ("name", "share") or value}
+
+
+def _settings(node: Node) -> dict[str, Any]:
+    """Those that were typed."""
+    stated: dict[str, Any] = {"peers": _peers(node), "share": _value(node.share) if node.share.strip() else ""}
     if type(stated["share"]) not in (int, float) and node.share.strip():
-        raise StageError(f"stage {node.name!r}: share must be a positive number, got {node.share!r}", node.name)
-    stated = {key: value for key, value in stated.items() if value not in ("", [], {})}
-    return stated | ({"optional": True} if node.optional else {})
+        reason = f"share must be a positive number such as 0.5, got {node.share!r}"
+        raise StageError(f"stage {node.name!r}: {reason}", node.name)
+    stated["options"] = {name: _value(text) for name, text in node.options.items() if text.strip()}
+    return {key: value for key, value in stated.items() if value not in ("", [], {})}
 
 
 def _peers(node: Node) -> list[int]:
@@ -127,6 +168,7 @@ def _peers(node: Node) -> list[int]:
 def _value(text: str) -> Any:
     """As TOML reads it; what is no value there is text."""
     text = {"True": "true", "False": "false"}.get(text.strip(), text)
+    text = re.sub(r"^\s*([-+]?)\.(\d+)\s*$", r"\g<1>0.\2", text)  # TOML wants a digit before the point
     try:
         read = tomllib.loads(f"value = {text}")
     except (tomllib.TOMLDecodeError, RecursionError):

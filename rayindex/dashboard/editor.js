@@ -1,35 +1,42 @@
 "use strict";
-// Holds the graph that is being edited, with its history. The server checks it after every change.
+// Turns the user's actions into edits of the draft. The server checks the graph after every change.
+
+const GONE = { about: "The file no longer names this function.", options: {}, usual: "", takesShare: true };
 
 class StrategyView {
-  graph = null;
+  draft = null; // of a problem file
+  shown = { graph: { stages: [], edges: [] }, places: new Map() }; // the draft, or else a journal's graph
+  palette = {};
+  conditions = {};
   selected = null;
   verdict = { error: "", leftOut: new Map() };
-  past = [];
-  future = [];
+  remark = ""; // on what has just happened
+  fileTrouble = "";
+  following = Promise.resolve();
   checks = 0;
 
   constructor() {
     this.canvas = new Canvas(document.getElementById("canvas"), this);
     const actions = {
       save: () => this.save(),
-      undo: () => this.travel(this.past, this.future),
-      redo: () => this.travel(this.future, this.past),
+      undo: () => this.travel("past", "future"),
+      redo: () => this.travel("future", "past"),
       tidy: () => {
-        this.canvas.places.clear();
+        this.places.clear();
         this.canvas.draw();
       },
-      empty: () => this.change(() => ([this.graph, this.selected] = [{ stages: [], edges: [] }, null])),
-      reload: () => post("reload").then(() => this.open()).then(readWarnings),
+      empty: () => this.change(() => ([this.draft.graph, this.selected] = [{ stages: [], edges: [] }, null])),
+      reload: () => this.reload(),
       "show-all": () => this.canvas.draw(),
     };
     for (const [id, action] of Object.entries(actions)) document.getElementById(id).onclick = () => void reporting(action)();
     addEventListener("keydown", (event) => {
-      if (current() !== "strategy" || !this.canEdit || event.target.matches("input[type=text], input[type=number], select")) return;
+      if (current() !== "strategy" || !this.draft || event.target.matches("input[type=text], input[type=number], select")) return;
       const key = event.key.toLowerCase(), isCommand = event.ctrlKey || event.metaKey;
       if (["delete", "backspace"].includes(key)) this.deleteSelected();
       else if (isCommand && ["z", "y"].includes(key)) (key === "y" || event.shiftKey ? actions.redo : actions.undo)();
     });
+    addEventListener("pagehide", () => this.draft?.keep());
     addEventListener("beforeunload", (event) => this.isChanged && event.preventDefault());
   }
 
@@ -37,8 +44,24 @@ class StrategyView {
     return Boolean(latest.phase);
   }
 
+  get graph() {
+    return this.shown.graph;
+  }
+
+  get places() {
+    return this.shown.places;
+  }
+
   get isChanged() {
-    return this.canEdit && this.graph !== null && JSON.stringify(this.graph) !== this.saved;
+    return Boolean(this.draft?.isChanged);
+  }
+
+  described(stage) {
+    return Object.hasOwn(this.palette, stage.use) ? this.palette[stage.use] : GONE;
+  }
+
+  aboutCondition(name) {
+    return Object.hasOwn(this.conditions, name) ? this.conditions[name] : name && GONE.about;
   }
 
   get visibleStages() {
@@ -48,40 +71,51 @@ class StrategyView {
 
   async refresh() {
     for (const id of ["tools", "palette", "sources"]) byId(id).hidden = !this.canEdit;
-    if (!this.canEdit) this.showJournals(latest.graph ?? { stages: [], edges: [] });
-    else if (!this.graph) await this.open();
+    if (!this.canEdit) await this.showJournals();
+    else if (!this.draft) await this.follow();
     this.canvas.draw();
   }
 
-  showJournals({ stages, edges }) {
-    this.graph = {
-      stages: stages.map((each) => ({ ...each, peers: each.peers?.join(", ") })),
-      edges: edges.map((each) => ({ after: each.from, stage: each.to, when: each.when })),
-    };
-    byId("verdict").textContent = stages.length ? "This is the graph of the journal's latest run." : "The journal holds no graph.";
+  async showJournals() {
+    ({ graph: this.shown.graph, palette: this.palette, conditions: this.conditions } = await get("graph"));
+    byId("verdict").textContent = this.graph.stages.length ? "This is the graph of the journal's latest run." : "The journal holds no graph.";
     inspect(byId("inspector"), this);
   }
 
-  async open() {
-    const { graph, version, palette, conditions } = await get("strategy");
-    if (this.graph) this.past.push(this.state);
-    Object.assign(this, { graph, palette, conditions, fileVersion: version, selected: null, saved: JSON.stringify(graph) });
+  /** Reads the file again, and carries the edits over to what it holds now. One reading at a time. */
+  follow(isAsked = true) {
+    return (this.following = this.following.then(async () => {
+      const state = () => JSON.stringify([this.fileVersion, this.fileTrouble]), before = state();
+      await this.readFile().catch((error) => (this.fileTrouble = error.message));
+      if (isAsked || state() !== before) await this.check();
+    }));
+  }
+
+  async readFile() {
+    const { file, graph: saved, version, palette, conditions, trouble } = await post("reload"), isFirst = !this.draft;
+    if ((this.fileTrouble = trouble ?? "")) return;
+    this.shown = this.draft ??= new Draft(file, saved);
+    const hasChanged = await this.draft.follow(saved, (base, edited) => post("merge", { base, edited, saved }));
+    Object.assign(this, { palette, conditions, fileVersion: version });
+    if (hasChanged) this.remark = `The file has changed${this.isChanged ? ", and your edits are merged with it" : ""}.`;
+    if (hasChanged || isFirst) this.select(null);
     byId("palette").replaceChildren();
-    for (const [use, { summary }] of Object.entries(palette)) {
-      add(byId("palette"), "div", { textContent: use, title: summary, onpointerdown: (event) => this.canvas.bring(event, use) });
+    for (const [use, { about }] of Object.entries(palette)) {
+      add(byId("palette"), "div", { textContent: use, title: about, onpointerdown: (event) => this.canvas.bring(event, use) });
     }
-    inspect(byId("inspector"), this);
-    await this.check();
   }
 
-  get state() {
-    return structuredClone([this.graph, this.canvas.places]);
+  async reload() {
+    await Promise.all([this.follow(), readWarnings()]);
+    if (!this.isChanged && !this.draft?.conflicts.length) return;
+    this.selected = null;
+    await this.change(() => this.draft.drop());
   }
 
   /** A change that is typed into the form leaves the form alone, so that the next field keeps its focus. */
   change(edit, renewsForm = true) {
-    this.past.push(this.state);
-    this.future = [];
+    this.draft.remember();
+    this.remark = "";
     edit();
     if (renewsForm) this.select(this.selected);
     else this.canvas.draw();
@@ -89,9 +123,8 @@ class StrategyView {
   }
 
   travel(from, to) {
-    if (!from.length) return;
-    to.push(this.state);
-    [this.graph, this.canvas.places] = from.pop();
+    this.draft.travel(this.draft[from], this.draft[to]);
+    this.remark = "";
     this.select(null);
     return this.check();
   }
@@ -109,18 +142,20 @@ class StrategyView {
     for (let number = 2; this.graph.stages.some((each) => each.name === name); number++) name = `${usual}_${number}`;
     this.change(() => {
       this.graph.stages.push((this.selected = { name, use, start: true, peers: "", share: "", options: {}, needs: [], optional: false }));
-      if (place) this.canvas.places.set(name, place);
-      else this.canvas.places.delete(name);
+      if (place) this.places.set(name, place);
+      else this.places.delete(name);
     });
   }
 
-  /** A stage's first edge ends its being a start, unless it is the one that the rest hangs on. */
+  /** A stage that was added here is most likely meant to wait for its first edge. A start of the file's stays one. */
   connect(after, name) {
     const { stages, edges } = this.graph, stage = stages.find((each) => each.name === name);
     const known = edges.find((each) => each.after === after && each.stage === name);
     if (known) return this.select(known);
     this.change(() => {
-      if (!edges.some((each) => each.stage === name) && !this.branch(name).has(after)) stage.start = false;
+      const isNew = !this.draft.base.stages.some((each) => each.name === name && each.start), wasStart = stage.start;
+      if (isNew && !edges.some((each) => each.stage === name) && !this.branch(name).has(after)) stage.start = false;
+      if (wasStart) this.remark = `${name} ${stage.start ? "still runs from the start too" : "no longer runs from the start"}; the box on the right changes that.`;
       edges.push((this.selected = { after, stage: name, when: "" }));
     });
   }
@@ -140,7 +175,7 @@ class StrategyView {
   rename(stage, name) {
     if (!name || this.graph.stages.some((each) => each.name === name)) return stage.name;
     for (const edge of this.graph.edges) for (const end of ["after", "stage"]) if (edge[end] === stage.name) edge[end] = name;
-    const { places } = this.canvas;
+    const { places } = this;
     if (places.has(stage.name)) places.set(name, places.get(stage.name));
     return (stage.name = name);
   }
@@ -156,26 +191,40 @@ class StrategyView {
   }
 
   async check() {
-    if (!this.graph || !this.canEdit) return;
-    const number = ++this.checks;
+    const { draft } = this, number = ++this.checks;
     byId("save").disabled = true;
+    if (!draft) return this.say(this.fileTrouble, true);
     const found = await post("check", { graph: this.graph, workers: budget().workers }).catch((error) => ({ error: error.message }));
     if (number !== this.checks) return;
     this.verdict = { ...found, leftOut: found.error ? this.verdict.leftOut : new Map(Object.entries(found.leftOut)) };
     if (found.error) this.verdict.leftOut.delete(found.stage);
     [byId("toml").textContent, byId("python").textContent] = [found.toml ?? "", found.python ?? ""];
-    const state = this.isChanged ? "The graph is sound, and not yet saved." : `This is the graph in ${latest.title}.`;
-    Object.assign(byId("verdict"), { textContent: found.error || state, className: found.error ? "wrong" : "" });
-    byId("save").disabled = Boolean(found.error) || !this.isChanged;
-    [byId("undo").disabled, byId("redo").disabled] = [!this.past.length, !this.future.length];
+    const error = this.fileTrouble ? `The file cannot be read now, so this is its earlier graph: ${this.fileTrouble}` : found.error;
+    const doubt = found.unchecked?.length ? `Only a run can tell whether the options of ${found.unchecked.join(" and ")} suit it.` : "";
+    const state = this.isChanged ? `The graph is sound, and not yet saved. ${doubt}` : `This is the graph in ${latest.title}.`;
+    this.say(`${this.remark} ${error || state}`.trim(), Boolean(error));
+    const { conflicts } = draft;
+    byId("conflicts").replaceChildren(...conflicts.map((textContent) => Object.assign(document.createElement("li"), { textContent })));
+    byId("conflicts").hidden = !conflicts.length;
+    byId("save").disabled = Boolean(error) || !this.isChanged;
+    [byId("undo").disabled, byId("redo").disabled] = [!draft.past.length, !draft.future.length];
     this.canvas.draw();
   }
 
-  async save() {
-    const saved = JSON.stringify(this.graph);
-    this.fileVersion = await post("save", { graph: this.graph, workers: budget().workers, version: this.fileVersion });
-    this.saved = saved;
-    await this.check();
-    if (latest.phase !== "idle") byId("verdict").textContent += " The run that is going on keeps the one it began with.";
+  say(textContent, isWrong) {
+    Object.assign(byId("verdict"), { textContent, className: isWrong ? "wrong" : "" });
+  }
+
+  /** In turn with the readings of the file, which must not take this change for one from elsewhere. */
+  save() {
+    const saving = this.following.then(async () => {
+      const graph = structuredClone(this.graph);
+      await post("save", { graph, workers: budget().workers, version: this.fileVersion });
+      this.draft.noteSaved(graph);
+      await this.readFile(); // which has what was typed in its own form
+      this.remark = latest.phase === "idle" ? "" : "The run that is going on keeps the graph that it began with.";
+    });
+    this.following = saving.catch(() => {});
+    return saving.finally(() => this.follow());
   }
 }

@@ -8,7 +8,7 @@ const byId = (id) => document.getElementById(id);
 const problem = () => ({ problem: Math.max(byId("problem").selectedIndex, 0) });
 
 async function request(name, query, options = {}) {
-  const response = await fetch(`api/${name}?${new URLSearchParams(query)}`, { ...options, headers: { Authorization: `token ${token}` } });
+  const response = await fetch(`api/${name}?${new URLSearchParams(query)}`, { ...options, headers: { "X-Rayindex-Token": token } });
   const isJson = response.headers.get("Content-Type")?.includes("json");
   if (!response.ok) throw new Error(isJson ? (await response.json()).error : await response.text());
   return response.json();
@@ -155,7 +155,7 @@ function showProblems() {
 function forgetTrials() {
   views.designs = new DesignsView();
   views["what-if"] = new WhatIfView();
-  if (!views.strategy.canEdit) views.strategy.canvas.places.clear();
+  if (!views.strategy.canEdit) views.strategy.places.clear();
   showView();
 }
 
@@ -163,7 +163,10 @@ async function showStatus() {
   latest = await get("status");
   document.title = byId("title").textContent = latest.title;
   byId("live").innerHTML = latest.live;
-  if (latest.fileStamp !== ofFile.stamp) readWarnings().catch(report);
+  if (latest.fileStamp !== ofFile.stamp) {
+    readWarnings().catch(report);
+    if (views.strategy.draft) views.strategy.follow(false);
+  }
   showWarnings();
   showProblems();
   if (shownSource !== null && shownSource !== latest.source) forgetTrials();

@@ -16,6 +16,8 @@ def as_python(table: dict[str, Any]) -> str:
 
     calls = ["rayindex.Strategy.default()" if table["base"] == "auto" else "rayindex.Strategy()"]
     calls += [f".without({name!r})" for name in table.get("without", ())]
+    calls += [f".disconnect({first!r}, {second!r})" for first, second in table.get("without_edges", ())]
+    calls += [f".change({each['stage']!r}{keywords(each, 'stage')})" for each in table.get("changes", ())]
     calls += [f".add({_function(each['use'], imports)}{keywords(each, 'use')})" for each in table.get("stages", ())]
     calls += [
         f".connect({each['after']!r}, {each['stage']!r}{keywords(each, 'after', 'stage')})"

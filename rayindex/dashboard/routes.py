@@ -5,28 +5,31 @@ import json
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
-from typing import Any, Final
+from typing import Annotated, Any, Final
 
 from plotly.offline import get_plotlyjs
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from rayindex.dashboard.drawn_graph import Drawn
+from rayindex.dashboard.drawn_graph import MOST_STAGES, Drawn
 from rayindex.dashboard.editor import Changed, Editor
 from rayindex.dashboard.file_warnings import file_stamp, file_warnings
 from rayindex.dashboard.launcher import Launcher, RunRequest
+from rayindex.dashboard.merging import merged
 from rayindex.dashboard.views import NO_JOURNAL, Views
 from rayindex.problem.errors import Checked, InputError, check
 from rayindex.report.page.document import SHARED_FILES
+from rayindex.report.page.edge_paths import Pixel, edge_paths
 from rayindex.report.page.layout import Cell, Edge, arrange
 from rayindex.report.summary import as_json
+from rayindex.system import system
 
 MOST_BODY: Final = 2**24  # bytes; enough for the numbers of a million trials
-OWN: Final = ("dashboard.css", "main.js", "what_if.js", "editor.js", "canvas.js", "inspector.js")
+OWN: Final = ("dashboard.css", "main.js", "what_if.js", "draft.js", "editor.js", "canvas.js", "inspector.js")
 
 
 class _Nothing(Checked):
@@ -59,6 +62,18 @@ class _Graph(Checked):
     version: str = ""
 
 
+class _Merge(Checked):
+    base: Drawn
+    edited: list[Drawn]
+    saved: Drawn
+
+
+class _Paths(Checked):
+    places: Annotated[dict[str, Pixel], Field(max_length=MOST_STAGES)]
+    size: Pixel
+    edges: list[Edge]
+
+
 class _Layout(Checked):
     stages: list[str]
     starts: list[str]
@@ -81,19 +96,22 @@ class Dashboard:
             Route("/files/{name:path}", self._kept_file),
             _route("GET", "status", _Nothing, lambda _: self._status()),
             _route("GET", "run", _Nothing, lambda _: list(views.run().items())),
+            _route("GET", "graph", _Nothing, lambda _: views.graph()),
             _route("GET", "designs", _Problem, lambda given: views.designs(given.problem)),
             _route("GET", "trial", _Trial, lambda given: views.trial(given.problem, given.number)),
             _route("POST", "export", _Selection, lambda given: views.export(given.problem, given.numbers)),
             _route("POST", "model", _Problem, lambda given: views.what_if(given.problem, True).described()),
             _route("POST", "predict", _Point, lambda given: views.what_if(given.problem, False).prediction(given.x)),
             _route("POST", "layout", _Layout, lambda given: arrange(**given.model_dump())),
+            _route("POST", "paths", _Paths, _paths),
         ]
         if editor is not None and launcher is not None:
             routes += [
                 _route("POST", "start", RunRequest, lambda given: launcher.start(self._budget(given))),
                 _route("POST", "stop", _Stop, lambda given: launcher.stop(given.at_once)),
                 _route("GET", "strategy", _Nothing, lambda _: editor.opened()),
-                _route("POST", "reload", _Nothing, lambda _: editor.load()),
+                _route("POST", "reload", _Nothing, lambda _: editor.reloaded()),
+                _route("POST", "merge", _Merge, _merge),
                 _route("POST", "warnings", _Nothing, lambda _: file_warnings(editor.path)),
                 _route("POST", "check", _Graph, lambda given: editor.checked(given.graph, self._workers(given))),
                 _route(
@@ -154,13 +172,27 @@ class Dashboard:
         )
 
 
+def _paths(given: _Paths) -> list[str]:
+    if not all(name in given.places for edge in given.edges for name in edge):
+        raise InputError("an edge's stage has no place")
+    return edge_paths(given.places, given.size, given.edges)
+
+
+def _merge(given: _Merge) -> list[dict[str, Any]]:
+    found = (merged(given.base, each, given.saved) for each in given.edited)
+    return [{"graph": graph.model_dump(), "conflicts": conflicts} for graph, conflicts in found]
+
+
 def _route(method: str, name: str, model: type[Checked], handle: Callable[[Any], Any]) -> Route:
     async def endpoint(request: Request) -> Response:
         try:
             given = dict(request.query_params) if method == "GET" else await _body(request)
             found, code = await run_in_threadpool(lambda: as_json(handle(check(model, given, "field")))), 200
-        except (InputError, OSError) as error:
+        except InputError as error:
             found, code = as_json({"error": str(error)}), 409 if isinstance(error, Changed) else 400
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            found, code = as_json({"error": place + system.reason_for(error)}), 400
         return Response(found, code, media_type="application/json")
 
     return Route(f"/api/{name}", endpoint, methods=[method])

@@ -9,11 +9,11 @@ import numpy as np
 
 from rayindex.dashboard.kept import KeptFiles
 from rayindex.dashboard.picked import picked
+from rayindex.dashboard.recorded_graph import recorded_graph
 from rayindex.dashboard.what_if import WhatIf
 from rayindex.files.tables.export import write_csv
 from rayindex.journal.view import JournalView
 from rayindex.journal.writer import recorded_settings
-from rayindex.methods.strategy.graph import Strategy
 from rayindex.problem.errors import InputError, counted
 from rayindex.report.page import sections
 from rayindex.report.page.explorer import explorer_data
@@ -56,8 +56,11 @@ class Views:
                 "stages": snapshot.stages,
                 "problems": [each.name for each in view.tasks],
                 "live": _live(snapshot),
-                "graph": _graph(view),
             }
+
+    def graph(self) -> dict[str, Any]:
+        with self._lock:
+            return recorded_graph(self._open())
 
     def last_settings(self) -> dict[str, Any]:
         """Those of the journal's last run that `rayindex resume` would go on with."""
@@ -163,16 +166,6 @@ def _rows(trials: History, numbers: list[int]) -> list[int]:
     if wrong := [each for each in numbers if not 1 <= each <= len(trials)]:
         raise InputError(f"there is no trial {wrong[0]}")
     return [each - 1 for each in numbers]
-
-
-def _graph(view: JournalView) -> dict[str, Any] | None:
-    """Without those of the default's stages that cannot take the problem."""
-    if (graph := view.strategy) is None:
-        return None
-    unsuited = {each.name for each in Strategy.default().stages if all(map(each.lacks, view.tasks))} - set(
-        view.stages()
-    )
-    return graph | {"stages": [each for each in graph["stages"] if each["name"] not in unsuited]}
 
 
 def _live(snapshot: Snapshot) -> Html:

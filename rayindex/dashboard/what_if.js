@@ -18,7 +18,7 @@ class Slider {
       const max = integer && !variable.log ? Math.min(high - low, NOTCHES) : NOTCHES;
       this.range = add(label, "input", { type: "range", min: 0, max, disabled: low === high });
       this.range.oninput = () => move(this.from(this.to(low) + (this.range.value / max) * (this.to(high) - this.to(low))));
-      this.text = add(label, "input", { type: "number", step: "any", disabled: low === high });
+      this.text = add(label, "input", { type: "number", disabled: low === high });
       this.text.onchange = () => move(this.text.value === "" ? this.value : (this.text.value - start) / (step ?? 1));
     }
     this.value = variable.value;
@@ -36,7 +36,19 @@ class Slider {
       return;
     }
     this.range.value = (this.range.max * (this.to(this.number) - this.to(low))) / (this.to(high) - this.to(low));
-    this.text.value = rounded(start + this.number * (step ?? 1), integer ? 15 : 6);
+    const shown = start + this.number * (step ?? 1), stride = this.stride;
+    const digits = integer ? 15 : Math.min(Math.max(Math.ceil(Math.log10(Math.abs(shown) / stride)) + 2, 6), 15);
+    // The browser counts the arrows' steps from the default value.
+    Object.assign(this.text, { step: rounded(stride * (step ?? 1), 15), defaultValue: integer ? rounded(shown, 15) : 0 });
+    this.text.value = rounded(shown, digits);
+  }
+
+  /** Of the box's arrows: a round number near a hundredth of the range, or on a logarithmic scale a tenth of the value. */
+  get stride() {
+    const { low, high, integer, log } = this.variable;
+    const most = Math.min((high - low) / 100, log ? this.number / 10 : Infinity);
+    const round = most > 0 ? +`1e${Math.floor(Math.log10(most) + 1e-9)}` : 1;
+    return integer ? (log ? Math.max(round, 1) : 1) : round;
   }
 }
 

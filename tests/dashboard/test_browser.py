@@ -1,16 +1,15 @@
 """The dashboard, used with the mouse in headless Chromium."""
 
-import contextlib
 import csv
 import json
 import re
 
 import numpy as np
 import pytest
-from chromium import HOSTILE, click, drag_box, find, requested, selected, text
+from chromium import HOSTILE, click, drag_box, find, selected, text
+from editing import bring, gesture, settled
 from ray_checks import eventually
 from selenium.webdriver import ActionChains, Keys
-from served import serving
 from study import shell
 
 import rayindex
@@ -41,27 +40,6 @@ max = 0.5
 keep = "all"
 x0 = [0.5, 0.9]
 """
-
-
-@pytest.fixture
-def page(browser):
-    """Opens a dashboard. Afterwards, no console error and no request to another address may have come."""
-    with contextlib.ExitStack() as stack:
-        hosts = []
-
-        def open_it(file, view):
-            server = stack.enter_context(serving(file))
-            browser.get("about:blank")
-            requested(browser)
-            browser.get(f"{server.address}#{view}")
-            hosts.append(server.host)
-            return server
-
-        yield open_it
-        problems, urls = browser.get_log("browser"), requested(browser)
-        browser.execute_script("views.strategy.graph = null")
-        browser.get("about:blank")
-        assert problems == [] and urls and all(re.match(f"(blob:)?http://{hosts[0]}/", each) for each in urls)
 
 
 def trials_shown(browser):
@@ -248,55 +226,33 @@ def test_a_graph_is_built_with_the_mouse_saved_and_run(browser, page, study):
     page("problem.toml", "strategy")
     eventually(lambda: find(browser, ".node"))
 
-    def settled(words):
-        eventually(lambda: words in text(browser, "#verdict"), 30)
-
-    def bring(use, across, down):
-        [item] = [each for each in find(browser, "#palette div") if each.text == use]
-        ActionChains(browser).click_and_hold(item).move_to_element_with_offset(
-            find(browser, "#canvas")[0], across, down
-        ).release().perform()
-
-    def at(selector):
-        """By place, since the canvas is drawn anew after every check."""
-        script = "const box = document.querySelector(arguments[0]).getBoundingClientRect();"
-        script += "return [box.x + box.width / 2, box.y + box.height / 2]"
-        return [round(each) for each in browser.execute_script(script, selector)]
-
-    def gesture(first, last=None):
-        actions = ActionChains(browser)
-        actions.w3c_actions.pointer_action.move_to_location(*at(first)).pointer_down().move_to_location(
-            *at(last or first)
-        ).pointer_up()
-        actions.perform()
-
     click(browser, "#empty")
-    settled("no start")
+    settled(browser, "no start")
     for use, across, down in (("index", -300, -200), ("descent", 0, -200), ("nelder_mead", 250, -100), ("cmaes", 0, 0)):
-        bring(use, across, down)
+        bring(browser, use, across, down)
     ActionChains(browser).send_keys(Keys.DELETE).perform()
-    gesture("[data-name=index] .port", "[data-name=descent] rect")
+    gesture(browser, "[data-name=index] .port", "[data-name=descent] rect")
     find(browser, "#inspector select")[0].send_keys("if is_new")
-    gesture("[data-name=descent] .port", "[data-name=nelder_mead] rect")
-    settled("not yet saved")
+    gesture(browser, "[data-name=descent] .port", "[data-name=nelder_mead] rect")
+    settled(browser, "not yet saved")
 
-    gesture("[data-stage=nelder_mead] .line")
+    gesture(browser, "[data-stage=nelder_mead] .line")
     click(browser, "#delete")
-    settled("unreachable")
+    settled(browser, "unreachable")
     assert text(browser, ".node.wrong .name") == "nelder_mead" and not find(browser, "#save")[0].is_enabled()
     click(browser, "#undo")
-    settled("not yet saved")
-    gesture("[data-name=nelder_mead] rect")
+    settled(browser, "not yet saved")
+    gesture(browser, "[data-name=nelder_mead] rect")
     find(browser, "[name=option-size]")[0].send_keys("0.05", Keys.TAB)
     find(browser, "[name=peers]")[0].send_keys("1", Keys.TAB)
-    settled("needs 2 workers")
+    settled(browser, "needs 2 workers")
     find(browser, "[name=peers]")[0].send_keys(Keys.CONTROL, "a", Keys.NULL, "0", Keys.TAB)
-    settled("not yet saved")
+    settled(browser, "not yet saved")
     find(browser, "[name=max_trials]")[0].send_keys("70")
     click(browser, "#start")
     eventually(lambda: "not saved" in text(browser, "#trouble"))
     click(browser, "#save")
-    settled("This is the graph in problem.toml")
+    settled(browser, "This is the graph in problem.toml")
     assert (study.folder / "problem.toml").read_text().startswith(FILE)
 
     click(browser, "#start")

@@ -1,12 +1,14 @@
 """The layout that the report and the editor share."""
 
 import itertools
+import re
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import shortest_path
 
+from rayindex.report.page.edge_paths import edge_paths
 from rayindex.report.page.layout import arrange
 
 STAGES = list("abcdefg")
@@ -38,3 +40,14 @@ def test_dragged_stages_stay_and_no_other_overlaps_any(starts, edges, fixed, mos
     assert sorted(cells) == STAGES and fixed.items() <= cells.items()
     pairs = [pair for pair in itertools.combinations(STAGES, 2) if not set(pair) <= set(fixed)]
     assert all(abs(np.subtract(cells[first], cells[second])).max() >= 1 for first, second in pairs)
+
+
+@given(st.sets(names), edge_lists, row_limits)
+def test_every_edge_joins_its_stages_and_passes_under_none(starts, edges, most_rows):
+    size, cells = (160, 54), arrange(STAGES, starts, edges, most_rows=most_rows)
+    places = {name: np.multiply(cell, (270, 73)) for name, cell in cells.items()}
+    for (first, second), path in zip(edges, edge_paths(places, size, edges), strict=True):
+        bends = np.array(re.findall(r"[ML](\S+) ([^L]+)", path), float)
+        assert (bends[0] - places[first]).tolist() == [160, 27] and (bends[-1] - places[second]).tolist() == [0, 27]
+        points = np.linspace(bends[:-1], bends[1:], 200).reshape(-1, 2)
+        assert not any(((each + 0.5 < points) & (points < each + size - 0.5)).all(1).any() for each in places.values())

@@ -7,6 +7,7 @@ import psutil
 import pytest
 import ray
 from chromium import click, find, text
+from editing import bring, gesture, settled, type_into
 from ray_checks import eventually, living_actors
 from served import serving
 from study import shell
@@ -125,6 +126,33 @@ def test_a_run_on_a_cluster_is_stopped_at_once_and_goes_on_with_more_workers(bro
         result = ended(browser, folder, "budget is used up")
     assert result.ntrials == 20 == len(calls(folder)) - 2 and set(result.trials.peer) == {0, 1, 2}
     assert (result.trials.x[: stopped.ntrials] == stopped.trials.x).all()
+
+
+def test_a_graph_that_is_edited_with_the_mouse_runs_on_three_workers(browser, folder, monkeypatch):
+    use_the_cluster(monkeypatch)
+    with opened(browser):
+        click(browser, "nav [href='#strategy']")
+        settled(browser, "This is the graph")
+        find(browser, "[name=workers]")[0].send_keys("3")
+        gesture(browser, "[data-name=model] rect")
+        click(browser, "#delete")
+        type_into(browser, "line_search", "peers", "1")
+        type_into(browser, "line_search", "share", "1")
+        bring(browser, "nelder_mead", 200, 100)
+        gesture(browser, "[data-name=index] .port", "[data-name=nelder_mead] rect")
+        type_into(browser, "nelder_mead", "peers", "2")
+        click(browser, "#save")
+        settled(browser, "This is the graph")
+        start(browser, max_trials=150)
+        wait_until_held(folder, 3)
+        (folder / "gate").unlink()
+        eventually(lambda: "budget is used up" in text(browser, "#live"))
+        result = JournalView(folder / "problem.jsonl").result()
+        count = result.stages["nelder_mead"]["trials"]
+        eventually(lambda: f"nelder_mead{count} trials" in text(browser, "[data-name=nelder_mead]"), 30)
+    trials = result.trials
+    assert set(trials.peer) == {0, 1, 2} and "model" not in result.stages
+    assert [set(trials.peer[trials.stage == name]) for name in ("line_search", "nelder_mead")] == [{1}, {2}]
 
 
 def has_ended(process):

@@ -23,8 +23,20 @@ AnyCase = BeforeValidator(lambda given: given.strip().lower() if isinstance(give
 class _Table(Checked):
     base: Annotated[Literal["auto", "empty"], AnyCase] = "auto"
     without: Annotated[list[str], OneOrSeveral] = Field(default_factory=list)
+    without_edges: list[tuple[str, str]] = Field(default_factory=list)
+    changes: Annotated[list[dict[str, Any]], OneOrSeveral] = Field(default_factory=list)
     stages: Annotated[list[dict[str, Any]], OneOrSeveral] = Field(default_factory=list)
     edges: Annotated[list[dict[str, Any]], OneOrSeveral] = Field(default_factory=list)
+
+
+class _Change(Checked):
+    stage: str
+    name: str | None = None
+    start: bool | None = None
+    peers: Annotated[list[int], OneOrSeveral] | None = None
+    share: float | None = None
+    options: dict[str, Any] | None = None
+    optional: bool | None = None
 
 
 class _Stage(Checked):
@@ -71,6 +83,14 @@ def read_strategy(table: dict[str, Any], folder: Folder) -> Strategy:
     strategy = Strategy.default() if stated.base == "auto" else Strategy()
     for name in stated.without:
         strategy = strategy.without(name)
+    for first, second in stated.without_edges:
+        strategy = strategy.disconnect(first, second)
+    for number, each in enumerate(stated.changes, 1):
+        change = check(_Change, folded(each), f"change {number} key")
+        try:
+            strategy = strategy.change(**change.model_dump())
+        except InputError as error:
+            raise StageError(str(error), change.stage if change.name is None else change.name) from None
     for number, each in enumerate(stated.stages, 1):
         stage = check(_Stage, folded(each), f"stage {number} key")
         function = _function(stage.use, "use", READY, folder)

@@ -1,7 +1,9 @@
 """The parts of the bisection method as stages: the coarse phase, the list of basins, and Nelder-Mead."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Final
 
 import numpy as np
 
@@ -12,18 +14,35 @@ from rayindex.methods.boxes.lockstep import Program, bounded
 from rayindex.methods.stages.steps import first_row
 from rayindex.methods.strategy.search import Search, StageRun
 from rayindex.methods.strategy.traits import with_traits
-from rayindex.problem.errors import InputError, check
-from rayindex.problem.options import BisectionOptions
+from rayindex.problem.errors import InputError
 from rayindex.problem.trial import GLOBAL, PEER_SHIFT
 
+# For each option of these stages: what it must be, and the test of that.
+RANGES: Final[dict[str, tuple[str, Callable[[Any], bool]]]] = {
+    "r": ("a number above 1", lambda value: 1 < value < math.inf),
+    "eps": ("a share of the box's diagonal, between 0 and 1", lambda value: 0 < value < 1),
+    "count": ("a whole number, at least 1", lambda value: 1 <= value < math.inf and value == int(value)),
+    "radius": ("a number above 0", lambda value: 0 < value < math.inf),
+    "size": ("a share of the box's side, above 0 and at most 0.5", lambda value: 0 < value <= 0.5),
+}
 
-@with_traits(needs=("one objective", "no constraints", "continuous variables"), source=GLOBAL)
+
+def _check_options(**options: Any) -> None:
+    for name, value in options.items():
+        wanted, holds = RANGES[name]
+        if not (isinstance(value, Real) and holds(value)):
+            raise InputError(f"option {name!r} is {wanted}; got {value!r}")
+
+
+@with_traits(
+    needs=("one objective", "no constraints", "continuous variables"), source=GLOBAL, check_options=_check_options
+)
 def bisection(search: Search, r: float = 3.0, eps: float = 0.01) -> StageRun:
     """Halve boxes until the most promising has a diagonal below `eps`, and return the best trial.
 
     Each of the stage's peers takes an equal part of the box. A higher `r` searches more evenly.
     """
-    check(BisectionOptions, {"r": r, "eps": eps}, "option")
+    _check_options(r=r, eps=eps)
     dimension, halving = search.samples.dimension, Halving(BasinList(1, math.inf))
 
     def program() -> Program[None]:
@@ -34,14 +53,14 @@ def bisection(search: Search, r: float = 3.0, eps: float = 0.01) -> StageRun:
     return (yield from _best_of(search, program()))
 
 
-@with_traits(needs=("one objective",))
+@with_traits(needs=("one objective",), check_options=_check_options)
 def basins(search: Search, count: int = 10, radius: float = 0.1) -> list[Any]:
     """Return the `count` best feasible trials so far, no two within `radius` in the unit cube. Make no trial.
 
     Each of the stage's peers returns its own part of that list.
     """
-    check(BisectionOptions, {"basins": count, "basin_radius": radius}, "option")
-    samples, listed = search.samples, BasinList(count, radius)
+    _check_options(count=count, radius=radius)
+    samples, listed = search.samples, BasinList(int(count), radius)
     rows = {}
     for row in range(search.workspace.ledger.count):
         if (value := _value(search, row)) < math.inf:
@@ -51,11 +70,10 @@ def basins(search: Search, count: int = 10, radius: float = 0.1) -> list[Any]:
     return [search.trial(row) for row in chosen if (samples.name(row) >> PEER_SHIFT) % search.peers == search.peer]
 
 
-@with_traits(needs=("one objective",))
+@with_traits(needs=("one objective",), check_options=_check_options)
 def nelder_mead(search: Search, size: float = 0.025) -> StageRun:
     """Run the simplex method from the start, list the minimum, and return it. `size` is the first simplex's side."""
-    if not 0 < size <= 0.5:
-        raise InputError(f"option 'size' is a share of the box's side, above 0 and at most 0.5; got {size!r}")
+    _check_options(size=size)
     row = yield from first_row(search)
     best = yield from _best_of(search, simplex.nelder_mead(search.samples.points[row].copy(), size))
     search.list_minimum(best)

@@ -16,6 +16,7 @@ def check_graph(stages: Sequence[Stage], edges: Sequence[Edge], tasks: Sequence[
             raise StageError(
                 f"stage {stage.name!r} cannot be called with `search` and its options: {reason}", stage.name
             )
+        _check_options(stage)
         if workers is not None and stage.peers is not None and stage.peers[-1] >= workers:
             raise StageError(
                 f"stage {stage.name!r} is placed on peer {stage.peers[-1]}, which needs {stage.peers[-1] + 1} "
@@ -43,6 +44,15 @@ def check_sendable(stages: Sequence[Stage], edges: Sequence[Edge], dumps: Callab
                 f"{label} cannot be sent to a Ray actor: {error}. Create what cannot be pickled (a lock, a file, "
                 "a connection) inside the function"
             ) from None
+
+
+def _check_options(stage: Stage) -> None:
+    """Those of a user's own stage show only when it runs."""
+    if (check := stage.traits.check_options) is not None:
+        try:
+            check(**stage.options)
+        except InputError as error:
+            raise StageError(f"stage {stage.name!r}: {error}", stage.name) from None
 
 
 def _check_edges(stages: Sequence[Stage], edges: Sequence[Edge]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rayindex.methods.strategy.parts import Edge, Stage
+from rayindex.methods.strategy.sentences import ready_name, sentence_of
 
 
 def as_text(stages: Sequence[Stage], edges: Sequence[Edge]) -> str:
@@ -53,8 +54,14 @@ def as_mermaid(stages: Sequence[Stage], edges: Sequence[Edge]) -> str:
 
 def as_data(stages: Sequence[Stage], edges: Sequence[Edge]) -> dict[str, Any]:
     return {
-        "stages": [{"name": stage.name, "start": stage.is_start, "peers": stage.peers} for stage in stages],
+        "stages": [
+            {"name": stage.name, "start": stage.is_start, "peers": stage.peers}
+            | {"share": stage.share and float(stage.share), "use": ready_name(stage.function)}
+            | {"about": sentence_of(stage.function)}
+            for stage in stages
+        ],
         "edges": [{"from": edge.first, "to": edge.second, "when": edge.label or None} for edge in edges],
+        "conditions": {edge.label: sentence_of(edge.when) for edge in edges if edge.when is not None},
     }
 
 
@@ -62,6 +69,8 @@ def _notes(stage: Stage) -> list[str]:
     notes = []
     if stage.is_optional and stage.needs:
         notes.append(f"with {' and '.join(stage.needs)}")
+    if stage.share is not None:
+        notes.append(f"share {float(stage.share):g}")
     if stage.peers is not None:
         noun = "peers" if len(stage.peers) > 1 else "peer"
         notes.append(f"on {noun} {', '.join(map(str, stage.peers))}")

@@ -79,16 +79,10 @@ class Strategy(Graph):
         if not callable(function):
             raise InputError(f"a stage must be a function, got {function!r}")
         name = name_of(unwrapped(function)) if name is None else name
-        if not isinstance(name, str) or not name.strip() or name in RESERVED:
-            raise InputError(f"a stage's name must be text, and not 'given' or 'loaded'; got {name!r}")
-        if name in self._names():
-            raise InputError(f"there is a stage {name!r} already; give this one another name")
+        self._check_new_name(name)
         if when is not None and after is None:
             raise InputError(f"stage {name!r} has 'when' but no 'after': a condition belongs to an edge")
-        if share is not None and not (isinstance(share, Real) and 0 < share < math.inf):
-            raise InputError(f"stage {name!r}: share must be a positive number, got {share!r}")
-        if options is not None and not isinstance(options, Mapping):
-            raise InputError(f"stage {name!r}: options must be names with values, got {options!r}")
+        _check_settings(name, share, options)
         wanted = (*traits_of(function).needs, *_several(needs))
         for need in wanted:
             if not isinstance(need, str) or need not in NEEDS:
@@ -109,10 +103,45 @@ class Strategy(Graph):
             raise InputError(f"the condition from {first!r} to {second!r} must be a function, got {when!r}")
         return dataclasses.replace(self, edges=(*self.edges, Edge(first, second, when)))
 
+    def disconnect(self, first: str, second: str) -> "Strategy":
+        """Return the graph without the edges from `first` to `second`."""
+        kept = tuple(edge for edge in self.edges if (edge.first, edge.second) != (first, second))
+        if len(kept) == len(self.edges):
+            raise InputError(f"there is no edge from {first!r} to {second!r}")
+        return dataclasses.replace(self, edges=kept)
+
+    def change(
+        self,
+        stage: str,
+        *,
+        name: str | None = None,
+        start: bool | None = None,
+        peers: int | Iterable[int] | None = None,
+        options: Mapping[str, Any] | None = None,
+        share: float | None = None,
+        optional: bool | None = None,
+    ) -> "Strategy":
+        """Return the graph with other settings for one stage, which keeps its edges and its place in the order.
+
+        `start` is whether it is a start of the graph, and the others are those of `add`. What is left out stays.
+        """
+        old = self._stage(stage)
+        if name not in (None, stage):
+            self._check_new_name(name)
+        _check_settings(stage, share, options)
+        given: dict[str, Any] = {"name": name, "is_start": start, "share": share, "is_optional": optional}
+        given |= {"peers": _places(peers, stage), "options": {**old.options, **(options or {})}}
+        new = dataclasses.replace(old, **{key: value for key, value in given.items() if value is not None})
+        renamed = {stage: new.name}
+        edges = (
+            Edge(renamed.get(each.first, each.first), renamed.get(each.second, each.second), each.when)
+            for each in self.edges
+        )
+        return Strategy(tuple(new if each is old else each for each in self.stages), tuple(edges))
+
     def without(self, name: str) -> "Strategy":
         """Return the graph without a stage and its edges."""
-        if name not in self._names():
-            raise InputError(f"there is no stage {name!r}; {suggest(str(name), self._names())}")
+        self._stage(name)
         return Strategy(
             tuple(stage for stage in self.stages if stage.name != name),
             tuple(edge for edge in self.edges if name not in (edge.first, edge.second)),
@@ -140,6 +169,17 @@ class Strategy(Graph):
     def _names(self) -> list[str]:
         return [stage.name for stage in self.stages]
 
+    def _stage(self, name: str) -> Stage:
+        if name not in self._names():
+            raise InputError(f"there is no stage {name!r}; {suggest(str(name), self._names())}")
+        return self.stages[self._names().index(name)]
+
+    def _check_new_name(self, name: Any) -> None:
+        if not isinstance(name, str) or not name.strip() or name in RESERVED:
+            raise InputError(f"a stage's name must be text, and not 'given' or 'loaded'; got {name!r}")
+        if name in self._names():
+            raise InputError(f"there is a stage {name!r} already; give this one another name")
+
 
 def suited_to(strategy: Strategy, task: Task) -> Strategy:
     """Without the optional stages that cannot take a problem."""
@@ -147,6 +187,13 @@ def suited_to(strategy: Strategy, task: Task) -> Strategy:
         if stage.is_optional and stage.lacks(task):
             strategy = strategy.without(stage.name)
     return strategy
+
+
+def _check_settings(name: str, share: Any, options: Any) -> None:
+    if share is not None and not (isinstance(share, Real) and 0 < float(share) < math.inf):
+        raise InputError(f"stage {name!r}: share must be a positive number, got {share!r}")
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"stage {name!r}: options must be names with values, got {options!r}")
 
 
 def _several(given: Any) -> tuple[Any, ...]:

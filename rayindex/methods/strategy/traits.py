@@ -46,6 +46,7 @@ class Traits:
     is_shared: bool = False  # as a start, it runs on one peer and deals its points out to the others
     is_urgent: bool = False  # it waits for its moment, and then comes before all others, whatever its credit
     keeps_own_account: bool = False  # it needs no credit, since it waits until it has earned a trial, and ends early
+    check_options: Callable[..., None] | None = None  # takes them as keywords, before the first trial
     covering: Callable[[Workspace], Method] | None = None  # for the index search, whose trials earn the others credit
 
 
