@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, and without bytecode each takes seconds longer to import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-slow test-all test-cluster test-lowest lint lint-scripts
+.PHONY: install demo test test-slow test-all test-cluster test-lowest test-windows windows-wheel lint lint-scripts
 
 install: .venv/installed
 
@@ -41,6 +41,19 @@ build/wheelhouse: pyproject.toml cluster.yaml
 	$(BIN)/pip wheel --quiet --wheel-dir $@ $$(grep -o 'ray\[default\]==[0-9.]*' cluster.yaml) . setuptools
 	rm $@/rayindex-*.whl
 
+# A Windows Python under Wine, with the package installed from a wheel. It needs micromamba; as root, it installs
+# Debian's wine, wine64, binutils and iproute2 itself. The tests have a network that holds nothing but loopback.
+test-windows: windows-wheel build/windows/installed
+	tests/windows/wine python -m pip install --quiet --no-index --no-deps --force-reinstall build/windows-wheel/*.whl
+	tests/windows/wine pytest -m "not slow or windows" --numprocesses 2 --dist loadgroup --quiet -rfE $(ARGUMENTS)
+
+windows-wheel: install
+	rm -rf build/windows-wheel
+	$(BIN)/python -m build --no-isolation --outdir build/windows-wheel . > /dev/null
+
+build/windows/installed: pyproject.toml tests/windows/install | windows-wheel
+	tests/windows/install
+
 # mypy and import-linter do not follow package-dir, so they get the package as it is installed.
 lint: install
 	$(BIN)/ruff check .
@@ -49,6 +62,7 @@ lint: install
 	cp -rs "$(CURDIR)/rayindex" build/typed/rayindex
 	cp -rs "$(CURDIR)/actors" "$(CURDIR)/problems" build/typed/rayindex
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p rayindex
+	$(BIN)/mypy --platform win32 --follow-imports skip --cache-dir .mypy_cache/windows rayindex/system/windows.py rayindex/system/batch.py rayindex/system/__init__.py
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 # Needs Node.js 18 or later.

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,10 @@ settings.load_profile("repeatable")
 # A shell starts background jobs with Ctrl-C ignored, `nohup` ignores a hang-up, and the tests' children would inherit
 # both. They do not inherit a handler.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
     signal.signal(signal.SIGHUP, lambda *_: None)
 
+pytest_plugins = ["on_windows"] if sys.platform == "win32" else []
 collect_ignore = [] if "RAYINDEX_TEST_HOSTS" in os.environ else ["cluster"]  # see `make test-cluster`
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"

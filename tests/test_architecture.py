@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 SOURCES = {
-    path.relative_to(ROOT).as_posix(): ast.parse(path.read_text())
+    path.relative_to(ROOT).as_posix(): ast.parse(path.read_text("utf-8"))
     for folder in ("rayindex", "actors", "problems")
     for path in (ROOT / folder).rglob("*.py")
 }

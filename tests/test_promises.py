@@ -51,17 +51,17 @@ def use(release):
 def test_a_journal_shows_what_it_showed_and_resumes(release, name, results_of):
     use(release)
     path = Path(f"{name}.jsonl")
-    before = path.read_text()
+    before = path.read_text("utf-8")
     stored = [record for record in map(json.loads, before.splitlines()) if "trial" in record]
     shown = results_of("show", path.name)
-    for result, expected in zip(shown, json.loads(Path("shown.json").read_text())[path.name], strict=True):
+    for result, expected in zip(shown, json.loads(Path("shown.json").read_text("utf-8"))[path.name], strict=True):
         if expected.get("standard_error") == 0:  # that release took equal repeats for an error of zero
             expected["standard_error"] = None
         if "confirmed" in expected:  # that release needed no corners for it; and a model's last digits vary by CPU
             expected |= {"confirmed": False, "fun": pytest.approx(expected["fun"], rel=1e-6)}
             assert result["corners_run"] < result["corners"]
         assert {key: result[key] for key in expected} == expected
-    assert path.read_text() == before
+    assert path.read_text("utf-8") == before
 
     resumed = results_of("resume", path.name, "--max-trials", str(len(stored) + 5))
     for number, result in enumerate(resumed):
@@ -69,7 +69,7 @@ def test_a_journal_shows_what_it_showed_and_resumes(release, name, results_of):
         own = [(each["x"][:size], each["value"]) for each in stored if each.get("problem", 0) == number]
         assert [(each["x"], each["value"]) for each in result["trials"][: len(own)]] == own
     assert sum(result["ntrials"] for result in resumed) == len(stored) + 5
-    assert path.read_text().startswith(re.sub(r'"version": \d', f'"version": {VERSION}', before, count=1))
+    assert path.read_text("utf-8").startswith(re.sub(r'"version": \d', f'"version": {VERSION}', before, count=1))
     assert [each["trials"] for each in results_of("show", path.name)] == [each["trials"] for each in resumed]
 
 
@@ -82,7 +82,7 @@ def test_a_problem_file_takes_its_export_whole_and_exports_the_same(results_of):
     [result] = results_of("solve", "problem.toml", "--start-from", "export.csv", "--journal", "new.jsonl")
     assert (result["nloaded"], result["ntrials"]) == (40, 40) and result["feasible"]
     assert main(["export", "new.jsonl", "new.csv"]) == 0
-    old, new = (list(csv.DictReader(Path(name).read_text().splitlines())) for name in ("export.csv", "new.csv"))
+    old, new = (list(csv.DictReader(Path(name).read_text("utf-8").splitlines())) for name in ("export.csv", "new.csv"))
     assert [{key: row[key] for key in old[0]} for row in new[:40]] == old
 
 
@@ -112,7 +112,7 @@ def test_commands_keep_their_flags():
 
 def test_the_second_releases_fit_lab_export_and_pickle_go_on(results_of, capsys):
     use("886bda0")
-    shown = json.loads(Path("shown.json").read_text())
+    shown = json.loads(Path("shown.json").read_text("utf-8"))
     for name in ("fit.jsonl", "lab.jsonl"):
         [result], [expected] = results_of("show", name), shown[name]
         errors = expected.pop("standard_errors", None)
@@ -134,8 +134,8 @@ def test_the_second_releases_fit_lab_export_and_pickle_go_on(results_of, capsys)
 def test_the_third_releases_command_is_not_run_again_and_its_exports_load(results_of):
     use("8889c64")
     results_of("resume", "first.jsonl", "--max-trials", "21")
-    assert len(Path("runs.log").read_text().splitlines()) == 2  # one new trial, of two load cases
-    [expected] = json.loads(Path("shown.json").read_text())["first.jsonl"]
+    assert len(Path("runs.log").read_text("utf-8").splitlines()) == 2  # one new trial, of two load cases
+    [expected] = json.loads(Path("shown.json").read_text("utf-8"))["first.jsonl"]
     for name in ("export.csv", "brief.csv"):
         [result] = results_of("solve", "problem.toml", "--start-from", name, "--max-trials", "1")
         assert result["nloaded"] == 20 and result["fun"] <= expected["fun"]

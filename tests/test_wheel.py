@@ -16,7 +16,7 @@ from served import serving
 import rayindex
 
 ROOT = Path(__file__).parents[1]
-TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text()
+TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
 COMMANDS = "".join(re.findall(r"```bash\n(.*?)```", TUTORIAL, re.DOTALL))  # the dashboard's is a console block
 
 
@@ -31,8 +31,16 @@ def lightest_by_hand():
 
 
 def outcome(folder):
-    rows = list(csv.DictReader((folder / "trials.csv").read_text().splitlines()))
-    return rows, min(float(row["fun"]) for row in rows if row["fun"]), (folder / "report.html").read_text()
+    rows = list(csv.DictReader((folder / "trials.csv").read_text("utf-8").splitlines()))
+    return rows, min(float(row["fun"]) for row in rows if row["fun"]), (folder / "report.html").read_text("utf-8")
+
+
+def check_dashboard(folder, program, lightest, environment=None):
+    with serving("problem.toml", [program], ["--journal", "run.jsonl"], cwd=folder, env=environment) as server:
+        parts = re.findall(r'"(static/[^"]+)"', server.request("GET", "/")[1])
+        assert len(parts) > 5 and all(server.request("GET", f"/{each}")[0] == 200 for each in parts)
+        assert server.call("status")["trials"] == 300 and f"{lightest:.6g}" in str(server.call("run"))
+        assert not server.call("check", {"graph": server.call("strategy")["graph"]})["error"]
 
 
 @pytest.mark.slow
@@ -71,13 +79,7 @@ def test_an_installed_copy_runs_the_tutorial_on_two_workers(tmp_path, source):
     # How near it comes depends on timing, so the seeded run below answers for that.
     assert lightest >= lightest_by_hand() - 1e-9 and f"{lightest:.6g}" in page
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    with serving(
-        "problem.toml", [python.parent / "rayindex"], ["--journal", "run.jsonl"], cwd=folder, env=environment
-    ) as server:
-        parts = re.findall(r'"(static/[^"]+)"', server.request("GET", "/")[1])
-        assert len(parts) > 5 and all(server.request("GET", f"/{each}")[0] == 200 for each in parts)
-        assert server.call("status")["trials"] == 300 and f"{lightest:.6g}" in str(server.call("run"))
-        assert not server.call("check", {"graph": server.call("strategy")["graph"]})["error"]
+    check_dashboard(folder, python.parent / "rayindex", lightest, environment)
 
 
 @pytest.mark.slow
@@ -88,3 +90,20 @@ def test_the_tutorial_ends_as_it_says(tmp_path):
     _, lightest, page = outcome(tmp_path)
     assert lightest == pytest.approx(lightest_by_hand(), rel=5e-3) and f"{lightest_by_hand():.0f} grams" in TUTORIAL
     assert all(part in page for part in ("on its lower bound", "at its limit", "meshing failed"))
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="it is about Windows")
+@pytest.mark.timeout(1200)
+def test_the_tutorial_in_the_command_prompt(tmp_path):
+    """Its files are saved as Notepad would, and its two workers are simulated, since Ray does not start under Wine."""
+    steps = re.findall(r"cat (>>?) (\S+) <<'END'\n((?s:.*?))END\n|(.+)\n", COMMANDS)
+    for sign, name, content, command in steps:
+        if command:
+            simulated = command.replace("--workers 2", "--workers 2 --engine local")
+            subprocess.run(simulated, shell=True, cwd=tmp_path, check=True)
+        else:
+            with (tmp_path / name).open("w" if sign == ">" else "a") as file:
+                file.write(content)
+    rows, lightest, _ = outcome(tmp_path)
+    assert len(rows) == 300 and lightest == pytest.approx(lightest_by_hand(), rel=5e-3)
+    check_dashboard(tmp_path, shutil.which("rayindex"), lightest)

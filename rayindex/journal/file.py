@@ -46,7 +46,7 @@ class LockedFile:
                     warnings.warn(f"the journal {path} {trouble}; let no other run use it", RuntimeWarning, 2)
             if self._owner is not None:
                 held.callback(self._owner.release)
-            self._own_size = self.size
+            self.own_size = self.size  # as this run has found it and written on
             self._let_go = weakref.finalize(self, held.pop_all().close)
             self._let_go.atexit = False  # a run in the background writes its end then
 
@@ -66,7 +66,7 @@ class LockedFile:
     @property
     def is_taken_over(self) -> bool:
         """By a run that took this one for dead. That may have come and gone."""
-        return self._owner is not None and (self._owner.is_lost or self.size > self._own_size)
+        return self._owner is not None and (self._owner.is_lost or self.size > self.own_size)
 
     @property
     def size(self) -> int:
@@ -93,19 +93,19 @@ class LockedFile:
                 self._timer = threading.Timer(SYNC_INTERVAL, self._sync_on_timer)
                 self._timer.daemon = True
                 self._timer.start()
-            self._own_size += len(data)  # first, or Ctrl-C in between would make these bytes seem another run's
+            self.own_size += len(data)  # first, or Ctrl-C in between would make these bytes seem another run's
             try:
                 written = os.write(self.stream.fileno(), data)
             except OSError:
-                self._own_size -= len(data)
+                self.own_size -= len(data)
                 raise
-            self._own_size -= len(data) - written
+            self.own_size -= len(data) - written
             return written
 
     def truncate(self, size: int) -> None:
         if not self.is_taken_over:
             os.ftruncate(self.stream.fileno(), size)
-            self._own_size = size
+            self.own_size = size
 
     def save_aside(self, rest: bytes) -> Path:
         """Write what this run had of the file, and the rest of its lines, as a journal beside it."""
@@ -113,7 +113,7 @@ class LockedFile:
         with open(handle, "wb") as copy:
             self.stream.seek(0)
             shutil.copyfileobj(self.stream, copy)
-            copy.seek(self._own_size)
+            copy.seek(self.own_size)
             copy.truncate()
             copy.write(rest)
         return Path(name)

@@ -30,7 +30,7 @@ class Claim(NamedTuple):
 
     host: str
     pid: int
-    started: float  # when the process began, since its id is used again
+    started: float | None  # when the process began, since its id is used again
     machine: str
     journal: str  # a folder may have been copied while its run went on
     token: str
@@ -42,7 +42,9 @@ class Owner:
 
     def __init__(self, journal: Path) -> None:
         self._journal, self._path = journal, _file_of(journal)
-        started, token = psutil.Process().create_time(), secrets.token_hex(8)
+        started, token = None, secrets.token_hex(8)
+        with contextlib.suppress(psutil.Error):  # a container may hide its processes
+            started = psutil.Process().create_time()
         self._claim = Claim(socket.gethostname(), os.getpid(), started, system.machine(), _key(journal), token, 0)
         self._guard, self._released = threading.Lock(), threading.Event()
         self._is_lost = False
@@ -150,7 +152,9 @@ def has_living_owner(journal: Path) -> bool:
 
 def _is_alive_here(claim: Claim | None, journal: Path) -> bool | None:
     """None if this machine cannot tell."""
-    if claim is None or (claim.machine, claim.host) != (system.machine(), socket.gethostname()):
+    if claim is None or claim.started is None:
+        return None
+    if (claim.machine, claim.host) != (system.machine(), socket.gethostname()):
         return None
     try:
         process = psutil.Process(claim.pid)

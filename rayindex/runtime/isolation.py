@@ -90,7 +90,8 @@ def _end_with_parent(parent: int) -> None:
 
 def _serve(connection: "Connection[object, tuple[list[str], bytes]]") -> None:
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides what Ctrl-C means
-    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+    if system.IS_POSIX:  # elsewhere its job object sees to that
+        threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
     try:
         sys.path[:], payload = connection.recv()
         evaluators = pickle.loads(payload)

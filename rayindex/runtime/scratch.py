@@ -30,7 +30,8 @@ def scratch_folder() -> Iterator[Path]:
     except OSError as error:
         # A copy of a whole folder gives its errors as text.
         is_from_copy = isinstance(error, shutil.Error) and any(os.strerror(code) in str(error) for code in NO_ROOM)
-        if error.errno in NO_ROOM or is_from_copy:
+        is_users = hasattr(error, "__notes__")  # from a Python function, which may have written anywhere
+        if (error.errno in NO_ROOM or is_from_copy) and not is_users:
             raise InputError(lack_of_room()) from None
         raise
 

@@ -72,11 +72,11 @@ def _checked(answer: int | None) -> int:
 class _InJob:
     """A process in a job object. Windows ends all that is in it when its handle closes, also if this process dies."""
 
-    def __init__(self, command: str | Sequence[str], flags: int, **keywords: Any) -> None:
+    def __init__(self, command: str | Sequence[str], flags: int, job_flags: int, **keywords: Any) -> None:
         with contextlib.ExitStack() as undo:
             job = wintypes.HANDLE(_checked(_kernel.CreateJobObjectW(None, None)))
             undo.callback(_kernel.CloseHandle, job)
-            limits = _JobLimits(flags=KILL_ON_JOB_CLOSE | BREAKAWAY_OK)
+            limits = _JobLimits(flags=KILL_ON_JOB_CLOSE | job_flags)
             size = ctypes.sizeof(limits)
             _checked(_kernel.SetInformationJobObject(job, EXTENDED_LIMIT_INFORMATION, ctypes.byref(limits), size))
             # Suspended, or it could start a process of its own before it is in the job.
@@ -98,15 +98,16 @@ class Program(_InJob):
     def __init__(self, arguments: Sequence[str], **keywords: Any) -> None:
         # Left to itself, Windows would look in this process's folder and PATH, and for an .exe alone.
         name, *rest = batch.without_shell(arguments)
-        is_path = bool(os.path.dirname(name))
-        found = find_program(os.path.join(keywords["cwd"], name) if is_path else name, keywords["env"].get("PATH"))
-        if found is None:
+        name = os.path.join(keywords["cwd"], name) if os.path.dirname(name) else name
+        if (found := find_program(name, keywords["env"].get("PATH"))) is None:
+            if os.path.isabs(name) and os.path.isfile(name):
+                raise ValueError('Windows cannot run such a file; name its program first, as in ["python", "sim.py"]')
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
         words = [os.path.normpath(found), *rest]
         shell = os.path.join(os.environ["SYSTEMROOT"], "System32", "cmd.exe")
         command = batch.command_line(shell, words) if batch.is_batch_file(words[0]) else words
         # With a hidden console of its own, no window opens, and Ctrl-C reaches only us.
-        super().__init__(command, subprocess.CREATE_NO_WINDOW, **keywords)
+        super().__init__(command, subprocess.CREATE_NO_WINDOW, 0, **keywords)
         self.group: int | None = None
 
 
@@ -115,7 +116,8 @@ class Helper(_InJob):
         os.set_handle_inheritable(handle := far_end.fileno(), True)
         passed = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})
         command = [sys.executable, "-P", "-m", module, str(handle)]
-        super().__init__(command, 0, startupinfo=passed, stdin=subprocess.DEVNULL)
+        # Its watchdog must be able to leave the job.
+        super().__init__(command, 0, BREAKAWAY_OK, startupinfo=passed, stdin=subprocess.DEVNULL)
 
 
 def connection_to_parent() -> Any:

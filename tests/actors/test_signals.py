@@ -18,6 +18,9 @@ from rayindex.actors import private_ray
 from rayindex.actors.mailbox import Mailbox
 
 # The third trial and all after it hang, having said where and how they run.
+if not hasattr(signal, "SIGHUP"):
+    pytest.skip("it is about another system", allow_module_level=True)
+
 SCRIPT = """echo >> "$2/calls"; [ $(wc -l < "$2/calls") -lt 3 ] && exec echo $1
 pwd > "$2/$$"; mv "$2/$$" "$2/$$.pid"; exec sleep 600"""
 

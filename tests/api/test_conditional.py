@@ -59,7 +59,7 @@ def test_every_view_shows_it_as_blank_and_an_export_loads_again(study):
     study.run("export", "j", "all.csv")
     assert all((row["ribs"] == "") == (row["kind"] == "plain") for row in study.rows("all.csv"))
     study.run("report", "j", "report.html")
-    page = Path("report.html").read_text()
+    page = Path("report.html").read_text("utf-8")
     assert [row["value"] for row in table_with(page, "variable", "value")][2:4] == ["", ""]
     assert all(np.isnan(row["ribs"]) == (row["kind"] == 0) for row in explorer_of(page))
     study.run("plot", "j")

@@ -117,7 +117,7 @@ def test_a_correction_replaces_a_value_and_the_journal_keeps_both(lab):
     assert tell(lab, "temp,yield\n40,61.5\n70,70\n", "--replace").startswith("1 replaced, 1 known already")
     tell(lab, typo)
     ask(lab)
-    result, journal = shown(lab), (lab.folder / "j").read_text()
+    result, journal = shown(lab), (lab.folder / "j").read_text("utf-8")
     assert (result["x"], result["fun"], result["ntrials"]) == ([70], 70, 2) and "-615" in journal and "-61.5" in journal
     tell(lab, "temp,yield\n41.23456789,1\n", "--replace", code=2)
 
@@ -293,5 +293,5 @@ def test_a_result_that_does_not_fit_is_refused_and_leaves_no_trace():
 def test_a_labs_journal_is_reported_with_its_replicates_and_failures(lab):
     tell(lab, REPLICATES + "55,\n")
     lab.run("report", "j", "run.html")
-    page = (lab.folder / "run.html").read_text()
+    page = (lab.folder / "run.html").read_text("utf-8")
     assert "yield = 75" in page and "temp = 55" in page

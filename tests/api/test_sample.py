@@ -78,7 +78,7 @@ def test_the_command_resumes_feeds_the_model_and_is_searched_on_from(study):
     assert result["stages"]["sample"]["trials"] == len({tuple(each["x"]) for each in result["trials"]}) == 30
     assert study.run("predict", "j").split("\n")[1].split()[0] == "x"
     study.run("report", "j", "report.html")
-    assert "Over the whole box" in Path("report.html").read_text()
+    assert "Over the whole box" in Path("report.html").read_text("utf-8")
     result = study.solve("--journal", "j", "--max-trials", 60, "--target", 1.0001)
     assert result["fun"] <= 1.0001 and result["stages"]["sample"]["trials"] == 30
 

@@ -233,3 +233,19 @@ def test_a_job_for_each_trial_with_the_caller_killed_twice_and_a_job_cancelled(c
     assert sorted(calls()) == sorted(tuple(each["x"]) for each in result["trials"]) and len(set(calls())) == 60
     assert result["nfailed"] == 1 and f"JOB {running[0]} ON host" in result["last_failure"]
     assert not head.shell("squeue --noheader").strip()
+
+
+@pytest.mark.parametrize(("nodes", "workers"), [("--nodes=3", 4), ("--nodes=1 --nodelist=host2", 2)])
+def test_a_slurm_job_where_each_hosts_own_name_is_loopback(cluster, nodes, workers):
+    """As Debian's installer writes /etc/hosts."""
+    head, shared = cluster.head, cluster.head.shared
+    for host in cluster.hosts:
+        names = host.folder / "hosts"
+        names.write_text(names.read_text().replace(f"{host.address} {host.name}", f"127.0.1.1 {host.name}"))
+    assert head.shell("getent ahostsv4 host0").startswith("127.0.1.1")
+    job = f"slurm.sbatch problem.toml debian-{workers} --max-trials 60"
+    number = head.shell(f"cd /srv && sbatch --parsable {nodes} {job}").strip()
+    eventually(lambda: not head.shell("squeue --noheader").strip(), 400)
+    assert "budget is used up" in (shared / f"slurm-{number}.out").read_text()
+    trials = json.loads(head.shell(f"rayindex show /srv/debian-{workers} --json"))["trials"]
+    assert {each["peer"] for each in trials} == set(range(workers))

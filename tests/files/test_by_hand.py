@@ -45,7 +45,7 @@ def trials(study):
 
 def test_those_that_have_been_run_are_read_and_the_others_stay_outstanding(lab):
     rows = ask(lab, 4)
-    assert [row["folder"] for row in rows] == [f"jobs/0000{number}" for number in (1, 2, 3, 4)]
+    assert [row["folder"] for row in rows] == [str(Path(f"jobs/0000{number}")) for number in (1, 2, 3, 4)]
     run_by_hand(Path("jobs/00002"))
     Path("jobs/00003/out.txt").write_text("Meshing ...\n")
     Path("jobs/00004/FAILED.txt").write_text("no licence")

@@ -34,7 +34,7 @@ max = 200
 @pytest.fixture
 def shop(study):
     study.write("parts.csv", PARTS)
-    study.write("problem.toml", PROBLEM.replace("LOG", str(study.folder / "log")))
+    study.write("problem.toml", PROBLEM.replace("LOG", (study.folder / "log").as_posix()))
     return study
 
 

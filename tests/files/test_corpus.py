@@ -26,11 +26,11 @@ REMARKS = ["remeshing done", "WARNING: the step was cut back 2 times", "", " che
 
 @functools.cache
 def page(program, run):
-    return Page((CORPUS / program / f"{run}.txt").read_text(), "the output")
+    return Page((CORPUS / program / f"{run}.txt").read_text("utf-8"), "the output")
 
 
 def values(program):
-    return json.loads((CORPUS / program / "right.json").read_text())["values"]
+    return json.loads((CORPUS / program / "right.json").read_text("utf-8"))["values"]
 
 
 @functools.cache

@@ -34,7 +34,7 @@ span = {{ low = 1, high = 9, unit = "m" }}
 half = "span / 2"
 [simulator]
 command = {shell(SCRIPT, "{half}", "{load}")}
-env = {{ CALLS = "{study.folder / "calls"}" }}
+env = {{ CALLS = "{study.folder.as_posix()}/calls" }}
 cases = [{{ load = 1 }}, {{ load = -3 }}]
 [outputs]
 sag = {{ after = "sag", column = 2, row = "absmax", rows = 2, unit = "mm" }}

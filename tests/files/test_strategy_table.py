@@ -96,7 +96,7 @@ def test_the_command_draws_what_would_run(write, capsys):
         (GRAPH.replace("model.py:grid", "other.py:grid"), "other.py does not exist"),
         (GRAPH.replace("count = 4", "size = 4"), "'grid' cannot be called"),
         (GRAPH.replace("name =", "nmae ="), "line 15: unknown stage 2 key 'nmae'"),
-        (GRAPH + "options = {size = 7}", "raised by stage 'simplex'"),
+        (GRAPH + "options = {size = 7}", "line 18: stage 'simplex': option 'size' is"),
         (GRAPH + '[solver]\nmethod = "index"', "'method' cannot be 'index'"),
         ('[strategy]\nbase = "empty"', "no start"),
     ],

@@ -67,7 +67,7 @@ def test_a_value_is_one_line(value):
 
 @given(st.dictionaries(st.text(), st.one_of(st.text(), st.floats(allow_nan=False), st.booleans()), min_size=1))
 def test_any_text_stays_one_value(tmp_path_factory, options):
-    (file := tmp_path_factory.mktemp("toml") / "problem.toml").write_text(HEAD)
+    (file := tmp_path_factory.mktemp("toml") / "problem.toml").write_bytes(HEAD.encode())
     replace_table(file, "strategy", table := {"stages": [{"use": "index", "options": options}]}, lambda: None)
     assert tomllib.loads(file.read_bytes().decode()) == tomllib.loads(HEAD) | {"strategy": table}
 

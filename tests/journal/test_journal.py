@@ -1,7 +1,6 @@
 import errno
 import json
 import os
-import signal
 import subprocess
 import sys
 import types
@@ -66,7 +65,7 @@ def fun(x):
 print(rayindex.minimize(fun, {SQUARE}, max_trials=40, journal={str(path)!r}).ntrials, len(calls))
 """
     runs = [subprocess.run([sys.executable, "-c", script], capture_output=True, text=True) for _ in range(2)]
-    assert runs[0].returncode == -signal.SIGKILL and runs[1].stdout.split() == ["40", "15"]
+    assert runs[0].returncode in (-9, 9) and runs[1].stdout.split() == ["40", "15"]
 
 
 @pytest.mark.parametrize("tail", [b'{"trial": [0, 0, 30], "x": [0.1', b"\0\0\0\0"])

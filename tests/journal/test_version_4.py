@@ -22,7 +22,7 @@ def path(tmp_path):
 
 
 def records(path):
-    return [json.loads(each) for each in path.read_text().splitlines()]
+    return [json.loads(each) for each in path.read_text("utf-8").splitlines()]
 
 
 def test_a_confirmed_design_has_its_own_event_and_the_old_one_is_read(path):
@@ -30,7 +30,11 @@ def test_a_confirmed_design_has_its_own_event_and_the_old_one_is_read(path):
     events = {each.get("event") for each in records(path)}
     assert records(path)[0]["version"] == 4 and result.confirmed and "screened" in events and "minimum" not in events
     marks = read_journal(path).ledger.marks.standing()
-    old = path.read_text().replace('"event": "screened"', '"event": "minimum"').replace('"version": 4', '"version": 3')
+    old = (
+        path.read_text("utf-8")
+        .replace('"event": "screened"', '"event": "minimum"')
+        .replace('"version": 4', '"version": 3')
+    )
     path.write_text(old)
     assert marks and read_journal(path).ledger.marks.standing() == marks and JournalView(path).result().confirmed
 
@@ -101,7 +105,7 @@ def test_any_reason_is_shown_and_reported_as_text(study, error, shown):
     printed = study.run("show", "j")
     assert shown in printed and "\x1b" not in printed and len(printed) < 3000
     study.run("report", "j", "j.html")
-    page = (study.folder / "j.html").read_text()
+    page = (study.folder / "j.html").read_text("utf-8")
     assert shown in page and "OSError: <b>" not in page
 
 
@@ -151,5 +155,5 @@ def test_ask_and_tell_show_no_limit_on_trials_in_new_journals_or_old(path):
     for _ in range(3):
         lab.tell(lab.ask(), 1.0)
     assert records(path)[1]["run"]["max_trials"] is None and JournalView(path).snapshot().max_trials is None
-    path.write_text(path.read_text().replace('"max_trials": null', '"max_trials": 1'))
+    path.write_text(path.read_text("utf-8").replace('"max_trials": null', '"max_trials": 1'))
     assert (JournalView(path).snapshot().trials, JournalView(path).snapshot().max_trials) == (3, None)

@@ -34,7 +34,7 @@ def bakery(bakes):
 
 def report(study):
     study.run("report", "run.jsonl", "report.html")
-    return Path("report.html").read_text()
+    return Path("report.html").read_text("utf-8")
 
 
 @pytest.mark.filterwarnings("ignore:Values at the same point")
@@ -85,7 +85,7 @@ def test_under_tolerances_no_better_design_is_called_feasible(study, seed):
     assert better and "feasible" not in {row["state"] for row in better}
     for row in rows:
         design = np.array([row["width"], row["depth"]])
-        reach = off + 1e-7 * (off + design)  # single precision
+        reach = off + 1e-7 * (off + result.trials.x.max(axis=0))  # single precision, of the largest value
         inside = [beam(*x) for x in result.trials.x if (abs(x - design) <= reach).all()]
         assert len(row["trials"]) == len(inside)
         if row["evidence"] == f"worst of {len(inside)} tried":
@@ -191,8 +191,8 @@ def test_under_noise_the_kept_folder_is_of_the_answer_and_not_of_the_luckiest_tr
     for trials in (25, 60):
         result = study.solve("--max-trials", trials, "--journal", "run.jsonl", "--seed", seed)
         assert [each.name for each in Path("run-runs").iterdir()] == ["best"]
-        assert float(Path("run-runs/best/log").read_text()) == pytest.approx(result["x"][0])
-        design = json.loads(Path("run-runs/best/rayindex-trial.json").read_text())["design"]
+        assert float(Path("run-runs/best/log").read_text("utf-8")) == pytest.approx(result["x"][0])
+        design = json.loads(Path("run-runs/best/rayindex-trial.json").read_text("utf-8"))["design"]
         assert (design["fun"], design["evidence"]) == (result["fun"], result["evidence"])
 
 

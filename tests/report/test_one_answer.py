@@ -122,7 +122,7 @@ def solved_by_hand(simulator, limit, journal):
         for row in csv.DictReader(
             io.StringIO(printed("ask", file, "--journal", journal, "--count", 5, "--folders", jobs))
         ):
-            outputs = simulator(*map(float, Path(row["folder"], "deck").read_text().split()))
+            outputs = simulator(*map(float, Path(row["folder"], "deck").read_text("utf-8").split()))
             Path(row["folder"], "rayindex-output.txt").write_text(json.dumps(outputs, default=float))
         printed("tell", journal, "--folders", jobs)
     return JournalView(journal).result()
@@ -220,7 +220,7 @@ def check(kind, features, driver, seed, limit, trials, sign):
         shown = json.loads(printed("show", journal, "--json"))
         assert_same(from_json(shown["results"][0] if kind == "set" else shown), claims)
         printed("export", journal, table, "--designs")
-        assert_same(from_csv(table.read_text(), "p"), claims)
+        assert_same(from_csv(table.read_text("utf-8"), "p"), claims)
 
         dashboard, verdicts = Views(journal), [each.verdicts for each in sorted(claims)]
         rows = explorer_rows(dashboard.designs(0))
@@ -231,7 +231,7 @@ def check(kind, features, driver, seed, limit, trials, sign):
         assert {each for row in rows for each in row["trials"]} == set(range(1, len(result.trials) + 1))
 
         printed("report", journal, page)
-        report, text = page.read_text(), printed("show", journal)
+        report, text = page.read_text("utf-8"), printed("show", journal)
         for markup in (report, "".join(dashboard.run().values())):
             if kind == "set":
                 assert float(table_with(markup, "problem", "best")[0]["best"]) == pytest.approx(result.fun, rel=1e-5)

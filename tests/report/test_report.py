@@ -2,8 +2,6 @@ import io
 import itertools
 import json
 import os
-import pty
-import termios
 import threading
 import time
 
@@ -63,7 +61,8 @@ def test_while_ray_starts_the_workers_say_so():
 
 
 def test_ctrl_c_is_not_echoed_into_the_panel(monkeypatch):
-    near, far = pty.openpty()
+    termios = pytest.importorskip("termios", reason="it needs a POSIX terminal")
+    near, far = os.openpty()
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(os, "tcgetpgrp", lambda _: os.getpgrp())  # as if it were this process's terminal
     snapshot, seen = Snapshot("title", "", "", "", [], 0, 0, None, 0, None, {}), b""

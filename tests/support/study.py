@@ -16,7 +16,7 @@ class Study:
         (self.folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
 
     def edit(self, name, old, new):
-        text = (self.folder / name).read_text()
+        text = (self.folder / name).read_text("utf-8")
         assert old in text
         self.write(name, text.replace(old, new))
 
@@ -32,7 +32,7 @@ class Study:
         return json.loads(printed) if printed else self.err
 
     def rows(self, name):
-        return list(csv.DictReader((self.folder / name).read_text().splitlines()))
+        return list(csv.DictReader((self.folder / name).read_text("utf-8").splitlines()))
 
 
 def shell(script, *arguments):

@@ -18,6 +18,8 @@ import rayindex
 from rayindex.journal.view import JournalView
 from rayindex.system import batch
 
+pytestmark = pytest.mark.windows
+
 X = "[variables]\nx = [0, 1]\n"
 # From its `count`th run on, it leaves an orphan, says which processes there are, and waits.
 HANGS = """
@@ -41,9 +43,9 @@ print(sys.argv[4])
 CTRL_C = """
 import os, signal, subprocess, sys, time
 import ctypes; ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
-run = subprocess.Popen(sys.argv[1:])
+run = subprocess.Popen(sys.argv[1:], stdin=subprocess.DEVNULL, stdout=open("log", "w"), stderr=subprocess.STDOUT)
 signal.signal(signal.SIGINT, lambda *_: None)
-while sum(name.startswith("pid-") for name in os.listdir()) < 2:
+while run.poll() is None and sum(name.startswith("pid-") for name in os.listdir()) < 2:
     time.sleep(0.05)
 os.kill(0, signal.CTRL_C_EVENT)
 sys.exit(run.wait())
@@ -119,7 +121,9 @@ def test_ctrl_c_ends_a_run_cleanly(study, kind):
         study.edit("problem.toml", '"{x}"]', '"{x}", "{load}"]\ncases = [{ load = 1 }]')
     command = [*SOLVE, "--max-trials", "9"]
     if sys.platform == "win32":
-        run = subprocess.Popen([sys.executable, "-c", CTRL_C, *command], creationflags=subprocess.CREATE_NEW_CONSOLE)
+        streams = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        pressing = [sys.executable, "-c", CTRL_C, *command]
+        run = subprocess.Popen(pressing, creationflags=subprocess.CREATE_NO_WINDOW, **streams)
     else:
         run = subprocess.Popen(command)
         eventually(lambda: len(simulators(study)) == 2, 200)

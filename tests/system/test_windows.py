@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 from served import serving
@@ -105,3 +106,12 @@ def test_a_script_in_a_folder_keeps_its_place_and_a_crash_is_named(study):
     assert study.solve("--max-trials", 1)["fun"] == 7
     study.write("tools/sim.py", "import ctypes; ctypes.windll.kernel32.ExitProcess(0xC0000005)")
     assert "crashed with code 0xC0000005" in study.run("check", "problem.toml", code=1)
+
+
+def test_the_dashboard_gives_out_only_kept_files(study):
+    study.write("problem.toml", FILE)
+    study.solve("--max-trials", 1, "--journal", "problem.jsonl", "--keep", "all")
+    outside = ["..\\problem.toml", "best\\..\\..\\problem.toml", str(study.folder / "problem.toml"), "best/NUL", "C:"]
+    with serving("problem.toml") as server:
+        assert server.request("GET", "/files/best/rayindex-output.txt")[0] == 200
+        assert [server.request("GET", f"/files/{quote(name)}")[0] for name in outside] == [404] * len(outside)
