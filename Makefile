@@ -43,7 +43,9 @@ build/wheelhouse: pyproject.toml cluster.yaml
 
 # A Windows Python under Wine, with the package installed from a wheel. It needs micromamba; as root, it installs
 # Debian's wine, wine64, binutils and iproute2 itself. The tests have a network that holds nothing but loopback.
-test-windows: windows-wheel build/windows/installed
+# Wine's folder is not in the checkout, since it has links to devices, and `ray up` would wait for ever to read them.
+export RAYINDEX_WINE ?= $(HOME)/.cache/rayindex-wine
+test-windows: windows-wheel $(RAYINDEX_WINE)/installed
 	tests/windows/wine python -m pip install --quiet --no-index --no-deps --force-reinstall build/windows-wheel/*.whl
 	tests/windows/wine pytest -m "not slow or windows" --numprocesses 2 --dist loadgroup --quiet -rfE $(ARGUMENTS)
 
@@ -51,7 +53,7 @@ windows-wheel: install
 	rm -rf build/windows-wheel
 	$(BIN)/python -m build --no-isolation --outdir build/windows-wheel . > /dev/null
 
-build/windows/installed: pyproject.toml tests/windows/install | windows-wheel
+$(RAYINDEX_WINE)/installed: pyproject.toml tests/windows/install | windows-wheel
 	tests/windows/install
 
 # mypy and import-linter do not follow package-dir, so they get the package as it is installed.
