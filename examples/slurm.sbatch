@@ -13,9 +13,19 @@ set -euo pipefail
 
 problem=$1 journal=$2
 shift 2
-head=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | head -n 1)
+mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
 # By its number: Ray's own look-up of a name waits for DNS, even if /etc/hosts has it.
-address=$(getent ahostsv4 "$head" | awk 'NR == 1 { print $1 }')
+address=$(getent ahostsv4 "${nodes[0]}" | awk '$1 !~ /^127\./ && !found++ { print $1 }' || true)
+# Debian and Ubuntu give a host's own name the address 127.0.1.1. Another node sees where a step comes from.
+if [ -z "$address" ] && [ "${#nodes[@]}" = 1 ]; then
+    address=127.0.0.1
+elif [ -z "$address" ]; then
+    address=$(srun --nodes=1 --ntasks=1 --nodelist="${nodes[1]}" printenv SLURM_LAUNCH_NODE_IPADDR || true)
+    if [[ ! $address =~ ^[0-9.]+$ || $address = 127.* ]]; then
+        echo "cannot find an address at which the other nodes reach ${nodes[0]}; set it in this script" >&2
+        exit 1
+    fi
+fi
 # A count for each node. Slurm writes three nodes as 72(x2),36.
 read -ra cpus <<< "$(awk -v RS=, -F '[(x)]+' '{ for (n = 0; n < ($2 + 0 ? $2 : 1); n++) printf "%d ", $1 }' \
     <<< "$SLURM_JOB_CPUS_PER_NODE")"
