@@ -72,7 +72,7 @@ class StrategyView {
   async refresh() {
     for (const id of ["tools", "palette", "sources"]) byId(id).hidden = !this.canEdit;
     if (!this.canEdit) await this.showJournals();
-    else if (!this.draft) await this.follow();
+    else await (this.draft ? this.following : this.follow());
     this.canvas.draw();
   }
 
@@ -98,7 +98,8 @@ class StrategyView {
     const hasChanged = await this.draft.follow(saved, (base, edited) => post("merge", { base, edited, saved }));
     Object.assign(this, { palette, conditions, fileVersion: version });
     if (hasChanged) this.remark = `The file has changed${this.isChanged ? ", and your edits are merged with it" : ""}.`;
-    if (hasChanged || isFirst) this.select(null);
+    if (isFirst) inspect(byId("inspector"), this); // it is drawn once the check has said which stages are left out
+    else if (hasChanged) this.select(null);
     byId("palette").replaceChildren();
     for (const [use, { about }] of Object.entries(palette)) {
       add(byId("palette"), "div", { textContent: use, title: about, onpointerdown: (event) => this.canvas.bring(event, use) });

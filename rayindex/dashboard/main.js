@@ -165,7 +165,7 @@ async function showStatus() {
   byId("live").innerHTML = latest.live;
   if (latest.fileStamp !== ofFile.stamp) {
     readWarnings().catch(report);
-    if (views.strategy.draft) views.strategy.follow(false);
+    if (views.strategy.canEdit) views.strategy.follow(false);
   }
   showWarnings();
   showProblems();

@@ -94,7 +94,7 @@ class Backlog:
                 # `tell` compares this time with its file's, to know new repeats from those told already.
                 os.utime(self._path, ns=(before.st_atime_ns, before.st_mtime_ns))
         finally:
-            self._size = file.own_size
+            self._size = min(file.size, file.own_size)  # less than the file has, if another run has written
             with contextlib.suppress(OSError):  # each line is on the disk by now, or still waits here
                 file.close()
 

@@ -64,6 +64,12 @@ def test_f5_keeps_the_edits_and_shows_what_was_added_elsewhere(browser, edit, st
     click(browser, "#undo")
     settled(browser, AS_SAVED)
     assert is_drawn(browser, "nelder_mead")
+    click(browser, "#redo")
+    click(browser, "nav [href='#run']")
+    browser.refresh()
+    eventually(lambda: "not yet saved" in text(browser, "#verdict"), 30)
+    click(browser, "#start")
+    eventually(lambda: "changes that are not saved" in text(browser, "#trouble"), 30)
 
 
 def test_reload_undo_and_save_keep_a_stage_that_was_added_elsewhere(browser, edit, study):
