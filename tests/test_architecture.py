@@ -25,7 +25,9 @@ def files_that_call(name):
 
 def test_a_ledger_is_made_only_where_trials_arrive_and_for_an_interval_database():
     arriving = {"rayindex/runtime/plan.py", "rayindex/journal/reader.py", "rayindex/files/tables/start_from.py"}
-    assert files_that_call("Ledger") == arriving | {"rayindex/trials/packed.py", "rayindex/methods/pareto/index.py"}
+    databases = {"rayindex/trials/packed.py", "rayindex/methods/pareto/index.py"}
+    always_empty = {"rayindex/dashboard/usual_share.py"}  # it asks the stages for their shares before any trial
+    assert files_that_call("Ledger") == arriving | databases | always_empty
 
 
 def test_one_builder_makes_the_answer_and_no_view_ranks_trials():

@@ -25,7 +25,7 @@ LOOK_GAP: Final = 0.1  # seconds between two looks at another's file
 MOST_BYTES: Final = 2**14
 
 
-class Claim(NamedTuple):
+class Holder(NamedTuple):
     """What the file holds."""
 
     host: str
@@ -45,7 +45,7 @@ class Owner:
         started, token = None, secrets.token_hex(8)
         with contextlib.suppress(psutil.Error):  # a container may hide its processes
             started = psutil.Process().create_time()
-        self._claim = Claim(socket.gethostname(), os.getpid(), started, system.machine(), _key(journal), token, 0)
+        self._holder = Holder(socket.gethostname(), os.getpid(), started, system.machine(), _key(journal), token, 0)
         self._guard, self._released = threading.Lock(), threading.Event()
         self._is_lost = False
         self._take()
@@ -60,7 +60,7 @@ class Owner:
         return self._is_lost
 
     def release(self) -> None:
-        if os.getpid() != self._claim.pid:
+        if os.getpid() != self._holder.pid:
             return  # a forked process
         with self._guard:
             self._released.set()
@@ -98,9 +98,9 @@ class Owner:
 
     def _wait_for_death(self, found: bytes) -> None:
         """Return when the file has gone or its owner is dead."""
-        claim = _parsed(found)
-        is_alive = _is_alive_here(claim, self._journal)
-        who = "another run" if claim is None else f"another run (process {claim.pid} on {claim.host!r})"
+        holder = _parsed(found)
+        is_alive = _is_alive_here(holder, self._journal)
+        who = "another run" if holder is None else f"another run (process {holder.pid} on {holder.host!r})"
         if is_alive is False or (is_alive is None and _age(self._path) > LONG_AGO):
             return
         began, has_warned = time.monotonic(), False
@@ -123,7 +123,7 @@ class Owner:
         with self._guard, contextlib.suppress(OSError):
             if self._released.is_set() or self._is_lost:
                 return
-            self._claim = self._claim._replace(beats=self._claim.beats + 1)
+            self._holder = self._holder._replace(beats=self._holder.beats + 1)
             try:
                 with self._path.open("r+b") as file:
                     self._is_lost = not self._is_own(file.read(MOST_BYTES))
@@ -135,10 +135,10 @@ class Owner:
             self._confirmed = time.time()
 
     def _is_own(self, found: bytes | None) -> bool:
-        return found is not None and self._claim.token.encode() in found
+        return found is not None and self._holder.token.encode() in found
 
     def _text(self) -> bytes:
-        return json.dumps(self._claim._asdict()).encode() + b"\n"
+        return json.dumps(self._holder._asdict()).encode() + b"\n"
 
 
 def has_living_owner(journal: Path) -> bool:
@@ -150,17 +150,17 @@ def has_living_owner(journal: Path) -> bool:
     return False
 
 
-def _is_alive_here(claim: Claim | None, journal: Path) -> bool | None:
+def _is_alive_here(holder: Holder | None, journal: Path) -> bool | None:
     """None if this machine cannot tell."""
-    if claim is None or claim.started is None:
+    if holder is None or holder.started is None:
         return None
-    if (claim.machine, claim.host) != (system.machine(), socket.gethostname()):
+    if (holder.machine, holder.host) != (system.machine(), socket.gethostname()):
         return None
     try:
-        process = psutil.Process(claim.pid)
+        process = psutil.Process(holder.pid)
         if process.status() == psutil.STATUS_ZOMBIE:
             return False
-        return True if (process.create_time(), _key(journal)) == (claim.started, claim.journal) else None
+        return True if (process.create_time(), _key(journal)) == (holder.started, holder.journal) else None
     except psutil.NoSuchProcess:
         return False
     except (psutil.Error, TypeError, ValueError, OverflowError):
@@ -193,8 +193,8 @@ def _read(path: Path) -> bytes | None:
         raise
 
 
-def _parsed(found: bytes) -> Claim | None:
+def _parsed(found: bytes) -> Holder | None:
     try:
-        return Claim(**json.loads(found))
+        return Holder(**json.loads(found))
     except (ValueError, TypeError):
         return None  # half written, or cut short by a crash

@@ -50,13 +50,13 @@ def test_those_that_have_been_run_are_read_and_the_others_stay_outstanding(lab):
     Path("jobs/00003/out.txt").write_text("Meshing ...\n")
     Path("jobs/00004/FAILED.txt").write_text("no licence")
     assert lab.run("tell", "j", "--folders", "jobs").startswith("1 told, 1 failed, 2 outstanding.")
-    assert "jobs/00003 stays outstanding" in lab.err and "00001" not in lab.err
+    assert f"{Path('jobs/00003')} stays outstanding" in lab.err and "00001" not in lab.err
     (good, bad), x = trials(lab), float(rows[1]["x"])
     assert good["x"] == [x] and good["fun"] == pytest.approx((2 * x - 3) ** 2 + x) and bad["failure"] == "no licence"
 
     assert lab.run("tell", "j", "--folders", "jobs").startswith("2 outstanding.")
-    assert [row["folder"] for row in ask(lab, 1, "--outstanding")] == ["jobs/00001", "jobs/00003"]
-    assert ask(lab, 1)[0]["folder"] == "jobs/00005"
+    assert [Path(row["folder"]) for row in ask(lab, 1, "--outstanding")] == [Path("jobs/00001"), Path("jobs/00003")]
+    assert Path(ask(lab, 1)[0]["folder"]) == Path("jobs/00005")
     Path("jobs/00002/out.txt").write_text("Sag: 100\n")
     lab.run("tell", "j", "--folders", "jobs", "--replace")
     assert [each["fun"] for each in trials(lab) if each["x"] == [x]] == [100 + x]

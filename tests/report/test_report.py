@@ -26,7 +26,7 @@ def test_the_monitor_fits_80_by_24_with_100_workers_and_shows_names_as_text():
     observer = open_run([problem], {"workers": 100, "engine": "local", "max_trials": 200}, "single")
     drive(observer)
     observer.workers[77].restarts = 3
-    console = Console(file=io.StringIO(), width=80, height=24)
+    console = Console(file=io.StringIO(), width=80, height=24, legacy_windows=False)  # that one keeps a column free
     console.print(panel(observer.snapshot(), 80, 24))
     text = console.file.getvalue()
     assert len(text.splitlines()) < 24 and max(map(len, text.splitlines())) == 80
