@@ -42,7 +42,7 @@ build/wheelhouse: pyproject.toml cluster.yaml
 	rm $@/rayindex-*.whl
 
 # A Windows Python under Wine, with the package installed from a wheel. It needs micromamba; as root, it installs
-# Debian's wine, wine64, binutils and iproute2 itself. The tests have a network that holds nothing but loopback.
+# Debian's wine, wine64, gcc-mingw-w64-x86-64-win32 and iproute2 itself. The tests' network holds nothing but loopback.
 # Wine's folder is not in the checkout, since it has links to devices, and `ray up` would wait for ever to read them.
 export RAYINDEX_WINE ?= $(HOME)/.cache/rayindex-wine
 test-windows: windows-wheel $(RAYINDEX_WINE)/installed
@@ -53,7 +53,7 @@ windows-wheel: install
 	rm -rf build/windows-wheel
 	$(BIN)/python -m build --no-isolation --outdir build/windows-wheel . > /dev/null
 
-$(RAYINDEX_WINE)/installed: pyproject.toml tests/windows/install | windows-wheel
+$(RAYINDEX_WINE)/installed: pyproject.toml tests/windows/install tests/windows/stand_in.c | windows-wheel
 	tests/windows/install
 
 # mypy and import-linter do not follow package-dir, so they get the package as it is installed.

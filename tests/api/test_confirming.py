@@ -163,6 +163,6 @@ def test_an_uncertain_input_in_a_problem_file(study):
     assert result["params"] == {"area": pytest.approx(12.1, abs=0.15), "load": 100} and result["corners_run"] == 2
     assert "All 2 corners" in study.run("show", "run.jsonl")
     study.run("report", "run.jsonl")
-    assert "uncertain, and not chosen" in (study.folder / "run.html").read_text()
+    assert "uncertain, and not chosen" in (study.folder / "run.html").read_text("utf-8")
     study.edit("problem.toml", "value = 100", "value = 110")
     assert "the value 110.0 with a tolerance of 20.0" in study.solve("--journal", "run.jsonl", code=2)

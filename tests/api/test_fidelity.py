@@ -215,7 +215,7 @@ def test_a_problem_file_fills_the_level_in_and_all_that_shows_a_run_has_it(study
     counts = f"({result['levels']['10']} at level 10, {result['levels']['100']} at level 100)"
     assert counts in study.run("show", "run.jsonl") and f"of 100 {counts}" in study.run("monitor", "run.jsonl")
     study.run("report", "run.jsonl")
-    assert counts in (study.folder / "run.html").read_text()
+    assert counts in (study.folder / "run.html").read_text("utf-8")
     study.run("plot", "run.jsonl")
     study.run("export", "run.jsonl", "all.csv")
     assert {(row["cells"], row["level_cost"]) for row in study.rows("all.csv")} == {("10", "1.0"), ("100", "10.0")}

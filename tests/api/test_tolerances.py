@@ -195,7 +195,7 @@ def test_a_problem_file_its_journal_and_its_kept_folder(study):
     assert [each.name for each in (study.folder / "run-runs").iterdir()] == ["best"]
     assert float((study.folder / "run-runs/best/log").read_text()) == result["x"][0]
     study.run("report", "run.jsonl")
-    assert "± 0.1" in (study.folder / "run.html").read_text()
+    assert "± 0.1" in (study.folder / "run.html").read_text("utf-8")
     study.edit("problem.toml", "0.1 }", "0.2 }")
     assert "with a tolerance of 0.2" in study.solve("--journal", "run.jsonl", code=2)
     assert study.solve("--start-from", "run.jsonl", "--max-trials", 15)["fun"] == pytest.approx(0.04, rel=0.03)

@@ -43,7 +43,7 @@ def test_columns_serve_formulas_and_commands(shop):
     assert (result["params"], result["fun"]) == ({"part": "L 50"}, 4.8)
     assert sorted(Path("log").read_text().split("\n")) == ["", "L 40,40,S235", "L 50,50,S235", "L 60,60,S355"]
     shop.run("report", "j", "report.html")
-    assert "Area = 4.8, depth = 50, grade = S235" in Path("report.html").read_text()
+    assert "Area = 4.8, depth = 50, grade = S235" in Path("report.html").read_text("utf-8")
 
 
 def test_a_changed_table_is_another_problem_and_only_its_changed_rows_are_run_again(shop):

@@ -152,4 +152,4 @@ def test_a_fit_on_dates_from_the_file_to_the_report(study):
     )
     assert study.solve("--max-trials", 20, "--journal", "j")["x"] == pytest.approx([-0.5, 79.5], abs=1e-3)
     study.run("report", "j", "report.html")
-    assert "time [h since 2024-02-28 22:30:00]" in Path("report.html").read_text()
+    assert "time [h since 2024-02-28 22:30:00]" in Path("report.html").read_text("utf-8")

@@ -21,7 +21,7 @@ def filled(study, text, keys="", variables=X):
     study.write("deck", text)
     study.write("problem.toml", f'{variables}[objective]\ncommand = ["echo", "1"]\ntemplates = ["deck"]\n{keys}\n')
     study.solve("--max-trials", 1, "--keep", "best")
-    return Path("runs/best/deck").read_text()
+    return Path("runs/best/deck").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -307,7 +307,7 @@ def test_units_are_shown_and_stay_text(study):
     for shown in (printed, study.run("show", "run.jsonl")):
         assert " <b>ft\n" in shown and " m\n" in shown and "] mm" in shown
     study.run("report", "run.jsonl", "report.html")
-    page = Path("report.html").read_text()
+    page = Path("report.html").read_text("utf-8")
     assert "<td>mm</td>" in page and "<td>m</td>" in page and "&lt;b&gt;ft" in page and "<b>ft" not in page
 
 

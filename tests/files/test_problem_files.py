@@ -54,7 +54,7 @@ def test_maximising(solve):
 
 def test_one_run_feeds_objective_and_constraints_in_a_fresh_folder(solve, tmp_path):
     (tmp_path / "mesh.dat").write_text("7")
-    script = f'test ! -e out && touch out && echo $1 >> {tmp_path}/calls; echo "{{\\"objective\\": $1, \\"mass\\": $(cat mesh.dat), \\"room\\": $1}}"'  # noqa: E501
+    script = f'test ! -e out && touch out && echo $1 >> {tmp_path.as_posix()}/calls; echo "{{\\"objective\\": $1, \\"mass\\": $(cat mesh.dat), \\"room\\": $1}}"'  # noqa: E501
     constraints = '[[constraints]]\nkey = "mass"\nmax = 8\n[[constraints]]\nname = "room"\nmin = -0.5'
     text = "[variables]\nx = [-1, 1]\n" + shell(script, "{x}", extra='files = ["mesh.dat"]') + constraints
     result = solve(text, "--max-trials", "30")
@@ -63,7 +63,7 @@ def test_one_run_feeds_objective_and_constraints_in_a_fresh_folder(solve, tmp_pa
 
 def test_values_stay_single_arguments_and_a_used_up_space_ends_the_run(solve, tmp_path):
     choices = ["a b", "$(touch pwned); x", "{n}", "model.py", ""]
-    script = f'printf "%s|%s|%s\\n" "$#" "$1" "$2" >> {tmp_path}/calls; echo 1.5D+00'
+    script = f'printf "%s|%s|%s\\n" "$#" "$1" "$2" >> {tmp_path.as_posix()}/calls; echo 1.5D+00'
     variables = (
         f'[variables]\nword = {{ choices = {json.dumps(choices)} }}\nn = {{ low = 1, high = 2, type = "int" }}\n'
     )

@@ -1,27 +1,24 @@
 """Which tests are skipped on Windows, and why. `make test-windows` lists them at its end."""
 
 import fnmatch
-import os
 from collections import Counter, defaultdict
 
 import pytest
 
-from rayindex.system import system
-
 NO_RAY = "Ray does not start under Wine"
-NO_SHELL = "it runs sh or another POSIX program"
-POSIX_PROGRAMS = ("sh", "bash", "awk", "cat", "cp", "echo", "env", "false", "printf", "sleep", "true")
 # For each reason, patterns of the tests' names.
 SKIPPED = {
     NO_RAY: ["actors/*"],
     "a queue needs a POSIX system": ["files/test_queue.py*"],
-    NO_SHELL: [
-        "*test_the_files_travel_with_the_problem*",
-        "*test_a_shell_script_gets_the_line_ends*",
-        "*test_cases_seeds_and_a_program_that_is_not_on_this_machine*",
-    ],
     "it is about another system": ["*test_a_pool_that_outlives_the_run*", "*test_on_macos*", "*test_under_wsl*"],
-    "Wine makes no symbolic links": ["*test_a_link_and_the_mode_stay*"],
+    "Windows has no signals": ["*test_a_failure_names_the_program_and_the_signal*"],
+    "Windows reads no #! line": ["*test_the_files_travel_with_the_problem*", "*test_a_shell_script_gets*#!*"],
+    "it must end a Linux sh, which no job object reaches": [
+        "*test_exits_and_time_outs_are_failed_trials_whose_children_end*",
+        "*test_cases_run_side_by_side_and_a_failure_ends_the_others*",
+    ],
+    "Wine does not say whose a socket is": ["*test_it_listens_on_loopback_alone*"],
+    "Wine makes no symbolic links": ["*test_a_link_and_the_mode_stay*", "*large_inputs_are_linked*"],
     "Windows allows no control character in a file's name": ["*test_only_text_is_shown_and_it_is_harmless*"],
 }
 
@@ -34,20 +31,6 @@ def pytest_collection_modifyitems(items):
             reasons.append(NO_RAY)
         if reasons:
             item.add_marker(pytest.mark.skip(reason=reasons[0]))
-
-
-@pytest.fixture(autouse=True, scope="session")
-def skip_where_a_posix_program_is_missing():
-    find = system.find_program
-
-    def find_or_skip(name, path):
-        if (found := find(name, path)) is None and os.path.basename(name) in POSIX_PROGRAMS:
-            pytest.skip(NO_SHELL)
-        return found
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(system, "find_program", find_or_skip)
-        yield
 
 
 def pytest_terminal_summary(terminalreporter):
