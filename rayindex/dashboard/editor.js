@@ -96,10 +96,15 @@ class StrategyView {
     if ((this.fileTrouble = trouble ?? "")) return;
     this.shown = this.draft ??= new Draft(file, saved);
     const hasChanged = await this.draft.follow(saved, (base, edited) => post("merge", { base, edited, saved }));
+    // Drawn anew between the press and the release of the button, the palette would lose that click.
+    if (JSON.stringify(palette) !== JSON.stringify(this.palette)) this.showPalette(palette);
     Object.assign(this, { palette, conditions, fileVersion: version });
     if (hasChanged) this.remark = `The file has changed${this.isChanged ? ", and your edits are merged with it" : ""}.`;
     if (isFirst) inspect(byId("inspector"), this); // it is drawn once the check has said which stages are left out
     else if (hasChanged) this.select(null);
+  }
+
+  showPalette(palette) {
     byId("palette").replaceChildren();
     for (const [use, { about }] of Object.entries(palette)) {
       add(byId("palette"), "div", { textContent: use, title: about, onpointerdown: (event) => this.canvas.bring(event, use) });

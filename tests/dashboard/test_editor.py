@@ -7,7 +7,7 @@ import pytest
 from chromium import click, find, text
 from editing import bring, gesture, settled, type_into
 from ray_checks import eventually
-from selenium.webdriver import Keys
+from selenium.webdriver import ActionChains, Keys
 
 import rayindex
 from rayindex import Strategy
@@ -50,6 +50,16 @@ def test_one_changed_share_is_saved_alone(browser, edit, study):
     assert saved(browser, study) == {"base": "auto", "changes": [{"stage": "cmaes", "share": 0.5}]}
     exec(text(browser, "#python"), source := {})
     assert source["strategy"] == Strategy.default().change("cmaes", share=0.5)
+
+
+def test_a_click_on_the_palette_counts_though_the_file_is_read_meanwhile(browser, edit, study):
+    edit()
+    [item] = [each for each in find(browser, "#palette div") if each.text == "nelder_mead"]
+    ActionChains(browser).click_and_hold(item).perform()
+    study.write("problem.toml", FILE + UNUSED)
+    settled(browser, "The file has changed")
+    ActionChains(browser).release().perform()
+    eventually(lambda: is_drawn(browser, "nelder_mead"), 10)
 
 
 def test_f5_keeps_the_edits_and_shows_what_was_added_elsewhere(browser, edit, study):
