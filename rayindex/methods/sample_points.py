@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Final
 
 import numpy as np
-from scipy.stats import qmc
 
 from rayindex.core.jit import Floats
 from rayindex.methods.strategy.cube import Cube
@@ -44,6 +43,8 @@ def _cube_of(task: Task, tolerance: float) -> Cube:
 
 
 def _allowed_draws(task: Task, cube: Cube, seed: int | None) -> Iterator[Floats]:
+    from scipy.stats import qmc  # SciPy's statistics are slow to import, and a search needs none of them
+
     space, sequence, polytope = task.space, qmc.Sobol(cube.dimension, rng=seed), cube.polytope
     batches = (space.switched_off(in_user_units(space, sequence.random(DRAWS))) for _ in itertools.count())
     first = next(batches)

@@ -3,7 +3,6 @@
 from typing import Self
 
 import numpy as np
-from scipy.stats import rankdata
 
 from rayindex.core.jit import Floats
 from rayindex.surrogates.process import Process
@@ -12,6 +11,8 @@ from rayindex.surrogates.warps import OutputWarps
 
 def agreement(coarse: Floats, fine: Floats) -> float:
     """Spearman's correlation, which no rising map of either changes. It is 0 if one of them does not vary."""
+    from scipy.stats import rankdata  # SciPy's statistics are slow to import, and most runs need none of them
+
     return float(np.corrcoef(rankdata(coarse), rankdata(fine))[0, 1]) if np.ptp(coarse) and np.ptp(fine) else 0.0
 
 
