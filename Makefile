@@ -15,12 +15,16 @@ install: .venv/installed
 demo: install
 	$(BIN)/rayindex solve strongin --workers 2 --max-trials 1000
 
+# BLAS would start threads, for which the two test processes would compete.
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+# Many trials start `python`, and a version manager's takes several times as long to start as the environment's.
+test test-slow: export PATH := $(CURDIR)/$(BIN):$(PATH)
+
 test: install
 	$(BIN)/pytest -m "not slow" --numprocesses 2 --dist loadgroup
 
-# Their matrices are large enough for BLAS to start threads, for which the two test processes would compete.
 test-slow: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m slow --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest -m slow --numprocesses 2 --dist loadgroup
 
 test-all: test test-slow
 

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -64,3 +65,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         may_start_ray = item.path.parent.name in ("tests", "actors", "cli") or "shared_ray" in item.fixturenames
         item.add_marker(pytest.mark.xdist_group("ray" if may_start_ray else item.path.stem))
+
+
+def pytest_collection_finish():
+    """All that has been imported lives to the end, so the collector need not look through it again and again."""
+    gc.freeze()

@@ -1,24 +1,33 @@
 """The rules of docs/architecture.md that the import checker cannot see."""
 
 import ast
+import functools
 from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SOURCES = {
-    path.relative_to(ROOT).as_posix(): ast.parse(path.read_text("utf-8"))
-    for folder in ("rayindex", "actors", "problems")
-    for path in (ROOT / folder).rglob("*.py")
-}
 
 
-CALLS = {file: [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)] for file, tree in SOURCES.items()}
+@functools.cache
+def sources():
+    return {
+        path.relative_to(ROOT).as_posix(): ast.parse(path.read_text("utf-8"))
+        for folder in ("rayindex", "actors", "problems")
+        for path in (ROOT / folder).rglob("*.py")
+    }
+
+
+@functools.cache
+def calls():
+    return {
+        file: [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)] for file, tree in sources().items()
+    }
 
 
 def files_that_call(name):
     return {
         file
-        for file, called in CALLS.items()
+        for file, called in calls().items()
         if any(name in (getattr(each, "id", ""), getattr(each, "attr", "")) for each in called)
     }
 
@@ -39,7 +48,7 @@ def test_one_builder_makes_the_answer_and_no_view_ranks_trials():
 
 def test_no_two_classes_share_a_name():
     files = defaultdict(list)
-    for file, tree in SOURCES.items():
+    for file, tree in sources().items():
         for node in tree.body if file != "rayindex/system/windows.py" else ():  # it stands in for posix.py
             if isinstance(node, ast.ClassDef):
                 files[node.name].append(file)

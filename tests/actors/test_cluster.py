@@ -55,7 +55,7 @@ def cluster():
 def add_node(cluster):
     yield cluster.add_node
     for node in list(cluster.worker_nodes):
-        cluster.remove_node(node, allow_graceful=False)
+        cluster.remove_node(node, allow_graceful=True)  # the head takes 15 seconds to miss one that is killed
     eventually(lambda: sum(node["Alive"] for node in ray.nodes()) == 1)
 
 
